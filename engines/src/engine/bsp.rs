@@ -1,0 +1,143 @@
+use std::time::{Duration, Instant};
+
+use bytemuck::{Pod, Zeroable};
+
+use super::outboxes::{Outboxes, append_trailer, enqueue, split_trailer};
+use super::pace::Pace;
+use super::window::{handle_window, next_time, require_lookahead, window_end};
+use super::{counters, sum_counters};
+use crate::{Counters, Engine, Error, Event, Link, Model, Queue, QueueKind, RankReport, Shard, Time};
+
+/// Bulk-synchronous supersteps: all ranks handle one window of simulated time, then exchange events.
+///
+/// A window is one lookahead long and opens at the earliest pending event, so empty time costs
+/// nothing. Every rank hears from every other in the exchange, which makes it the barrier too.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Bsp {
+    pub(super) queue: QueueKind,
+}
+
+impl Engine for Bsp {
+    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+        with_queue!(self.queue, run(shard, link))
+    }
+
+    fn check(&self, lookahead: f64, _ranks: u32) -> Result<(), Error> {
+        require_lookahead("bsp", lookahead)
+    }
+
+    /// Times are means over the ranks. `p_b`, `p_s` and `p_m` are as Marín defines them.
+    fn summarize(&self, ranks: &[RankReport]) -> Counters {
+        let mut figures = sum_counters(ranks);
+        for (_, value) in figures.iter_mut().filter(|(name, _)| *name != "remote_events") {
+            *value /= ranks.len() as f64;
+        }
+        let events = ranks.iter().map(|rank| rank.events).sum::<u64>().max(1) as f64;
+        let per_event = |name| figures.get(name).map_or(0.0, |value| value / events);
+        figures.extend(counters([
+            ("p_b", per_event("work")),
+            ("p_s", per_event("supersteps")),
+            ("p_m", per_event("remote_events")),
+        ]));
+        figures
+    }
+}
+
+/// What a rank tells every other at the end of a superstep.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Status {
+    /// The earliest event that it holds or is sending.
+    earliest: Time,
+    /// The events that it handled.
+    work: u64,
+    /// The events that it sent or received, whichever are more, in the superstep before.
+    earlier_traffic: u64,
+}
+
+#[derive(Default)]
+struct Totals {
+    supersteps: u64,
+    /// Sums over supersteps of the busiest rank's figure: BSP's w and h, in events.
+    work: u64,
+    traffic: u64,
+    remote_events: u64,
+    compute: Duration,
+}
+
+fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+    let mut queue = Q::default();
+    shard.start(link, |event| queue.push(event))?;
+    let began = Instant::now();
+    let mut outboxes = Outboxes::new(shard.layout(), link);
+    let (mut pace, mut totals) = (Pace::new(), Totals::default());
+    let (mut work, mut earlier_traffic) = (0, 0);
+
+    // A superstep that sends an event is never the last, so no traffic goes uncounted.
+    loop {
+        let own = Status { earliest: next_time(&mut queue).min(outboxes.earliest_of_all()), work, earlier_traffic };
+        let (all, sent, received) = exchange(own, &mut outboxes, &mut queue, link)?;
+        totals.work += all.work;
+        totals.traffic += all.earlier_traffic;
+        totals.remote_events += sent;
+        earlier_traffic = sent.max(received);
+        if all.earliest == Time::NEVER {
+            break;
+        }
+
+        totals.supersteps += 1;
+        let limit = window_end(all.earliest, shard.lookahead())?;
+        work = 0;
+        if next_time(&mut queue) < limit {
+            let computing = Instant::now();
+            loop {
+                let handled = handle_window(shard, &mut queue, &mut outboxes, limit, pace.budget())?;
+                work += handled;
+                if !pace.spend(handled) {
+                    break;
+                }
+                link.report_progress(next_time(&mut queue).min(limit))?;
+            }
+            totals.compute += computing.elapsed();
+        } else {
+            link.report_progress(all.earliest)?;
+        }
+    }
+    Ok(counters([
+        ("supersteps", totals.supersteps as f64),
+        ("work", totals.work as f64),
+        ("traffic", totals.traffic as f64),
+        ("remote_events", totals.remote_events as f64),
+        ("compute_seconds", totals.compute.as_secs_f64()),
+        ("exchange_seconds", began.elapsed().saturating_sub(totals.compute + link.waited()).as_secs_f64()),
+        ("barrier_seconds", link.waited().as_secs_f64()),
+    ]))
+}
+
+/// Returns the extremes of all ranks' statuses, and how many events this rank sent and received.
+fn exchange<P: Pod>(
+    own: Status,
+    outboxes: &mut Outboxes<'_>,
+    queue: &mut impl Queue<P>,
+    link: &mut Link<'_>,
+) -> Result<(Status, u64, u64), Error> {
+    let count = |bytes: usize| (bytes / size_of::<Event<P>>()) as u64;
+    let (mut all, mut sent_bytes, mut received_bytes) = (own, 0, 0);
+    for peer in link.peers() {
+        sent_bytes += outboxes.parcels[peer.index()].len();
+        append_trailer(&mut outboxes.parcels[peer.index()], &own);
+    }
+    outboxes.earliest.fill(Time::NEVER);
+    link.exchange(&mut outboxes.parcels)?;
+    for peer in link.peers() {
+        let parcel = &mut outboxes.parcels[peer.index()];
+        let (events, status) = split_trailer::<Status>(parcel);
+        enqueue(events, queue);
+        received_bytes += events.len();
+        all.earliest = all.earliest.min(status.earliest);
+        all.work = all.work.max(status.work);
+        all.earlier_traffic = all.earlier_traffic.max(status.earlier_traffic);
+        parcel.clear();
+    }
+    Ok((all, count(sent_bytes), count(received_bytes)))
+}

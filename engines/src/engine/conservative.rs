@@ -1,0 +1,183 @@
+//! The asynchronous conservative engine.
+//!
+//! A rank may handle what is due before the later of two bounds on its next arrival:
+//! - the least of its peers' promises. A promise is the sender's next possible activity plus the
+//!   lookahead; it rides on every batch, and a batch without events is a null message.
+//! - one lookahead after the earliest thing that can happen on another rank. The global minimum
+//!   tells what was pending there, and the rank knows what it has sent since.
+//!
+//! Promises alone creep through empty time by one lookahead a message; the minimum jumps over it.
+//! The minimum alone would keep ranks in step; promises let one work on while another is behind.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::counters;
+use super::minimum::{GlobalMinimum, Marker};
+use super::outboxes::{Outboxes, append_trailer, enqueue, split_trailer};
+use super::pace::Pace;
+use super::window::{handle_window, next_time, require_lookahead, window_end};
+use crate::event::Key;
+use crate::{Counters, Engine, Error, Link, Model, Queue, QueueKind, Rank, Shard, Time};
+
+/// A rank that still has work sends its batches once its promise has grown by this part of the
+/// lookahead. Its peers then have them before they run dry.
+const STRIDE: f64 = 0.5;
+/// Unless the batches would be so small that sending costs more than it saves.
+const WORTH_A_MESSAGE_NANOS: u64 = 4000;
+
+/// Each rank runs as far as its peers' promises allow, with no barrier.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Conservative {
+    pub(super) queue: QueueKind,
+}
+
+impl Engine for Conservative {
+    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+        with_queue!(self.queue, run(shard, link))
+    }
+
+    fn check(&self, lookahead: f64, _ranks: u32) -> Result<(), Error> {
+        require_lookahead("conservative", lookahead)
+    }
+}
+
+fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+    let mut queue = Q::default();
+    shard.start(link, |event| queue.push(event))?;
+    let lookahead = shard.lookahead();
+    let mut protocol = Protocol::new(Outboxes::new(shard.layout(), link), lookahead, link);
+    let (mut pace, mut message) = (Pace::new(), Vec::new());
+    let mut unannounced = 0;
+
+    while !protocol.finished {
+        let (next, safe) = (next_time(&mut queue), protocol.safe_time());
+        let promise = next.min(safe) + lookahead;
+        let has_news = promise > protocol.promised && promise >= protocol.promised + STRIDE * lookahead;
+        if next < safe {
+            let cost_of_sending = WORTH_A_MESSAGE_NANOS * u64::from(link.ranks() - 1);
+            if has_news && !link.oversubscribed() && pace.nanos_for(unannounced) >= cost_of_sending {
+                protocol.send_batches(next, promise, link)?;
+                unannounced = 0;
+            }
+            let limit =
+                safe.min(window_end(next, lookahead)?).min((next + STRIDE * lookahead).max(Time(next.0.next_up())));
+            let handled = handle_window(shard, &mut queue, &mut protocol.outboxes, limit, pace.budget())?;
+            unannounced += handled;
+            if pace.spend(handled) {
+                link.report_progress(next)?;
+                while let Some(from) = link.try_receive(&mut message)? {
+                    protocol.accept(from, &message, &mut queue);
+                }
+            }
+        } else if has_news || protocol.minimum.may_mark() {
+            if next < Time::NEVER {
+                // Otherwise no bound could ever pass this event.
+                window_end(next, lookahead)?;
+            }
+            protocol.send_batches(next, promise, link)?;
+            unannounced = 0;
+        } else {
+            link.report_progress(safe)?;
+            let from = link.receive(&mut message)?;
+            protocol.accept(from, &message, &mut queue);
+        }
+    }
+    Ok(counters([("messages", protocol.messages as f64), ("null_messages", protocol.null_messages as f64)]))
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct Trailer {
+    promise: Time,
+    marker: Marker,
+}
+
+struct Protocol<'a> {
+    lookahead: f64,
+    /// Its `earliest` covers the time since this rank's latest marker.
+    outboxes: Outboxes<'a>,
+    /// From each rank.
+    promises: Vec<Time>,
+    promised: Time,
+    minimum: GlobalMinimum,
+    /// By the last complete round, the earliest event on, or bound for, another rank.
+    pending_elsewhere: Time,
+    /// The earliest event sent after that round's marker but before the open round's.
+    sent_before_marker: Time,
+    finished: bool,
+    messages: u64,
+    null_messages: u64,
+}
+
+impl<'a> Protocol<'a> {
+    fn new(outboxes: Outboxes<'a>, lookahead: f64, link: &Link<'_>) -> Self {
+        let mut promises = vec![Time::ZERO; link.ranks() as usize];
+        promises[link.rank().index()] = Time::NEVER;
+        Self {
+            lookahead,
+            outboxes,
+            promises,
+            promised: Time::ZERO,
+            minimum: GlobalMinimum::new(link.ranks()),
+            pending_elsewhere: Time::ZERO,
+            sent_before_marker: Time::NEVER,
+            finished: false,
+            messages: 0,
+            null_messages: 0,
+        }
+    }
+
+    /// Nothing will arrive that is due before this, unless this rank first sends something more.
+    /// What it sends within a window cannot come back within that window.
+    fn safe_time(&self) -> Time {
+        let by_promises = self.promises.iter().copied().fold(Time::NEVER, Time::min);
+        let elsewhere = self.pending_elsewhere.min(self.sent_before_marker).min(self.outboxes.earliest_of_all());
+        by_promises.max(elsewhere + self.lookahead)
+    }
+
+    fn send_batches(&mut self, next: Time, promise: Time, link: &mut Link<'_>) -> Result<(), Error> {
+        self.promised = self.promised.max(promise);
+        let marking = self.minimum.may_mark();
+        let sent = self.outboxes.earliest_of_all();
+        let mut marker = Marker::NONE;
+        if marking {
+            marker = self.minimum.mark(Key::first_at(next.min(sent)), Key::first_at(sent));
+        }
+        let earliest = &self.outboxes.earliest;
+        let first_recipient = link.peers().find(|peer| earliest[peer.index()] == sent);
+        let others = link.peers().filter(|&peer| Some(peer) != first_recipient);
+        let sent_to_others = others.map(|peer| earliest[peer.index()]).fold(Time::NEVER, Time::min);
+
+        for peer in link.peers() {
+            let mut trailer = Trailer { promise: self.promised, marker };
+            trailer.marker.elsewhere =
+                Key::first_at(next.min(if Some(peer) == first_recipient { sent_to_others } else { sent }));
+            let parcel = &mut self.outboxes.parcels[peer.index()];
+            self.messages += 1;
+            self.null_messages += u64::from(parcel.is_empty());
+            append_trailer(parcel, &trailer);
+            link.send(peer, parcel)?;
+        }
+        if marking {
+            self.outboxes.earliest.fill(Time::NEVER);
+            self.sent_before_marker = sent;
+            self.count(marker);
+        }
+        Ok(())
+    }
+
+    fn accept<P: Pod>(&mut self, from: Rank, message: &[u8], queue: &mut impl Queue<P>) {
+        let (events, trailer) = split_trailer::<Trailer>(message);
+        enqueue(events, queue);
+        self.promises[from.index()] = trailer.promise;
+        self.count(trailer.marker);
+    }
+
+    fn count(&mut self, marker: Marker) {
+        if let Some(least) = self.minimum.count(marker) {
+            self.pending_elsewhere = { least.elsewhere }.time();
+            self.sent_before_marker = Time::NEVER;
+            self.finished = { least.everywhere } == Key::NEVER;
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! Bounds optimism by the number of uncommitted events that a rank may hold.
+
+const FEWEST: usize = 32;
+/// This bounds the engine's memory, whatever the model does.
+const MOST: usize = 8192;
+
+pub struct Throttle {
+    limit: usize,
+    /// The rank's totals when the limit last changed.
+    executed: u64,
+    undone: u64,
+}
+
+impl Throttle {
+    pub fn new() -> Self {
+        Self { limit: 8 * FEWEST, executed: 0, undone: 0 }
+    }
+
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
+    /// How many events to execute between two looks at the other ranks. A round of the global
+    /// minimum takes two such looks or more, and the rank should not run dry meanwhile.
+    pub fn batch(&self) -> usize {
+        self.limit / 8
+    }
+
+    /// Halves the limit while much work is wasted, and raises it gently while little is.
+    pub fn adapt(&mut self, executed: u64, undone: u64) {
+        let (recent, wasted) = (executed - self.executed, undone - self.undone);
+        if recent >= self.limit as u64 {
+            let limit = if wasted * 8 > recent { self.limit / 2 } else { self.limit + self.limit / 8 };
+            *self = Self { limit: limit.clamp(FEWEST, MOST), executed, undone };
+        }
+    }
+}

@@ -1,0 +1,58 @@
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use crate::{EntityId, Rank, Time};
+
+/// Why a simulation did not finish.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The engine, model and rank count do not go together. Nothing was run.
+    #[error("{0}")]
+    Unsupported(String),
+
+    /// A model scheduled an event sooner than it may.
+    #[error(
+        "entity {entity}, at time {now}, scheduled an event for entity {destination} at time {time}; \
+         its lookahead allows only finite times from {earliest} on"
+    )]
+    #[non_exhaustive]
+    Lookahead {
+        /// The entity at fault.
+        entity: EntityId,
+        /// Where the event was going.
+        destination: EntityId,
+        /// When it was scheduled.
+        now: Time,
+        /// When it was due.
+        time: Time,
+        /// The earliest that it could have been due.
+        earliest: Time,
+    },
+
+    /// A model broke another of the rules of [`Model`](crate::Model).
+    #[error("{0}")]
+    Model(String),
+
+    /// Simulated time outgrew the precision of `f64`.
+    #[error("at time {0:e}, adding the lookahead no longer changes the time")]
+    TimeTooLarge(f64),
+
+    /// A model or an engine panicked.
+    #[error("rank {0} panicked: {1}")]
+    Panic(Rank, String),
+
+    /// This rank stopped because another had failed.
+    #[error("another rank failed")]
+    Aborted,
+
+    /// Ranks could not be started or could not talk to each other.
+    #[error("{0}")]
+    Transport(String),
+}
+
+pub(crate) fn catch_panic<T>(rank: Rank, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Error::Panic(rank, text.unwrap_or("no message").to_owned()))
+    })
+}

@@ -1,0 +1,127 @@
+//! Events and their total order.
+//!
+//! Events are ordered by (time, sequence number, source). None of the three depends on where an
+//! entity is placed, so every engine hands an entity the same events in the same order.
+//!
+//! An entity numbers the events that it schedules. When it schedules one with no delay, it first
+//! raises its counter above the number of the event that it is handling, like a Lamport clock. An
+//! effect therefore always sorts after its cause.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::{EntityId, Time};
+
+/// Something that happens to one entity at one time.
+///
+/// It is packed plain data, so a batch crosses between ranks without encoding. Events compare by
+/// their place in the total order alone.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+pub struct Event<P> {
+    /// The sequence number above the source.
+    tiebreak: u64,
+    time: Time,
+    destination: EntityId,
+    payload: P,
+}
+
+/// A place in the total order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Key(u128);
+
+impl Key {
+    pub const FIRST: Self = Self(0);
+    pub const NEVER: Self = Self::first_at(Time::NEVER);
+
+    /// Times are never negative, so their bits sort as they do.
+    pub const fn first_at(time: Time) -> Self {
+        Self((time.0.to_bits() as u128) << 64)
+    }
+
+    pub fn time(self) -> Time {
+        Time(f64::from_bits((self.0 >> 64) as u64))
+    }
+}
+
+impl<P: Pod> Event<P> {
+    /// An event made outside a simulation, to exercise a [`Queue`](crate::Queue). `time` must be
+    /// finite, with a positive sign.
+    #[inline]
+    pub fn new(time: Time, source: EntityId, sequence: u32, destination: EntityId, payload: P) -> Self {
+        let tiebreak = u64::from(sequence) << 32 | u64::from(source.0);
+        Self { tiebreak, time, destination, payload }
+    }
+
+    /// When it happens.
+    #[inline]
+    pub fn time(&self) -> Time {
+        self.time
+    }
+
+    /// The entity that scheduled it.
+    #[inline]
+    pub fn source(&self) -> EntityId {
+        EntityId(self.tiebreak as u32)
+    }
+
+    /// The entity that handles it.
+    #[inline]
+    pub fn destination(&self) -> EntityId {
+        self.destination
+    }
+
+    /// The model's data.
+    #[inline]
+    pub fn payload(&self) -> P {
+        self.payload
+    }
+
+    /// The same event with other data, for a model that wraps another.
+    #[inline]
+    pub fn with_payload<Q: Pod>(&self, payload: Q) -> Event<Q> {
+        Event { tiebreak: self.tiebreak, time: self.time, destination: self.destination, payload }
+    }
+
+    #[inline]
+    pub(crate) fn sequence(&self) -> u32 {
+        (self.tiebreak >> 32) as u32
+    }
+
+    #[inline]
+    pub(crate) fn key(&self) -> Key {
+        Key(Key::first_at(self.time).0 | u128::from(self.tiebreak))
+    }
+}
+
+impl<P: Pod> Ord for Event<P> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(&other.key())
+    }
+}
+
+impl<P: Pod> PartialOrd for Event<P> {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<P: Pod> PartialEq for Event<P> {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl<P: Pod> Eq for Event<P> {}
+
+impl<P: Pod> fmt::Debug for Event<P> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (source, destination) = (self.source(), self.destination());
+        write!(formatter, "{source}#{} -> {destination} at {}", self.sequence(), self.time())
+    }
+}

@@ -1,0 +1,85 @@
+//! Discrete-event engines that run any [`Model`] and prove that they agree.
+//!
+//! A model says what its entities do with an event. An [`Engine`] decides when and where each
+//! event is handled. A [`Simulation`] joins the two and returns a [`Report`], whose [`Digest`]
+//! depends on the model alone.
+//!
+//! ```
+//! use lapdes_engines::{Conservative, EntityId, Event, Model, Scheduler, Sequential, Simulation, Time};
+//!
+//! /// Passes a token round eight entities until time 100.
+//! struct Ring;
+//!
+//! impl Model for Ring {
+//!     type Payload = ();
+//!     type Fixed = ();
+//!     type State = ();
+//!     type Outcome = u64;
+//!     type Tally = ();
+//!
+//!     fn entities(&self) -> u32 { 8 }
+//!     fn lookahead(&self) -> f64 { 1.0 }
+//!     fn build(&self, _: EntityId) -> ((), ()) { ((), ()) }
+//!
+//!     fn start(&self, id: EntityId, _: &(), _: &mut (), out: &mut impl Scheduler<()>) {
+//!         if id == EntityId(0) {
+//!             out.schedule(id, Time(1.0), ());
+//!         }
+//!     }
+//!
+//!     fn handle(&self, event: &Event<()>, _: &(), _: &mut (), out: &mut impl Scheduler<()>) -> u64 {
+//!         if event.time() < Time(100.0) {
+//!             out.schedule(EntityId((event.destination().0 + 1) % 8), event.time() + 1.0, ());
+//!         }
+//!         0
+//!     }
+//! }
+//!
+//! let reference = Simulation::new(&Ring).run(&Sequential::default(), 1)?;
+//! let parallel = Simulation::new(&Ring).run(&Conservative::default(), 3)?;
+//! assert_eq!(reference.events, 100);
+//! assert_eq!(parallel.digest, reference.digest);
+//! # Ok::<(), lapdes_engines::Error>(())
+//! ```
+
+mod digest;
+mod engine;
+mod error;
+mod event;
+mod hardware;
+mod link;
+mod model;
+mod named;
+mod outlet;
+mod placement;
+mod process;
+mod queue;
+mod report;
+mod shard;
+mod simulation;
+mod transport;
+mod units;
+
+pub use digest::Digest;
+pub use engine::{AnyEngine, Bsp, Conservative, Counters, Engine, EngineKind, Optimistic, Sequential};
+pub use error::Error;
+pub use event::Event;
+pub use link::Link;
+pub use model::{Model, Scheduler};
+pub use named::UnknownName;
+pub use placement::{Balance, Layout, Placement};
+pub use process::{available_cores, available_memory, bind_to_parent, peak_memory};
+pub use queue::{HeapQueue, LadderQueue, Queue, QueueKind};
+pub use report::{RankReport, Report};
+pub use shard::{Checkpoint, Shard};
+pub use simulation::{Progress, Simulation};
+#[cfg(feature = "mpi")]
+pub use transport::mpi::{MpiLauncher, MpiTransport};
+pub use transport::{Launch, ThreadTransport, Transport};
+pub use units::{EntityId, Rank, Time};
+
+#[doc(hidden)]
+pub use hardware::large_vec;
+
+/// The most ranks that one run may have.
+pub const MAX_RANKS: u32 = 1 << 20;

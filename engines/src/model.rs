@@ -1,0 +1,84 @@
+use bytemuck::Pod;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{EntityId, Event, Time};
+
+/// A simulation, written once for every engine.
+///
+/// A handler may depend only on its arguments and change only its entity's state: the optimistic
+/// engine calls it for events that it later takes back. Anything else belongs in
+/// [`commit`](Self::commit).
+pub trait Model: Sync {
+    /// The data that an event carries.
+    type Payload: Pod + Send;
+    /// The part of an entity that never changes. It may be large.
+    type Fixed;
+    /// The part of an entity that changes. Keep it small: rolling back clones it for every event.
+    type State: Clone;
+    /// What handling an event gives. Its `u64` goes into the digest.
+    type Outcome: Copy + Into<u64>;
+    /// What one rank has to report. The [`Report`](crate::Report) holds one for each rank.
+    type Tally: Default + Send + Serialize + DeserializeOwned;
+
+    /// How many entities there are.
+    fn entities(&self) -> u32;
+
+    /// The least delay of an event from one entity to another. Events to oneself need no delay.
+    fn lookahead(&self) -> f64;
+
+    /// Makes an entity. A rank calls this for its own entities only.
+    fn build(&self, id: EntityId) -> (Self::Fixed, Self::State);
+
+    /// Schedules an entity's first events, at time zero.
+    fn start(
+        &self,
+        id: EntityId,
+        fixed: &Self::Fixed,
+        state: &mut Self::State,
+        out: &mut impl Scheduler<Self::Payload>,
+    );
+
+    /// Handles an event at its destination.
+    fn handle(
+        &self,
+        event: &Event<Self::Payload>,
+        fixed: &Self::Fixed,
+        state: &mut Self::State,
+        out: &mut impl Scheduler<Self::Payload>,
+    ) -> Self::Outcome;
+
+    /// Called once for each event that can no longer be rolled back, in order for each entity.
+    #[inline]
+    fn commit(&self, _event: &Event<Self::Payload>, _outcome: Self::Outcome, _tally: &mut Self::Tally) {}
+
+    /// Called for each entity after the run, off the clock.
+    fn finish(&self, _id: EntityId, _fixed: &Self::Fixed, _state: &Self::State, _tally: &mut Self::Tally) {}
+
+    /// The work that an entity is expected to do, in any unit, for balanced placement.
+    fn load_hint(&self, _id: EntityId) -> f64 {
+        1.0
+    }
+
+    /// For traces: whether an event is an entity's own timer rather than a message.
+    fn is_timer(&self, event: &Event<Self::Payload>) -> bool {
+        event.source() == event.destination()
+    }
+
+    /// For traces: the simulated time that an event spans, if the model has such a notion.
+    fn duration(&self, _event: &Event<Self::Payload>, _outcome: Self::Outcome) -> Option<f64> {
+        None
+    }
+
+    /// For traces: the memory that an entity's data takes.
+    fn memory_bytes(&self, _fixed: &Self::Fixed) -> u64 {
+        (size_of::<Self::Fixed>() + size_of::<Self::State>()) as u64
+    }
+}
+
+/// Takes the events that a handler causes.
+pub trait Scheduler<P> {
+    /// Schedules an event. `time` must be finite, no earlier than now for the entity itself, and no
+    /// earlier than `now + lookahead` for any other. The run fails if it is not.
+    fn schedule(&mut self, destination: EntityId, time: Time, payload: P);
+}

@@ -1,0 +1,83 @@
+//! Checks and numbers the events that one handler schedules.
+
+use bytemuck::Pod;
+
+use crate::{EntityId, Error, Event, Scheduler, Time};
+
+#[derive(Clone, Copy)]
+pub struct Rules {
+    pub lookahead: f64,
+    pub entities: u32,
+}
+
+/// It holds nothing that needs dropping, which lets the compiler keep it in registers.
+pub struct Outlet<'a, F> {
+    rules: Rules,
+    entity: EntityId,
+    now: Time,
+    cause_sequence: u32,
+    next_sequence: &'a mut u32,
+    sink: F,
+    refused: Option<(EntityId, Time)>,
+}
+
+impl<'a, F> Outlet<'a, F> {
+    #[inline(always)]
+    pub fn new(
+        rules: Rules,
+        entity: EntityId,
+        now: Time,
+        cause_sequence: u32,
+        next_sequence: &'a mut u32,
+        sink: F,
+    ) -> Self {
+        Self { rules, entity, now, cause_sequence, next_sequence, sink, refused: None }
+    }
+
+    #[inline(always)]
+    pub fn close(self) -> Result<(), Error> {
+        match self.refused {
+            None => Ok(()),
+            Some((destination, time)) => Err(self.rules.explain_refusal(self.entity, self.now, destination, time)),
+        }
+    }
+}
+
+impl<P: Pod, F: FnMut(Event<P>)> Scheduler<P> for Outlet<'_, F> {
+    #[inline(always)]
+    fn schedule(&mut self, destination: EntityId, mut time: Time, payload: P) {
+        let delay = if destination == self.entity { 0.0 } else { self.rules.lookahead };
+        if !(time > self.now && time >= self.now + delay && time < Time::NEVER && destination.0 < self.rules.entities) {
+            std::hint::cold_path();
+            let is_immediate = time == self.now && delay == 0.0 && destination.0 < self.rules.entities;
+            let Some(after_cause) = self.cause_sequence.checked_add(1).filter(|_| is_immediate) else {
+                self.refused = self.refused.or(Some((destination, time)));
+                return;
+            };
+            // `now` equals `time`, but is never -0.0, whose bits would sort last.
+            (*self.next_sequence, time) = (after_cause.max(*self.next_sequence), self.now);
+        }
+        let sequence = *self.next_sequence;
+        *self.next_sequence = sequence.wrapping_add(1);
+        (self.sink)(Event::new(time, self.entity, sequence, destination, payload));
+    }
+}
+
+impl Rules {
+    #[cold]
+    fn explain_refusal(self, entity: EntityId, now: Time, destination: EntityId, time: Time) -> Error {
+        let delay = if destination == entity { 0.0 } else { self.lookahead };
+        let (earliest, entities) = (now + delay, self.entities);
+        if destination.0 >= entities {
+            Error::Model(format!(
+                "entity {entity} scheduled an event for entity {destination}, but there are only {entities}"
+            ))
+        } else if !(time >= earliest && time < Time::NEVER) {
+            Error::Lookahead { entity, destination, now, time, earliest }
+        } else if delay > 0.0 {
+            Error::TimeTooLarge(now.0)
+        } else {
+            Error::Model(format!("entity {entity} ran out of sequence numbers for events without delay at time {now}"))
+        }
+    }
+}

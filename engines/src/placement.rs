@@ -1,0 +1,259 @@
+//! Which rank runs which entity.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{EntityId, Error, MAX_RANKS, Model, Rank, named_enum};
+
+named_enum! {
+    /// How entities are dealt out to ranks.
+    #[derive(Default)]
+    pub enum Placement {
+        /// Heaviest first, each to the rank with the least load so far; blocks if all are equal.
+        #[default]
+        Balanced = "balanced",
+        /// Equal runs of consecutive entities.
+        Block = "block",
+        /// Entity `i` on rank `i % ranks`.
+        RoundRobin = "round-robin",
+    }
+}
+
+/// The busiest rank's load over the mean load, by the model's hints. 1 is perfect.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Balance {
+    /// Under the placement used.
+    pub achieved: f64,
+    /// No placement does better than this.
+    pub best: f64,
+}
+
+/// A placement worked out for one model and rank count. Every rank derives the same one.
+#[derive(Debug)]
+pub struct Layout {
+    entities: u32,
+    ranks: u32,
+    rule: Rule,
+}
+
+#[derive(Debug)]
+enum Rule {
+    /// `ranks / entities` in fixed point, which spares a division for each event.
+    Block {
+        scale: u64,
+    },
+    RoundRobin,
+    Table(Vec<Seat>),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Seat {
+    rank: Rank,
+    slot: u32,
+}
+
+const BLOCK_FRACTION_BITS: u32 = 42;
+
+/// Finds an entity's position among those of its own rank.
+#[derive(Clone, Copy)]
+pub(crate) enum Slots<'a> {
+    From(u32),
+    Every(u32),
+    Table(&'a [Seat]),
+}
+
+impl Slots<'_> {
+    #[inline(always)]
+    pub fn of(self, entity: EntityId) -> usize {
+        (match self {
+            Self::From(first) => entity.0.wrapping_sub(first),
+            Self::Every(ranks) => entity.0 / ranks,
+            Self::Table(seats) => seats[entity.index()].slot,
+        }) as usize
+    }
+}
+
+impl Layout {
+    /// Places the entities of `model` on `ranks` ranks.
+    pub fn new<M: Model>(model: &M, placement: Placement, ranks: u32) -> Result<Self, Error> {
+        Self::from_loads(model.entities(), &|id| model.load_hint(id), placement, ranks)
+    }
+
+    /// Places entities that are known only by their loads.
+    pub fn from_loads(
+        entities: u32,
+        load: &dyn Fn(EntityId) -> f64,
+        placement: Placement,
+        ranks: u32,
+    ) -> Result<Self, Error> {
+        check_rank_count(ranks)?;
+        if let Some(id) = (0..entities).map(EntityId).find(|&id| !(0.0..f64::INFINITY).contains(&load(id))) {
+            let hint = load(id);
+            return Err(Error::Model(format!(
+                "entity {id} has load hint {hint}; hints must be finite and not negative"
+            )));
+        }
+        let block = Rule::Block { scale: (u64::from(ranks) << BLOCK_FRACTION_BITS).div_ceil(entities.max(1).into()) };
+        let rule = match placement {
+            _ if ranks == 1 => block,
+            Placement::Block => block,
+            Placement::RoundRobin => Rule::RoundRobin,
+            Placement::Balanced => {
+                heaviest_first(entities, load).map_or(block, |loads| Rule::Table(deal(&loads, ranks)))
+            }
+        };
+        Ok(Self { entities, ranks, rule })
+    }
+
+    /// The rank that runs `entity`.
+    #[inline(always)]
+    pub fn rank_of(&self, entity: EntityId) -> Rank {
+        match &self.rule {
+            Rule::Block { scale } => {
+                Rank((((u64::from(entity.0) * scale) >> BLOCK_FRACTION_BITS) as u32).min(self.ranks - 1))
+            }
+            Rule::RoundRobin => Rank(entity.0 % self.ranks),
+            Rule::Table(seats) => seats[entity.index()].rank,
+        }
+    }
+
+    /// How evenly this layout spreads `load`.
+    pub fn balance(&self, load: &dyn Fn(EntityId) -> f64) -> Balance {
+        let mut by_rank = vec![0.0; self.ranks as usize];
+        for id in (0..self.entities).map(EntityId) {
+            by_rank[self.rank_of(id).index()] += load(id);
+        }
+        let mean = by_rank.iter().sum::<f64>() / f64::from(self.ranks);
+        if self.ranks == 1 || mean <= 0.0 {
+            return Balance { achieved: 1.0, best: 1.0 };
+        }
+        let achieved = (by_rank.into_iter().fold(0.0, f64::max) / mean).max(1.0);
+        let unavoidable = match heaviest_first(self.entities, load) {
+            Some(loads) => pigeonhole_bound(&loads, self.ranks as usize),
+            None => load(EntityId(0)) * f64::from(self.entities.div_ceil(self.ranks)),
+        };
+        Balance { achieved, best: (unavoidable / mean).clamp(1.0, achieved) }
+    }
+
+    /// A rank's entities, in the order of their slots.
+    pub(crate) fn entities_of(&self, rank: Rank) -> impl Iterator<Item = EntityId> {
+        (0..self.entities).map(EntityId).filter(move |&id| self.rank_of(id) == rank)
+    }
+
+    pub(crate) fn slots(&self, rank: Rank) -> Slots<'_> {
+        match &self.rule {
+            Rule::Block { .. } => Slots::From(self.entities_of(rank).next().map_or(0, |first| first.0)),
+            Rule::RoundRobin => Slots::Every(self.ranks),
+            Rule::Table(seats) => Slots::Table(seats),
+        }
+    }
+}
+
+pub(crate) fn check_rank_count(ranks: u32) -> Result<(), Error> {
+    if (1..=MAX_RANKS).contains(&ranks) {
+        return Ok(());
+    }
+    Err(Error::Unsupported(format!("a run needs 1 to {MAX_RANKS} ranks, not {ranks}")))
+}
+
+/// `None` if all loads are equal, which spares large uniform models a table.
+fn heaviest_first(entities: u32, load: &dyn Fn(EntityId) -> f64) -> Option<Vec<(f64, EntityId)>> {
+    let ids = (0..entities).map(EntityId);
+    let first = load(ids.clone().next()?);
+    if ids.clone().all(|id| load(id) == first) {
+        return None;
+    }
+    let mut loads: Vec<_> = ids.map(|id| (load(id), id)).collect();
+    loads.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    Some(loads)
+}
+
+fn deal(heaviest_first: &[(f64, EntityId)], ranks: u32) -> Vec<Seat> {
+    let mut seats = vec![Seat::default(); heaviest_first.len()];
+    // Loads are not negative, so their bits sort as they do. The count spreads weightless entities.
+    let mut lightest: BinaryHeap<_> = (0..ranks).map(|rank| Reverse((0_u64, 0_u32, Rank(rank)))).collect();
+    for &(load, id) in heaviest_first {
+        if let Some(mut top) = lightest.peek_mut() {
+            let Reverse((total, count, rank)) = *top;
+            seats[id.index()].rank = rank;
+            *top = Reverse(((f64::from_bits(total) + load).to_bits(), count + 1, rank));
+        }
+    }
+    let mut taken = vec![0; ranks as usize];
+    for seat in &mut seats {
+        seat.slot = taken[seat.rank.index()];
+        taken[seat.rank.index()] += 1;
+    }
+    seats
+}
+
+/// Of the heaviest `k * ranks + 1` entities some rank gets `k + 1`, at best the lightest of them.
+fn pigeonhole_bound(heaviest_first: &[(f64, EntityId)], ranks: usize) -> f64 {
+    let mut before = vec![0.0];
+    for (load, _) in heaviest_first {
+        before.push(before[before.len() - 1] + load);
+    }
+    let lasts = (0..heaviest_first.len()).step_by(ranks).enumerate();
+    lasts.map(|(k, last)| before[last + 1] - before[last - k]).fold(0.0, f64::max)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn balance(loads: &[f64], placement: Placement, ranks: u32) -> Balance {
+        let load = |id: EntityId| loads[id.index()];
+        Layout::from_loads(loads.len() as u32, &load, placement, ranks).unwrap().balance(&load)
+    }
+
+    #[test]
+    fn balanced_placement_isolates_a_heavy_entity() {
+        let loads = [4.0, 2.0, 1.0, 1.0];
+        assert_eq!(balance(&loads, Placement::Balanced, 2).achieved, 1.0);
+        assert_eq!(balance(&loads, Placement::Block, 2).achieved, 1.5);
+        assert_eq!(balance(&loads, Placement::RoundRobin, 2).achieved, 1.25);
+        assert_eq!(balance(&loads, Placement::Block, 2).best, 1.0);
+        assert_eq!(balance(&loads, Placement::Balanced, 4).best, 2.0);
+        assert_eq!(balance(&[1.0; 3], Placement::Balanced, 2).best, 2.0 / 1.5);
+    }
+
+    #[test]
+    fn a_hint_that_is_no_load_is_refused() {
+        for hint in [f64::NAN, -1.0, f64::INFINITY] {
+            assert!(Layout::from_loads(2, &|_| hint, Placement::Balanced, 2).is_err());
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn each_rank_numbers_its_entities_from_zero(loads in prop::collection::vec(0.0..9.0, 1..70), ranks in 1..20_u32) {
+            for &placement in Placement::ALL {
+                let layout = Layout::from_loads(loads.len() as u32, &|id| loads[id.index()], placement, ranks).unwrap();
+                let mut placed = 0;
+                for rank in (0..ranks).map(Rank) {
+                    for (slot, id) in layout.entities_of(rank).enumerate() {
+                        prop_assert_eq!(layout.slots(rank).of(id), slot);
+                        placed += 1;
+                    }
+                }
+                prop_assert_eq!(placed, loads.len());
+            }
+        }
+
+        #[test]
+        fn no_split_beats_the_best_balance(loads in prop::collection::vec(0.1..9.0_f64, 1..9)) {
+            let total: f64 = loads.iter().sum();
+            let busiest = |subset: u32| {
+                let part: f64 = loads.iter().enumerate().filter(|(i, _)| subset >> i & 1 == 1).map(|(_, load)| load).sum();
+                part.max(total - part)
+            };
+            let optimum = (0..1 << loads.len()).map(busiest).fold(f64::MAX, f64::min) / (total / 2.0);
+            prop_assert!(balance(&loads, Placement::Block, 2).best <= optimum + 1e-9);
+        }
+    }
+}

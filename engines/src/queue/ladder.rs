@@ -1,0 +1,211 @@
+//! The default queue, of the ladder family (Tang, Goh and Thng, 2005).
+//!
+//! Far events wait unsorted in the buckets of a *rung*. A bucket whose turn has come is sorted into
+//! the *run*, or, if it is too large, spread over a finer rung. A rung's last bucket takes all that
+//! is later, so each rung is cut to the times that are really pending and there is nothing to tune.
+//!
+//! Trade-offs:
+//! - A rung for n events has about 2√n buckets, not n. Their ends stay in the cache, and a bucket
+//!   is large enough for a counting sort to pay.
+//! - Large buckets make *late* events, those due within the run, more common. They are inserted
+//!   directly when their place is near the front, and otherwise go to a heap. Once enough have
+//!   come to pay for it, run and heap are spread over a new rung.
+//! - New events wait in an inbox and are filed in batches. A store whose address depends on a
+//!   freshly computed time would hold up the handlers that follow.
+//! - Order never rests on rounding. A rung maps times to buckets by one monotone function, and an
+//!   event reaches a finer rung only if the coarser ones have already passed its bucket.
+//! - Equal times cannot be spread, so they are sorted by comparison.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use bytemuck::Pod;
+
+use super::buckets::{BATCH as INBOX, Bucket, Pool, Rung};
+use super::sort::Sorter;
+use crate::{Event, Queue, Time};
+
+/// So few events are best kept in the run alone.
+const FEW_EVENTS: usize = 32;
+/// The most events that are sorted at once, chosen to fit the second-level cache.
+const LARGEST_RUN: usize = 8192;
+/// How far from the front a late event is still inserted directly.
+const INSERTION_REACH: usize = 256;
+const BEFORE_ALL: Time = Time(-1.0);
+const MAX_RUNGS: usize = 8;
+const PREFETCH_DISTANCE: usize = 12;
+
+/// A self-tuning queue that takes amortised constant time for an event.
+pub struct LadderQueue<P> {
+    /// New events, all after the frontier.
+    inbox: Vec<Event<P>>,
+    /// The latest time in `run` and `late`.
+    frontier: Time,
+    /// Coarsest first.
+    rungs: Vec<Rung>,
+    /// The buckets of all rungs, in the same order.
+    buckets: Vec<Bucket>,
+    pool: Pool<P>,
+    /// Latest first.
+    run: Vec<Event<P>>,
+    late: BinaryHeap<Reverse<Event<P>>>,
+    /// How many more late events it takes to pay for a new rung.
+    late_allowance: usize,
+    unsorted: Vec<Event<P>>,
+    sorter: Sorter,
+}
+
+impl<P: Pod> Default for LadderQueue<P> {
+    fn default() -> Self {
+        Self {
+            inbox: Vec::with_capacity(INBOX),
+            frontier: BEFORE_ALL,
+            rungs: Vec::new(),
+            buckets: Vec::new(),
+            pool: Pool::new(),
+            run: Vec::new(),
+            late: BinaryHeap::new(),
+            late_allowance: 0,
+            unsorted: Vec::new(),
+            sorter: Sorter::default(),
+        }
+    }
+}
+
+impl<P: Pod> Queue<P> for LadderQueue<P> {
+    #[inline(always)]
+    fn push(&mut self, event: Event<P>) {
+        self.inbox.push(event);
+        if event.time() <= self.frontier || self.inbox.len() == INBOX {
+            self.file_inbox();
+        }
+    }
+
+    #[inline(always)]
+    fn peek(&mut self) -> Option<&Event<P>> {
+        if self.run.is_empty() || !self.late.is_empty() {
+            self.bring_first_to_run();
+        }
+        self.run.last()
+    }
+
+    #[inline(always)]
+    fn pop_before(&mut self, limit: Time) -> Option<Event<P>> {
+        if self.peek()?.time() < limit { self.run.pop() } else { None }
+    }
+
+    #[inline(always)]
+    fn upcoming(&self) -> Option<&Event<P>> {
+        self.run.get(self.run.len().saturating_sub(PREFETCH_DISTANCE))
+    }
+}
+
+impl<P: Pod> LadderQueue<P> {
+    /// Moves the inbox's events to their buckets.
+    #[inline(never)]
+    fn file_inbox(&mut self) {
+        let mut inbox = std::mem::take(&mut self.inbox);
+        for level in 0..self.rungs.len() {
+            self.pool.distribute(&mut inbox, &self.rungs[level], &mut self.buckets);
+            if inbox.is_empty() {
+                break;
+            }
+        }
+        let rungs = self.rungs.len();
+        for event in inbox.drain(..) {
+            match self.buckets.last_mut() {
+                Some(newest) if self.rungs.len() > rungs => self.pool.push(newest, &event),
+                _ => self.push_late(event),
+            }
+        }
+        self.inbox = inbox;
+    }
+
+    fn push_late(&mut self, event: Event<P>) {
+        self.frontier = self.frontier.max(event.time());
+        let reach = self.run.len().saturating_sub(INSERTION_REACH);
+        match self.run[reach..].partition_point(|other| *other > event) {
+            0 if reach > 0 => self.late.push(Reverse(event)),
+            offset => self.run.insert(reach + offset, event),
+        }
+        self.late_allowance = self.late_allowance.saturating_sub(1);
+        if self.late_allowance == 0 && self.run.len() + self.late.len() > FEW_EVENTS {
+            // One bucket for now, so that a burst is complete before its rung is cut.
+            let rung = self.add_rung(Time::ZERO, 0.0, 1);
+            for event in self.run.drain(..).chain(self.late.drain().map(|late| late.0)) {
+                self.pool.push(&mut self.buckets[rung.first], &event);
+            }
+            self.frontier = BEFORE_ALL;
+        }
+    }
+
+    #[inline(never)]
+    fn bring_first_to_run(&mut self) {
+        match self.late.peek() {
+            Some(&Reverse(late)) if self.run.last().is_none_or(|first| late < *first) => {
+                self.late.pop();
+                self.run.push(late);
+            }
+            Some(_) => {}
+            None => {
+                self.frontier = BEFORE_ALL;
+                self.file_inbox();
+                while self.run.is_empty()
+                    && let Some((bucket, was_last)) = self.take_next_bucket()
+                {
+                    self.serve(bucket, was_last);
+                }
+            }
+        }
+    }
+
+    /// The finest rung's next bucket with events, or its last. Taking the last removes the rung.
+    fn take_next_bucket(&mut self) -> Option<(Bucket, bool)> {
+        let rung = self.rungs.last_mut()?;
+        let last = self.buckets.len() - 1;
+        let position = (rung.next..last).find(|&position| !self.buckets[position].is_empty()).unwrap_or(last);
+        let bucket = self.buckets[position];
+        rung.next = position + 1;
+        if position == last {
+            self.buckets.truncate(rung.first);
+            self.rungs.pop();
+        }
+        Some((bucket, position == last))
+    }
+
+    /// Spreads a bucket over a new rung, or sorts it into the run.
+    fn serve(&mut self, mut bucket: Bucket, was_last: bool) {
+        let count = self.pool.len(bucket);
+        // What follows a last bucket would all be late without a new rung.
+        let worth_a_rung = count > if was_last { FEW_EVENTS } else { LARGEST_RUN };
+        if worth_a_rung && self.rungs.len() < MAX_RUNGS {
+            let (first, last) = self.pool.span(bucket);
+            let bucket_count = 2 * count.isqrt();
+            let buckets_per_time = (bucket_count - 1) as f64 / (last.0 - first.0);
+            if buckets_per_time.is_finite() {
+                let rung = self.add_rung(first, buckets_per_time, bucket_count);
+                while self.pool.take_chunk(&mut bucket, &mut self.unsorted) {
+                    self.pool.distribute(&mut self.unsorted, &rung, &mut self.buckets);
+                }
+                return;
+            }
+            // The times are equal. A rung whose first bucket is passed parts them from later ones.
+            self.add_rung(last, f64::MAX, 2);
+            if let Some(rung) = self.rungs.last_mut() {
+                rung.next += 1;
+            }
+        }
+        while self.pool.take_chunk(&mut bucket, &mut self.unsorted) {}
+        self.sorter.sort(&mut self.unsorted, &mut self.run);
+        self.frontier = self.run.first().map_or(BEFORE_ALL, Event::time);
+        self.late_allowance = FEW_EVENTS + count;
+    }
+
+    fn add_rung(&mut self, start: Time, buckets_per_time: f64, bucket_count: usize) -> Rung {
+        let first = self.buckets.len();
+        let rung = Rung { start, buckets_per_time, highest: (bucket_count - 1) as f64, first, next: first };
+        self.buckets.resize(first + bucket_count, Bucket::default());
+        self.rungs.push(rung);
+        rung
+    }
+}

@@ -1,0 +1,109 @@
+//! Sorts one bucket in linear time when its times are spread out, and by comparison when not.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::{Event, Time};
+
+/// With this many bins for each event, few events share one.
+const BINS_PER_EVENT: usize = 4;
+/// Insertion sort is quadratic in the events that share a bin.
+const CROWDED_BIN: u64 = 32;
+const FEW_EVENTS: usize = 8;
+const MOST_EVENTS: usize = u16::MAX as usize;
+/// A one in each 16-bit lane of a word.
+const LANE_ONES: u64 = 0x0001_0001_0001_0001;
+
+#[inline]
+pub fn span<P: Pod>(events: &[Event<P>]) -> (Time, Time) {
+    // Integer comparisons have a shorter latency, and the bits of times sort as they do.
+    let bits = events.iter().map(|event| event.time().0.to_bits());
+    let (first, last) =
+        bits.fold((Time::NEVER.0.to_bits(), 0), |(first, last), time| (time.min(first), time.max(last)));
+    (Time(f64::from_bits(first)), Time(f64::from_bits(last)))
+}
+
+/// Keeps its working space between buckets.
+#[derive(Default)]
+pub struct Sorter {
+    bins: Vec<u32>,
+    ends: Vec<u16>,
+}
+
+impl Sorter {
+    /// Moves `events` into the empty `sorted`, latest first.
+    pub fn sort<P: Pod>(&mut self, events: &mut Vec<Event<P>>, sorted: &mut Vec<Event<P>>) {
+        if events.len() <= FEW_EVENTS {
+            std::mem::swap(events, sorted);
+            insertion_sort(sorted);
+        } else if self.assign_bins(events) {
+            sorted.resize(events.len(), Event::zeroed());
+            let (ends, places) = (self.ends.as_mut_slice(), sorted.as_mut_slice());
+            for (event, &bin) in events.iter().zip(&self.bins) {
+                let end = &mut ends[bin as usize];
+                *end -= 1;
+                places[usize::from(*end)] = *event;
+            }
+            events.clear();
+            insertion_sort(sorted);
+        } else {
+            std::mem::swap(events, sorted);
+            sorted.sort_unstable_by(|a, b| b.cmp(a));
+        }
+    }
+
+    /// Finds each event's bin and each bin's end. Returns whether the bins separate the events.
+    fn assign_bins<P: Pod>(&mut self, events: &[Event<P>]) -> bool {
+        let (first, last) = span(events);
+        let bin_count = events.len() * BINS_PER_EVENT;
+        let scale = (bin_count - 1) as f64 / (last.0 - first.0);
+        if !scale.is_finite() || events.len() > MOST_EVENTS {
+            return false;
+        }
+        self.ends.clear();
+        self.ends.resize(bin_count, 0);
+        self.bins.clear();
+        self.bins.extend(events.iter().map(|event| round_small((last.0 - event.time().0) * scale)));
+        for &bin in &self.bins {
+            self.ends[bin as usize] += 1;
+        }
+        // One multiplication gives the running sums of four counts.
+        let (mut before, mut seen) = (0, 0);
+        for four in self.ends.as_chunks_mut::<4>().0 {
+            let counts = four.iter().rev().fold(0, |word, &count| word << 16 | u64::from(count));
+            let sums = (counts + before).wrapping_mul(LANE_ONES);
+            *four = [0, 16, 32, 48].map(|shift| (sums >> shift) as u16);
+            before += counts.wrapping_mul(LANE_ONES) >> 48;
+            seen |= counts;
+        }
+        seen & !((CROWDED_BIN - 1) * LANE_ONES) == 0
+    }
+}
+
+/// Rounds a number in `0..2^32` to the nearest integer, faster than a saturating cast.
+#[inline(always)]
+pub fn round_small(number: f64) -> u32 {
+    const UNIT_IN_LAST_PLACE_IS_ONE: f64 = (1_u64 << 52) as f64;
+    (number + UNIT_IN_LAST_PLACE_IS_ONE).to_bits() as u32
+}
+
+fn insertion_sort<P: Pod>(events: &mut [Event<P>]) {
+    let mut position = 1;
+    while let Some(offset) =
+        events.get(position - 1..).and_then(|rest| rest.windows(2).position(|pair| pair[0].time() <= pair[1].time()))
+    {
+        position += offset + 1;
+        sink_last(&mut events[..position]);
+    }
+}
+
+/// Moves the last event to its place among the others, which are sorted latest first.
+#[inline(always)]
+fn sink_last<P: Pod>(events: &mut [Event<P>]) {
+    let mut position = events.len() - 1;
+    let event = events[position];
+    while position > 0 && events[position - 1] < event {
+        events[position] = events[position - 1];
+        position -= 1;
+    }
+    events[position] = event;
+}

@@ -1,0 +1,81 @@
+use serde::{Deserialize, Serialize};
+
+use crate::{Balance, Counters, Digest};
+
+/// What a finished run did, and how long it took. `T` is the model's tally.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report<T> {
+    /// Committed events.
+    pub events: u64,
+    /// The same for every correct run of the model.
+    pub digest: Digest,
+    /// Wall time to place and build the entities and to queue their first events.
+    pub setup_seconds: f64,
+    /// Wall time from before any rank started until the slowest had finished.
+    pub run_seconds: f64,
+    /// The sum of the processes' peak resident memory.
+    pub peak_memory_bytes: u64,
+    /// Whether ranks outnumbered the cores.
+    pub oversubscribed: bool,
+    /// How evenly the placement spread the hinted load.
+    pub balance: Balance,
+    /// The engine's own figures for the whole run.
+    pub counters: Counters,
+    /// Each rank's share, in rank order.
+    pub ranks: Vec<RankReport>,
+    /// Each rank's tally, in rank order.
+    pub tallies: Vec<T>,
+}
+
+impl<T> Report<T> {
+    /// Committed events over run time.
+    pub fn events_per_second(&self) -> f64 {
+        self.events as f64 / self.run_seconds
+    }
+
+    /// The same report with each tally converted.
+    pub fn map_tallies<U>(self, convert: impl FnMut(T) -> U) -> Report<U> {
+        let Self {
+            events,
+            digest,
+            setup_seconds,
+            run_seconds,
+            peak_memory_bytes,
+            oversubscribed,
+            balance,
+            counters,
+            ranks,
+            tallies,
+        } = self;
+        let tallies = tallies.into_iter().map(convert).collect();
+        Report {
+            events,
+            digest,
+            setup_seconds,
+            run_seconds,
+            peak_memory_bytes,
+            oversubscribed,
+            balance,
+            counters,
+            ranks,
+            tallies,
+        }
+    }
+}
+
+/// One rank's share of a run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RankReport {
+    /// Entities placed on it.
+    pub entities: u32,
+    /// Events that it committed.
+    pub events: u64,
+    /// The part of the run time that it did not spend waiting for other ranks.
+    pub busy_seconds: f64,
+    /// The peak resident memory of its process, if it has one to itself.
+    pub peak_memory_bytes: Option<u64>,
+    /// The engine's own figures for this rank.
+    pub counters: Counters,
+}

@@ -1,0 +1,131 @@
+//! Sets a run up, times it and collects its report, in the same way for every engine.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use crate::{
+    Digest, Engine, Error, Layout, Link, Model, Placement, Rank, RankReport, Report, Shard, ThreadTransport, Time,
+    Transport, peak_memory,
+};
+
+/// How far a running simulation has come. Another thread may read it.
+#[derive(Debug, Default)]
+pub struct Progress(AtomicU64);
+
+impl Progress {
+    /// The simulated time that the root rank has reached.
+    pub fn time(&self) -> Time {
+        Time(f64::from_bits(self.0.load(Ordering::Relaxed)))
+    }
+
+    pub(crate) fn set(&self, time: Time) {
+        self.0.store(time.0.to_bits(), Ordering::Relaxed);
+    }
+}
+
+/// A model, ready to be run by any engine.
+pub struct Simulation<'a, M> {
+    model: &'a M,
+    placement: Placement,
+    progress: Option<&'a Progress>,
+}
+
+impl<'a, M: Model> Simulation<'a, M> {
+    /// A simulation of `model` with balanced placement.
+    pub fn new(model: &'a M) -> Self {
+        Self { model, placement: Placement::default(), progress: None }
+    }
+
+    /// Chooses how entities are dealt out to ranks.
+    #[must_use]
+    pub fn placement(self, placement: Placement) -> Self {
+        Self { placement, ..self }
+    }
+
+    /// Keeps `progress` up to date during the run.
+    #[must_use]
+    pub fn progress(self, progress: &'a Progress) -> Self {
+        Self { progress: Some(progress), ..self }
+    }
+
+    /// Runs on `ranks` threads.
+    pub fn run(&self, engine: &impl Engine, ranks: u32) -> Result<Report<M::Tally>, Error> {
+        let began = Instant::now();
+        let layout = self.lay_out(engine, ranks)?;
+        let reports = ThreadTransport::run(ranks, |transport| {
+            Link::open(transport, |link| self.run_rank(engine, &layout, link, began))
+        })?;
+        reports.into_iter().flatten().next().ok_or(Error::Aborted)
+    }
+
+    /// Runs this rank's share. Every rank of the transport must call it; the root gets the report.
+    pub fn run_on(
+        &self,
+        engine: &impl Engine,
+        transport: &mut dyn Transport,
+    ) -> Result<Option<Report<M::Tally>>, Error> {
+        Link::open(transport, |link| {
+            let began = Instant::now();
+            let layout = self.lay_out(engine, link.ranks())?;
+            self.run_rank(engine, &layout, link, began)
+        })
+    }
+
+    fn lay_out(&self, engine: &impl Engine, ranks: u32) -> Result<Layout, Error> {
+        let lookahead = self.model.lookahead();
+        if lookahead.is_nan() || lookahead < 0.0 {
+            return Err(Error::Model(format!("the lookahead is {lookahead}; it must be zero or more")));
+        }
+        engine.check(lookahead, ranks)?;
+        Layout::new(self.model, self.placement, ranks)
+    }
+
+    fn run_rank<'link>(
+        &'link self,
+        engine: &impl Engine,
+        layout: &Layout,
+        link: &mut Link<'link>,
+        began: Instant,
+    ) -> Result<Option<Report<M::Tally>>, Error> {
+        let is_root = link.rank() == Rank::ROOT;
+        let own_process = link.ranks() == 1 || !link.shares_memory();
+        link.report_to(self.progress.filter(|_| is_root));
+        let mut shard = Shard::build(self.model, layout, link.rank());
+        let counters = engine.run(&mut shard, link)?;
+        let timing = link.stop_clock()?;
+        let peak = (own_process || is_root).then(peak_memory);
+
+        let (events, digest, tally) = shard.finish();
+        let peak_memory_bytes = peak.filter(|_| own_process);
+        let share = RankReport {
+            entities: shard.len() as u32,
+            events,
+            busy_seconds: timing.busy.as_secs_f64(),
+            peak_memory_bytes,
+            counters,
+        };
+        let gathered = link.gather((share, digest, tally))?;
+        if !is_root {
+            return Ok(None);
+        }
+
+        let (ranks, digests, tallies): (Vec<RankReport>, Vec<Digest>, Vec<_>) = gathered.into_iter().collect();
+        Ok(Some(Report {
+            events: ranks.iter().map(|rank| rank.events).sum(),
+            digest: digests.into_iter().fold(Digest::default(), Digest::combine),
+            setup_seconds: (timing.started - began).as_secs_f64(),
+            run_seconds: timing.whole.as_secs_f64().max(1e-9),
+            peak_memory_bytes: ranks
+                .iter()
+                .map(|rank| rank.peak_memory_bytes)
+                .sum::<Option<u64>>()
+                .or(peak)
+                .unwrap_or(0),
+            oversubscribed: link.oversubscribed(),
+            balance: layout.balance(&|id| self.model.load_hint(id)),
+            counters: engine.summarize(&ranks),
+            ranks,
+            tallies,
+        }))
+    }
+}

@@ -1,0 +1,85 @@
+//! Each queue serves events exactly as a sorted list would, whatever their times.
+
+use std::collections::BTreeSet;
+
+use lapdes_engines::{EntityId, Event, HeapQueue, LadderQueue, Queue, Time};
+use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoroshiro128PlusPlus;
+
+#[derive(Clone, Copy, Debug)]
+enum Times {
+    Spread,
+    Equal,
+    Integers,
+    TwoScales,
+    EveryMagnitude,
+    Neighbours,
+    InThePast,
+}
+
+impl Times {
+    fn draw(self, now: f64, random: &mut Xoroshiro128PlusPlus) -> f64 {
+        let uniform: f64 = random.random();
+        match self {
+            Self::Spread => now + uniform,
+            Self::Equal => now,
+            Self::Integers => (now + 4.0 * uniform).ceil(),
+            Self::TwoScales => now + uniform * if random.random() { 1e-6 } else { 1e6 },
+            Self::EveryMagnitude => f64::from_bits(random.random_range(0..f64::MAX.to_bits() / 2 * 2 - (1 << 53))),
+            Self::Neighbours => f64::from_bits(now.to_bits() + random.random_range(0..5)),
+            Self::InThePast => now * uniform,
+        }
+    }
+}
+
+/// So many rounds, in each of which so many events are pushed and so many popped.
+type Phase = (Times, usize, usize, usize);
+
+fn phases() -> impl Strategy<Value = Vec<Phase>> {
+    use Times::*;
+    let times = || {
+        prop::sample::select(&[Spread, Spread, Equal, Integers, TwoScales, EveryMagnitude, Neighbours, InThePast][..])
+    };
+    let steady = (times(), 0..2000_usize, 0..3_usize, 0..3_usize);
+    let burst = (times(), Just(1), prop_oneof![0..100_usize, 0..30_000_usize], 0..500_usize);
+    prop::collection::vec(prop_oneof![2 => steady, 1 => burst], 1..8)
+}
+
+fn check<Q: Queue<u32>>(phases: &[Phase], seed: u64) -> Result<(), TestCaseError> {
+    let (mut queue, mut sorted) = (Q::default(), BTreeSet::new());
+    let (mut random, mut now, mut sequence) = (Xoroshiro128PlusPlus::seed_from_u64(seed), 0.0, 0_u32);
+    for &(times, rounds, pushes, pops) in phases {
+        for _ in 0..rounds {
+            for _ in 0..pushes {
+                sequence += 1;
+                let (time, scrambled) = (times.draw(now, &mut random), sequence.wrapping_mul(0x9e37_79b9));
+                queue.push(Event::new(Time(time), EntityId(0), scrambled, EntityId(0), sequence));
+                sorted.insert((time.to_bits(), scrambled, sequence));
+            }
+            for _ in 0..pops {
+                let expected = sorted.pop_first();
+                if let Some((bits, ..)) = expected {
+                    now = f64::from_bits(bits);
+                    prop_assert!(queue.pop_before(Time(now)).is_none());
+                }
+                prop_assert_eq!(queue.pop().map(|event| event.payload()), expected.map(|event| event.2));
+            }
+        }
+    }
+    let rest = std::iter::from_fn(|| queue.pop()).map(|event| event.payload());
+    prop_assert!(rest.eq(sorted.into_iter().map(|event| event.2)));
+    Ok(())
+}
+
+proptest! {
+    #[test]
+    fn ladder(phases in phases(), seed: u64) {
+        check::<LadderQueue<u32>>(&phases, seed)?;
+    }
+
+    #[test]
+    fn heap(phases in phases(), seed: u64) {
+        check::<HeapQueue<u32>>(&phases, seed)?;
+    }
+}
