@@ -1,0 +1,80 @@
+use lapdes_engines::{Checkpoint, EngineKind, Event, Model};
+
+use crate::{EntityTotals, RunOptions};
+
+/// The resident memory of a process that has built nothing yet.
+const PROCESS_BYTES: f64 = 6e6;
+/// What an MPI library adds to each.
+const MPI_BYTES: f64 = 12e6;
+/// Each rank's queue spares, history and stack.
+const RANK_BYTES: f64 = 1e6;
+/// Each rank's empty buffers and bookkeeping for each other rank.
+const RANK_PAIR_BYTES: f64 = 200.0;
+
+/// What a workload will do on average, worked out without running it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Expectation {
+    /// Events handled.
+    pub events: f64,
+    /// Messages sent.
+    pub sends: f64,
+    /// Messages handled.
+    pub receives: f64,
+    /// Kernel operations.
+    pub ops: f64,
+    /// The most events that wait at one time.
+    pub pending_events: f64,
+    /// Elements in all lists.
+    pub list_elements: f64,
+    /// The busiest entity's share of the work.
+    pub largest_share: f64,
+    /// Messages sent in one lookahead, which a parallel engine holds in its buffers.
+    pub(crate) messages_in_window: f64,
+    pub(crate) entities: f64,
+    pub(crate) entity_bytes: f64,
+    pub(crate) event_bytes: f64,
+    pub(crate) time_bins: f64,
+    pub(crate) skewed: bool,
+}
+
+impl Expectation {
+    pub(crate) fn sized_for<M: Model>(entities: u32) -> Self {
+        Self {
+            entities: entities.into(),
+            entity_bytes: (size_of::<Checkpoint<M>>() + size_of::<M::Fixed>()) as f64,
+            event_bytes: size_of::<Event<M::Payload>>() as f64,
+            ..Self::default()
+        }
+    }
+
+    /// No engine beats this speed-up on `ranks` ranks, because an entity runs on one rank.
+    pub fn speedup_cap(&self, ranks: u32) -> f64 {
+        (1.0 / self.largest_share).min(ranks.into())
+    }
+
+    /// The peak memory of all ranks together, as threads or as MPI processes.
+    pub fn memory_bytes(&self, options: &RunOptions, ranks: u32, over_mpi: bool) -> f64 {
+        let ranks = f64::from(ranks);
+        let processes = if over_mpi { ranks } else { 1.0 };
+        let mut bytes = processes * (PROCESS_BYTES + if over_mpi { MPI_BYTES } else { 0.0 })
+            + ranks * (RANK_BYTES + ranks * RANK_PAIR_BYTES);
+        bytes += self.entities * self.entity_bytes + self.list_elements * 8.0 + self.pending_events * self.event_bytes;
+        if options.engine == EngineKind::Optimistic {
+            bytes += self.entities * 8.0;
+        }
+        if options.engine == EngineKind::Bsp {
+            // A whole window's remote events sit in a buffer, and over MPI in one at each end.
+            bytes +=
+                self.messages_in_window * self.event_bytes * (1.0 - 1.0 / ranks) * if over_mpi { 2.0 } else { 1.0 };
+        }
+        if self.skewed && ranks > 1.0 {
+            // The table of a balanced placement.
+            bytes += processes * self.entities * 8.0;
+        }
+        if options.per_entity {
+            bytes += self.entities * ((ranks + 1.0) * size_of::<EntityTotals>() as f64 + 2.0 * 8.0 * self.time_bins);
+        }
+        bytes
+    }
+}

@@ -1,0 +1,42 @@
+//! The one way in which lapdes takes input: decoding, TOML tables, and errors that say where.
+//!
+//! This module serves the other lapdes crates and is no part of the public API.
+
+mod decode;
+mod library;
+mod range;
+mod table;
+mod value;
+
+use std::fmt::Display;
+
+pub use decode::{decode_reader, decode_text, read_text};
+pub use library::Library;
+pub use range::Range;
+pub use table::{Entry, Table, normalize_key, suggest};
+pub use value::Value;
+
+pub use crate::embed;
+
+/// Input that cannot be used, with its place and what would be allowed.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{place}: {problem}")]
+pub struct InputError {
+    place: String,
+    problem: String,
+}
+
+impl InputError {
+    #[doc(hidden)]
+    pub fn new(place: impl Display, problem: impl Display) -> Self {
+        Self { place: place.to_string(), problem: problem.to_string() }
+    }
+}
+
+/// The start of a user's text, safe to show in a message.
+pub fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let shown: String =
+        text.chars().take(LONGEST).map(|letter| if letter.is_control() { '\u{fffd}' } else { letter }).collect();
+    if text.chars().nth(LONGEST).is_some() { shown + "…" } else { shown }
+}

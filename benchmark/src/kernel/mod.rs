@@ -1,0 +1,93 @@
+//! The computation of a La-pdes receive: a sum of list elements under fresh random weights.
+
+mod lanes;
+#[cfg(test)]
+mod tests;
+
+use fearless_simd::{Level, dispatch};
+use lapdes_engines::{Error, named_enum};
+
+use crate::Stream;
+
+/// Fewer operations than this do not repay the seeding of the vector generators.
+const FEWEST_FOR_LANES: u64 = 32;
+
+named_enum! {
+    /// The instructions that the kernel uses. All give the same bits.
+    #[derive(Default)]
+    pub enum KernelKind {
+        /// The fastest that this processor has.
+        #[default]
+        Auto = "auto",
+        /// AVX-512, from Ice Lake and Zen 4 on.
+        Avx512 = "avx512",
+        /// AVX2.
+        Avx2 = "avx2",
+        /// What every processor of the build's target has.
+        Portable = "portable",
+    }
+}
+
+/// A kernel path that this processor can run.
+#[derive(Clone, Copy, Debug)]
+pub struct Kernel {
+    kind: KernelKind,
+    level: Level,
+}
+
+impl Default for Kernel {
+    fn default() -> Self {
+        let fastest = [KernelKind::Avx512, KernelKind::Avx2].into_iter().find_map(|kind| Self::new(kind).ok());
+        fastest.unwrap_or(Self { kind: KernelKind::Portable, level: Level::baseline() })
+    }
+}
+
+impl Kernel {
+    /// Fails if the processor lacks the instructions.
+    pub fn new(kind: KernelKind) -> Result<Self, Error> {
+        let level = match kind {
+            KernelKind::Auto => return Ok(Self::default()),
+            KernelKind::Portable => Some(Level::baseline()),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            KernelKind::Avx512 => Level::new().as_avx512().map(Level::Avx512),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            KernelKind::Avx2 => Level::new().as_avx2().map(Level::Avx2),
+            #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+            _ => None,
+        };
+        let lacking = || Error::Unsupported(format!("this processor cannot run the {kind} kernel"));
+        level.map(|level| Self { kind, level }).ok_or_else(lacking)
+    }
+
+    /// The path chosen; never [`KernelKind::Auto`].
+    pub fn kind(self) -> KernelKind {
+        self.kind
+    }
+
+    /// Spreads `operations` evenly over `elements`, in one pass. Each multiplies a fresh uniform
+    /// weight by an element and adds it to a sum. Returns the sum and the operations performed.
+    #[inline(always)]
+    pub fn weighted_sum(&self, elements: &[f64], operations: u64, stream: &mut Stream) -> (f64, u64) {
+        let (uses, extra) = match elements.len() as u64 {
+            0 => return (0.0, 0),
+            1 => (operations, 0),
+            count => (operations / count, (operations % count) as usize),
+        };
+        if operations >= FEWEST_FOR_LANES {
+            return self.in_lanes(elements, uses, extra, stream.bits());
+        }
+        let (mut sum, mut performed) = (0.0, 0);
+        for (index, element) in elements.iter().enumerate() {
+            for _ in 0..uses + u64::from(index < extra) {
+                sum += stream.uniform() * element;
+                performed += 1;
+            }
+        }
+        (sum, performed)
+    }
+
+    #[inline(never)]
+    fn in_lanes(&self, elements: &[f64], uses: u64, extra: usize, seed: u64) -> (f64, u64) {
+        dispatch!(self.level, simd => lanes::weighted_sum(simd, elements, uses, extra, seed))
+    }
+}

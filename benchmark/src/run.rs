@@ -1,0 +1,81 @@
+//! Runs a workload on a built-in engine.
+
+use std::sync::Arc;
+
+use lapdes_engines::{
+    AnyEngine, EngineKind, Error, Model, Placement, Progress, QueueKind, Report, Simulation, Transport,
+};
+use serde::{Deserialize, Serialize};
+
+use crate::{KernelKind, Totals, Workload};
+
+/// How to run a workload. Nothing here changes its digest.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// The protocol.
+    pub engine: EngineKind,
+    /// Each rank's event queue.
+    pub queue: QueueKind,
+    /// Which rank gets which entity.
+    pub placement: Placement,
+    /// The kernel's instructions.
+    pub kernel: KernelKind,
+    /// Whether to fill [`Totals::entities`]. Counting is part of the run time.
+    pub per_entity: bool,
+    /// Kept up to date during the run.
+    #[serde(skip)]
+    pub progress: Arc<Progress>,
+}
+
+/// Where a run happens.
+#[non_exhaustive]
+pub enum Ranks<'a> {
+    /// On so many threads of this process.
+    Threads(u32),
+    /// On the ranks of a transport, all of which make the same call.
+    Joined(&'a mut dyn Transport),
+}
+
+/// Code that works on any model, for [`Workload::visit`].
+pub trait ModelVisitor {
+    /// What it gives.
+    type Output;
+
+    /// Does the work.
+    fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output;
+}
+
+impl RunOptions {
+    /// The defaults, with `engine`.
+    pub fn new(engine: EngineKind) -> Self {
+        let (queue, placement, kernel, per_entity, progress) = Default::default();
+        Self { engine, queue, placement, kernel, per_entity, progress }
+    }
+
+    /// Runs any model with these options. Ranks other than the root get `None`.
+    pub fn run<M: Model>(&self, model: &M, ranks: Ranks<'_>) -> Result<Option<Report<M::Tally>>, Error> {
+        let engine = AnyEngine::new(self.engine, self.queue);
+        let simulation = Simulation::new(model).placement(self.placement).progress(&self.progress);
+        match ranks {
+            Ranks::Threads(count) => simulation.run(&engine, count).map(Some),
+            Ranks::Joined(transport) => simulation.run_on(&engine, transport),
+        }
+    }
+}
+
+impl Workload {
+    /// Runs the workload. Ranks other than the root get `None`.
+    #[inline(never)]
+    pub fn run(&self, options: &RunOptions, ranks: Ranks<'_>) -> Result<Option<Report<Totals>>, Error> {
+        struct Run<'a, 'b>(&'a RunOptions, Ranks<'b>);
+        impl ModelVisitor for Run<'_, '_> {
+            type Output = Result<Option<Report<Totals>>, Error>;
+
+            fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+                self.0.run(model, self.1)
+            }
+        }
+        self.visit(options, Run(options, ranks))?
+    }
+}

@@ -1,0 +1,140 @@
+//! Scenario files: one point for `run`, and a grid for `suite`.
+
+use std::path::Path;
+
+use lapdes_engines::{MAX_RANKS, named_enum};
+
+use crate::input::{Entry, InputError, Table, read_text};
+use crate::{ModelKind, Workload};
+
+const FORMAT: u32 = 1;
+const MOST_POINTS: usize = 100_000;
+
+named_enum! {
+    /// Which of a scenario's grids to run.
+    #[derive(Default)]
+    pub enum SweepSize {
+        /// `[sweep]`, with the lists of `[quick]` in place of its own.
+        #[default]
+        Quick = "quick",
+        /// All of `[sweep]`.
+        Paper = "paper",
+    }
+}
+
+/// A named workload with a grid of variations.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    name: String,
+    description: String,
+    model: ModelKind,
+    parameters: Table,
+    sweep: Table,
+    quick: Table,
+}
+
+/// One workload of a sweep.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Point {
+    /// What to run.
+    pub workload: Workload,
+    /// The rank counts that the scenario asks for; empty if it names none.
+    pub ranks: Vec<u32>,
+}
+
+impl Scenario {
+    /// Reads a scenario file.
+    pub fn load(path: &Path) -> Result<Self, InputError> {
+        Self::parse(&read_text(path)?, &path.display().to_string())
+    }
+
+    /// Reads a scenario's text. `source` names it in messages, and gives the default name.
+    pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
+        let file = Table::parse(text, source)?;
+        file.check_format(FORMAT)?;
+        let model: ModelKind = file.choice("model")?.unwrap_or_default();
+        if let Some(key) = model.keys().iter().find(|key| file.get(key).is_some()) {
+            return Err(file.error_at(key, format!("`{key}` belongs below the line [parameters]")));
+        }
+        file.allow_only(&["format", "name", "description", "model", "parameters", "sweep", "quick"])?;
+        let stem = Path::new(source).file_stem().unwrap_or_default().to_string_lossy();
+        let scenario = Self {
+            name: file.text("name")?.unwrap_or(&stem).to_owned(),
+            description: file.text("description")?.unwrap_or_default().to_owned(),
+            model,
+            parameters: file.table("parameters")?,
+            sweep: file.table("sweep")?,
+            quick: file.table("quick")?,
+        };
+        scenario.parameters.allow_only(model.keys())?;
+        for grid in [&scenario.sweep, &scenario.quick] {
+            grid.allow_only(&[model.keys(), &["ranks"]].concat())?;
+            if let Some(empty) = grid.entries().iter().find(|entry| entry.items().is_empty()) {
+                return Err(grid.error_at(&empty.key, format!("`{}` needs at least one value", empty.key)));
+            }
+        }
+        Ok(scenario)
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What it stresses.
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// Applies `KEY=VALUE`, which also takes the key out of the sweep. The value is checked when a
+    /// workload is made.
+    pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
+        let entry = Entry::assignment(assignment, "--set")?;
+        self.sweep.remove(&entry.key);
+        self.quick.remove(&entry.key);
+        self.parameters.set(entry);
+        self.parameters.allow_only(self.model.keys())
+    }
+
+    /// The point of `[parameters]`.
+    pub fn workload(&self) -> Result<Workload, InputError> {
+        Workload::read(self.model, &self.parameters)
+    }
+
+    /// Every combination of the swept values, the last key changing fastest. Combinations that
+    /// resolve to the same workload count once.
+    pub fn sweep(&self, size: SweepSize) -> Result<Vec<Point>, InputError> {
+        let mut grid = self.sweep.clone();
+        if size == SweepSize::Quick {
+            self.quick.entries().iter().for_each(|entry| grid.set(entry.clone()));
+        }
+        let ranks = grid.remove("ranks");
+        let ranks =
+            ranks.iter().flat_map(Entry::items).map(|item| item.whole(1..=MAX_RANKS)).collect::<Result<Vec<_>, _>>()?;
+        let mut count = 1_usize;
+        for axis in grid.entries() {
+            count = count.saturating_mul(axis.items().len());
+            if count > MOST_POINTS {
+                return Err(grid.error_at(
+                    &axis.key,
+                    format!("with `{}` the sweep passes the limit of {MOST_POINTS} points", axis.key),
+                ));
+            }
+        }
+
+        let (mut points, mut seen, mut parameters) =
+            (Vec::new(), std::collections::HashSet::new(), self.parameters.clone());
+        for mut index in 0..count {
+            for axis in grid.entries().iter().rev() {
+                parameters.set(axis.items()[index % axis.items().len()].clone());
+                index /= axis.items().len();
+            }
+            let workload = Workload::read(self.model, &parameters)?;
+            if seen.insert(format!("{workload:?}")) {
+                points.push(Point { workload, ranks: ranks.clone() });
+            }
+        }
+        Ok(points)
+    }
+}

@@ -1,0 +1,91 @@
+use lapdes_engines::EntityId;
+use serde::{Deserialize, Serialize};
+
+/// What a workload's committed events did, on one rank or, once merged, on all.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Totals {
+    /// Messages sent.
+    pub sends: u64,
+    /// Messages handled.
+    pub receives: u64,
+    /// Kernel operations performed.
+    pub ops: u64,
+    /// Sends in each of La-pdes's equal bins of time.
+    pub sends_by_time: Vec<u64>,
+    /// By index, if [`RunOptions::per_entity`](crate::RunOptions::per_entity) asked for it.
+    pub entities: Vec<EntityTotals>,
+}
+
+/// What one entity did.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct EntityTotals {
+    /// Messages sent.
+    pub sends: u64,
+    /// Messages handled.
+    pub receives: u64,
+    /// Kernel operations performed.
+    pub ops: u64,
+    /// The length of its list.
+    pub list_size: u64,
+    /// The sum of the operation counts that its receives drew. Only Simian's rules perform fewer.
+    pub ops_drawn: u64,
+    /// The least and the greatest of those counts.
+    pub ops_range: Option<(u64, u64)>,
+    /// Sends in each bin of time.
+    pub sends_by_time: Vec<u64>,
+}
+
+impl Totals {
+    /// The totals of several ranks together.
+    pub fn merge(parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut whole = Self::default();
+        for part in parts {
+            whole.sends += part.sends;
+            whole.receives += part.receives;
+            whole.ops += part.ops;
+            add_bins(&mut whole.sends_by_time, &part.sends_by_time);
+            for (index, entity) in (0..).zip(part.entities) {
+                whole.entity(EntityId(index)).merge(&entity);
+            }
+        }
+        whole
+    }
+
+    pub(crate) fn entity(&mut self, id: EntityId) -> &mut EntityTotals {
+        grown_to(&mut self.entities, id.index())
+    }
+}
+
+impl EntityTotals {
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.sends += other.sends;
+        self.receives += other.receives;
+        self.ops += other.ops;
+        self.list_size += other.list_size;
+        self.ops_drawn += other.ops_drawn;
+        self.ops_range =
+            [self.ops_range, other.ops_range].into_iter().flatten().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        add_bins(&mut self.sends_by_time, &other.sends_by_time);
+    }
+}
+
+fn add_bins(whole: &mut Vec<u64>, part: &[u64]) {
+    for (bin, count) in part.iter().enumerate() {
+        *grown_to(whole, bin) += count;
+    }
+}
+
+/// `items[index]`, which is made if need be.
+#[inline(always)]
+pub(crate) fn grown_to<T: Default>(items: &mut Vec<T>, index: usize) -> &mut T {
+    #[cold]
+    fn grow<T: Default>(items: &mut Vec<T>, length: usize) {
+        items.resize_with(length, T::default);
+    }
+    if index >= items.len() {
+        grow(items, index + 1);
+    }
+    &mut items[index]
+}
