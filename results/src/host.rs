@@ -1,0 +1,54 @@
+use serde::{Deserialize, Serialize};
+use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
+
+/// The machine that a run was started on.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Host {
+    /// Its network name.
+    pub name: String,
+    /// The processor's brand string.
+    pub cpu: String,
+    /// The instruction set.
+    pub arch: String,
+    /// Logical cores in the machine.
+    pub cores: u32,
+    /// Those that the process was allowed to use.
+    pub available_cores: u32,
+    /// Installed memory.
+    pub memory_bytes: u64,
+    /// The operating system and its version.
+    pub os: String,
+}
+
+impl Host {
+    /// This machine. What the system does not tell stays empty.
+    pub fn detect() -> Self {
+        let wanted = RefreshKind::nothing()
+            .with_cpu(CpuRefreshKind::nothing())
+            .with_memory(MemoryRefreshKind::nothing().with_ram());
+        let system = System::new_with_specifics(wanted).ok();
+        let cpus = system.as_ref().map_or(&[][..], System::cpus);
+        Self {
+            name: System::host_name().unwrap_or_default(),
+            cpu: cpus.first().map_or("", |cpu| cpu.brand().trim()).to_owned(),
+            arch: std::env::consts::ARCH.to_owned(),
+            cores: cpus.len() as u32,
+            available_cores: std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32),
+            memory_bytes: system.as_ref().map_or(0, System::total_memory),
+            os: System::long_os_version().unwrap_or_default(),
+        }
+    }
+
+    /// What matters for speed, in a line. It leaves out the name, which CI services change every run.
+    pub fn hardware(&self) -> String {
+        format!(
+            "{}, {} of {} cores, {:.0} GB",
+            self.cpu,
+            self.available_cores,
+            self.cores,
+            self.memory_bytes as f64 / 1e9
+        )
+    }
+}

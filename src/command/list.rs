@@ -1,0 +1,33 @@
+use lapdes_benchmark::Scenario;
+use lapdes_engines::EngineKind;
+use serde_json::json;
+
+use crate::console::{say_facts, say_json};
+use crate::failure::Outcome;
+use crate::scenarios::BUILT_IN;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let scenarios =
+        BUILT_IN.files.iter().map(|(path, text)| Scenario::parse(text, path)).collect::<Result<Vec<_>, _>>()?;
+    let engines: Vec<_> = EngineKind::ALL.iter().map(|engine| engine.name()).collect();
+    let transports: &[&str] = if cfg!(feature = "mpi") { &["mpi", "threads"] } else { &["threads"] };
+    if args.json {
+        let scenarios: Vec<_> = scenarios
+            .iter()
+            .map(|scenario| json!({"name": scenario.name(), "description": scenario.description()}))
+            .collect();
+        say_json(&json!({"scenarios": scenarios, "engines": engines, "transports": transports}));
+        return Ok(());
+    }
+    say!("Scenarios");
+    say_facts(scenarios.iter().map(|scenario| (scenario.name(), scenario.description().to_owned())));
+    say!("\nEngines: {}\nTransports: {}", engines.join(", "), transports.join(", "));
+    Ok(())
+}

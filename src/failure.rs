@@ -1,0 +1,47 @@
+use std::fmt::Display;
+use std::path::Path;
+
+use lapdes_benchmark::InputError;
+use lapdes_engines::Error;
+
+/// Why a command ends without success. The kind decides the exit status.
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error("{0}")]
+    Failed(String),
+    #[error("{0}")]
+    BadInput(String),
+}
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+impl Failure {
+    /// For `map_err`, when a file that the user named cannot be used.
+    pub fn cannot<E: Display>(verb: &str, path: &Path) -> impl Fn(E) -> Self {
+        move |error| Self::BadInput(format!("cannot {verb} {}: {error}", path.display()))
+    }
+
+    /// Prints the cause and returns the exit status.
+    pub fn report(&self) -> u8 {
+        tell!("error: {self}");
+        match self {
+            Self::Failed(_) => 1,
+            Self::BadInput(_) => 2,
+        }
+    }
+}
+
+impl From<InputError> for Failure {
+    fn from(error: InputError) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Unsupported(_) | Error::TimeTooLarge(_) => Self::BadInput(error.to_string()),
+            _ => Self::Failed(error.to_string()),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Runs the binary as a user would.
+#![allow(dead_code, reason = "each test file uses its own part")]
+
+pub mod models;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde_json::Value;
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_lapdes");
+
+/// Turns a hang into a failure. It is far beyond what any test needs.
+pub const PATIENCE: Duration = Duration::from_secs(300);
+
+pub const SCENARIOS: [&str; 8] = [
+    "event-queue",
+    "compute",
+    "memory-hierarchy",
+    "synchronization",
+    "load-balance",
+    "load-balance-uneven",
+    "message-buffering",
+    "agglomerative",
+];
+
+/// An empty folder to work in.
+pub struct Folder(tempfile::TempDir);
+
+#[derive(Debug)]
+pub struct Finished {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
+        std::fs::write(self.path(name), contents).unwrap();
+        self
+    }
+
+    /// Writes a shell script that can be run.
+    pub fn script(&self, name: &str, body: &str) -> PathBuf {
+        // Written by a child, because a file that another thread's fork holds open cannot be run.
+        let mut writer = std::process::Command::new("sh");
+        writer
+            .args(["-c", r#"printf '#!/bin/sh\n%s\n' "$2" > "$1" && chmod +x "$1""#, "sh"])
+            .arg(self.path(name))
+            .arg(body);
+        self.run(writer).succeeds();
+        self.path(name)
+    }
+
+    /// Stands in for `mpiexec -n 1`, but gives the job another seed.
+    pub fn tampering_launcher(&self) -> PathBuf {
+        self.script("tamper", r#"[ "$1" = -n ] && exec "$3" "$4" "$(printf %s "$5" | sed 's/"seed":1/"seed":2/')""#)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn records(&self, name: &str) -> Vec<Value> {
+        self.read(name).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    /// `arguments` are split at spaces.
+    pub fn lapdes(&self, arguments: &str) -> Finished {
+        self.run(command(arguments))
+    }
+
+    pub fn run(&self, command: std::process::Command) -> Finished {
+        let output =
+            assert_cmd::Command::from_std(command).current_dir(self.0.path()).timeout(PATIENCE).output().unwrap();
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Finished { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+}
+
+pub fn command(arguments: &str) -> std::process::Command {
+    let mut command = std::process::Command::new(BINARY);
+    command.args(arguments.split_whitespace());
+    command
+}
+
+pub fn lapdes(arguments: &str) -> Finished {
+    Folder::new().lapdes(arguments)
+}
+
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+impl Finished {
+    #[track_caller]
+    pub fn succeeds(self) -> Self {
+        self.exits(0, &[])
+    }
+
+    /// Checks the status, and that stderr says each of `phrases`.
+    #[track_caller]
+    pub fn exits(self, status: i32, phrases: &[&str]) -> Self {
+        assert_eq!(self.status, Some(status), "{self:#?}");
+        phrases.iter().for_each(|phrase| assert!(self.stderr.contains(phrase), "no `{phrase}` in {self:#?}"));
+        self
+    }
+
+    #[track_caller]
+    pub fn prints(self, phrases: &[&str]) -> Self {
+        phrases.iter().for_each(|phrase| assert!(self.stdout.contains(phrase), "no `{phrase}` in {self:#?}"));
+        self
+    }
+
+    #[track_caller]
+    pub fn json(self) -> Value {
+        serde_json::from_str(&self.succeeds().stdout).unwrap()
+    }
+}
+
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, relative: f64) {
+    assert!((value - expected).abs() <= relative * expected.abs(), "{value} is not within {relative} of {expected}");
+}
+
+/// Runs the calling test again as the ranks of an MPI job. In those, [`mpi_role`] gives `role`.
+#[cfg(feature = "mpi")]
+pub fn rerun_over_mpi(test: &str, ranks: u32, role: &str) -> Finished {
+    let mut command = lapdes_engines::MpiLauncher::find().unwrap().command(ranks, std::env::current_exe().unwrap());
+    command.args(["--exact", test, "--nocapture", "--test-threads=1"]).env("LAPDES_TEST_ROLE", role);
+    Folder::new().run(command)
+}
+
+#[cfg(feature = "mpi")]
+pub fn mpi_role() -> Option<String> {
+    std::env::var("LAPDES_TEST_ROLE").ok()
+}

@@ -1,0 +1,103 @@
+//! Digests never change, and a wrong run never has the right one.
+
+mod common;
+
+use common::models::workload;
+use common::{SCENARIOS, lapdes};
+use lapdes_benchmark::{ModelVisitor, RunOptions, Totals};
+use lapdes_engines::{
+    Counters, Digest, Engine, EngineKind, Error, HeapQueue, Link, Model, Queue, Sequential, Shard, Simulation,
+};
+
+/// Changing one of these breaks a promise: raise `WORKLOAD_VERSION` with it.
+#[test]
+fn digests_are_pinned() {
+    let pinned = [
+        "bfe4ce7668d1f3da",
+        "3f67bccab2126e25",
+        "3803a59ded546c16",
+        "1c6b3e2bbc5fcb78",
+        "14d4bb991f083a34",
+        "543db7f926ebb57f",
+        "591c4793081d5736",
+        "8789a2f6569a0989",
+        "18d8114cdaab93e8",
+    ];
+    let simian = "agglomerative --set rules=simian";
+    for (scenario, digest) in SCENARIOS.into_iter().chain([simian]).zip(pinned) {
+        for flags in ["", "--queue heap --kernel portable"] {
+            let record = lapdes(&format!("run {scenario} --set n_ent=7 --set s_ent=9 {flags} --json")).json();
+            assert_eq!((record["workload"].as_u64(), record["digest"].as_str()), (Some(1), Some(digest)), "{scenario}");
+        }
+    }
+    assert_eq!(lapdes("run phold --set n_ent=7 --json").json()["digest"], "50d49df9b77a5ccf");
+}
+
+#[derive(Clone, Copy)]
+enum Mistake {
+    Drop,
+    /// Handles the event just after the next one for the same entity.
+    Postpone,
+    Repeat,
+}
+
+/// Makes one mistake, at the event with this number.
+struct Broken(Mistake, u64);
+
+impl Engine for Broken {
+    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+        let (mut queue, mut postponed) = (HeapQueue::default(), None);
+        shard.start(link, |event| queue.push(event))?;
+        for number in 0.. {
+            let Some(event) = queue.pop() else { break };
+            let due = match Some(self.0).filter(|_| number == self.1) {
+                Some(Mistake::Drop) => continue,
+                Some(Mistake::Postpone) => {
+                    postponed = Some(event);
+                    continue;
+                }
+                Some(Mistake::Repeat) => Some(event),
+                None => postponed.take_if(|earlier| earlier.destination() == event.destination()),
+            };
+            for event in [event].into_iter().chain(due) {
+                shard.handle(&event, |caused| queue.push(caused))?;
+            }
+        }
+        Ok(Counters::new())
+    }
+}
+
+struct DigestOf<'a, E>(&'a E);
+
+impl<E: Engine> ModelVisitor for DigestOf<'_, E> {
+    type Output = Digest;
+
+    fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Digest {
+        Simulation::new(model).run(self.0, 1).unwrap().digest
+    }
+}
+
+#[test]
+fn one_mistake_of_an_engine_changes_the_digest() {
+    let options = RunOptions::new(EngineKind::Sequential);
+    for workload in [workload("lapdes", "n_ent=5 s_ent=60"), workload("phold", "n_ent=5 start_events=4 end_time=60")] {
+        let right = workload.visit(&options, DigestOf(&Sequential::default())).unwrap();
+        let broken = |mistake, number| workload.visit(&options, DigestOf(&Broken(mistake, number))).unwrap();
+        assert_eq!(broken(Mistake::Drop, u64::MAX), right);
+        for mistake in [Mistake::Drop, Mistake::Postpone, Mistake::Repeat] {
+            assert!((0..300).all(|number| broken(mistake, number) != right));
+        }
+    }
+}
+
+/// A launcher that alters the job stands in for an engine that goes wrong.
+#[cfg(feature = "mpi")]
+#[test]
+fn verify_exits_1_on_another_digest() {
+    let folder = common::Folder::new();
+    let mut command =
+        common::command("run synchronization --set s_ent=5 --transport mpi --verify --json --out r.jsonl");
+    command.env("LAPDES_MPIEXEC", folder.tampering_launcher());
+    assert_eq!(folder.run(command).exits(1, &["digest mismatch", "sequential"]).stdout, "");
+    assert_eq!(folder.records("r.jsonl")[0]["verified"], false);
+}

@@ -1,0 +1,240 @@
+//! One model gives one digest, on every engine, transport, placement, queue and rank count.
+
+mod common;
+
+use std::collections::VecDeque;
+
+use common::models::{Ties, workload};
+use lapdes_benchmark::{Ranks, RunOptions, Stream, Totals, Workload};
+use lapdes_engines::{
+    Digest, EngineKind, EntityId, Error, Placement, QueueKind, Rank, Report, ThreadTransport, Transport,
+};
+use proptest::prelude::*;
+use proptest::sample::select;
+
+const RANK_COUNTS: [u32; 5] = [1, 2, 3, 5, 16];
+
+#[derive(Clone, Debug)]
+enum Case {
+    Workload(Workload),
+    Ties(Ties),
+}
+
+/// Events, digest, and sends, receives and operations.
+type Answer = (u64, Digest, [u64; 3]);
+
+impl Case {
+    fn run(&self, options: &RunOptions, ranks: Ranks<'_>) -> Result<Option<Answer>, Error> {
+        let answer = |report: Report<Totals>| {
+            let totals = Totals::merge(report.tallies);
+            (report.events, report.digest, [totals.sends, totals.receives, totals.ops])
+        };
+        Ok(match self {
+            Self::Workload(workload) => workload.run(options, ranks)?,
+            Self::Ties(ties) => options.run(ties, ranks)?.map(|report| report.map_tallies(|()| Totals::default())),
+        }
+        .map(answer))
+    }
+
+    /// Compares every parallel engine and placement, run by `run`, with the sequential engine.
+    fn check(&self, mut run: impl FnMut(&RunOptions) -> Option<Answer>) {
+        let lookahead = match self {
+            Self::Workload(workload) => workload.lookahead(),
+            Self::Ties(ties) => ties.lookahead,
+        };
+        let mut options = RunOptions::new(EngineKind::Sequential);
+        options.queue = QueueKind::Heap;
+        let expected = self.run(&options, Ranks::Threads(1)).unwrap().unwrap();
+        for engine in [EngineKind::Optimistic, EngineKind::Conservative, EngineKind::Bsp]
+            .into_iter()
+            .take(if lookahead > 0.0 { 3 } else { 1 })
+        {
+            for &placement in Placement::ALL {
+                (options.engine, options.placement) = (engine, placement);
+                options.queue = if placement == Placement::Block { QueueKind::Heap } else { QueueKind::Ladder };
+                if let Some(answer) = run(&options) {
+                    assert_eq!(answer, expected, "{options:?} on {self:?}");
+                }
+            }
+        }
+    }
+
+    fn check_on_threads(&self) {
+        for ranks in RANK_COUNTS {
+            self.check(|options| Some(self.run(options, Ranks::Threads(ranks)).unwrap().unwrap()));
+        }
+    }
+}
+
+fn corner_cases() -> Vec<Case> {
+    let workloads = [
+        ("lapdes", "n_ent=1 s_ent=50"),
+        ("lapdes", "n_ent=3 s_ent=40 end_time=20"),
+        ("lapdes", "n_ent=20 s_ent=100 end_time=3"),
+        ("lapdes", "n_ent=20 s_ent=4 end_time=1e6"),
+        ("lapdes", "n_ent=20 s_ent=20 end_time=20 p_send=1 invert=true"),
+        ("lapdes", "n_ent=20 s_ent=20 end_time=20 p_receive=1"),
+        ("phold", "n_ent=20 remote=0 end_time=40"),
+        ("phold", "n_ent=20 remote=1 min_delay=0 end_time=20"),
+        ("phold", "n_ent=20 mean=0 min_delay=0.1 end_time=3"),
+        ("phold", "n_ent=5 min_delay=9 end_time=3"),
+    ];
+    let ties = [
+        Ties::new(24, 30),
+        Ties { lookahead: 0.0, ..Ties::new(24, 30) },
+        Ties { lookahead: 0.0, tick: 0.0, ..Ties::new(9, 60) },
+    ];
+    workloads
+        .iter()
+        .map(|(model, settings)| Case::Workload(workload(model, settings)))
+        .chain(ties.map(Case::Ties))
+        .collect()
+}
+
+fn random_case() -> impl Strategy<Value = Case> {
+    let skew = || prop_oneof![Just(0.0), Just(1.0), 0.0..1.0];
+    let size = (
+        1..30,
+        1..20,
+        select(&["1", "3", "40", "1e6"][..]),
+        0.05..3.0,
+        select(&["standard", "simian"][..]),
+        any::<u64>(),
+    );
+    let lapdes = (size, [skew(), skew(), skew(), skew(), skew()], any::<bool>(), [1..60, 1..60, 1..60]).prop_map(
+        |((n, s, end, delay, rules, seed), [receive, send, list, sigma, cache], invert, [m, q, ops])| {
+            let skews = format!("p_receive={receive} p_send={send} p_list={list} ops_sigma={sigma} cache_friendliness={cache} invert={invert}");
+            workload("lapdes", &format!("n_ent={n} s_ent={s} end_time={end} min_delay={delay} rules={rules} seed={seed} m_ent={m} q_avg={q} ops_ent={ops} {skews}"))
+        },
+    );
+    let phold = (1..40, 1..4, skew(), prop_oneof![Just(0.0), 0.01..2.0], any::<u64>()).prop_map(
+        |(n, start, remote, delay, seed)| {
+            workload(
+                "phold",
+                &format!("n_ent={n} start_events={start} remote={remote} min_delay={delay} seed={seed} end_time=15"),
+            )
+        },
+    );
+    let ties = (1..30_u32, 0..40_u32, select(&[0.0, 0.1, 1.0, 3.0][..]), any::<u64>())
+        .prop_map(|(entities, hops, lookahead, seed)| Ties { lookahead, seed, ..Ties::new(entities, hops) });
+    prop_oneof![lapdes.prop_map(Case::Workload), phold.prop_map(Case::Workload), ties.prop_map(Case::Ties)]
+}
+
+/// Holds each sender's messages back for a random number of polls, keeping their order.
+struct Delayed<'a> {
+    inner: &'a mut dyn Transport,
+    held: Vec<VecDeque<Vec<u8>>>,
+    random: Stream,
+}
+
+impl Transport for Delayed<'_> {
+    fn rank(&self) -> Rank {
+        self.inner.rank()
+    }
+
+    fn ranks(&self) -> u32 {
+        self.inner.ranks()
+    }
+
+    fn send(&mut self, to: Rank, message: &mut Vec<u8>) -> Result<(), Error> {
+        self.inner.send(to, message)
+    }
+
+    fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error> {
+        let mut arrived = Vec::new();
+        while let Some(from) = self.inner.try_receive(&mut arrived)? {
+            self.held[from.index()].push_back(std::mem::take(&mut arrived));
+        }
+        // The lower of two draws makes some senders slower than others throughout.
+        let from = Rank(self.random.below(2 * self.ranks()).min(self.random.below(2 * self.ranks())));
+        Ok(self.held.get_mut(from.index()).and_then(VecDeque::pop_front).map(|released| {
+            *message = released;
+            from
+        }))
+    }
+
+    fn fail(&mut self) {
+        self.inner.fail();
+    }
+
+    fn check(&mut self) -> Result<(), Error> {
+        self.inner.check()
+    }
+
+    /// Never claiming it lets the conservative engine send early, as it does on a large machine.
+    fn oversubscribed(&self) -> bool {
+        false
+    }
+}
+
+#[test]
+fn corner_cases_on_threads() {
+    corner_cases().iter().for_each(Case::check_on_threads);
+}
+
+#[test]
+fn runs_long_enough_to_fill_queues_and_histories() {
+    let workloads = [
+        ("lapdes", "n_ent=2000 s_ent=40 q_avg=s_ent end_time=8"),
+        ("phold", "n_ent=3000 min_delay=0 end_time=30"),
+        ("phold", "n_ent=30000 end_time=9"),
+    ];
+    for case in workloads
+        .iter()
+        .map(|(model, settings)| Case::Workload(workload(model, settings)))
+        .chain([Case::Ties(Ties::new(500, 100))])
+    {
+        for ranks in [2, 3] {
+            case.check(|options| case.run(options, Ranks::Threads(ranks)).unwrap());
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 24, max_shrink_iters: 50, ..ProptestConfig::default() })]
+
+    #[test]
+    fn random_cases_on_threads(case in random_case()) {
+        case.check_on_threads();
+    }
+
+    #[test]
+    fn random_cases_with_delayed_messages(case in random_case(), ranks in 2..5_u32, seed: u64) {
+        case.check(|options| {
+            let answers = ThreadTransport::run(ranks, |inner| {
+                let (held, random) = (vec![VecDeque::new(); ranks as usize], Stream::new(seed, EntityId(inner.rank().0)));
+                case.run(options, Ranks::Joined(&mut Delayed { inner, held, random }))
+            });
+            Some(answers.unwrap()[0].unwrap())
+        });
+    }
+}
+
+/// Every rank draws the same cases. Every third runs with messages split into parts of a few bytes.
+#[cfg(feature = "mpi")]
+#[test]
+fn corner_and_random_cases_over_mpi() {
+    use proptest::strategy::ValueTree;
+    const RANDOM_CASES: usize = 8;
+
+    if common::mpi_role().is_none() {
+        for ranks in RANK_COUNTS {
+            let expected = format!("{} answers on {ranks} ranks agree", corner_cases().len() + RANDOM_CASES);
+            common::rerun_over_mpi("corner_and_random_cases_over_mpi", ranks, "agree").succeeds().prints(&[&expected]);
+        }
+        return;
+    }
+    let mut transport = lapdes_engines::MpiTransport::join().unwrap();
+    let mut runner = proptest::test_runner::TestRunner::deterministic();
+    let random = std::iter::repeat_with(|| random_case().new_tree(&mut runner).unwrap().current()).take(RANDOM_CASES);
+    let mut answered = 0;
+    for (index, case) in corner_cases().into_iter().chain(random).enumerate() {
+        transport.limit_message_size(if index % 3 == 2 { 23 + index } else { usize::MAX });
+        let mut has_answer = false;
+        case.check(|options| case.run(options, Ranks::Joined(&mut transport)).unwrap().inspect(|_| has_answer = true));
+        answered += usize::from(has_answer);
+    }
+    if transport.rank() == Rank::ROOT {
+        println!("{answered} answers on {} ranks agree", transport.ranks());
+    }
+}

@@ -1,0 +1,180 @@
+//! When one rank cannot go on, the whole job ends, says why, and leaves nothing behind.
+
+mod common;
+
+use std::time::{Duration, Instant};
+
+use common::models::{Fault, Ties};
+use lapdes_benchmark::{Ranks, RunOptions};
+use lapdes_engines::{EngineKind, Error};
+
+/// The product's promise, and hundreds of times what it takes.
+const DEADLINE: Duration = Duration::from_secs(10);
+
+const FAULTS: [(Fault, &str); 5] = [
+    (Fault::Panic, "panicked: the model broke"),
+    (Fault::Delay(0.5), "entity 11, at time "),
+    (Fault::Delay(f64::NAN), "at time NaN"),
+    (Fault::Delay(f64::INFINITY), "at time inf"),
+    (Fault::UnknownEntity, "for entity 12, but there are only 12"),
+];
+
+/// It would run for hours if a failure went unnoticed.
+fn faulty(fault: Fault) -> Ties {
+    Ties { fault: Some(fault), ..Ties::new(12, u32::MAX) }
+}
+
+#[test]
+fn on_threads_the_cause_is_returned() {
+    for &engine in EngineKind::ALL {
+        for (fault, cause) in FAULTS {
+            let began = Instant::now();
+            let ranks = Ranks::Threads(if engine == EngineKind::Sequential { 1 } else { 4 });
+            let error = RunOptions::new(engine).run(&faulty(fault), ranks).unwrap_err();
+            assert!(error.to_string().contains(cause) && began.elapsed() < DEADLINE, "{engine}: {error}");
+            if fault == Fault::Delay(0.5) {
+                let Error::Lookahead { now, time, .. } = error else { panic!("{error}") };
+                assert!(
+                    error
+                        .to_string()
+                        .contains(&format!("at time {now}, scheduled an event for entity 0 at time {time};"))
+                );
+                assert_eq!(time, now + 0.5);
+            }
+        }
+    }
+}
+
+#[test]
+fn time_that_outgrows_the_lookahead_is_an_error_and_no_hang() {
+    for &engine in EngineKind::ALL {
+        let ranks = Ranks::Threads(if engine == EngineKind::Sequential { 1 } else { 3 });
+        let error = RunOptions::new(engine).run(&Ties { tick: 1e17, ..Ties::new(6, 100) }, ranks).unwrap_err();
+        assert!(matches!(error, Error::TimeTooLarge(_)), "{engine}: {error}");
+    }
+}
+
+/// The failed rank only returns, so this also shows that dropping the transport does not wait.
+#[cfg(feature = "mpi")]
+#[test]
+fn over_mpi_the_job_ends_with_the_cause() {
+    let engines = [EngineKind::Conservative, EngineKind::Bsp, EngineKind::Optimistic];
+    if let Some(role) = common::mpi_role() {
+        let index: usize = role.parse().unwrap();
+        let mut transport = lapdes_engines::MpiTransport::join().unwrap();
+        let result =
+            RunOptions::new(engines[index / 2]).run(&faulty(FAULTS[index % 2].0), Ranks::Joined(&mut transport));
+        panic!("{}", result.unwrap_err());
+    }
+    for index in 0..2 * engines.len() {
+        let began = Instant::now();
+        let job = common::rerun_over_mpi("over_mpi_the_job_ends_with_the_cause", 3, &index.to_string());
+        assert!(
+            job.status != Some(0) && job.stderr.contains(FAULTS[index % 2].1) && began.elapsed() < DEADLINE,
+            "{job:#?}"
+        );
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod signals {
+    use std::os::unix::process::CommandExt;
+    use std::process::{Child, Command, Stdio};
+
+    use super::common::{Folder, PATIENCE, command};
+    use super::*;
+
+    /// Each with the number of worker processes that three ranks take.
+    const TRANSPORTS: &[(&str, usize)] =
+        if cfg!(feature = "mpi") { &[("threads", 1), ("mpi", 3)] } else { &[("threads", 1)] };
+
+    #[track_caller]
+    fn wait_until(limit: Duration, mut condition: impl FnMut() -> bool) {
+        let began = Instant::now();
+        while !condition() {
+            assert!(began.elapsed() < limit, "still waiting after {limit:?}");
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+
+    /// An endless run, whose processes are known by the folder that they work in.
+    struct Running {
+        folder: Folder,
+        child: Child,
+    }
+
+    impl Running {
+        fn start((transport, workers): (&str, usize)) -> Self {
+            let folder = Folder::new();
+            let mut command =
+                command(&format!("run phold --set end_time=1e9 --ranks 3 --transport {transport} --out r.jsonl"));
+            let stderr = std::fs::File::create(folder.path("stderr")).unwrap();
+            let child = command
+                .current_dir(folder.path(""))
+                .process_group(0)
+                .stdout(Stdio::null())
+                .stderr(stderr)
+                .spawn()
+                .unwrap();
+            let running = Self { folder, child };
+            wait_until(PATIENCE, || running.workers().len() == workers);
+            std::thread::sleep(Duration::from_secs(1));
+            running
+        }
+
+        fn processes(&self) -> Vec<String> {
+            let pids = std::fs::read_dir("/proc")
+                .unwrap()
+                .flatten()
+                .map(|entry| entry.file_name().to_string_lossy().into_owned());
+            let folder = self.folder.path("").canonicalize().unwrap();
+            pids.filter(|pid| std::fs::read_link(format!("/proc/{pid}/cwd")).is_ok_and(|cwd| cwd == folder)).collect()
+        }
+
+        fn workers(&self) -> Vec<String> {
+            let is_worker = |pid: &String| {
+                std::fs::read_to_string(format!("/proc/{pid}/cmdline"))
+                    .is_ok_and(|line| line.split('\0').nth(1) == Some("worker"))
+            };
+            self.processes().into_iter().filter(is_worker).collect()
+        }
+
+        /// Returns the exit status and stderr.
+        fn ends_after(mut self, signal: &str, target: &str) -> (Option<i32>, String) {
+            assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {target}")]).status().unwrap().success());
+            wait_until(DEADLINE, || self.processes().is_empty());
+            assert_eq!(std::fs::read(self.folder.path("r.jsonl")).unwrap_or_default(), b"");
+            (self.child.wait().unwrap().code(), self.folder.read("stderr"))
+        }
+    }
+
+    impl Drop for Running {
+        fn drop(&mut self) {
+            let _ = self.child.kill();
+        }
+    }
+
+    #[test]
+    fn a_killed_rank_ends_the_job_without_a_result() {
+        for &transport in TRANSPORTS {
+            let running = Running::start(transport);
+            let victim = running.workers().pop().unwrap();
+            let (status, stderr) = running.ends_after("KILL", &victim);
+            assert!(
+                status == Some(1) && stderr.contains("killed") && stderr.contains("signal"),
+                "{status:?}: {stderr}"
+            );
+        }
+    }
+
+    #[test]
+    fn ctrl_c_or_killing_the_command_leaves_no_rank_behind() {
+        for &transport in TRANSPORTS {
+            for (signal, whole_group) in [("INT", "-"), ("KILL", "")] {
+                let running = Running::start(transport);
+                let target = format!("{whole_group}{}", running.child.id());
+                assert_ne!(running.ends_after(signal, &target).0, Some(0));
+            }
+        }
+    }
+}
