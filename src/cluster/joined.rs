@@ -13,6 +13,8 @@ use crate::options::RankArgs;
 /// A launcher may drop output that it has not yet forwarded when the job is aborted.
 const TIME_TO_FORWARD_OUTPUT: Duration = Duration::from_millis(200);
 
+const LONGEST_SHUTDOWN: Duration = Duration::from_secs(60);
+
 /// The root rank. Dropping it dismisses the others.
 pub struct Root(MpiTransport);
 
@@ -26,6 +28,7 @@ impl Root {
         while let Some(task) = or_abort(&mut transport, |transport| announce(transport, None)) {
             or_abort(&mut transport, |transport| decode::<Task>(&task)?.perform(Ranks::Joined(transport)));
         }
+        limit_shutdown_time();
         Ok(())
     }
 
@@ -63,6 +66,15 @@ impl Drop for Root {
             or_abort(&mut self.0, |transport| announce(transport, None));
         }
     }
+}
+
+/// Some MPI libraries can hang while they finalise. One rank's exit makes the launcher end the job.
+fn limit_shutdown_time() {
+    std::thread::spawn(|| {
+        std::thread::sleep(LONGEST_SHUTDOWN);
+        let hang = Failure::Failed("the run is complete, but the MPI library hangs in shutting down".into());
+        std::process::exit(hang.report().into());
+    });
 }
 
 /// Gives every rank the root's next task, or `None` when there are no more.

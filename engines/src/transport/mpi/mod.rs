@@ -8,6 +8,7 @@ mod launcher;
 mod transfer;
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 pub use launcher::MpiLauncher;
 use mpi::environment::Universe;
@@ -21,6 +22,10 @@ use crate::{Error, Launch, Link, Rank, Transport};
 /// Tags for the parts of a message that had to be split.
 const LAST_PART: i32 = 0;
 const MORE_PARTS: i32 = 1;
+
+/// MPICH 4.0 over UCX's TCP hangs if one rank finalises while another still polls: the first gets its
+/// answer, and enters a barrier in which it gives none (pmodels/mpich, pull request 6596).
+const QUIET_BEFORE_FINALIZING: Duration = Duration::from_millis(100);
 
 /// This process's membership of an MPI job.
 ///
@@ -187,12 +192,16 @@ impl Transport for MpiTransport {
 
 impl Drop for MpiTransport {
     fn drop(&mut self) {
-        if self.failed || std::thread::panicking() {
+        let met = !self.failed && !std::thread::panicking() && Link::open(self, |_| Ok(())).is_ok();
+        if !met {
             return std::mem::forget(self.universe.take());
         }
         while !self.sending.is_empty() {
             self.reclaim_sent();
             std::thread::yield_now();
+        }
+        if Self::library().contains("MPICH") {
+            std::thread::sleep(QUIET_BEFORE_FINALIZING);
         }
     }
 }
