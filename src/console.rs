@@ -88,6 +88,10 @@ impl Bar {
         self.0.set_message(message.to_owned());
     }
 
+    pub fn tell(&self, line: &str) {
+        self.0.suspend(|| tell!("{line}"));
+    }
+
     /// How often a running simulation should call [`set`](Self::set).
     pub const INTERVAL: Duration = Duration::from_millis(250);
 }

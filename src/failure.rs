@@ -45,3 +45,9 @@ impl From<Error> for Failure {
         }
     }
 }
+
+impl From<lapdes_results::Error> for Failure {
+    fn from(error: lapdes_results::Error) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}

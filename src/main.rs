@@ -4,11 +4,14 @@
 mod console;
 mod cluster;
 mod command;
+mod external;
 mod failure;
 mod measure;
 mod options;
+mod output;
 mod result_file;
 mod scenarios;
+mod suite;
 
 use std::process::ExitCode;
 
@@ -32,6 +35,14 @@ enum Command {
     Explain(command::explain::Args),
     /// Run one scenario and measure it
     Run(command::run::Args),
+    /// Stand in for Simian's La-pdes script: the same arguments, summary and output file
+    Simian(command::simian::Args),
+    /// Run the sweeps of several scenarios on several engines, into a results file
+    Suite(command::suite::Args),
+    /// Compare two results files, and exit 1 on a real slowdown
+    Compare(command::compare::Args),
+    /// Turn results files into a page, a summary or data for a dashboard
+    Report(command::report::Args),
     #[command(hide = true)]
     Worker(cluster::WorkerArgs),
 }
@@ -41,6 +52,10 @@ fn main() -> ExitCode {
         Command::List(args) => command::list::run(&args),
         Command::Explain(args) => command::explain::run(&args),
         Command::Run(args) => command::run::run(&args),
+        Command::Simian(args) => command::simian::run(&args),
+        Command::Suite(args) => command::suite::run(&args),
+        Command::Compare(args) => command::compare::run(&args),
+        Command::Report(args) => command::report::run(&args),
         Command::Worker(args) => cluster::work(&args),
     };
     result

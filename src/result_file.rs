@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use lapdes_benchmark::input::{decode_reader, decode_text};
-use lapdes_results::{Record, RecordError};
+use lapdes_results::{Record, RecordError, Results};
 
 use crate::failure::{Failure, Outcome};
 
@@ -13,7 +13,7 @@ use crate::failure::{Failure, Outcome};
 const LONGEST_LINE: u64 = 1 << 28;
 
 /// Reads every whole record. One that was cut off is reported and passed over.
-pub fn read(path: &Path) -> Outcome<Vec<Record>> {
+fn read(path: &Path) -> Outcome<Vec<Record>> {
     let mut reader = BufReader::new(File::open(path).and_then(decode_reader).map_err(Failure::cannot("read", path))?);
     let (mut records, mut bytes) = (Vec::new(), Vec::new());
     for number in 1_u64.. {
@@ -45,6 +45,10 @@ pub fn read(path: &Path) -> Outcome<Vec<Record>> {
         }
     }
     Ok(records)
+}
+
+pub fn summarize(path: &Path) -> Outcome<Results> {
+    Ok(Results::new(&path.display().to_string(), read(path)?)?)
 }
 
 /// A results file that is open for more records.

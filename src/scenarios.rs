@@ -7,6 +7,8 @@ use lapdes_benchmark::input::{Library, embed};
 
 use crate::failure::Outcome;
 
+pub const IN_THE_PAPER: usize = 8;
+
 /// The paper's eight, in its order, and then the extra ones.
 pub const BUILT_IN: Library = Library {
     kind: "scenario",

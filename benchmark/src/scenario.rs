@@ -87,10 +87,20 @@ impl Scenario {
         &self.description
     }
 
+    /// Its model.
+    pub fn model(&self) -> ModelKind {
+        self.model
+    }
+
     /// Applies `KEY=VALUE`, which also takes the key out of the sweep. The value is checked when a
     /// workload is made.
     pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
-        let entry = Entry::assignment(assignment, "--set")?;
+        self.set_from(assignment, "--set")
+    }
+
+    /// Like [`set`](Self::set), with `source` as the place that messages name.
+    pub fn set_from(&mut self, assignment: &str, source: &str) -> Result<(), InputError> {
+        let entry = Entry::assignment(assignment, source)?;
         self.sweep.remove(&entry.key);
         self.quick.remove(&entry.key);
         self.parameters.set(entry);

@@ -59,7 +59,8 @@ impl Totals {
 }
 
 impl EntityTotals {
-    pub(crate) fn merge(&mut self, other: &Self) {
+    /// Adds the counts of `other` to these.
+    pub fn merge(&mut self, other: &Self) {
         self.sends += other.sends;
         self.receives += other.receives;
         self.ops += other.ops;

@@ -59,11 +59,19 @@ impl Site {
 pub struct Cluster {
     #[cfg(feature = "mpi")]
     joined: Option<joined::Root>,
-    /// Whether a long job draws its own progress bar.
-    pub quiet: bool,
+    /// Keeps a long job from drawing its own progress bar.
+    quiet: bool,
 }
 
 impl Cluster {
+    pub fn quiet() -> Self {
+        Self {
+            #[cfg(feature = "mpi")]
+            joined: None,
+            quiet: true,
+        }
+    }
+
     /// Runs `command`, if this process is alone or is the root of a launcher's job.
     pub fn lead(command: impl FnOnce(&mut Self) -> Outcome) -> Outcome {
         match Launch::detect() {

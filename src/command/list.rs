@@ -18,16 +18,18 @@ pub fn run(args: &Args) -> Outcome {
         BUILT_IN.files.iter().map(|(path, text)| Scenario::parse(text, path)).collect::<Result<Vec<_>, _>>()?;
     let engines: Vec<_> = EngineKind::ALL.iter().map(|engine| engine.name()).collect();
     let transports: &[&str] = if cfg!(feature = "mpi") { &["mpi", "threads"] } else { &["threads"] };
+    let adapters: Vec<_> = crate::external::BUILT_IN.names().collect();
     if args.json {
         let scenarios: Vec<_> = scenarios
             .iter()
             .map(|scenario| json!({"name": scenario.name(), "description": scenario.description()}))
             .collect();
-        say_json(&json!({"scenarios": scenarios, "engines": engines, "transports": transports}));
+        say_json(&json!({"scenarios": scenarios, "engines": engines, "transports": transports, "adapters": adapters}));
         return Ok(());
     }
     say!("Scenarios");
     say_facts(scenarios.iter().map(|scenario| (scenario.name(), scenario.description().to_owned())));
     say!("\nEngines: {}\nTransports: {}", engines.join(", "), transports.join(", "));
+    say!("Adapters: {}", adapters.join(", "));
     Ok(())
 }

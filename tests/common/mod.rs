@@ -1,6 +1,7 @@
 //! Runs the binary as a user would.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+pub mod browser;
 pub mod models;
 
 use std::path::{Path, PathBuf};
@@ -11,7 +12,7 @@ use serde_json::Value;
 pub const BINARY: &str = env!("CARGO_BIN_EXE_lapdes");
 
 /// Turns a hang into a failure. It is far beyond what any test needs.
-pub const PATIENCE: Duration = Duration::from_secs(300);
+pub const PATIENCE: Duration = Duration::from_secs(120);
 
 pub const SCENARIOS: [&str; 8] = [
     "event-queue",
@@ -67,6 +68,10 @@ impl Folder {
 
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn write_records(&self, name: &str, records: &[Value]) -> &Self {
+        self.write(name, records.iter().map(|record| format!("{record}\n")).collect::<String>())
     }
 
     pub fn records(&self, name: &str) -> Vec<Value> {

@@ -1,0 +1,50 @@
+use crate::distinct;
+use crate::report::Report;
+
+const COLUMNS: &str = "name,file,date,scenario,model,engine,transport,ranks,events_per_second,lower,upper,repeats,events,run_seconds,peak_memory_bytes,digest";
+
+pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>> {
+    let rows = || report.files.iter().flat_map(|file| file.series.iter().map(|series| (&file.label, series)));
+    let keys = distinct(rows().flat_map(|(_, series)| series.setup().parameters.keys().map(String::as_str)));
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(COLUMNS.split(',').chain(keys.iter().copied()).map(|title| inert(title.to_owned())))?;
+    for (label, series) in rows() {
+        let (setup, rate, run) = (series.setup(), series.rate(), series.typical());
+        let texts = [
+            &setup.name(),
+            label,
+            &series.origin().date,
+            &setup.scenario,
+            &setup.model,
+            &setup.engine,
+            &setup.transport,
+        ]
+        .map(String::clone);
+        let figures = [
+            Some(setup.ranks.into()),
+            Some(rate.value),
+            rate.interval.map(|(lower, _)| lower),
+            rate.interval.map(|(_, upper)| upper),
+            Some(series.runs().len() as f64),
+            Some(run.events as f64),
+            Some(run.run_seconds),
+            run.peak_memory_bytes.map(|peak| peak as f64),
+        ];
+        let figures = figures.map(|figure| figure.map(|figure| figure.to_string()).unwrap_or_default());
+        let digest = run.digest.clone().unwrap_or("unverified".to_owned());
+        writer.write_record(
+            texts
+                .into_iter()
+                .chain(figures)
+                .chain([digest])
+                .chain(keys.iter().map(|key| setup.parameter(key)))
+                .map(inert),
+        )?;
+    }
+    Ok(String::from_utf8(writer.into_inner()?)?)
+}
+
+/// Keeps a spreadsheet from running a cell as a formula.
+fn inert(cell: String) -> String {
+    if cell.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{cell}") } else { cell }
+}

@@ -1,0 +1,152 @@
+//! The charts of one scenario.
+
+use std::collections::HashMap;
+
+use super::axes::{self, Dimension};
+use super::{contestant, group_by};
+use crate::page::{Axis, Chart, Mark, Sample};
+use crate::statistics::{Noisy, TAIL};
+use crate::units::plural;
+use crate::{Results, Series, distinct};
+
+const GREY: usize = 9;
+
+fn index_of(items: &[String], item: &String) -> usize {
+    items.iter().position(|other| other == item).unwrap_or(0)
+}
+
+/// The paper's figure, once for each engine, on one scale.
+pub fn rates(scenario: &str, series: &[&Series]) -> Vec<Chart> {
+    let (across, lines) = axes::choose(scenario, series);
+    let (ticks, labels) =
+        (across.values(series), distinct(series.iter().map(|one| axes::describe(&lines, one.setup()))));
+    let rates = series.iter().flat_map(|one| [0.7, 1.4].map(|margin| margin * one.rate().value));
+    let (x, y) = (
+        Axis::categories(across.title(series[0].setup()), ticks.clone()),
+        Axis::log("events per second").including(rates),
+    );
+    let panel = |(engine, runs): (String, Vec<&Series>)| {
+        let chart = Chart::new(format!("Event rate: {engine}"), x.clone(), y.clone());
+        group_by(&runs, |one| axes::describe(&lines, one.setup())).into_iter().fold(chart, |chart, (label, line)| {
+            let mut samples: Vec<_> = line
+                .iter()
+                .map(|one| Sample::estimated(index_of(&ticks, &across.value(one.setup())) as f64, one.rate()))
+                .collect();
+            samples.sort_by(|a, b| a.x.total_cmp(&b.x));
+            chart.plot(&label, index_of(&labels, &label), Mark::JoinedDots(samples))
+        })
+    };
+    group_by(series, |one| contestant(one, series)).into_iter().map(panel).collect()
+}
+
+/// A chart for each rank count. The baseline is the sequential engine, which flatters nobody.
+pub fn speedups(series: &[&Series], engines: &[String]) -> Vec<Chart> {
+    let is_baseline = |one: &&&Series| one.setup().engine == "sequential" && one.setup().options.is_empty();
+    let baselines: HashMap<_, _> =
+        series.iter().filter(is_baseline).map(|one| (one.setup().point(","), one.log_rate())).collect();
+    let parallel: Vec<_> = series
+        .iter()
+        .copied()
+        .filter(|one| one.setup().ranks > 1 && baselines.contains_key(&one.setup().point(",")))
+        .collect();
+    let dimensions: Vec<_> =
+        axes::varying(&parallel).into_iter().filter(|dimension| *dimension != Dimension::Ranks).collect();
+    let tick =
+        |one: &Series| dimensions.iter().map(|dimension| dimension.value(one.setup())).collect::<Vec<_>>().join(" ");
+    let ticks = distinct(parallel.iter().map(|one| tick(one)));
+
+    let panel = |(ranks, runs): (u32, Vec<&Series>)| {
+        let title =
+            dimensions.iter().map(|dimension| dimension.title(runs[0].setup())).collect::<Vec<_>>().join(" and ");
+        let mut chart = Chart::new(
+            format!("Speed-up on {}", plural(ranks, "rank")),
+            Axis::categories(title, ticks.clone()),
+            Axis::linear("over sequential"),
+        );
+        let mut caps: Vec<_> =
+            runs.iter().filter_map(|one| Some((index_of(&ticks, &tick(one)), one.typical().speedup_cap?))).collect();
+        caps.sort_by_key(|(position, _)| *position);
+        caps.dedup_by_key(|(position, _)| *position);
+        let steps =
+            caps.into_iter().flat_map(|(position, cap)| [-0.45, 0.45].map(|side| (position as f64 + side, cap)));
+        chart = chart.plot("cap from skew and rank count", GREY, Mark::Dashes(steps.collect()));
+        let contestants = group_by(&runs, |one| contestant(one, series));
+        for (place, (label, line)) in contestants.iter().enumerate() {
+            let shift = 0.5 * ((place as f64 + 0.5) / contestants.len() as f64 - 0.5);
+            let speedup = |one: &Series| one.log_rate().over(baselines[&one.setup().point(",")]).estimate(TAIL);
+            let samples =
+                line.iter().map(|one| Sample::estimated(index_of(&ticks, &tick(one)) as f64 + shift, speedup(one)));
+            let colour = if engines.contains(label) { index_of(engines, label) } else { place };
+            chart = chart.plot(label, colour, Mark::Dots(samples.collect()));
+        }
+        chart
+    };
+    group_by(&parallel, |one| one.setup().ranks).into_iter().map(panel).collect()
+}
+
+/// Every engine's ranks side by side, for the longest-running point on the most ranks.
+pub fn rank_times(series: &[&Series]) -> Option<Chart> {
+    let timed = || series.iter().filter(|one| one.typical().per_rank.len() > 1);
+    let shown = timed().max_by_key(|one| (one.setup().ranks, one.typical().run_seconds.to_bits()))?.setup();
+    let runs: Vec<_> = timed()
+        .filter(|one| (one.setup().ranks, &one.setup().parameters) == (shown.ranks, &shown.parameters))
+        .collect();
+    let (mut computing, mut waiting) = (Vec::new(), Vec::new());
+    for (position, one) in runs.iter().enumerate() {
+        let ranks = &one.typical().per_rank;
+        let width = 0.8 / ranks.len() as f64;
+        for (index, rank) in ranks.iter().enumerate() {
+            let left = position as f64 - 0.4 + index as f64 * width;
+            computing.push([(left, 0.0), (left + 0.9 * width, rank.busy_seconds)]);
+            waiting.push([(left, rank.busy_seconds), (left + 0.9 * width, rank.busy_seconds + rank.wait_seconds)]);
+        }
+    }
+    let title = format!("Each rank's time at {}", axes::describe(&varying_and_ranks(series), shown));
+    let engines = Axis::categories("a bar for each rank", runs.iter().map(|one| contestant(one, series)).collect());
+    Some(
+        Chart::new(title, engines, Axis::linear("seconds"))
+            .plot("computing and messaging", 0, Mark::Boxes(computing))
+            .plot("waiting", 1, Mark::Boxes(waiting)),
+    )
+}
+
+fn varying_and_ranks(series: &[&Series]) -> Vec<Dimension> {
+    axes::varying(series)
+        .into_iter()
+        .filter(|dimension| *dimension != Dimension::Ranks)
+        .chain([Dimension::Ranks])
+        .collect()
+}
+
+/// A line follows the points that all of its files have, so that a changed grid is no change of speed.
+pub fn trend(series: &[&Series], files: &[&Results], engines: &[String]) -> Option<Chart> {
+    let contents: Vec<_> = files.iter().map(|file| file.by_name()).collect();
+    let ticks = files.iter().map(|file| file.date().get(5..16).unwrap_or(file.date()).replace('T', " ")).collect();
+    let mut chart = Chart::new(
+        "Trend of the mean rate",
+        Axis::categories("date of the file (UTC)", ticks),
+        Axis::log("events per second"),
+    );
+    let lines = group_by(series, |one| (one.setup().ranks, contestant(one, series)));
+    for (place, ((ranks, engine), line)) in lines.iter().enumerate() {
+        let same_work = |file: usize, one: &Series| {
+            contents[file]
+                .get(&one.setup().name())
+                .filter(|old| old.check_same_work(one).is_ok())
+                .map(|old| old.log_rate())
+        };
+        let having: Vec<_> =
+            (0..files.len()).filter(|&file| line.iter().any(|one| same_work(file, one).is_some())).collect();
+        let common: Vec<_> =
+            line.iter().filter(|one| having.iter().all(|&file| same_work(file, one).is_some())).collect();
+        if having.len() > 1 && !common.is_empty() {
+            let mean = |file| {
+                Noisy::average(&common.iter().filter_map(|one| same_work(file, one)).collect::<Vec<_>>()).estimate(TAIL)
+            };
+            let samples = having.iter().map(|&file| Sample::estimated(file as f64, mean(file))).collect();
+            let colour = if *ranks == 1 { index_of(engines, engine) } else { place.max(engines.len()) };
+            chart = chart.plot(format!("{engine}, {}", plural(*ranks, "rank")), colour, Mark::JoinedDots(samples));
+        }
+    }
+    (files.len() > 1).then_some(chart)
+}

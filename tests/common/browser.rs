@@ -1,0 +1,52 @@
+//! Loads a page in headless Chromium.
+
+use std::process::Command;
+
+use super::Folder;
+
+/// Reports what the browser made of the page in the frame.
+const PROBE: &str = r#"<iframe width="1200" height="900" src="PAGE" onload="
+  const page = this.contentDocument, all = (selector) => [...page.querySelectorAll(selector)];
+  const facts = {
+    text: page.body.textContent,
+    charts: all('figure svg').filter((svg) => svg.getBoundingClientRect().height > 100).length,
+    foreign: all('script, img, iframe, link, [src], [href], [onerror]').length,
+    broken: all('svg').filter((svg) => /NaN|inf/.test(svg.innerHTML.replace(/>[^<]*</g, ''))).length,
+  };
+  document.body.textContent = 'FACTS' + encodeURIComponent(JSON.stringify(facts)) + 'FACTS';
+"></iframe>"#;
+
+/// Checks that the page draws at least so many charts, holds nothing that runs or loads, and shows
+/// each phrase as text. `scripts/test` names the browser; a plain `cargo test` checks the source only.
+#[track_caller]
+pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) {
+    let source = folder.read(page);
+    assert!(source.matches("<svg").count() as u64 >= charts && !source.contains("<script") && !source.contains("<img"));
+    let Some(browser) = std::env::var_os("LAPDES_TEST_BROWSER") else { return };
+
+    folder.write("probe.html", PROBE.replace("PAGE", page));
+    let mut command = Command::new(browser);
+    command.args([
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+    ]);
+    command.args(["--disable-component-update", "--disable-sync", "--allow-file-access-from-files", "--dump-dom"]);
+    #[cfg(unix)]
+    command.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
+    command.arg(format!("--user-data-dir={}", folder.path("profile").display())).arg(folder.path("probe.html"));
+    let loaded = folder.run(command).succeeds();
+
+    let mut parts = loaded.stdout.split("FACTS").nth(1).unwrap().split('%');
+    let mut bytes = parts.next().unwrap().as_bytes().to_vec();
+    parts.for_each(|part| {
+        bytes.extend([u8::from_str_radix(&part[..2], 16).unwrap()].into_iter().chain(part[2..].bytes()))
+    });
+    let facts: serde_json::Value = serde_json::from_slice(&bytes).unwrap();
+    assert!(facts["charts"].as_u64().unwrap() >= charts && facts["foreign"] == 0 && facts["broken"] == 0, "{facts}");
+    phrases
+        .iter()
+        .for_each(|phrase| assert!(facts["text"].as_str().unwrap().contains(phrase), "no `{phrase}` in {facts}"));
+}

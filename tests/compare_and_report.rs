@@ -1,0 +1,142 @@
+//! What `compare` and `report` make of results files.
+
+mod common;
+
+use common::browser::assert_page;
+use common::{Folder, assert_near, number};
+use serde_json::{Value, json};
+
+const HOSTILE: &str = "=1+1|<img src=x onerror=alert(1)></text><script>*a*</script>\"&[l](u)";
+
+/// Real records with made-up rates: bsp on two ranks is twice as fast as the others.
+fn records(folder: &Folder) -> Vec<Value> {
+    let suite = "suite synchronization --set n_ent=4 --set s_ent=3 --engines sequential,conservative,bsp --ranks 2 --transport threads --out real.jsonl";
+    folder.lapdes(suite).succeeds();
+    let mut records = folder.records("real.jsonl");
+    for (index, record) in records.iter_mut().enumerate() {
+        let noise = [1.0, 1.02, 1.0 / 1.02, 1.01, 1.0 / 1.01][index / 3];
+        record["events_per_second"] = json!(noise * if record["engine"] == "bsp" { 2e6 } else { 1e6 });
+    }
+    records
+}
+
+fn changed(records: &[Value], change: impl Fn(&mut Value)) -> Vec<Value> {
+    let mut records = records.to_vec();
+    records.iter_mut().for_each(change);
+    records
+}
+
+#[test]
+fn compare_fails_for_a_slowdown_and_refuses_other_work() {
+    let folder = Folder::new();
+    let base = records(&folder);
+    folder.write_records("base.jsonl", &base);
+    let compare = |new: &[Value], flags: &str| {
+        folder.write_records("new.jsonl", new).lapdes(&format!("compare base.jsonl new.jsonl {flags}"))
+    };
+
+    assert_eq!(compare(&base, "").succeeds().prints(&["geometric mean", "1.000"]).stderr, "");
+    let slower =
+        changed(&base, |record| record["events_per_second"] = json!(number(&record["events_per_second"]).min(1.4e6)));
+    compare(&slower, "").exits(1, &["regression", "1 point"]).prints(&["SLOWER", "0.700"]);
+    assert_near(
+        number(&compare(&slower, "--threshold 40 --json").json()["geometric_mean"]["value"]),
+        0.7_f64.cbrt(),
+        1e-9,
+    );
+
+    compare(&changed(&base, |record| record["host"]["cpu"] = json!("another")), "").exits(0, &["hosts differ"]);
+    compare(&base[..2], "")
+        .exits(0, &["too few repeats"])
+        .prints(&["only in base.jsonl: synchronization/n_ent=4,s_ent=3/bsp/threads/ranks=2"]);
+    compare(&changed(&base, |record| record["workload"] = json!(2)), "").exits(2, &["different workloads"]);
+    compare(&changed(&base, |record| record["digest"] = json!("0")), "").exits(2, &["different workloads", "digests"]);
+    compare(&changed(&base, |record| record["parameters"]["seed"] = json!(2)), "").exits(2, &["`seed`"]);
+    compare(&changed(&base, |record| record["parameters"]["n_ent"] = json!(5)), "").exits(2, &["no point in common"]);
+    compare(&changed(&base, |record| record["format"] = json!(2)), "").exits(2, &["new.jsonl:1", "upgrade lapdes"]);
+    compare(&changed(&base, |record| record["run_seconds"] = json!(-1)), "").exits(2, &["`run_seconds`"]);
+}
+
+#[test]
+fn dashboards_get_unique_stable_names_and_only_numbers() {
+    let folder = Folder::new();
+    let records = records(&folder);
+    let lone_heap_run = changed(&records[..1], |record| record["options"] = json!({"queue": "heap"}));
+    folder.write_records("r.jsonl", &[records, lone_heap_run].concat());
+    let names = [
+        "sequential/none/ranks=1",
+        "conservative/threads/ranks=2",
+        "bsp/threads/ranks=2",
+        "sequential+queue=heap/none/ranks=1",
+    ];
+    let names = names.map(|name| format!("synchronization/n_ent=4,s_ent=3/{name}"));
+
+    let (github, bencher) = (
+        folder.lapdes("report r.jsonl --format github-benchmark").json(),
+        folder.lapdes("report r.jsonl --format bencher").json(),
+    );
+    assert_eq!((github.as_array().unwrap().len(), bencher.as_object().unwrap().len()), (4, 4));
+    for (index, (name, rate)) in names.iter().zip([1e6, 1e6, 2e6, 1e6]).enumerate() {
+        assert_eq!(
+            (&github[index]["name"], &github[index]["unit"], github[index]["range"].is_string()),
+            (&json!(name), &json!("events/s"), index < 3)
+        );
+        assert_near(number(&github[index]["value"]), rate, 1e-9);
+        let [lower, value, upper] =
+            ["lower_value", "value", "upper_value"].map(|key| number(&bencher[name]["throughput"][key]));
+        assert!(lower <= value && value <= upper && value == number(&github[index]["value"]));
+    }
+    assert!(!format!("{github}{bencher}").contains("null"));
+}
+
+#[test]
+fn the_page_names_the_winner_and_draws_every_chart() {
+    let folder = Folder::new();
+    let records = records(&folder);
+    folder.write_records(
+        "old.jsonl",
+        &changed(&records, |record| {
+            (record["date"], record["events_per_second"]) = (json!("2020-01-01T00:00:00Z"), json!(5.0))
+        }),
+    );
+    folder
+        .write_records("new.jsonl", &records)
+        .lapdes("report new.jsonl old.jsonl --format html --out page.html")
+        .succeeds();
+    assert_page(
+        &folder,
+        "page.html",
+        6,
+        &["Which engine won where", "bsp2.00× conservative2.00 M1 of 1", "Speed-up on 2 ranks", "waiting", "Trend"],
+    );
+}
+
+#[test]
+fn a_users_text_stays_text() {
+    let folder = Folder::new();
+    let hostile = changed(&records(&folder), |record| {
+        record["scenario"] = json!(HOSTILE);
+        if record["engine"] == "bsp" {
+            record["engine"] = json!(HOSTILE);
+        }
+    });
+    folder.write_records("r.jsonl", &hostile).lapdes("report r.jsonl --out page.html").succeeds();
+    assert_page(&folder, "page.html", 5, &[HOSTILE]);
+    let escaped =
+        r#"| =1+1\|&lt;img src=x onerror=alert(1)&gt;&lt;/text&gt;&lt;script&gt;\*a\*&lt;/script&gt;"&amp;\[l\](u) |"#;
+    assert!(!folder.lapdes("report r.jsonl --format markdown").succeeds().prints(&[escaped]).stdout.contains('<'));
+    let csv = folder
+        .lapdes("report r.jsonl --format csv")
+        .succeeds()
+        .prints(&[&format!(",\"'{}\",", HOSTILE.replace('"', "\"\""))]);
+    assert!(csv.stdout.lines().skip(1).all(|line| line.starts_with("\"'=")));
+}
+
+#[test]
+fn a_failed_report_leaves_files_as_they_were() {
+    let folder = Folder::new();
+    folder.write("page.html", "good").write("r.jsonl", "{\"format\": 1}\n");
+    folder.lapdes("report r.jsonl --out page.html").exits(2, &["r.jsonl:1"]);
+    folder.lapdes("report r.jsonl --out ./r.jsonl").exits(2, &["is an input"]);
+    assert_eq!((folder.read("page.html"), std::fs::read_dir(folder.path("")).unwrap().count()), ("good".to_owned(), 2));
+}
