@@ -177,6 +177,9 @@ impl<'a> Link<'a> {
 
     /// The root reads its clock before it releases the others, so that no work precedes the start.
     pub(crate) fn start_clock(&mut self) -> Result<(), Error> {
+        if self.ranks() > 1 {
+            crate::process::move_to_own_core(self.rank());
+        }
         self.gather(())?;
         let before_release = Instant::now();
         self.broadcast(())?;

@@ -62,12 +62,24 @@ pub fn bind_to_parent(command: &mut Command) -> &mut Command {
     command
 }
 
-#[allow(unsafe_code)]
 #[cfg(any(target_os = "linux", feature = "mpi"))]
 pub(crate) fn end_with_parent() {
     #[cfg(target_os = "linux")]
-    // SAFETY: this option takes a signal number and touches no memory.
-    unsafe {
-        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGTERM as libc::c_ulong);
+    let _ = rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::TERM));
+}
+
+/// Moves this thread to the allowed core that its rank picks, and lets it go again. Ranks often start
+/// on one core, and the scheduler takes longer to part them than a short run lasts. Staying pinned
+/// would make two jobs on one machine collide.
+pub(crate) fn move_to_own_core(rank: crate::Rank) {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+        let Ok(allowed) = sched_getaffinity(None) else { return };
+        let mut own = CpuSet::new();
+        (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)).cycle().skip(rank.index()).take(1).for_each(|core| own.set(core));
+        let _ = sched_setaffinity(None, &own).and_then(|()| sched_setaffinity(None, &allowed));
     }
+    #[cfg(not(target_os = "linux"))]
+    let _ = rank;
 }

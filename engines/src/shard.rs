@@ -135,6 +135,11 @@ impl<'a, M: Model> Shard<'a, M> {
         prefetch(&self.entities, self.slots.of(id));
     }
 
+    /// Whether prefetching is worth its instructions.
+    pub(crate) fn outgrows_cache(&self) -> bool {
+        size_of_val(self.entities.as_slice()) > 256 << 10
+    }
+
     pub(crate) fn slots(&self) -> Slots<'a> {
         self.slots
     }

@@ -20,9 +20,10 @@ pub fn handle_before<M: Model, Q: Queue<M::Payload>>(
     budget: u64,
     mut route: impl FnMut(&mut Q, Event<M::Payload>),
 ) -> Result<u64, Error> {
+    let outgrows_cache = shard.outgrows_cache();
     for handled in 0..budget {
         let Some(event) = queue.pop_before(limit) else { return Ok(handled) };
-        if let Some(upcoming) = queue.upcoming() {
+        if outgrows_cache && let Some(upcoming) = queue.upcoming() {
             shard.prefetch(upcoming.destination());
         }
         shard.handle(

@@ -119,20 +119,19 @@ impl<P: Pod> Pool<P> {
         spans.fold((Time::NEVER, Time::ZERO), |all, one| (all.0.min(one.0), all.1.max(one.1)))
     }
 
-    /// Moves the events of a bucket's newest chunk to `out`. Returns whether there was one.
+    /// Removes a bucket's newest chunk, and returns its events.
     #[inline]
-    pub fn take_chunk(&mut self, bucket: &mut Bucket, out: &mut Vec<Event<P>>) -> bool {
+    pub fn take_chunk(&mut self, bucket: &mut Bucket) -> Option<&[Event<P>]> {
         if bucket.is_empty() {
-            return false;
+            return None;
         }
         let chunk = bucket.newest();
         *bucket = self.older[chunk.start / CHUNK];
         // Chunks lie anywhere, so the processor cannot guess the next one.
-        for position in (bucket.0.saturating_sub(CHUNK)..bucket.0).step_by(4) {
-            prefetch(&self.events, position);
+        for step in 0..CHUNK / 4 {
+            prefetch(&self.events, bucket.0.wrapping_sub(4 * step + 3));
         }
         self.free.push(chunk.start / CHUNK);
-        out.extend_from_slice(&self.events[chunk]);
-        true
+        Some(&self.events[chunk])
     }
 }

@@ -51,7 +51,6 @@ pub struct LadderQueue<P> {
     late: BinaryHeap<Reverse<Event<P>>>,
     /// How many more late events it takes to pay for a new rung.
     late_allowance: usize,
-    unsorted: Vec<Event<P>>,
     sorter: Sorter,
 }
 
@@ -66,7 +65,6 @@ impl<P: Pod> Default for LadderQueue<P> {
             run: Vec::new(),
             late: BinaryHeap::new(),
             late_allowance: 0,
-            unsorted: Vec::new(),
             sorter: Sorter::default(),
         }
     }
@@ -184,8 +182,9 @@ impl<P: Pod> LadderQueue<P> {
             let buckets_per_time = (bucket_count - 1) as f64 / (last.0 - first.0);
             if buckets_per_time.is_finite() {
                 let rung = self.add_rung(first, buckets_per_time, bucket_count);
-                while self.pool.take_chunk(&mut bucket, &mut self.unsorted) {
-                    self.pool.distribute(&mut self.unsorted, &rung, &mut self.buckets);
+                while let Some(chunk) = self.pool.take_chunk(&mut bucket) {
+                    self.inbox.extend_from_slice(chunk);
+                    self.pool.distribute(&mut self.inbox, &rung, &mut self.buckets);
                 }
                 return;
             }
@@ -195,8 +194,7 @@ impl<P: Pod> LadderQueue<P> {
                 rung.next += 1;
             }
         }
-        while self.pool.take_chunk(&mut bucket, &mut self.unsorted) {}
-        self.sorter.sort(&mut self.unsorted, &mut self.run);
+        self.sorter.sort(&mut self.pool, bucket, count, &mut self.run);
         self.frontier = self.run.first().map_or(BEFORE_ALL, Event::time);
         self.late_allowance = FEW_EVENTS + count;
     }

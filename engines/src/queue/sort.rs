@@ -2,13 +2,14 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::buckets::{Bucket, Pool};
 use crate::{Event, Time};
 
 /// With this many bins for each event, few events share one.
 const BINS_PER_EVENT: usize = 4;
 /// Insertion sort is quadratic in the events that share a bin.
 const CROWDED_BIN: u64 = 32;
-const FEW_EVENTS: usize = 8;
+const FEWEST_EVENTS: usize = 8;
 const MOST_EVENTS: usize = u16::MAX as usize;
 /// A one in each 16-bit lane of a word.
 const LANE_ONES: u64 = 0x0001_0001_0001_0001;
@@ -25,30 +26,36 @@ pub fn span<P: Pod>(events: &[Event<P>]) -> (Time, Time) {
 /// Keeps its working space between buckets.
 #[derive(Default)]
 pub struct Sorter {
+    /// As bytes, which are copied in bulk.
+    unsorted: Vec<u8>,
     bins: Vec<u32>,
     ends: Vec<u16>,
 }
 
 impl Sorter {
-    /// Moves `events` into the empty `sorted`, latest first.
-    pub fn sort<P: Pod>(&mut self, events: &mut Vec<Event<P>>, sorted: &mut Vec<Event<P>>) {
-        if events.len() <= FEW_EVENTS {
-            std::mem::swap(events, sorted);
-            insertion_sort(sorted);
-        } else if self.assign_bins(events) {
-            sorted.resize(events.len(), Event::zeroed());
-            let (ends, places) = (self.ends.as_mut_slice(), sorted.as_mut_slice());
-            for (event, &bin) in events.iter().zip(&self.bins) {
-                let end = &mut ends[bin as usize];
-                *end -= 1;
-                places[usize::from(*end)] = *event;
+    /// Moves the `count` events of `bucket` into the empty `sorted`, latest first.
+    pub fn sort<P: Pod>(&mut self, pool: &mut Pool<P>, mut bucket: Bucket, count: usize, sorted: &mut Vec<Event<P>>) {
+        if !(FEWEST_EVENTS..=MOST_EVENTS).contains(&count) {
+            while let Some(chunk) = pool.take_chunk(&mut bucket) {
+                sorted.extend_from_slice(chunk);
             }
-            events.clear();
+            return sorted.sort_unstable_by(|a, b| b.cmp(a));
+        }
+        let mut unsorted = std::mem::take(&mut self.unsorted);
+        while let Some(chunk) = pool.take_chunk(&mut bucket) {
+            unsorted.extend_from_slice(bytemuck::cast_slice(chunk));
+        }
+        let events: &[Event<P>] = bytemuck::cast_slice(&unsorted);
+        if self.assign_bins(events) {
+            sorted.resize(count, Event::zeroed());
+            scatter(events, &self.bins, &mut self.ends, sorted);
             insertion_sort(sorted);
         } else {
-            std::mem::swap(events, sorted);
+            sorted.extend_from_slice(events);
             sorted.sort_unstable_by(|a, b| b.cmp(a));
         }
+        unsorted.clear();
+        self.unsorted = unsorted;
     }
 
     /// Finds each event's bin and each bin's end. Returns whether the bins separate the events.
@@ -56,7 +63,7 @@ impl Sorter {
         let (first, last) = span(events);
         let bin_count = events.len() * BINS_PER_EVENT;
         let scale = (bin_count - 1) as f64 / (last.0 - first.0);
-        if !scale.is_finite() || events.len() > MOST_EVENTS {
+        if !scale.is_finite() {
             return false;
         }
         self.ends.clear();
@@ -76,6 +83,14 @@ impl Sorter {
             seen |= counts;
         }
         seen & !((CROWDED_BIN - 1) * LANE_ONES) == 0
+    }
+}
+
+fn scatter<P: Pod>(events: &[Event<P>], bins: &[u32], ends: &mut [u16], places: &mut [Event<P>]) {
+    for (event, &bin) in events.iter().zip(bins) {
+        let end = &mut ends[bin as usize];
+        *end -= 1;
+        places[usize::from(*end)] = *event;
     }
 }
 
