@@ -59,6 +59,10 @@ pub fn say_table(header: &[&str], first_number: usize, rows: impl IntoIterator<I
     say_rows(std::iter::once(header.iter().map(|&title| title.to_owned()).collect()).chain(rows), first_number);
 }
 
+pub fn say_page_table(table: lapdes_results::page::Table) {
+    say_table(&table.header.iter().map(String::as_str).collect::<Vec<_>>(), table.first_number, table.rows);
+}
+
 fn say_rows(rows: impl Iterator<Item = Vec<String>>, first_number: usize) {
     let mut table = Table::new();
     table.load_style(presets::NOTHING).add_rows(rows);

@@ -3,6 +3,7 @@ use std::path::Path;
 
 use lapdes_benchmark::InputError;
 use lapdes_engines::Error;
+use lapdes_instrument::RecordError;
 
 /// Why a command ends without success. The kind decides the exit status.
 #[derive(Debug, thiserror::Error)]
@@ -49,5 +50,11 @@ impl From<Error> for Failure {
 impl From<lapdes_results::Error> for Failure {
     fn from(error: lapdes_results::Error) -> Self {
         Self::BadInput(error.to_string())
+    }
+}
+
+impl From<RecordError> for Failure {
+    fn from(error: RecordError) -> Self {
+        if let RecordError::Run(error) = error { error.into() } else { Self::Failed(error.to_string()) }
     }
 }

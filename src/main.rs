@@ -12,6 +12,7 @@ mod output;
 mod result_file;
 mod scenarios;
 mod suite;
+mod traces;
 
 use std::process::ExitCode;
 
@@ -43,6 +44,8 @@ enum Command {
     Compare(command::compare::Args),
     /// Turn results files into a page, a summary or data for a dashboard
     Report(command::report::Args),
+    /// Fit La-pdes's distributions to a trace, and make a scenario that mimics it
+    Fit(command::fit::Args),
     #[command(hide = true)]
     Worker(cluster::WorkerArgs),
 }
@@ -56,6 +59,7 @@ fn main() -> ExitCode {
         Command::Suite(args) => command::suite::run(&args),
         Command::Compare(args) => command::compare::run(&args),
         Command::Report(args) => command::report::run(&args),
+        Command::Fit(args) => command::fit::run(&args),
         Command::Worker(args) => cluster::work(&args),
     };
     result

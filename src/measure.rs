@@ -1,10 +1,12 @@
 //! From a workload and its options to a record.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::sync::LazyLock;
 
 use lapdes_benchmark::{Kernel, Ranks, RunOptions, Totals, WORKLOAD_VERSION, Workload};
 use lapdes_engines::{AnyEngine, Engine, Report};
+use lapdes_instrument::record_workload;
 use lapdes_results::{EntityShare, Host, Measurement, Origin, RankShare, Record, Setup};
 use serde::{Deserialize, Serialize};
 
@@ -15,13 +17,19 @@ use crate::failure::Outcome;
 pub struct RunJob {
     pub workload: Workload,
     pub options: RunOptions,
+    /// As an `OsString`, which can be sent even if it is not UTF-8.
+    pub trace: Option<OsString>,
 }
 
 impl Job for RunJob {
     type Output = (Measurement, Totals);
 
     fn perform(&self, ranks: Ranks<'_>) -> Outcome<Option<Self::Output>> {
-        self.workload.run(&self.options, ranks)?.map(|report| self.digest_report(report)).transpose()
+        let report = match &self.trace {
+            None => self.workload.run(&self.options, ranks)?,
+            Some(path) => record_workload(&self.workload, &self.options, ranks, path.as_ref())?,
+        };
+        report.map(|report| self.summarize(report)).transpose()
     }
 
     fn progress(&self) -> Option<f64> {
@@ -31,7 +39,7 @@ impl Job for RunJob {
 
 impl RunJob {
     pub fn new(workload: Workload, options: RunOptions) -> Self {
-        Self { workload, options }
+        Self { workload, options, trace: None }
     }
 
     /// Refuses what would fail, before anything is started.
@@ -54,6 +62,7 @@ impl RunJob {
             ("placement", own.placement.name(), own.placement != plain.placement),
             ("kernel", own.kernel.name(), own.kernel != plain.kernel),
             ("per-entity", "true", own.per_entity),
+            ("trace", "true", self.trace.is_some()),
         ];
         setup.options = flags
             .into_iter()
@@ -63,7 +72,7 @@ impl RunJob {
         setup
     }
 
-    fn digest_report(&self, mut report: Report<Totals>) -> Outcome<(Measurement, Totals)> {
+    fn summarize(&self, mut report: Report<Totals>) -> Outcome<(Measurement, Totals)> {
         let totals = Totals::merge(std::mem::take(&mut report.tallies));
         let mut measured = Measurement::default();
         measured.events = report.events;

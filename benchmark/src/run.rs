@@ -37,6 +37,16 @@ pub enum Ranks<'a> {
     Joined(&'a mut dyn Transport),
 }
 
+impl Ranks<'_> {
+    /// The same ranks, for one use of several.
+    pub fn reborrow(&mut self) -> Ranks<'_> {
+        match self {
+            Self::Threads(count) => Ranks::Threads(*count),
+            Self::Joined(transport) => Ranks::Joined(&mut **transport),
+        }
+    }
+}
+
 /// Code that works on any model, for [`Workload::visit`].
 pub trait ModelVisitor {
     /// What it gives.

@@ -77,7 +77,12 @@ pub(crate) fn move_to_own_core(rank: crate::Rank) {
         use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
         let Ok(allowed) = sched_getaffinity(None) else { return };
         let mut own = CpuSet::new();
-        (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)).cycle().skip(rank.index()).take(1).for_each(|core| own.set(core));
+        (0..CpuSet::MAX_CPU)
+            .filter(|&core| allowed.is_set(core))
+            .cycle()
+            .skip(rank.index())
+            .take(1)
+            .for_each(|core| own.set(core));
         let _ = sched_setaffinity(None, &own).and_then(|()| sched_setaffinity(None, &allowed));
     }
     #[cfg(not(target_os = "linux"))]

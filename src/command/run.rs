@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use lapdes_benchmark::{KernelKind, RunOptions, Workload};
 use lapdes_engines::{EngineKind, QueueKind};
@@ -10,6 +10,7 @@ use crate::console::say_json;
 use crate::failure::{Failure, Outcome};
 use crate::measure::{RunJob, warn_if_unoptimised};
 use crate::options::{RankArgs, ScenarioArgs, TuningArgs, choice, count, default_engine};
+use crate::output::Output;
 use crate::result_file::Appender;
 
 #[derive(clap::Args)]
@@ -32,6 +33,9 @@ pub struct Args {
     /// Count sends, receives and operations for each entity, which slows the run a little
     #[arg(long)]
     per_entity: bool,
+    /// Write the committed events to this CSV file, compressed if it ends in .gz; this slows the run
+    #[arg(long, value_name = "FILE", conflicts_with = "repeat")]
+    trace: Option<PathBuf>,
     /// Append each record to this results file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -50,8 +54,13 @@ fn lead(args: &Args, cluster: &mut Cluster) -> Outcome {
     let mut job =
         RunJob::new(scenario.workload()?, args.tuning.options(args.engine.unwrap_or(default_engine(site.ranks))));
     job.options.per_entity = args.per_entity;
+    job.trace = args.trace.clone().map(Into::into);
     job.check(cluster, site)?;
     let mut out = args.out.as_deref().map(Appender::open).transpose()?;
+    Output::prepare(
+        args.trace.as_deref(),
+        &[Path::new(&args.scenario.scenario), args.out.as_deref().unwrap_or(Path::new(""))],
+    )?;
     warn_if_unoptimised();
 
     let mut expected = if args.verify { reference_digest(&job.workload, cluster)? } else { None };

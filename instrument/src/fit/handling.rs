@@ -1,0 +1,110 @@
+//! The Gaussian law for the time that handling a message takes.
+
+use lapdes_results::units::{percent, plural, significant};
+use statrs::distribution::{Continuous, ContinuousCDF, Normal};
+
+use super::distribution::{Distribution, FEWEST_SAMPLES, Verdict, Z_95};
+use super::samples::{Histogram, for_each_entity};
+use crate::Trace;
+
+const FEWEST_FOR_AN_ENTITY: usize = 3;
+/// A time so many times an entity's 98th percentile is taken for an interruption by the system.
+const INTERRUPTION: f64 = 10.0;
+/// Times that vary by less than this are as good as constant, whatever their shape.
+const CONSTANT: f64 = 0.01;
+
+/// Shorter times vary mostly with the clock and the cache. Where the mean time is longer, entities
+/// with such times do not count toward the shape.
+const LONG_SECONDS: f64 = 1e-6;
+
+pub struct Handling {
+    pub fit: Distribution,
+    /// Over all messages.
+    pub mean_seconds: Option<f64>,
+    /// Of each entity that has any.
+    pub entity_means: Vec<f64>,
+}
+
+pub fn fit(trace: &Trace) -> Handling {
+    let (mut scaled, mut scaled_long, mut entity_means) = (Histogram::up_to(16.0), Histogram::up_to(16.0), Vec::new());
+    let (mut seconds, mut count, mut interrupted) = (0.0, 0.0, 0_u64);
+    let times = trace
+        .events()
+        .filter(|event| !event.is_timer)
+        .filter_map(|event| Some((event.destination, event.handling_seconds?)));
+    for_each_entity(trace.entities(), times, |_, all| {
+        let Some(&high) = all.get(all.len().saturating_sub(1) * 98 / 100) else { return };
+        let times = &all[..all.partition_point(|&time| time <= INTERRUPTION * high || high == 0.0 || all.len() < 50)];
+        let (sum, size) = (times.iter().sum::<f64>(), times.len() as f64);
+        (seconds, count, interrupted) = (seconds + sum, count + size, interrupted + (all.len() - times.len()) as u64);
+        entity_means.push(sum / size);
+        if times.len() >= FEWEST_FOR_AN_ENTITY && sum > 0.0 {
+            // Values lie closer to their own mean than to the true one.
+            let correction = (size / (size - 1.0)).sqrt();
+            for value in times.iter().map(|time| 1.0 + (time * size / sum - 1.0) * correction) {
+                scaled.add(value);
+                if sum / size >= LONG_SECONDS {
+                    scaled_long.add(value);
+                }
+            }
+        }
+    });
+    let mean_seconds = (count > 0.0).then(|| seconds / count);
+    let mut fit = match mean_seconds {
+        None => Distribution::no_data("gaussian", "the trace has no handling_seconds for messages"),
+        Some(_) if scaled.count < FEWEST_SAMPLES => {
+            Distribution::no_data("gaussian", "too few entities have several handling times")
+        }
+        Some(mean) if mean >= LONG_SECONDS && scaled_long.count >= FEWEST_SAMPLES => judge(&scaled_long),
+        Some(_) => judge(&scaled),
+    };
+    if interrupted > 0 {
+        fit.note += &format!("; {} far beyond the rest left out", plural(interrupted, "time"));
+    }
+    Handling { fit, mean_seconds, entity_means }
+}
+
+fn judge(scaled: &Histogram) -> Distribution {
+    let sigma = scaled.deviation();
+    let law = Normal::new(1.0, sigma).ok().filter(|_| sigma >= CONSTANT);
+    let reach = (Z_95 / (2.0 * scaled.count as f64).sqrt()).exp();
+    let distance = law.map_or(0.0, |law| scaled.distance(|time| law.cdf(time)));
+    let mut fit =
+        Distribution::judged("gaussian", "sigma / mean", sigma, (sigma / reach, sigma * reach), distance, scaled.count);
+    let (median, high) = (scaled.quantile(0.5), scaled.quantile(0.99));
+    fit.note = match (law.and_then(|_| two_modes(scaled)), fit.verdict) {
+        (Some([low, high]), _) => {
+            fit.verdict = Verdict::Poor;
+            let (share, [low, high]) = (percent(scaled.share_below(low.midpoint(high))), [low, high].map(significant));
+            format!(
+                "handling times are bimodal: {share} are near {low} times their entity's mean, the rest near {high}"
+            )
+        }
+        (None, _) if law.is_none() => "each entity's handling time is constant".to_owned(),
+        (None, Verdict::Good) => "handling times scatter evenly about each entity's mean".to_owned(),
+        _ => format!(
+            "handling times are not bell-shaped: the median is {} times the mean, and one in 100 is beyond {}",
+            significant(median),
+            significant(high)
+        ),
+    };
+    let reach = 4.0 * sigma.max(CONSTANT);
+    fit.shape = scaled.shape(((1.0 - reach).max(0.0), 1.0 + reach), |time| law.map_or(0.0, |law| law.pdf(time)));
+    fit
+}
+
+/// Two peaks, each with a real share of the values, and a valley between them that is no accident.
+fn two_modes(scaled: &Histogram) -> Option<[f64; 2]> {
+    let bars = scaled.bars((scaled.quantile(0.005) - 1e-3, scaled.quantile(0.995)), 16);
+    let counts: Vec<_> =
+        bars.iter().map(|(left, right, density)| density * (right - left) * scaled.count as f64).collect();
+    let peak = |range: std::ops::Range<usize>| range.max_by(|&a, &b| counts[a].total_cmp(&counts[b]));
+    (1..counts.len()).find_map(|valley| {
+        let peaks = [peak(0..valley)?, peak(valley + 1..counts.len())?];
+        let lower_peak = counts[peaks[0]].min(counts[peaks[1]]);
+        let is_deep = counts[valley] < 0.6 * lower_peak
+            && lower_peak - counts[valley] > 4.0 * (lower_peak + counts[valley]).sqrt();
+        (is_deep && lower_peak > 0.02 * scaled.count as f64)
+            .then(|| peaks.map(|index| bars[index].0.midpoint(bars[index].1)))
+    })
+}

@@ -1,0 +1,179 @@
+//! Turns fitted laws into La-pdes parameters, and those into a scenario file.
+
+use std::time::{Duration, Instant};
+
+use lapdes_benchmark::{Kernel, Stream};
+use lapdes_engines::EntityId;
+use lapdes_results::units::{count, seconds, significant};
+
+use super::geometric::{bisect, fit_sizes, shares};
+use super::queue_depth::QueueDepth;
+use super::{Distribution, Fit, Verdict};
+use crate::Trace;
+
+/// Shorter handling times are mostly the cost of calling a handler and of timing it.
+const SHORTEST_RESOLVED_SECONDS: f64 = 100e-9;
+/// Within what a scenario allows.
+const LONGEST_RUN_IN_LOOKAHEADS: f64 = 1e14;
+
+impl Fit {
+    /// Keeps four digits, which is more than any estimate has.
+    fn set(&mut self, key: &str, value: f64) {
+        let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+        self.parameters
+            .insert(key.to_owned(), if rounded.fract() == 0.0 { (rounded as u64).into() } else { rounded.into() });
+    }
+
+    fn set_per_entity(&mut self, key: &str, value: f64) {
+        self.set(key, value.min(1e12).min(0.99e15 / f64::from(self.entities)).max(1.0));
+    }
+
+    pub(super) fn mimic_traffic(&mut self, sends: &[f64], receives: &[f64], memory: &[f64]) {
+        let skew = |fit: &Distribution| fit.estimate.unwrap_or(0.0);
+        let (p_send, p_receive, p_list) = (skew(&self.fits.sends), skew(&self.fits.receives), skew(&self.fits.memory));
+        self.parameters.insert("n_ent".to_owned(), self.entities.into());
+        let mean_sends = self.messages as f64 / f64::from(self.entities);
+        self.set_per_entity("s_ent", mean_sends);
+        if mean_sends < 1.0 {
+            self.notes.push(format!(
+                "s_ent: the trace has {} messages for each entity, but La-pdes needs at least 1",
+                significant(mean_sends)
+            ));
+        }
+        self.set("p_send", p_send);
+        self.set("p_receive", p_receive);
+
+        // `invert` puts the busiest senders at the far end from the busiest receivers and the longest
+        // lists. Where those are uniform, only the entities' own order can tell.
+        let along = |other: &mut dyn Iterator<Item = f64>| {
+            sends.iter().zip(other).map(|(sent, other)| (sent - mean_sends) * other).sum::<f64>()
+        };
+        let agreement = match (p_receive > 0.0, p_list > 0.0) {
+            (true, _) => along(&mut receives.iter().copied()),
+            (false, true) => along(&mut memory.iter().copied()),
+            (false, false) => along(&mut (0..).map(|index| -f64::from(index))),
+        };
+        self.parameters.insert("invert".to_owned(), (p_send > 0.0 && agreement < 0.0).into());
+    }
+
+    pub(super) fn mimic_time(&mut self, trace: &Trace, sends_by_entity: &[f64]) {
+        let messages = || trace.events().filter(|event| !event.is_timer);
+        let start = trace.events().map(|event| event.send_time.0).fold(f64::MAX, f64::min);
+        let last_send = messages().map(|event| event.send_time.0).reduce(f64::max).filter(|&last| last > start);
+        let end = last_send.unwrap_or_else(|| trace.events().map(|event| event.receive_time.0).fold(start, f64::max));
+        let least_delay = || messages().map(|event| event.delay()).filter(|&delay| delay > 0.0).reduce(f64::min);
+        let lookahead = self.lookahead.filter(|&lookahead| lookahead > 0.0).or_else(least_delay);
+        if self.lookahead == Some(0.0) {
+            self.notes.push("min_delay: some messages have no delay, which La-pdes cannot mimic; the least delay above zero stands in".into());
+        }
+        match lookahead.map(|lookahead| (end - start) / lookahead).filter(|&length| length > 0.0) {
+            Some(length) => {
+                self.set("end_time", length.clamp(1.0, LONGEST_RUN_IN_LOOKAHEADS));
+                self.set("min_delay", (1.0 / length).clamp(1.0, 1e6));
+            }
+            None => self.notes.push(
+                "end_time and min_delay: no message has a delay to scale time by, so they keep their defaults".into(),
+            ),
+        }
+
+        self.queue_depth = QueueDepth::measure(trace, (start, end), lookahead.unwrap_or(0.0));
+        let sends = self.messages.max(self.entities.into()) as f64;
+        // Each sender holds at least one, so under skew the queue is deeper than q_avg × n_ent.
+        let (plateau, mean_sends) = (self.queue_depth.plateau(sends), sends / f64::from(self.entities));
+        let depth = |q_avg: f64| {
+            sends_by_entity.iter().map(|own| (q_avg * own / mean_sends).round().max(1.0).min(*own)).sum::<f64>()
+        };
+        self.set_per_entity("q_avg", bisect(mean_sends, 40, |q_avg| depth(q_avg) < plateau));
+        if self.queue_depth.ahead.iter().any(|&(_, depth)| depth > 1.1 * sends) {
+            self.notes.push(
+                "q_avg: the trace holds more pending events than La-pdes has sends to fill its queue with".into(),
+            );
+        }
+    }
+
+    pub(super) fn mimic_work(&mut self, mean_memory_bytes: f64, mean_seconds: Option<f64>, entity_means: Vec<f64>) {
+        let mean_seconds = mean_seconds.inspect(|&mean| {
+            if mean < SHORTEST_RESOLVED_SECONDS {
+                self.notes.push(format!(
+                    "ops_ent and ops_sigma: handling takes {}, too little to tell from the clock's noise",
+                    seconds(mean)
+                ));
+            }
+        });
+        let resolved_seconds = mean_seconds.filter(|&mean| mean >= SHORTEST_RESOLVED_SECONDS);
+        let p_list = self.fits.memory.estimate.unwrap_or_else(|| {
+            let by_time = resolved_seconds.and_then(|_| skew_of_means(entity_means));
+            let fate = if by_time.is_some() {
+                "p_list follows the entities' handling times instead"
+            } else {
+                "both keep their defaults"
+            };
+            self.notes.push(format!("m_ent and p_list: the trace has no memory_bytes; {fate}"));
+            by_time.unwrap_or(0.0)
+        });
+        self.set("p_list", p_list);
+        self.set_per_entity("m_ent", mean_memory_bytes / 8.0);
+
+        let (mut operations, mut sigma) = (1.0, 0.0);
+        if let Some(mean) = resolved_seconds {
+            // La-pdes ties work to list length. Dividing by the mean list of a receive keeps the total.
+            let (entities, p_receive) = (self.entities as usize, self.fits.receives.estimate.unwrap_or(0.0));
+            let weight = shares(p_receive, entities)
+                .zip(shares(p_list, entities))
+                .take(entities)
+                .map(|(receives, list)| receives * list)
+                .sum::<f64>();
+            let speed = kernel_speed(mean);
+            (operations, sigma) =
+                (mean * speed / (weight * entities as f64), self.fits.handling.estimate.unwrap_or(0.0));
+            self.notes.push(format!(
+                "ops_ent: holds for the machine that made this fit, whose kernel does {} operations a second",
+                count(speed)
+            ));
+        } else if mean_seconds.is_none() {
+            self.notes
+                .push("ops_ent and ops_sigma: the trace has no handling_seconds, so they keep their defaults".into());
+        }
+        self.set_per_entity("ops_ent", operations);
+        self.set("ops_sigma", sigma.min(1.0));
+        self.notes.push("cache_friendliness: no trace shows it, so it keeps its default".into());
+    }
+
+    /// A scenario file that runs as it is.
+    pub fn scenario(&self, name: &str) -> String {
+        let (events, entities, format) = (self.events, self.entities, self.trace_format);
+        let mut lines = vec![
+            "format = 1".to_owned(),
+            format!("name = {}", toml::Value::from(name)),
+            format!("description = \"Mimics a trace ({format}) of {events} events on {entities} entities.\"\n"),
+            "# What the trace could not determine, or La-pdes cannot mimic:".to_owned(),
+        ];
+        let misfits = self.fits.all().filter(|(_, fit)| matches!(fit.verdict, Verdict::Fair | Verdict::Poor));
+        let misfits = misfits.map(|(measure, fit)| format!("{measure}: a {} fit; {}", fit.verdict, fit.note));
+        lines.extend(self.notes.iter().cloned().chain(misfits).map(|note| format!("# - {note}")));
+        lines.push("[parameters]".to_owned());
+        lines.extend(self.parameters.iter().map(|(key, value)| format!("{key} = {value}")));
+        lines.join("\n") + "\n"
+    }
+}
+
+/// Means of noisy times always differ a little, so a spread of less than a half is no skew.
+fn skew_of_means(means: Vec<f64>) -> Option<f64> {
+    let (count, mean) = (means.len() as f64, means.iter().sum::<f64>() / means.len() as f64);
+    let spread = (means.iter().map(|own| (own / mean - 1.0).powi(2)).sum::<f64>() / count).sqrt();
+    fit_sizes(means).0.estimate.filter(|_| spread > 0.5)
+}
+
+/// Operations a second, in calls that take about as long as the trace's handlers, up to a millisecond.
+fn kernel_speed(handling_seconds: f64) -> f64 {
+    const MEASURING: Duration = Duration::from_millis(150);
+    let (kernel, mut stream, list) = (Kernel::default(), Stream::new(1, EntityId(0)), [0.5; 64]);
+    let operations = (handling_seconds.min(1e-3) * 4e9) as u64;
+    let (began, mut performed) = (Instant::now(), 0);
+    while began.elapsed() < MEASURING {
+        for _ in 0..1 + 1_000_000 / operations {
+            performed += std::hint::black_box(kernel.weighted_sum(&list, operations, &mut stream)).1;
+        }
+    }
+    performed as f64 / began.elapsed().as_secs_f64()
+}

@@ -1,0 +1,114 @@
+//! Fits La-pdes's laws to a trace. `docs/fitting.md` gives the method.
+
+mod distribution;
+mod geometric;
+mod handling;
+mod inter_send;
+mod mimic;
+mod page;
+mod queue_depth;
+mod samples;
+
+pub use distribution::{Distribution, Verdict};
+use lapdes_benchmark::Parameters;
+use lapdes_engines::EntityId;
+use queue_depth::QueueDepth;
+use serde::Serialize;
+
+use crate::{Trace, TraceFormat};
+
+/// What a trace looks like in La-pdes's terms.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The trace's format.
+    pub trace_format: TraceFormat,
+    /// Its events, timers included.
+    pub events: u64,
+    /// Those that are messages.
+    pub messages: u64,
+    /// Its entities.
+    pub entities: u32,
+    /// In the trace's unit of time.
+    pub lookahead: Option<f64>,
+    /// The La-pdes that mimics it.
+    pub parameters: Parameters,
+    /// How well each measure fits.
+    pub fits: Fits,
+    /// What the trace could not determine.
+    pub notes: Vec<String>,
+    /// What the reader left out or doubts.
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    queue_depth: QueueDepth,
+}
+
+/// The fitted laws.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Fits {
+    /// Messages sent, over entities ranked by them.
+    pub sends: Distribution,
+    /// Messages received, likewise.
+    pub receives: Distribution,
+    /// Memory, likewise.
+    pub memory: Distribution,
+    /// Time between sends, scaled by each entity's own rate.
+    pub inter_send: Distribution,
+    /// Handling time, scaled by each entity's own mean.
+    pub handling: Distribution,
+}
+
+impl Fits {
+    /// Each law with the name of its measure.
+    pub fn all(&self) -> impl Iterator<Item = (&'static str, &Distribution)> {
+        [
+            ("sends", &self.sends),
+            ("receives", &self.receives),
+            ("memory", &self.memory),
+            ("inter_send", &self.inter_send),
+            ("handling", &self.handling),
+        ]
+        .into_iter()
+    }
+}
+
+impl Fit {
+    /// Fits a trace. If it has handling times, this also times the kernel for a moment.
+    pub fn new(trace: &Trace) -> Self {
+        let entities = trace.entities();
+        let (mut sends, mut receives) = (vec![0.0; entities as usize], vec![0.0; entities as usize]);
+        for message in trace.events().filter(|event| !event.is_timer) {
+            sends[message.source.index()] += 1.0;
+            receives[message.destination.index()] += 1.0;
+        }
+        let memory = (0..entities).map(|index| trace.memory_bytes(EntityId(index)));
+        // An entity that handles nothing has no row to give its memory, and counts as the smallest.
+        let least = memory.clone().flatten().reduce(f64::min).unwrap_or(0.0);
+        let memory: Vec<_> = memory.map(|bytes| bytes.unwrap_or(least)).collect();
+
+        let ((memory_fit, mean_memory_bytes), handling) = (geometric::fit_sizes(memory.clone()), handling::fit(trace));
+        let mut fit = Self {
+            trace_format: trace.format(),
+            events: trace.events().len() as u64,
+            messages: sends.iter().sum::<f64>() as u64,
+            entities,
+            lookahead: trace.lookahead(),
+            parameters: Parameters::new(),
+            fits: Fits {
+                sends: geometric::fit_counts(sends.clone()),
+                receives: geometric::fit_counts(receives.clone()),
+                memory: memory_fit,
+                inter_send: inter_send::fit(trace),
+                handling: handling.fit,
+            },
+            notes: Vec::new(),
+            warnings: trace.warnings().to_vec(),
+            queue_depth: QueueDepth::default(),
+        };
+        fit.mimic_traffic(&sends, &receives, &memory);
+        fit.mimic_time(trace, &sends);
+        fit.mimic_work(mean_memory_bytes, handling.mean_seconds, handling.entity_means);
+        fit
+    }
+}

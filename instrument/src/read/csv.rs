@@ -1,0 +1,209 @@
+//! lapdes's own CSV, warped2's, and the CSV that a desMetrics header points to.
+
+use lapdes_benchmark::InputError;
+use lapdes_benchmark::input::{Value, decode_text, excerpt, normalize_key};
+
+use super::builder::{Row, check};
+use super::fields::{Numbers, split};
+use super::{Builder, Source};
+use crate::{FORMAT_VERSION, TraceFormat};
+
+const SEPARATORS: [u8; 4] = *b",;\t|";
+/// Lines of a title that may stand above the header.
+const LONGEST_TITLE: usize = 20;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Column {
+    Source,
+    Destination,
+    SendTime,
+    ReceiveTime,
+    Kind,
+    HandlingSeconds,
+    Duration,
+    Bytes,
+    MemoryBytes,
+}
+
+/// The required ones come first, and lapdes's own name is the first of each.
+const NAMES: [(Column, &[&str]); 9] = [
+    (Column::Source, &["source", "sLP"]),
+    (Column::Destination, &["destination", "dest", "rLP"]),
+    (Column::SendTime, &["send_time", "sTS"]),
+    (Column::ReceiveTime, &["receive_time", "rTS"]),
+    (Column::Kind, &["kind"]),
+    (Column::HandlingSeconds, &["handling_seconds"]),
+    (Column::Duration, &["duration"]),
+    (Column::Bytes, &["bytes", "event_size", "eSize"]),
+    (Column::MemoryBytes, &["memory_bytes"]),
+];
+
+impl Column {
+    pub fn named(title: &str) -> Option<Self> {
+        let title = normalize_key(title);
+        NAMES.iter().find(|(_, names)| names.iter().any(|name| normalize_key(name) == title)).map(|(column, _)| *column)
+    }
+
+    fn name(self) -> &'static str {
+        NAMES[self as usize].1[0]
+    }
+}
+
+pub struct Layout {
+    /// `None` for one that lapdes does not use.
+    columns: Vec<Option<Column>>,
+    /// Unknown until the first row, if there is no header.
+    separator: Option<u8>,
+}
+
+impl Layout {
+    pub fn new(titles: &[String], warnings: &mut Vec<String>) -> Result<Self, String> {
+        let columns: Vec<_> = titles.iter().map(|title| Column::named(title)).collect();
+        for (index, (column, names)) in NAMES.iter().enumerate() {
+            match columns.iter().filter(|&&other| other == Some(*column)).count() {
+                0 if index < 4 => return Err(format!("there is no column `{}`", names[0])),
+                0 | 1 => {}
+                _ => return Err(format!("there is more than one column `{}`", names[0])),
+            }
+        }
+        let unused: Vec<_> = titles
+            .iter()
+            .zip(&columns)
+            .filter(|(title, column)| column.is_none() && !title.is_empty())
+            .map(|(title, _)| title.as_str())
+            .collect();
+        if !unused.is_empty() {
+            warnings.push(format!("columns that are not used: {}", excerpt(&unused.join(", "))));
+        }
+        Ok(Self { columns, separator: None })
+    }
+
+    /// `None` unless the line names at least two known columns.
+    fn from_header(line: &[u8], warnings: &mut Vec<String>) -> Option<Result<Self, String>> {
+        SEPARATORS.into_iter().find_map(|separator| {
+            let titles: Vec<_> =
+                split(line, separator).take(1000).map(|title| decode_text(&title).into_owned()).collect();
+            let is_header = titles.iter().filter_map(|title| Column::named(title)).count() >= 2;
+            is_header.then(|| Ok(Self { separator: Some(separator), ..Self::new(&titles, warnings)? }))
+        })
+    }
+}
+
+/// Without a `layout`, the file must have a header.
+pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Builder) -> Result<(), InputError> {
+    let (mut line, mut numbers, mut title_lines) = (Vec::new(), Numbers::default(), 0);
+    // warped2 has its header in a comment. It counts only if no real header follows.
+    let mut commented_header = None;
+    while let Some(is_complete) = source.read_line(&mut line)? {
+        let text = line.trim_ascii();
+        if let Some(comment) = text.strip_prefix(b"#").or(text.strip_prefix(b"\"#")) {
+            if layout.is_none() && is_complete {
+                commented_header =
+                    Layout::from_header(comment, &mut Vec::new()).and_then(Result::ok).or(commented_header);
+                read_comment(&decode_text(comment), builder).map_err(|problem| source.error_on_line(problem))?;
+            }
+            continue;
+        }
+        if text.iter().all(|byte| SEPARATORS.contains(byte) || matches!(byte, b' ' | b'"')) {
+            continue;
+        }
+        if layout.is_none() {
+            if let Some(header) = Layout::from_header(&line, &mut builder.warnings) {
+                layout = Some(header.map_err(|problem| source.error_on_line(problem))?);
+                continue;
+            }
+            layout = commented_header.take().inspect(|_| builder.format = TraceFormat::DesMetrics);
+        }
+        let Some(layout) = &mut layout else {
+            title_lines += 1;
+            if title_lines > LONGEST_TITLE {
+                break;
+            }
+            builder.warnings.push(format!("line {} is above the header, and is taken for a title", source.line));
+            continue;
+        };
+
+        // A number that is cut short still reads as a number.
+        let is_known_short = !is_complete
+            && (source.is_cut_off() || builder.declared_events.is_some_and(|events| events > builder.events() + 1));
+        let row = if is_known_short { Err(String::new()) } else { read_row(&line, layout, &mut numbers, builder) };
+        match (row, is_complete) {
+            (Ok(()), true) => source.meter.saw_event(),
+            (Ok(()), false) => builder
+                .warnings
+                .push(format!("line {} has no line end; if the file was cut off, its last figure is too", source.line)),
+            (Err(problem), true) => return Err(source.error_on_line(problem)),
+            (Err(_), false) => builder.cut_off = Some(format!("line {} is incomplete", source.line)),
+        }
+    }
+    let no_header = || {
+        source.error("it has no header row with the columns source, destination, send_time and receive_time, and is no other trace that lapdes knows")
+    };
+    let separator = layout.or(commented_header).ok_or_else(no_header)?.separator.unwrap_or(b',');
+    numbers.check_unambiguous(separator).map_err(|problem| source.error(problem))
+}
+
+fn read_row(line: &[u8], layout: &mut Layout, numbers: &mut Numbers, builder: &mut Builder) -> Result<(), String> {
+    let expected = layout.columns.len();
+    let fits = |&separator: &u8| split(line, separator).count() == expected;
+    let separator = *layout.separator.get_or_insert_with(|| SEPARATORS.into_iter().find(fits).unwrap_or(b','));
+    let miscount =
+        || format!("the row has {} fields, but there are {expected} columns", split(line, separator).count());
+    let (mut row, mut fields, mut names) = (Row::default(), split(line, separator), [None, None]);
+    for column in &layout.columns {
+        let field = fields.next().ok_or_else(miscount)?;
+        let Some(column) = *column else { continue };
+        let mut optional = || (!field.is_empty()).then(|| numbers.read(column.name(), &field)).transpose();
+        match column {
+            Column::Source => names[0] = Some(field),
+            Column::Destination => names[1] = Some(field),
+            Column::SendTime => row.send_time = numbers.read(column.name(), &field)?,
+            Column::ReceiveTime => row.receive_time = numbers.read(column.name(), &field)?,
+            Column::HandlingSeconds => row.handling_seconds = optional()?,
+            Column::Duration => row.duration = optional()?,
+            Column::Bytes => row.bytes = optional()?,
+            Column::MemoryBytes => row.memory_bytes = optional()?,
+            Column::Kind if field.is_empty() => {}
+            Column::Kind if field.eq_ignore_ascii_case(b"timer") => row.is_timer = Some(true),
+            Column::Kind if field.eq_ignore_ascii_case(b"message") => row.is_timer = Some(false),
+            Column::Kind => {
+                return Err(format!("`kind` is \"{}\", but must be timer or message", excerpt(&decode_text(&field))));
+            }
+        }
+    }
+    if fields.any(|field| !field.is_empty()) {
+        return Err(miscount());
+    }
+    let [source, destination] = names.map(Option::unwrap_or_default);
+    builder.push_between(&source, &destination, row)
+}
+
+/// Takes what a leading `# key: value` declares. Any other comment is just that.
+fn read_comment(comment: &str, builder: &mut Builder) -> Result<(), String> {
+    let Some((key, value)) = comment.split_once([':', '=']) else { return Ok(()) };
+    // A spreadsheet pads the line with empty cells.
+    let value = Value::Text(value.trim_end_matches([',', ';', '\t', '"', ' ']).replace(',', "."));
+    let whole = || value.whole().ok_or_else(|| format!("`{}` is {value}, but must be a whole number", key.trim()));
+    match normalize_key(key).as_str() {
+        "format" | "lapdestraceformat" => {
+            if let Some(format) = value.whole().filter(|&format| format > FORMAT_VERSION) {
+                return Err(format!(
+                    "this trace has format {format}, but this lapdes reads up to {FORMAT_VERSION}; upgrade lapdes"
+                ));
+            }
+        }
+        "entities" => builder.declared_entities = Some(whole()?),
+        "events" => builder.declared_events = value.whole(),
+        "lookahead" => {
+            check("lookahead", value.number())?;
+            builder.declared_lookahead = value.number();
+        }
+        _ => {
+            let range = key.trim().strip_prefix("memory_bytes ").and_then(|range| range.split_once('-'));
+            if let Some((Ok(first), Ok(last))) = range.map(|(first, last)| (first.parse(), last.parse())) {
+                builder.declared_memory.push((first, last, whole()? as f64));
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,201 @@
+//! desMetrics's JSON: a header that points to a CSV, one file with `events`, or a bare array of them.
+//! Events are streamed, so a file that stops early still gives those before.
+
+use std::fmt;
+use std::path::Path;
+
+use lapdes_benchmark::InputError;
+use lapdes_benchmark::input::{Value, excerpt};
+use serde::Deserialize;
+use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
+
+use super::builder::Row;
+use super::csv::{self, Column, Layout};
+use super::source::Meter;
+use super::{Builder, Source};
+use crate::TraceFormat;
+
+/// ns-3's context for code that runs on no node.
+const NO_NODE: &str = "-1";
+
+#[derive(Deserialize)]
+struct EventData {
+    file_name: String,
+    format: Vec<String>,
+}
+
+struct Reader<'a> {
+    builder: &'a mut Builder,
+    meter: &'a Meter,
+    event_data: Option<EventData>,
+    from_nowhere: u64,
+    to_nowhere: u64,
+}
+
+pub fn read(source: &mut Source, path: &Path, builder: &mut Builder) -> Result<(), InputError> {
+    builder.format = TraceFormat::DesMetrics;
+    let meter = source.meter.clone();
+    let mut reader = Reader { builder, meter: &meter, event_data: None, from_nowhere: 0, to_nowhere: 0 };
+    let mut json = serde_json::Deserializer::from_reader(source.reader());
+    match json.deserialize_any(&mut reader).and_then(|()| json.end()) {
+        Err(error) if error.is_eof() => reader.builder.cut_off = Some("its brackets are not closed".into()),
+        Err(error) => return Err(InputError::new(format!("{}:{}", source.name(), error.line()), error)),
+        Ok(()) => {}
+    }
+    let Reader { event_data, from_nowhere, to_nowhere, .. } = reader;
+    if from_nowhere > 0 {
+        builder.warnings.push(format!(
+            "{from_nowhere} events come from no node (context -1), and count as timers of their destinations"
+        ));
+    }
+    if to_nowhere > 0 {
+        builder.warnings.push(format!("{to_nowhere} events happen on no node (context -1), and are left out"));
+    }
+    let Some(EventData { file_name, format }) = event_data else { return Ok(()) };
+    let layout = Layout::new(&format, &mut builder.warnings)
+        .map_err(|problem| source.error(format!("in `event_data.format`, {problem}")))?;
+    *source = Source::open(&path.with_file_name("").join(file_name))?.into_text()?;
+    csv::read(source, Some(layout), builder)
+}
+
+impl<'de> Visitor<'de> for &mut Reader<'_> {
+    type Value = ();
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a desMetrics trace")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        while let Some(key) = map.next_key::<String>()? {
+            match key.as_str() {
+                "events" => map.next_value_seed(&mut *self)?,
+                "event_data" => self.event_data = Some(map.next_value()?),
+                "total_lps" => self.builder.declared_entities = map.next_value::<Scalar>()?.0.whole(),
+                "total_events" => self.builder.declared_events = map.next_value::<Scalar>()?.0.whole(),
+                "simulator_name" => {
+                    if map.next_value::<Scalar>()?.0.text() == Some("ns-3") {
+                        self.builder.format = TraceFormat::Ns3;
+                    }
+                }
+                _ => _ = map.next_value::<IgnoredAny>()?,
+            }
+        }
+        Ok(())
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut events: A) -> Result<(), A::Error> {
+        while events.next_element_seed(EventSeed(self))?.is_some() {
+            self.meter.saw_event();
+        }
+        Ok(())
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for &mut Reader<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<(), D::Error> {
+        json.deserialize_seq(self)
+    }
+}
+
+/// Source, send time, destination and receive time.
+type Fields = [Option<Scalar>; 4];
+
+impl Reader<'_> {
+    fn push(&mut self, fields: Fields) -> Result<(), String> {
+        let [Some(source), Some(send), Some(destination), Some(receive)] = fields else {
+            return Err("an event needs a source, a send time, a destination and a receive time".into());
+        };
+        let time = |name: &str, field: Scalar| {
+            field.0.number().ok_or_else(|| format!("`{name}` is {}, which is no number", field.0))
+        };
+        let row =
+            Row { send_time: time("send_time", send)?, receive_time: time("receive_time", receive)?, ..Row::default() };
+        let name = |field: Scalar| if let Value::Text(text) = field.0 { text } else { field.0.to_string() };
+        let (source, destination) = (name(source), name(destination));
+        if destination == NO_NODE {
+            self.to_nowhere += 1;
+            return Ok(());
+        }
+        self.from_nowhere += u64::from(source == NO_NODE);
+        self.builder.push_between(
+            if source == NO_NODE { &destination } else { &source }.as_bytes(),
+            destination.as_bytes(),
+            row,
+        )
+    }
+}
+
+struct EventSeed<'a, 'b>(&'a mut Reader<'b>);
+
+impl<'de> DeserializeSeed<'de> for EventSeed<'_, '_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<(), D::Error> {
+        json.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for EventSeed<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("an event, as [source, send time, destination, receive time] or as an object")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut row: A) -> Result<(), A::Error> {
+        let mut fields = Fields::default();
+        for field in &mut fields {
+            *field = row.next_element()?;
+        }
+        while row.next_element::<IgnoredAny>()?.is_some() {}
+        self.0.push(fields).map_err(A::Error::custom)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<(), A::Error> {
+        let mut fields = Fields::default();
+        while let Some(key) = object.next_key::<String>()? {
+            let order = [Column::Source, Column::SendTime, Column::Destination, Column::ReceiveTime];
+            let usual = ["source", "send_time", "dest", "receive_time"].iter().position(|&name| name == key);
+            match usual.or_else(|| order.iter().position(|&column| Some(column) == Column::named(&excerpt(&key)))) {
+                Some(position) => fields[position] = Some(object.next_value()?),
+                None => _ = object.next_value::<IgnoredAny>()?,
+            }
+        }
+        self.0.push(fields).map_err(A::Error::custom)
+    }
+}
+
+/// A number or a text, which these files use for one another.
+struct Scalar(Value);
+
+impl<'de> Deserialize<'de> for Scalar {
+    fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
+        struct Either;
+        impl Visitor<'_> for Either {
+            type Value = Value;
+
+            fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                formatter.write_str("a number or a text")
+            }
+
+            fn visit_i64<E>(self, number: i64) -> Result<Value, E> {
+                Ok(Value::Integer(number.into()))
+            }
+
+            fn visit_u64<E>(self, number: u64) -> Result<Value, E> {
+                Ok(Value::Integer(number.into()))
+            }
+
+            fn visit_f64<E>(self, number: f64) -> Result<Value, E> {
+                Ok(Value::Float(number))
+            }
+
+            fn visit_str<E>(self, text: &str) -> Result<Value, E> {
+                Ok(Value::Text(text.trim().to_owned()))
+            }
+        }
+        json.deserialize_any(Either).map(Self)
+    }
+}

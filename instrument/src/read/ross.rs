@@ -1,0 +1,107 @@
+//! ROSS's binary event trace, which has no header.
+
+use std::io::{self, Read};
+
+use lapdes_benchmark::InputError;
+
+use super::builder::Row;
+use super::{Builder, Source};
+use crate::TraceFormat;
+
+const RECORD_BYTES: usize = 24;
+/// Any four bytes of text read as more than this, also in UTF-16.
+const MOST_MODEL_BYTES: u32 = 1 << 19;
+
+/// Reads a word in the byte order of the machine that wrote the trace.
+pub type ByteOrder = fn([u8; 4]) -> u32;
+
+struct Record {
+    source: u32,
+    destination: u32,
+    send_time: f32,
+    receive_time: f32,
+    model_bytes: u32,
+}
+
+impl Record {
+    fn decode(bytes: &[u8; RECORD_BYTES], order: ByteOrder) -> Self {
+        let word = |index: usize| order(bytes.as_chunks().0[index]);
+        Self {
+            source: word(0),
+            destination: word(1),
+            send_time: f32::from_bits(word(2)),
+            receive_time: f32::from_bits(word(3)),
+            model_bytes: word(5),
+        }
+    }
+
+    fn is_plausible(&self) -> bool {
+        let is_time = |time: f32| time == 0.0 || (1e-30..1e30).contains(&time);
+        is_time(self.send_time)
+            && is_time(self.receive_time)
+            && self.send_time <= self.receive_time
+            && self.model_bytes <= MOST_MODEL_BYTES
+    }
+}
+
+/// The byte order in which more of the first records make sense, if any do.
+pub fn recognize(start: &[u8]) -> Option<ByteOrder> {
+    let plausible_records = |order: ByteOrder| {
+        let mut rest = start;
+        let next = || {
+            let record = Record::decode(rest.first_chunk()?, order);
+            rest = rest.get(RECORD_BYTES + record.model_bytes.min(MOST_MODEL_BYTES) as usize..).unwrap_or_default();
+            Some(record)
+        };
+        std::iter::from_fn(next).take_while(Record::is_plausible).count()
+    };
+    let orders: [ByteOrder; 2] = [u32::from_be_bytes, u32::from_le_bytes];
+    let is_blank = start.iter().all(|&byte| byte == 0);
+    orders
+        .into_iter()
+        .max_by_key(|&order| plausible_records(order))
+        .filter(|&order| plausible_records(order) > 0 && !is_blank)
+}
+
+pub fn read(source: &mut Source, order: ByteOrder, builder: &mut Builder) -> Result<(), InputError> {
+    builder.format = TraceFormat::Ross;
+    builder.warnings.push("ROSS does not record its trace mode: with --event-trace=1, an optimistic run includes events that were rolled back".into());
+    let (mut bytes, mut offset) = (Vec::new(), 0);
+    loop {
+        bytes.clear();
+        source.reader().take(RECORD_BYTES as u64).read_to_end(&mut bytes).map_err(|error| source.unreadable(&error))?;
+        let Some(record) = bytes.first_chunk().map(|bytes| Record::decode(bytes, order)) else { break };
+        let place = format!("{} at byte {offset}", source.name());
+        if record.model_bytes > MOST_MODEL_BYTES {
+            return Err(InputError::new(
+                place,
+                format!(
+                    "the record claims {} bytes of model data, but the limit is {MOST_MODEL_BYTES}",
+                    record.model_bytes
+                ),
+            ));
+        }
+        let skipped = io::copy(&mut source.reader().take(record.model_bytes.into()), &mut io::sink())
+            .map_err(|error| source.unreadable(&error))?;
+        if skipped < record.model_bytes.into() {
+            break;
+        }
+        push(&record, builder).map_err(|problem| InputError::new(place, problem))?;
+        source.meter.saw_event();
+        offset += RECORD_BYTES as u64 + skipped;
+    }
+    builder.cut_off = (!bytes.is_empty()).then(|| format!("the record at byte {offset} is incomplete"));
+    Ok(())
+}
+
+fn push(record: &Record, builder: &mut Builder) -> Result<(), String> {
+    let (source, destination) =
+        (builder.numbered_entity(record.source.into())?, builder.numbered_entity(record.destination.into())?);
+    builder.push(&Row {
+        source,
+        destination,
+        send_time: record.send_time.into(),
+        receive_time: record.receive_time.into(),
+        ..Row::default()
+    })
+}

@@ -1,0 +1,166 @@
+//! A model that behaves as another does, and spools a row for each committed event.
+//!
+//! Being a model, it works on every engine, and an untraced run holds none of its code.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::sync::Mutex;
+
+use bytemuck::{Pod, Zeroable};
+use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use serde::{Deserialize, Serialize};
+
+use super::Stopwatch;
+
+/// How many rows a rank gathers before it takes the lock.
+const BATCH: usize = 4096;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+pub struct Row {
+    pub source: EntityId,
+    pub destination: EntityId,
+    pub send_time: Time,
+    pub receive_time: Time,
+    pub handling_seconds: f64,
+    /// NaN if the model gives none.
+    pub duration: f64,
+    pub is_timer: u8,
+}
+
+pub struct Traced<'a, M> {
+    pub model: &'a M,
+    pub stopwatch: Stopwatch,
+    /// Shared by this process's ranks. It keeps the first error.
+    pub spool: Mutex<io::Result<File>>,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+pub struct Stamped<P> {
+    sent: Time,
+    payload: P,
+}
+
+#[derive(Clone, Copy)]
+pub struct Timed<O> {
+    outcome: O,
+    seconds: f64,
+}
+
+impl<O: Into<u64>> From<Timed<O>> for u64 {
+    fn from(timed: Timed<O>) -> Self {
+        timed.outcome.into()
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Tally<T> {
+    pub inner: T,
+    /// Each entity's memory, and whether it handled any event.
+    pub entities: Vec<(EntityId, u64, bool)>,
+    pub has_durations: bool,
+    #[serde(skip)]
+    rows: Vec<Row>,
+}
+
+struct Stamper<'a, S> {
+    out: &'a mut S,
+    now: Time,
+}
+
+impl<P, S: Scheduler<Stamped<P>>> Scheduler<P> for Stamper<'_, S> {
+    #[inline(always)]
+    fn schedule(&mut self, destination: EntityId, time: Time, payload: P) {
+        self.out.schedule(destination, time, Stamped { sent: self.now, payload });
+    }
+}
+
+impl<M> Traced<'_, M> {
+    fn spill(&self, rows: &mut Vec<Row>) {
+        if let Ok(mut spool) = self.spool.lock()
+            && let Ok(file) = &mut *spool
+            && let Err(error) = file.write_all(bytemuck::cast_slice(rows))
+        {
+            *spool = Err(error);
+        }
+        rows.clear();
+    }
+}
+
+impl<M: Model> Model for Traced<'_, M> {
+    type Payload = Stamped<M::Payload>;
+    type Fixed = M::Fixed;
+    /// With whether the entity has handled an event.
+    type State = (M::State, bool);
+    type Outcome = Timed<M::Outcome>;
+    type Tally = Tally<M::Tally>;
+
+    fn entities(&self) -> u32 {
+        self.model.entities()
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.model.lookahead()
+    }
+
+    fn build(&self, id: EntityId) -> (M::Fixed, Self::State) {
+        let (fixed, state) = self.model.build(id);
+        (fixed, (state, false))
+    }
+
+    fn start(
+        &self,
+        id: EntityId,
+        fixed: &M::Fixed,
+        (state, _): &mut Self::State,
+        out: &mut impl Scheduler<Self::Payload>,
+    ) {
+        self.model.start(id, fixed, state, &mut Stamper { out, now: Time::ZERO });
+    }
+
+    fn handle(
+        &self,
+        event: &Event<Self::Payload>,
+        fixed: &M::Fixed,
+        (state, is_active): &mut Self::State,
+        out: &mut impl Scheduler<Self::Payload>,
+    ) -> Self::Outcome {
+        *is_active = true;
+        let event = event.with_payload(event.payload().payload);
+        let (outcome, seconds) =
+            self.stopwatch.time(|| self.model.handle(&event, fixed, state, &mut Stamper { out, now: event.time() }));
+        Timed { outcome, seconds }
+    }
+
+    fn commit(&self, event: &Event<Self::Payload>, Timed { outcome, seconds }: Self::Outcome, tally: &mut Self::Tally) {
+        let (send_time, event) = (event.payload().sent, event.with_payload(event.payload().payload));
+        self.model.commit(&event, outcome, &mut tally.inner);
+        let duration = self.model.duration(&event, outcome);
+        tally.has_durations |= duration.is_some();
+        tally.rows.push(Row {
+            source: event.source(),
+            destination: event.destination(),
+            send_time,
+            receive_time: event.time(),
+            handling_seconds: seconds,
+            duration: duration.unwrap_or(f64::NAN),
+            is_timer: self.model.is_timer(&event).into(),
+        });
+        if tally.rows.len() == BATCH {
+            self.spill(&mut tally.rows);
+        }
+    }
+
+    fn finish(&self, id: EntityId, fixed: &M::Fixed, (state, is_active): &Self::State, tally: &mut Self::Tally) {
+        self.model.finish(id, fixed, state, &mut tally.inner);
+        tally.entities.push((id, self.model.memory_bytes(fixed), *is_active));
+        if !tally.rows.is_empty() {
+            self.spill(&mut tally.rows);
+        }
+    }
+
+    fn load_hint(&self, id: EntityId) -> f64 {
+        self.model.load_hint(id)
+    }
+}

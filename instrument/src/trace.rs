@@ -1,0 +1,133 @@
+use lapdes_engines::{EntityId, Time, named_enum};
+
+named_enum! {
+    /// Whose trace it is.
+    pub enum TraceFormat {
+        /// CSV with named columns.
+        LaPdes = "lapdes",
+        /// desMetrics, as warped and warped2 write it.
+        DesMetrics = "desmetrics",
+        /// ns-3's form of desMetrics.
+        Ns3 = "ns-3",
+        /// ROSS's binary event trace.
+        Ross = "ross",
+        /// OMNeT++'s event log.
+        Omnet = "omnet++",
+    }
+}
+
+/// One handled event.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TraceEvent {
+    /// Who scheduled it.
+    pub source: EntityId,
+    /// Who handled it.
+    pub destination: EntityId,
+    /// When it was scheduled.
+    pub send_time: Time,
+    /// When it was handled; never earlier.
+    pub receive_time: Time,
+    /// Whether it is an entity's own timer rather than a message.
+    pub is_timer: bool,
+    /// The handler's wall time.
+    pub handling_seconds: Option<f64>,
+    /// The simulated time that it spans.
+    pub duration: Option<f64>,
+}
+
+/// The events of a simulation, in the file's order. There is at least one.
+#[derive(Clone, Debug)]
+pub struct Trace {
+    pub(crate) format: TraceFormat,
+    pub(crate) columns: Columns,
+    pub(crate) entities: u32,
+    /// By index. Empty if the file numbers its entities as the trace does.
+    pub(crate) names: Vec<Box<str>>,
+    /// By index. NaN, or missing at the end, where unknown.
+    pub(crate) memory_bytes: Vec<f64>,
+    pub(crate) declared_lookahead: Option<f64>,
+    pub(crate) mean_message_bytes: Option<f64>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// Columns, so that one that the file lacks takes no memory. A missing value is NaN.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Columns {
+    pub routes: Vec<(EntityId, EntityId)>,
+    pub times: Vec<(Time, Time)>,
+    pub is_timer: Vec<bool>,
+    pub handling_seconds: Vec<f64>,
+    pub duration: Vec<f64>,
+}
+
+impl Trace {
+    /// The format that it was read from.
+    pub fn format(&self) -> TraceFormat {
+        self.format
+    }
+
+    /// Its events.
+    pub fn events(&self) -> impl ExactSizeIterator<Item = TraceEvent> + Clone {
+        (0..self.columns.routes.len()).map(|index| self.event(index))
+    }
+
+    /// The event at a position of [`events`](Self::events). Panics past the end.
+    #[inline]
+    pub fn event(&self, index: usize) -> TraceEvent {
+        let Columns { routes, times, is_timer, handling_seconds, duration } = &self.columns;
+        let known = |column: &[f64]| column.get(index).copied().filter(|value| !value.is_nan());
+        let ((source, destination), (send_time, receive_time)) = (routes[index], times[index]);
+        TraceEvent {
+            source,
+            destination,
+            send_time,
+            receive_time,
+            is_timer: is_timer[index],
+            handling_seconds: known(handling_seconds),
+            duration: known(duration),
+        }
+    }
+
+    /// How many entities there are, silent ones included where the file tells of them.
+    pub fn entities(&self) -> u32 {
+        self.entities
+    }
+
+    /// What the file calls an entity.
+    pub fn entity_name(&self, entity: EntityId) -> String {
+        self.names.get(entity.index()).map_or_else(|| entity.to_string(), |name| name.to_string())
+    }
+
+    /// The memory that an entity's data takes, if the file says.
+    pub fn memory_bytes(&self, entity: EntityId) -> Option<f64> {
+        self.memory_bytes.get(entity.index()).copied().filter(|bytes| !bytes.is_nan())
+    }
+
+    /// The mean size of a message, if the file says.
+    pub fn mean_message_bytes(&self) -> Option<f64> {
+        self.mean_message_bytes
+    }
+
+    /// The lookahead that the file declares, if its events keep to it, or else the least delay from
+    /// one entity to another. `None` if neither is there.
+    pub fn lookahead(&self) -> Option<f64> {
+        let crossing = || self.events().filter(|event| event.source != event.destination);
+        let declared = self
+            .declared_lookahead
+            .filter(|&lookahead| crossing().all(|event| event.receive_time >= event.send_time + lookahead));
+        declared.or_else(|| crossing().map(|event| event.delay()).reduce(f64::min))
+    }
+
+    /// What the reader left out or doubts.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl TraceEvent {
+    /// From sending to handling.
+    pub fn delay(&self) -> f64 {
+        self.receive_time.0 - self.send_time.0
+    }
+}

@@ -1,0 +1,12 @@
+use std::path::Path;
+
+use lapdes_instrument::Trace;
+
+use crate::failure::Outcome;
+
+/// Reads a trace and passes its warnings on.
+pub fn load(path: &Path) -> Outcome<Trace> {
+    let trace = Trace::read(path)?;
+    trace.warnings().iter().for_each(|warning| tell!("warning: {}: {warning}", path.display()));
+    Ok(trace)
+}
