@@ -13,15 +13,15 @@ use lapdes_engines::{
 #[test]
 fn digests_are_pinned() {
     let pinned = [
-        "bfe4ce7668d1f3da",
-        "3f67bccab2126e25",
-        "3803a59ded546c16",
-        "1c6b3e2bbc5fcb78",
-        "14d4bb991f083a34",
-        "543db7f926ebb57f",
-        "591c4793081d5736",
-        "8789a2f6569a0989",
-        "18d8114cdaab93e8",
+        "b29ca43da07557c3",
+        "5d841b8f4f8757f5",
+        "1aac068553f9c563",
+        "90ad6384a1cbfe16",
+        "0dd717df9bb41bc1",
+        "f45d7bbcaf917d2a",
+        "afe3774280abff18",
+        "47a85f9a4c6917cc",
+        "4c4c7d7dc2184b3c",
     ];
     let simian = "agglomerative --set rules=simian";
     for (scenario, digest) in SCENARIOS.into_iter().chain([simian]).zip(pinned) {
@@ -30,7 +30,7 @@ fn digests_are_pinned() {
             assert_eq!((record["workload"].as_u64(), record["digest"].as_str()), (Some(1), Some(digest)), "{scenario}");
         }
     }
-    assert_eq!(lapdes("run phold --set n_ent=7 --json").json()["digest"], "50d49df9b77a5ccf");
+    assert_eq!(lapdes("run phold --set n_ent=7 --json").json()["digest"], "bbc19538e3b1426e");
 }
 
 #[derive(Clone, Copy)]

@@ -38,7 +38,7 @@ impl EntityHash {
     /// Each step is a bijection of the hash and of the word, so one difference never cancels.
     #[inline]
     pub fn fold(&mut self, time: Time, source: EntityId, outcome: u64) {
-        for word in [time.0.to_bits(), u64::from(source.0), outcome] {
+        for word in [time.0.to_bits(), outcome.wrapping_add(source.0.into())] {
             self.0 = (self.0 ^ word).wrapping_mul(MULTIPLIER).rotate_left(29);
         }
     }

@@ -92,6 +92,11 @@ impl<P: Pod> Event<P> {
     }
 
     #[inline]
+    pub(crate) fn tiebreak(&self) -> u64 {
+        self.tiebreak
+    }
+
+    #[inline]
     pub(crate) fn key(&self) -> Key {
         Key(Key::first_at(self.time).0 | u128::from(self.tiebreak))
     }

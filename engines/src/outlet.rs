@@ -47,7 +47,10 @@ impl<P: Pod, F: FnMut(Event<P>)> Scheduler<P> for Outlet<'_, F> {
     #[inline(always)]
     fn schedule(&mut self, destination: EntityId, mut time: Time, payload: P) {
         let delay = if destination == self.entity { 0.0 } else { self.rules.lookahead };
-        if !(time > self.now && time >= self.now + delay && time < Time::NEVER && destination.0 < self.rules.entities) {
+        let is_timely = time > self.now
+            && time < Time::NEVER
+            && (destination == self.entity || time >= self.now + delay && destination.0 < self.rules.entities);
+        if !is_timely {
             std::hint::cold_path();
             let is_immediate = time == self.now && delay == 0.0 && destination.0 < self.rules.entities;
             let Some(after_cause) = self.cause_sequence.checked_add(1).filter(|_| is_immediate) else {

@@ -50,7 +50,7 @@ enum Rule {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Seat {
+struct Seat {
     rank: Rank,
     slot: u32,
 }
@@ -61,8 +61,7 @@ const BLOCK_FRACTION_BITS: u32 = 42;
 #[derive(Clone, Copy)]
 pub(crate) enum Slots<'a> {
     From(u32),
-    Every(u32),
-    Table(&'a [Seat]),
+    Scattered(&'a Layout),
 }
 
 impl Slots<'_> {
@@ -70,8 +69,8 @@ impl Slots<'_> {
     pub fn of(self, entity: EntityId) -> usize {
         (match self {
             Self::From(first) => entity.0.wrapping_sub(first),
-            Self::Every(ranks) => entity.0 / ranks,
-            Self::Table(seats) => seats[entity.index()].slot,
+            Self::Scattered(Layout { rule: Rule::Table(seats), .. }) => seats[entity.index()].slot,
+            Self::Scattered(layout) => entity.0 / layout.ranks,
         }) as usize
     }
 }
@@ -146,8 +145,7 @@ impl Layout {
     pub(crate) fn slots(&self, rank: Rank) -> Slots<'_> {
         match &self.rule {
             Rule::Block { .. } => Slots::From(self.entities_of(rank).next().map_or(0, |first| first.0)),
-            Rule::RoundRobin => Slots::Every(self.ranks),
-            Rule::Table(seats) => Slots::Table(seats),
+            Rule::RoundRobin | Rule::Table(_) => Slots::Scattered(self),
         }
     }
 }

@@ -70,6 +70,7 @@ impl Kernel {
     pub fn weighted_sum(&self, elements: &[f64], operations: u64, stream: &mut Stream) -> (f64, u64) {
         let (uses, extra) = match elements.len() as u64 {
             0 => return (0.0, 0),
+            1 if operations == 1 => return (stream.uniform() * elements[0], 1),
             1 => (operations, 0),
             count => (operations / count, (operations % count) as usize),
         };

@@ -25,6 +25,9 @@ const STRIDE: f64 = 0.5;
 /// Unless the batches would be so small that sending costs more than it saves.
 const WORTH_A_MESSAGE_NANOS: u64 = 4000;
 
+/// It also sends after so many events, which bounds its buffers however long a window is.
+const LARGEST_BATCH: u64 = 1 << 15;
+
 /// Each rank runs as far as its peers' promises allow, with no barrier.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Conservative {
@@ -55,7 +58,8 @@ fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link
         let has_news = promise > protocol.promised && promise >= protocol.promised + STRIDE * lookahead;
         if next < safe {
             let cost_of_sending = WORTH_A_MESSAGE_NANOS * u64::from(link.ranks() - 1);
-            if has_news && !link.oversubscribed() && pace.nanos_for(unannounced) >= cost_of_sending {
+            let is_worth_sending = has_news && !link.oversubscribed() && pace.nanos_for(unannounced) >= cost_of_sending;
+            if is_worth_sending || unannounced >= LARGEST_BATCH {
                 protocol.send_batches(next, promise, link)?;
                 unannounced = 0;
             }

@@ -5,9 +5,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::sort::{round_small, span};
+use super::rung::Rung;
+use crate::Event;
 use crate::hardware::{advise_huge_pages, prefetch};
-use crate::{Event, Time};
 
 const CHUNK: usize = 32;
 /// The most events that are distributed at once.
@@ -28,28 +28,6 @@ impl Bucket {
     }
 }
 
-/// A row of buckets of equal width. The first also takes all earlier times, the last all later ones.
-#[derive(Clone, Copy)]
-pub struct Rung {
-    pub start: Time,
-    pub buckets_per_time: f64,
-    /// The number of its last bucket, counted within the rung.
-    pub highest: f64,
-    /// Positions, among the buckets of all rungs, of its first and of the first not yet served.
-    pub first: usize,
-    pub next: usize,
-}
-
-impl Rung {
-    #[inline(always)]
-    fn bucket_of(&self, time: Time) -> u32 {
-        let position = (time.0 - self.start.0) * self.buckets_per_time;
-        let position = if position > 0.0 { position } else { 0.0 };
-        let position = if position < self.highest { position } else { self.highest };
-        self.first as u32 + round_small(position)
-    }
-}
-
 pub struct Pool<P> {
     targets: [u32; BATCH],
     events: Vec<Event<P>>,
@@ -66,19 +44,19 @@ impl<P: Pod> Pool<P> {
     /// Moves `events` to their buckets in `rung`, except those whose bucket has been served.
     #[inline]
     pub fn distribute(&mut self, events: &mut Vec<Event<P>>, rung: &Rung, buckets: &mut [Bucket]) {
-        for (target, event) in self.targets.iter_mut().zip(events.iter()) {
-            *target = rung.bucket_of(event.time());
-        }
-        let (mut kept, next, batch) = (0, rung.next, events.as_mut_slice());
-        assert!(batch.len() <= BATCH);
-        for index in 0..batch.len() {
-            let target = self.targets[index] as usize;
-            if target >= next {
-                self.push(&mut buckets[target], &batch[index]);
+        rung.find_buckets(events, &mut self.targets);
+        let (open, batch) = (&mut buckets[rung.next..], events.as_mut_slice());
+        let (mut index, mut kept) = (0, 0);
+        loop {
+            index += append_while_room(&mut self.events, open, &batch[index..], &self.targets[index..]);
+            let Some(event) = batch.get(index) else { break };
+            if let Some(bucket) = open.get_mut(self.targets[index] as usize) {
+                self.push(bucket, event);
             } else {
-                batch[kept] = batch[index];
+                batch[kept] = *event;
                 kept += 1;
             }
+            index += 1;
         }
         events.truncate(kept);
     }
@@ -114,9 +92,8 @@ impl<P: Pod> Pool<P> {
         self.chain(bucket).map(|chunk| chunk.len()).sum()
     }
 
-    pub fn span(&self, bucket: Bucket) -> (Time, Time) {
-        let spans = self.chain(bucket).map(|chunk| span(&self.events[chunk]));
-        spans.fold((Time::NEVER, Time::ZERO), |all, one| (all.0.min(one.0), all.1.max(one.1)))
+    pub fn events(&self, bucket: Bucket) -> impl Iterator<Item = &Event<P>> {
+        self.chain(bucket).flat_map(|chunk| &self.events[chunk])
     }
 
     /// Removes a bucket's newest chunk, and returns its events.
@@ -134,4 +111,24 @@ impl<P: Pod> Pool<P> {
         self.free.push(chunk.start / CHUNK);
         Some(&self.events[chunk])
     }
+}
+
+/// The common case of [`Pool::distribute`], free of calls. Returns how many events it took.
+#[inline(always)]
+fn append_while_room<P: Pod>(
+    pool: &mut [Event<P>],
+    buckets: &mut [Bucket],
+    events: &[Event<P>],
+    targets: &[u32],
+) -> usize {
+    let is_left = |(event, &target): (&Event<P>, &u32)| {
+        let Some(Bucket(end)) = buckets.get_mut(target as usize).filter(|bucket| !bucket.0.is_multiple_of(CHUNK))
+        else {
+            return true;
+        };
+        *end += 1;
+        pool[*end - 1] = *event;
+        false
+    };
+    events.iter().zip(targets).position(is_left).unwrap_or(events.len())
 }

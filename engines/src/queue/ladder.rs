@@ -12,16 +12,17 @@
 //!   come to pay for it, run and heap are spread over a new rung.
 //! - New events wait in an inbox and are filed in batches. A store whose address depends on a
 //!   freshly computed time would hold up the handlers that follow.
-//! - Order never rests on rounding. A rung maps times to buckets by one monotone function, and an
+//! - Order never rests on rounding. A rung maps events to buckets by one monotone function, and an
 //!   event reaches a finer rung only if the coarser ones have already passed its bucket.
-//! - Equal times cannot be spread, so they are sorted by comparison.
+//! - Many equal times are spread by their tiebreaks instead; a few are sorted by comparison.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use bytemuck::Pod;
 
-use super::buckets::{BATCH as INBOX, Bucket, Pool, Rung};
+use super::buckets::{BATCH as INBOX, Bucket, Pool};
+use super::rung::Rung;
 use super::sort::Sorter;
 use crate::{Event, Queue, Time};
 
@@ -129,7 +130,8 @@ impl<P: Pod> LadderQueue<P> {
         self.late_allowance = self.late_allowance.saturating_sub(1);
         if self.late_allowance == 0 && self.run.len() + self.late.len() > FEW_EVENTS {
             // One bucket for now, so that a burst is complete before its rung is cut.
-            let rung = self.add_rung(Time::ZERO, 0.0, 1);
+            let rung = Rung::single(self.buckets.len());
+            self.add(rung);
             for event in self.run.drain(..).chain(self.late.drain().map(|late| late.0)) {
                 self.pool.push(&mut self.buckets[rung.first], &event);
             }
@@ -176,34 +178,24 @@ impl<P: Pod> LadderQueue<P> {
         let count = self.pool.len(bucket);
         // What follows a last bucket would all be late without a new rung.
         let worth_a_rung = count > if was_last { FEW_EVENTS } else { LARGEST_RUN };
-        if worth_a_rung && self.rungs.len() < MAX_RUNGS {
-            let (first, last) = self.pool.span(bucket);
-            let bucket_count = 2 * count.isqrt();
-            let buckets_per_time = (bucket_count - 1) as f64 / (last.0 - first.0);
-            if buckets_per_time.is_finite() {
-                let rung = self.add_rung(first, buckets_per_time, bucket_count);
-                while let Some(chunk) = self.pool.take_chunk(&mut bucket) {
-                    self.inbox.extend_from_slice(chunk);
-                    self.pool.distribute(&mut self.inbox, &rung, &mut self.buckets);
-                }
-                return;
+        if worth_a_rung
+            && self.rungs.len() < MAX_RUNGS
+            && let Some(rung) = Rung::cut_for(|| self.pool.events(bucket), 2 * count.isqrt(), self.buckets.len())
+        {
+            self.add(rung);
+            while let Some(chunk) = self.pool.take_chunk(&mut bucket) {
+                self.inbox.extend_from_slice(chunk);
+                self.pool.distribute(&mut self.inbox, &rung, &mut self.buckets);
             }
-            // The times are equal. A rung whose first bucket is passed parts them from later ones.
-            self.add_rung(last, f64::MAX, 2);
-            if let Some(rung) = self.rungs.last_mut() {
-                rung.next += 1;
-            }
+            return;
         }
         self.sorter.sort(&mut self.pool, bucket, count, &mut self.run);
         self.frontier = self.run.first().map_or(BEFORE_ALL, Event::time);
         self.late_allowance = FEW_EVENTS + count;
     }
 
-    fn add_rung(&mut self, start: Time, buckets_per_time: f64, bucket_count: usize) -> Rung {
-        let first = self.buckets.len();
-        let rung = Rung { start, buckets_per_time, highest: (bucket_count - 1) as f64, first, next: first };
-        self.buckets.resize(first + bucket_count, Bucket::default());
+    fn add(&mut self, rung: Rung) {
+        self.buckets.resize(rung.first + rung.bucket_count, Bucket::default());
         self.rungs.push(rung);
-        rung
     }
 }

@@ -3,6 +3,7 @@
 mod buckets;
 mod heap;
 mod ladder;
+mod rung;
 mod sort;
 
 pub use heap::HeapQueue;

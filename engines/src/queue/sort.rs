@@ -14,12 +14,15 @@ const MOST_EVENTS: usize = u16::MAX as usize;
 /// A one in each 16-bit lane of a word.
 const LANE_ONES: u64 = 0x0001_0001_0001_0001;
 
-#[inline]
-pub fn span<P: Pod>(events: &[Event<P>]) -> (Time, Time) {
-    // Integer comparisons have a shorter latency, and the bits of times sort as they do.
-    let bits = events.iter().map(|event| event.time().0.to_bits());
-    let (first, last) =
-        bits.fold((Time::NEVER.0.to_bits(), 0), |(first, last), time| (time.min(first), time.max(last)));
+#[inline(always)]
+pub fn extremes(numbers: impl Iterator<Item = u64>) -> (u64, u64) {
+    numbers.fold((u64::MAX, 0), |(least, most), number| (number.min(least), number.max(most)))
+}
+
+/// Integer comparisons have a shorter latency, and the bits of times sort as they do.
+#[inline(always)]
+pub fn span<'a, P: Pod>(events: impl Iterator<Item = &'a Event<P>>) -> (Time, Time) {
+    let (first, last) = extremes(events.map(|event| event.time().0.to_bits()));
     (Time(f64::from_bits(first)), Time(f64::from_bits(last)))
 }
 
@@ -60,7 +63,7 @@ impl Sorter {
 
     /// Finds each event's bin and each bin's end. Returns whether the bins separate the events.
     fn assign_bins<P: Pod>(&mut self, events: &[Event<P>]) -> bool {
-        let (first, last) = span(events);
+        let (first, last) = span(events.iter());
         let bin_count = events.len() * BINS_PER_EVENT;
         let scale = (bin_count - 1) as f64 / (last.0 - first.0);
         if !scale.is_finite() {
@@ -74,12 +77,12 @@ impl Sorter {
             self.ends[bin as usize] += 1;
         }
         // One multiplication gives the running sums of four counts.
-        let (mut before, mut seen) = (0, 0);
+        let (mut before, mut seen) = (0_u64, 0);
         for four in self.ends.as_chunks_mut::<4>().0 {
             let counts = four.iter().rev().fold(0, |word, &count| word << 16 | u64::from(count));
-            let sums = (counts + before).wrapping_mul(LANE_ONES);
-            *four = [0, 16, 32, 48].map(|shift| (sums >> shift) as u16);
-            before += counts.wrapping_mul(LANE_ONES) >> 48;
+            let sums = counts.wrapping_mul(LANE_ONES);
+            *four = [0, 16, 32, 48].map(|shift| ((sums + before * LANE_ONES) >> shift) as u16);
+            before += sums >> 48;
             seen |= counts;
         }
         seen & !((CROWDED_BIN - 1) * LANE_ONES) == 0
