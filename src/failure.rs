@@ -58,3 +58,9 @@ impl From<RecordError> for Failure {
         if let RecordError::Run(error) = error { error.into() } else { Self::Failed(error.to_string()) }
     }
 }
+
+impl From<lapdes_predict::Error> for Failure {
+    fn from(error: lapdes_predict::Error) -> Self {
+        if let lapdes_predict::Error::Run(error) = error { error.into() } else { Self::BadInput(error.to_string()) }
+    }
+}

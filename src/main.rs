@@ -46,6 +46,12 @@ enum Command {
     Report(command::report::Args),
     /// Fit La-pdes's distributions to a trace, and make a scenario that mimics it
     Fit(command::fit::Args),
+    /// Measure this machine's BSP costs, and write a machine file
+    Probe(command::probe::Args),
+    /// Predict speed-up from one sequential run or a trace
+    Predict(command::predict::Args),
+    /// Find the best run time that any conservative scheduler could reach on a trace
+    Bound(command::bound::Args),
     #[command(hide = true)]
     Worker(cluster::WorkerArgs),
 }
@@ -60,6 +66,9 @@ fn main() -> ExitCode {
         Command::Compare(args) => command::compare::run(&args),
         Command::Report(args) => command::report::run(&args),
         Command::Fit(args) => command::fit::run(&args),
+        Command::Probe(args) => command::probe::run(&args),
+        Command::Predict(args) => command::predict::run(&args),
+        Command::Bound(args) => command::bound::run(&args),
         Command::Worker(args) => cluster::work(&args),
     };
     result

@@ -15,6 +15,8 @@ const RANK_PAIR_BYTES: f64 = 200.0;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Expectation {
+    /// Entities.
+    pub entities: f64,
     /// Events handled.
     pub events: f64,
     /// Messages sent.
@@ -31,7 +33,6 @@ pub struct Expectation {
     pub largest_share: f64,
     /// Messages sent in one lookahead, which a parallel engine holds in its buffers.
     pub(crate) messages_in_window: f64,
-    pub(crate) entities: f64,
     pub(crate) entity_bytes: f64,
     pub(crate) event_bytes: f64,
     pub(crate) time_bins: f64,
@@ -64,9 +65,9 @@ impl Expectation {
             bytes += self.entities * 8.0;
         }
         if options.engine == EngineKind::Bsp {
-            // A whole window's remote events sit in a buffer, and over MPI in one at each end.
+            // A whole window's remote events sit in a buffer, and over MPI in one at each end and a spare.
             bytes +=
-                self.messages_in_window * self.event_bytes * (1.0 - 1.0 / ranks) * if over_mpi { 2.0 } else { 1.0 };
+                self.messages_in_window * self.event_bytes * (1.0 - 1.0 / ranks) * if over_mpi { 3.0 } else { 1.0 };
         }
         if self.skewed && ranks > 1.0 {
             // The table of a balanced placement.

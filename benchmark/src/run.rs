@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use lapdes_engines::{
-    AnyEngine, EngineKind, Error, Model, Placement, Progress, QueueKind, Report, Simulation, Transport,
+    AnyEngine, EngineKind, Error, Link, Model, Placement, Progress, QueueKind, Report, Simulation, ThreadTransport,
+    Transport,
 };
 use serde::{Deserialize, Serialize};
 
@@ -38,6 +39,19 @@ pub enum Ranks<'a> {
 }
 
 impl Ranks<'_> {
+    /// Runs `work` on every rank, and returns what this process's first one gave.
+    pub fn with_link<T: Send>(
+        self,
+        work: impl Fn(&mut Link<'_>) -> Result<Option<T>, Error> + Sync,
+    ) -> Result<Option<T>, Error> {
+        match self {
+            Self::Threads(count) => {
+                Ok(ThreadTransport::run(count, |transport| Link::open(transport, &work))?.into_iter().next().flatten())
+            }
+            Self::Joined(transport) => Link::open(transport, work),
+        }
+    }
+
     /// The same ranks, for one use of several.
     pub fn reborrow(&mut self) -> Ranks<'_> {
         match self {

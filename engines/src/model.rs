@@ -60,6 +60,11 @@ pub trait Model: Sync {
         1.0
     }
 
+    /// For predictions: what an event cost to handle, in the unit of [`load_hint`](Self::load_hint).
+    fn cost_hint(&self, _event: &Event<Self::Payload>, _outcome: Self::Outcome) -> f64 {
+        1.0
+    }
+
     /// For traces: whether an event is an entity's own timer rather than a message.
     fn is_timer(&self, event: &Event<Self::Payload>) -> bool {
         event.source() == event.destination()

@@ -116,6 +116,12 @@ impl<'a, M: Model> Shard<'a, M> {
         self.model.commit(event, outcome, &mut self.tally);
     }
 
+    /// What the model says that an executed event cost.
+    #[inline]
+    pub fn cost_hint(&self, event: &Event<M::Payload>, outcome: M::Outcome) -> f64 {
+        self.model.cost_hint(event, outcome)
+    }
+
     /// An entity as it is now.
     #[inline]
     pub fn save(&self, id: EntityId) -> Checkpoint<M> {

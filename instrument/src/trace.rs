@@ -116,7 +116,11 @@ impl Trace {
         let declared = self
             .declared_lookahead
             .filter(|&lookahead| crossing().all(|event| event.receive_time >= event.send_time + lookahead));
-        declared.or_else(|| crossing().map(|event| event.delay()).reduce(f64::min))
+        // A difference can round up, and a lookahead must never reach past an arrival.
+        let safe_delay = |event: TraceEvent| {
+            if event.send_time + event.delay() > event.receive_time { event.delay().next_down() } else { event.delay() }
+        };
+        declared.or_else(|| crossing().map(safe_delay).reduce(f64::min))
     }
 
     /// What the reader left out or doubts.

@@ -86,6 +86,10 @@ impl Cluster {
         }
     }
 
+    pub fn is_launched(&self) -> bool {
+        cfg!(feature = "mpi") && Launch::detect().is_some()
+    }
+
     /// The site that the flags ask for.
     pub fn site(&self, args: &RankArgs) -> Outcome<Site> {
         #[cfg(feature = "mpi")]

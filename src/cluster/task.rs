@@ -4,6 +4,7 @@ use lapdes_benchmark::Ranks;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::command::probe::ProbeJob;
 use crate::failure::{Failure, Outcome};
 use crate::measure::RunJob;
 
@@ -49,7 +50,7 @@ macro_rules! tasks {
     };
 }
 
-tasks!(Run(RunJob));
+tasks!(Run(RunJob), Probe(ProbeJob));
 
 pub fn encode(value: &impl Serialize) -> Outcome<String> {
     serde_json::to_string(value).map_err(|error| Failure::Failed(format!("cannot encode a job: {error}")))

@@ -1,5 +1,6 @@
 use lapdes_benchmark::Scenario;
 use lapdes_engines::EngineKind;
+use lapdes_predict::Machine;
 use serde_json::json;
 
 use crate::console::{say_facts, say_json};
@@ -19,16 +20,25 @@ pub fn run(args: &Args) -> Outcome {
     let engines: Vec<_> = EngineKind::ALL.iter().map(|engine| engine.name()).collect();
     let transports: &[&str] = if cfg!(feature = "mpi") { &["mpi", "threads"] } else { &["threads"] };
     let adapters: Vec<_> = crate::external::BUILT_IN.names().collect();
+    let machines = Machine::built_in().map(|name| Machine::load(name.as_ref())).collect::<Result<Vec<_>, _>>()?;
     if args.json {
+        let machines: Vec<_> = machines
+            .iter()
+            .map(|machine| json!({"name": machine.name(), "description": machine.description()}))
+            .collect();
         let scenarios: Vec<_> = scenarios
             .iter()
             .map(|scenario| json!({"name": scenario.name(), "description": scenario.description()}))
             .collect();
-        say_json(&json!({"scenarios": scenarios, "engines": engines, "transports": transports, "adapters": adapters}));
+        say_json(
+            &json!({"scenarios": scenarios, "engines": engines, "transports": transports, "adapters": adapters, "machines": machines}),
+        );
         return Ok(());
     }
     say!("Scenarios");
     say_facts(scenarios.iter().map(|scenario| (scenario.name(), scenario.description().to_owned())));
+    say!("\nMachines");
+    say_facts(machines.iter().map(|machine| (machine.name(), machine.description().to_owned())));
     say!("\nEngines: {}\nTransports: {}", engines.join(", "), transports.join(", "));
     say!("Adapters: {}", adapters.join(", "));
     Ok(())

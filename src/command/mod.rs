@@ -1,9 +1,12 @@
 //! One module for each subcommand.
 
+pub mod bound;
 pub mod compare;
 pub mod explain;
 pub mod fit;
 pub mod list;
+pub mod predict;
+pub mod probe;
 pub mod report;
 pub mod run;
 mod run_summary;

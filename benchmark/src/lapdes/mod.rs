@@ -10,7 +10,7 @@ use lapdes_engines::{EntityId, Event, Model, Scheduler, Time, large_vec};
 use parameters::Rules;
 pub use parameters::{KEYS, Parameters};
 pub use profile::Profiles;
-use profile::Work;
+use profile::{EVENT_COST_IN_OPS, Work};
 
 use crate::totals::grown_to;
 use crate::{EntityTotals, Kernel, Stream, Totals};
@@ -64,7 +64,8 @@ impl LaPdes {
     pub fn new(parameters: Parameters, kernel: Kernel, per_entity: bool) -> Self {
         let end = Time(parameters.end_time);
         let last_receive = if parameters.rules == Rules::Simian { end } else { Time::NEVER };
-        let bins_per_time = f64::from(parameters.time_bins) / end.0;
+        // A hair short, so that no time before the end rounds into a bin beyond the last.
+        let bins_per_time = f64::from(parameters.time_bins) / end.0 * (1.0 - 4.0 * f64::EPSILON);
         let profiles = Profiles::new(parameters);
         let expected_receives = expectation(&profiles).receives;
         Self { profiles, kernel, per_entity, end, last_receive, bins_per_time, expected_receives }
@@ -85,7 +86,7 @@ impl LaPdes {
 
     #[inline(always)]
     fn time_bin(&self, time: Time) -> usize {
-        ((time.0 * self.bins_per_time) as u32).min(self.profiles.parameters.time_bins - 1) as usize
+        (time.0 * self.bins_per_time) as u32 as usize
     }
 
     #[inline(never)]
@@ -191,6 +192,10 @@ impl Model for LaPdes {
 
     fn load_hint(&self, id: EntityId) -> f64 {
         self.profiles.load(id, self.expected_receives)
+    }
+
+    fn cost_hint(&self, _: &Event<u32>, outcome: Outcome) -> f64 {
+        EVENT_COST_IN_OPS + outcome.performed as f64
     }
 
     fn is_timer(&self, event: &Event<u32>) -> bool {

@@ -6,7 +6,7 @@ use super::parameters::{Parameters, Rules};
 use super::skew::Skew;
 
 /// Handling an event costs about as much as this many kernel operations.
-const EVENT_COST_IN_OPS: f64 = 100.0;
+pub const EVENT_COST_IN_OPS: f64 = 100.0;
 
 #[derive(Clone, Debug)]
 pub struct Profiles {

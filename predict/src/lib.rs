@@ -1,0 +1,32 @@
+//! Predicts what more ranks, or another machine, would give.
+//!
+//! ```
+//! use lapdes_predict::{Machine, Tuple};
+//!
+//! let machine = Machine::load("ibm-sp2".as_ref())?;
+//! let tuple: Tuple = "p_b=0.125,p_s=0.01,p_m=1,r=1,z=10".parse()?;
+//! assert_eq!(format!("{:.3}", tuple.speedup(&machine.bsp_costs(8)?)), "2.135");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bound;
+mod handling;
+mod machine;
+mod speedup;
+
+pub use bound::{Bound, BoundOptions, Slot};
+use handling::HandlingTimes;
+pub use machine::{BspCosts, Growth, Machine, probe};
+pub use speedup::{Forecast, Limit, Prediction, Protocol, Subject, Tuple};
+
+/// Why there is no prediction.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A file or a setting cannot be used.
+    #[error(transparent)]
+    Input(#[from] lapdes_benchmark::InputError),
+    /// A simulation failed.
+    #[error(transparent)]
+    Run(#[from] lapdes_engines::Error),
+}

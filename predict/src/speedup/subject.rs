@@ -1,0 +1,102 @@
+//! Counts the supersteps of a workload or a trace, and finds what its events cost here.
+
+use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
+use lapdes_engines::{EngineKind, EntityId, Event, Layout, Model, Placement};
+use lapdes_instrument::Trace;
+
+use super::pass;
+use super::supersteps::Supersteps;
+use crate::Error;
+use crate::machine::{WORD_BYTES, local_event_seconds};
+
+/// The paper's message size, for a trace that gives none.
+const DEFAULT_WORDS: f64 = 10.0;
+
+/// What to predict for.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Subject<'a> {
+    /// It is run twice: once on the clock, and once to count.
+    Workload(&'a Workload),
+    /// An event costs a step of the hold model, and its `handling_seconds` if it has any.
+    Trace(&'a Trace),
+}
+
+pub struct Counted {
+    pub by_ranks: Vec<Supersteps>,
+    /// What all the work takes on this machine. `None` if each event is just one step of the hold model.
+    pub local_seconds: Option<f64>,
+    pub message_words: f64,
+    pub notes: Vec<String>,
+}
+
+impl Subject<'_> {
+    pub(super) fn count(self, rank_counts: &[u32], placement: Placement) -> Result<Counted, Error> {
+        match self {
+            Self::Workload(workload) => {
+                let options = RunOptions::new(EngineKind::Sequential);
+                let local_seconds = workload.run(&options, Ranks::Threads(1))?.map(|report| report.run_seconds);
+                Ok(Counted { local_seconds, ..workload.visit(&options, Counting(rank_counts, placement))?? })
+            }
+            Self::Trace(trace) => count_trace(trace, rank_counts, placement),
+        }
+    }
+}
+
+struct Counting<'a>(&'a [u32], Placement);
+
+impl Counting<'_> {
+    fn counters(
+        &self,
+        entities: u32,
+        load: &dyn Fn(EntityId) -> f64,
+        lookahead: f64,
+    ) -> Result<Vec<Supersteps>, Error> {
+        let counter = |&ranks: &u32| {
+            Ok(Supersteps::new(Layout::from_loads(entities, load, self.1, ranks)?, ranks, entities, lookahead))
+        };
+        self.0.iter().map(counter).collect()
+    }
+}
+
+impl ModelVisitor for Counting<'_> {
+    type Output = Result<Counted, Error>;
+
+    fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+        let mut by_ranks = self.counters(model.entities(), &|id| model.load_hint(id), model.lookahead())?;
+        pass::over_model(model, &mut by_ranks)?;
+        Ok(Counted {
+            by_ranks,
+            local_seconds: None,
+            message_words: size_of::<Event<M::Payload>>() as f64 / WORD_BYTES,
+            notes: Vec::new(),
+        })
+    }
+}
+
+fn count_trace(trace: &Trace, rank_counts: &[u32], placement: Placement) -> Result<Counted, Error> {
+    let (handling, mut notes) = (crate::HandlingTimes::of(trace), Vec::new());
+    let overhead = handling.mean.map(|_| local_event_seconds());
+    let cost = |index| overhead.map_or(1.0, |overhead| overhead + handling.cost(&trace.event(index)));
+    notes.push(match handling.mean {
+        None => "The trace has no handling_seconds, so each event costs one step of the hold model (r = 1).".to_owned(),
+        Some(_) => {
+            "Each event costs its handling_seconds and one step of the hold model, taken to be times of this machine."
+                .to_owned()
+        }
+    });
+    notes.extend(handling.note());
+    if trace.mean_message_bytes().is_none() {
+        notes.push(format!("The trace has no message sizes, so z is the paper's {DEFAULT_WORDS} words."));
+    }
+
+    let mut loads = vec![0.0; trace.entities() as usize];
+    trace.events().enumerate().for_each(|(index, event)| loads[event.destination.index()] += cost(index));
+    let lookahead = trace.lookahead().unwrap_or(f64::INFINITY);
+    let mut by_ranks =
+        Counting(rank_counts, placement).counters(trace.entities(), &|id| loads[id.index()], lookahead)?;
+    pass::over_trace(trace, cost, &mut by_ranks);
+    let message_words =
+        trace.mean_message_bytes().map_or(DEFAULT_WORDS, |bytes| (bytes + size_of::<Event<()>>() as f64) / WORD_BYTES);
+    Ok(Counted { by_ranks, local_seconds: overhead.map(|_| loads.iter().sum()), message_words, notes })
+}

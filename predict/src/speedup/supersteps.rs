@@ -1,0 +1,228 @@
+//! Counts what each protocol's supersteps would hold on one rank count.
+//!
+//! `sync` and `async` are the two programs of Marín's Figure 3. Nothing here costs time in proportion
+//! to the ranks, so a million are as cheap as two.
+
+use lapdes_engines::{EntityId, Layout, Rank, Time};
+
+use super::Protocol;
+use super::pass::{Observer, Ticket};
+
+/// Sums over supersteps of the busiest rank's figure.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sums {
+    pub supersteps: u64,
+    pub work: f64,
+    /// Messages sent or received, whichever are more.
+    pub traffic: u64,
+}
+
+/// One rank in one superstep. Supersteps count from 1.
+#[derive(Clone, Copy, Default)]
+struct Load {
+    superstep: u64,
+    work: f64,
+    sent: u32,
+    received: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Peak {
+    work: f64,
+    traffic: u32,
+}
+
+impl Peak {
+    #[inline(always)]
+    fn raise(&mut self, load: &Load) {
+        *self = Self {
+            work: if load.work > self.work { load.work } else { self.work },
+            traffic: self.traffic.max(load.sent).max(load.received),
+        };
+    }
+}
+
+impl Sums {
+    fn add(&mut self, peak: Peak) {
+        (self.work, self.traffic) = (self.work + peak.work, self.traffic + u64::from(peak.traffic));
+    }
+}
+
+/// For protocols whose ranks are all in the same superstep.
+struct Lockstep {
+    loads: Vec<Load>,
+    peak: Peak,
+    sums: Sums,
+}
+
+impl Lockstep {
+    fn new(ranks: u32) -> Self {
+        Self { loads: vec![Load::default(); ranks as usize], peak: Peak::default(), sums: Sums::default() }
+    }
+
+    fn next_superstep(&mut self) {
+        self.sums.add(std::mem::take(&mut self.peak));
+        self.sums.supersteps += 1;
+    }
+
+    #[inline(always)]
+    fn update(&mut self, rank: Rank, change: impl Fn(&mut Load)) {
+        let (load, superstep) = (&mut self.loads[rank.index()], self.sums.supersteps);
+        let mut current =
+            std::hint::select_unpredictable(load.superstep == superstep, *load, Load { superstep, ..Load::default() });
+        change(&mut current);
+        *load = current;
+        self.peak.raise(&current);
+    }
+
+    fn sums(&self) -> Sums {
+        let mut sums = self.sums;
+        sums.add(self.peak);
+        sums
+    }
+}
+
+/// For `async`, where each entity is in a superstep of its own.
+struct Staggered {
+    /// For each rank, the supersteps in which it does anything, ascending.
+    loads: Vec<Vec<Load>>,
+    peaks: Vec<Peak>,
+}
+
+impl Staggered {
+    #[inline(always)]
+    fn update(&mut self, rank: Rank, superstep: u64, change: impl Fn(&mut Load)) {
+        let loads = &mut self.loads[rank.index()];
+        // It is nearly always among the last, and no further back than the supersteps between.
+        let behind = loads.last().map_or(0, |last| (last.superstep + 1).saturating_sub(superstep)) as usize;
+        let mut index = loads.len().saturating_sub(behind);
+        if loads.get(index).is_some_and(|load| load.superstep < superstep) {
+            index += loads[index..].partition_point(|load| load.superstep < superstep);
+        }
+        if loads.get(index).is_none_or(|load| load.superstep != superstep) {
+            loads.insert(index, Load { superstep, ..Load::default() });
+        }
+        change(&mut loads[index]);
+        if self.peaks.len() < superstep as usize {
+            self.peaks.resize(superstep as usize, Peak::default());
+        }
+        self.peaks[superstep as usize - 1].raise(&loads[index]);
+    }
+}
+
+/// What a pending event carries.
+#[derive(Clone, Copy, Default)]
+struct Stamp {
+    /// The `sync` superstep in which it was sent to another rank, or 0.
+    crossed_in: u64,
+    /// The first `async` superstep in which it may happen.
+    not_before: u64,
+}
+
+pub struct Supersteps {
+    pub ranks: u32,
+    pub events: u64,
+    pub work: f64,
+    pub remote_events: u64,
+    layout: Layout,
+    lookahead: f64,
+    window_end: Time,
+    window: Lockstep,
+    horizon: Lockstep,
+    staggered: Staggered,
+    entity_supersteps: Vec<u64>,
+    stamps: Vec<Stamp>,
+}
+
+impl Supersteps {
+    pub fn new(layout: Layout, ranks: u32, entities: u32, lookahead: f64) -> Self {
+        let mut horizon = Lockstep::new(ranks);
+        horizon.next_superstep();
+        Self {
+            ranks,
+            events: 0,
+            work: 0.0,
+            remote_events: 0,
+            layout,
+            lookahead,
+            window_end: Time::ZERO,
+            window: Lockstep::new(ranks),
+            horizon,
+            staggered: Staggered { loads: vec![Vec::new(); ranks as usize], peaks: Vec::new() },
+            entity_supersteps: vec![1; entities as usize],
+            stamps: Vec::new(),
+        }
+    }
+
+    /// `None` for a window without a lookahead.
+    pub fn sums(&self, protocol: Protocol) -> Option<Sums> {
+        match protocol {
+            Protocol::Window => (self.lookahead > 0.0).then(|| self.window.sums()),
+            Protocol::Sync => Some(self.horizon.sums()),
+            Protocol::Async => {
+                let mut sums = Sums { supersteps: self.staggered.peaks.len() as u64, ..Sums::default() };
+                self.staggered.peaks.iter().for_each(|&peak| sums.add(peak));
+                Some(sums)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn update(&mut self, rank: Rank, async_superstep: u64, change: impl Fn(&mut Load)) {
+        self.window.update(rank, &change);
+        self.horizon.update(rank, &change);
+        self.staggered.update(rank, async_superstep, &change);
+    }
+
+    #[inline(always)]
+    fn stamp(&mut self, ticket: Ticket, stamp: Stamp) {
+        if self.stamps.len() <= ticket {
+            self.stamps.resize(ticket + 1, Stamp::default());
+        }
+        self.stamps[ticket] = stamp;
+    }
+}
+
+impl Observer for Vec<Supersteps> {
+    fn initial(&mut self, ticket: Ticket) {
+        self.iter_mut().for_each(|count| count.stamp(ticket, Stamp::default()));
+    }
+
+    #[inline]
+    fn handle(&mut self, ticket: Ticket, time: Time, entity: EntityId, cost: f64) {
+        for count in self {
+            let stamp = count.stamps[ticket];
+            if time >= count.window_end {
+                count.window.next_superstep();
+                count.window_end = time + count.lookahead;
+            }
+            // The event horizon is the first event that crossed ranks in this superstep.
+            if stamp.crossed_in == count.horizon.sums.supersteps {
+                count.horizon.next_superstep();
+            }
+            let superstep = stamp.not_before.max(count.entity_supersteps[entity.index()]);
+            count.entity_supersteps[entity.index()] = superstep;
+            (count.events, count.work) = (count.events + 1, count.work + cost);
+            count.update(count.layout.rank_of(entity), superstep, |load| load.work += cost);
+        }
+    }
+
+    #[inline]
+    fn send(&mut self, ticket: Ticket, source: EntityId, destination: EntityId) {
+        for count in self {
+            let (from, to, superstep) = (
+                count.layout.rank_of(source),
+                count.layout.rank_of(destination),
+                count.entity_supersteps[source.index()],
+            );
+            let mut stamp = Stamp { crossed_in: 0, not_before: superstep };
+            if from != to {
+                stamp = Stamp { crossed_in: count.horizon.sums.supersteps, not_before: superstep + 1 };
+                count.remote_events += 1;
+                count.update(from, superstep, |load| load.sent = load.sent.saturating_add(1));
+                count.update(to, superstep, |load| load.received = load.received.saturating_add(1));
+            }
+            count.stamp(ticket, stamp);
+        }
+    }
+}

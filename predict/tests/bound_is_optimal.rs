@@ -1,0 +1,166 @@
+//! `bound` against brute force, and its schedules against the rules.
+
+#[path = "../examples/queueing_network.rs"]
+#[expect(dead_code, reason = "the example's main is not called")]
+mod queueing_network;
+
+use std::time::Duration;
+
+use lapdes_benchmark::{Ranks, RunOptions};
+use lapdes_engines::{EngineKind, Time};
+use lapdes_instrument::{Trace, TraceEvent};
+use lapdes_predict::{Bound, BoundOptions};
+use proptest::prelude::*;
+
+/// Entity, start, duration and cost.
+type Row = (u32, u32, u32, f64);
+
+fn trace(rows: &[Row]) -> Trace {
+    let lines: String = rows
+        .iter()
+        .map(|(entity, start, duration, cost)| format!("{entity},{entity},0,{start},{duration},{cost}\n"))
+        .collect();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, format!("source,destination,send_time,receive_time,duration,handling_seconds\n{lines}"))
+        .unwrap();
+    Trace::read(file.path()).unwrap()
+}
+
+fn options(cpus: u32, any_order: bool) -> BoundOptions {
+    let mut options = BoundOptions::new(cpus);
+    (options.any_order, options.time_limit) = (any_order, Duration::from_secs(600));
+    options
+}
+
+/// The rules as the manual words them. Ties go to an event without duration, then to the file's order.
+fn must_precede(events: &[TraceEvent], first: usize, second: usize, any_order: bool) -> bool {
+    let place = |index: usize| (events[index].receive_time, events[index].duration > Some(0.0), index);
+    let has_ended = events[first].receive_time + events[first].duration.unwrap() <= events[second].receive_time;
+    place(first) < place(second) && (has_ended || !any_order && events[first].destination == events[second].destination)
+}
+
+fn check_schedule(trace: &Trace, bound: &Bound, options: &BoundOptions) {
+    let (events, slots): (Vec<_>, _) = (trace.events().collect(), &bound.schedule);
+    let slack = 1e-9 * bound.best_seconds;
+    let before = |first: usize, second: usize| slots[first].finish <= slots[second].start + slack;
+    for (one, slot) in slots.iter().enumerate() {
+        assert!(
+            slot.cpu < options.cpus
+                && slot.start >= 0.0
+                && (slot.finish - slot.start - events[one].handling_seconds.unwrap()).abs() <= slack
+        );
+        for other in (0..slots.len()).filter(|&other| other != one) {
+            let must_not_overlap = slot.cpu == slots[other].cpu || events[one].destination == events[other].destination;
+            assert!(!must_not_overlap || before(one, other) || before(other, one), "{one} and {other} overlap");
+            assert!(
+                !must_precede(&events, one, other, options.any_order) || before(one, other),
+                "{other} is before {one}"
+            );
+        }
+    }
+    assert_eq!(slots.iter().map(|slot| slot.finish).fold(0.0, f64::max), bound.best_seconds);
+    assert!(bound.critical_path_seconds <= bound.lower_seconds + slack && bound.lower_seconds <= bound.best_seconds);
+    assert!(
+        bound.sequential_seconds / f64::from(options.cpus) <= bound.lower_seconds + slack
+            && bound.best_seconds <= bound.sequential_seconds + slack
+    );
+}
+
+/// Tries every order of events, each on every CPU.
+fn brute_force(events: &[TraceEvent], options: &BoundOptions, placed: &mut Vec<(usize, u32, f64)>, best: &mut f64) {
+    let length = placed.iter().map(|place| place.2).fold(0.0, f64::max);
+    if placed.len() == events.len() || length >= *best {
+        *best = best.min(length);
+        return;
+    }
+    for next in 0..events.len() {
+        let is_placed = |event| placed.iter().any(|place| place.0 == event);
+        if is_placed(next)
+            || (0..events.len()).any(|other| !is_placed(other) && must_precede(events, other, next, options.any_order))
+        {
+            continue;
+        }
+        for cpu in 0..options.cpus.min(placed.iter().map(|place| place.1 + 2).max().unwrap_or(1)) {
+            let holds_up = |place: &&(usize, u32, f64)| {
+                place.1 == cpu
+                    || events[place.0].destination == events[next].destination
+                    || must_precede(events, place.0, next, true)
+            };
+            let start = placed.iter().filter(holds_up).map(|place| place.2).fold(0.0, f64::max);
+            placed.push((next, cpu, start + events[next].handling_seconds.unwrap()));
+            brute_force(events, options, placed, best);
+            placed.pop();
+        }
+    }
+}
+
+fn rows(most: usize, latest: u32) -> impl Strategy<Value = Vec<Row>> {
+    let with = |cost: BoxedStrategy<f64>| prop::collection::vec((0..5_u32, 0..latest, 0..7_u32, cost), 1..=most);
+    prop_oneof![with((0..9).prop_map(f64::from).boxed()), with((1e-6..9e-6).boxed())]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(400))]
+
+    #[test]
+    fn it_equals_brute_force_split_or_not(rows in rows(7, 7), cpus in 1..4_u32, any_order: bool) {
+        let (trace, mut options, mut optimum) = (trace(&rows), options(cpus, any_order), f64::MAX);
+        brute_force(&trace.events().collect::<Vec<_>>(), &options, &mut Vec::new(), &mut optimum);
+        for split in [true, false] {
+            options.split = split;
+            let bound = Bound::new(&trace, &options);
+            check_schedule(&trace, &bound, &options);
+            prop_assert!(bound.optimal && (bound.best_seconds - optimum).abs() <= 1e-5 * optimum, "{bound:?} against {optimum}");
+        }
+        options.time_limit = Duration::ZERO;
+        let relaxed = Bound::new(&trace, &options);
+        prop_assert!(relaxed.lower_seconds <= optimum * (1.0 + 1e-9) && (!relaxed.optimal || relaxed.best_seconds <= optimum * (1.0 + 1e-8)));
+    }
+
+    #[test]
+    fn long_traces_get_valid_schedules(rows in rows(120, 60), cpus in 1..6_u32, any_order: bool) {
+        let (trace, mut options) = (trace(&rows), options(cpus, any_order));
+        options.time_limit = Duration::from_millis(2);
+        check_schedule(&trace, &Bound::new(&trace, &options), &options);
+    }
+}
+
+#[test]
+fn the_integer_program_closes_what_the_cheap_bounds_leave_open() {
+    // The longest first gives 7, and work over CPUs gives 6. Three of 4 give 8, where the bound is 6.
+    for (costs, optimum, relaxed) in
+        [(&[3.0, 3.0, 2.0, 2.0, 2.0][..], 6.0, (6.0, 7.0)), (&[4.1, 4.2, 4.3], 8.3, (6.3, 8.3))]
+    {
+        let trace = trace(&(0..).zip(costs).map(|(entity, &cost)| (entity, 0, 1, cost)).collect::<Vec<_>>());
+        let mut options = options(2, false);
+        let bound = Bound::new(&trace, &options);
+        assert!(bound.optimal && (bound.lower_seconds - optimum).abs() < 1e-9);
+        options.time_limit = Duration::ZERO;
+        let bound = Bound::new(&trace, &options);
+        assert!(
+            !bound.optimal
+                && (bound.lower_seconds - relaxed.0).abs() < 1e-9
+                && (bound.best_seconds - relaxed.1).abs() < 1e-9
+        );
+    }
+}
+
+#[test]
+fn the_queueing_networks_trace_has_durations_that_respect_causality() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let network = queueing_network::Network { stations: 5, end: Time(30.0) };
+    lapdes_instrument::record(&network, &RunOptions::new(EngineKind::Optimistic), Ranks::Threads(2), file.path())
+        .unwrap();
+    let (trace, mut options) = (Trace::read(file.path()).unwrap(), options(3, false));
+    options.time_limit = Duration::from_millis(100);
+    let bound = Bound::new(&trace, &options);
+    assert!(bound.events > 30 && bound.best_seconds < bound.sequential_seconds);
+    check_schedule(&trace, &bound, &options);
+    for (effect, slot) in trace.events().zip(&bound.schedule).filter(|(effect, _)| effect.send_time > Time::ZERO) {
+        let cause = trace
+            .events()
+            .position(|cause| (cause.destination, cause.receive_time) == (effect.source, effect.send_time))
+            .unwrap();
+        assert!(bound.schedule[cause].finish <= slot.start);
+    }
+}

@@ -1,0 +1,68 @@
+use std::path::PathBuf;
+use std::time::Duration;
+
+use lapdes_predict::{Bound, BoundOptions};
+
+use crate::cluster::{Cluster, Site};
+use crate::console::{say_json, say_page_table};
+use crate::failure::Outcome;
+use crate::options::count;
+use crate::output::Output;
+use crate::traces;
+
+/// What scheduling takes for each event, beyond the trace.
+const EVENT_BYTES: f64 = 200.0;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A trace, in any format that `fit` reads
+    trace: PathBuf,
+    /// How many events may run at once
+    #[arg(long, value_name = "N", value_parser = count)]
+    cpus: u32,
+    /// Let an entity's overlapping events run in any order
+    #[arg(long)]
+    any_order: bool,
+    /// How long the integer programs may take together
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    time_limit: Duration,
+    /// Solve only the relaxation and a list schedule, which is quick on a trace of any length
+    #[arg(long, conflicts_with = "time_limit")]
+    relax: bool,
+    /// Write a page with the schedule and the critical path
+    #[arg(long, value_name = "PAGE")]
+    report: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|seconds| (0.0..=1e7).contains(seconds))
+        .map(Duration::from_secs_f64)
+        .ok_or("it must be a number in [0, 1e7]")
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let page = Output::prepare(args.report.as_deref(), &[&args.trace])?;
+    let trace = traces::load(&args.trace)?;
+    Cluster::default().check_memory(Site::ALONE, trace.events().len() as f64 * EVENT_BYTES)?;
+    let mut options = BoundOptions::new(args.cpus);
+    (options.any_order, options.time_limit) =
+        (args.any_order, if args.relax { Duration::ZERO } else { args.time_limit });
+    let bound = Bound::new(&trace, &options);
+    page.write_with(|| Ok(bound.html(&trace, &args.trace.display().to_string())?))?;
+    if args.json {
+        say_json(&serde_json::json!(bound));
+        return Ok(());
+    }
+    say!("{}", bound.summary());
+    say_page_table(bound.table());
+    let mut critical = bound.critical_table();
+    critical.rows.truncate(5);
+    say_page_table(critical);
+    bound.notes.iter().for_each(|note| say!("\n{note}"));
+    Ok(())
+}

@@ -1,0 +1,128 @@
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use lapdes_benchmark::{Ranks, RunOptions, Workload};
+use lapdes_engines::{EngineKind, Placement};
+use lapdes_instrument::Trace;
+use lapdes_predict::{BspCosts, Forecast, Machine, Subject, Tuple};
+use serde_json::json;
+
+use super::probe::ProbeJob;
+use crate::cluster::{Cluster, Job, Site};
+use crate::console::{say_json, say_page_table};
+use crate::failure::{Failure, Outcome};
+use crate::measure::warn_if_unoptimised;
+use crate::options::{choice, count};
+use crate::output::Output;
+use crate::{scenarios, traces};
+
+/// Counting takes at most so many bytes for each rank count: for each rank, entity, pending event and event.
+const COUNTING_BYTES: [f64; 4] = [100.0, 32.0, 24.0, 48.0];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A scenario or a trace
+    #[arg(value_name = "SCENARIO|TRACE", required_unless_present = "tuple")]
+    subject: Option<String>,
+    /// Change a parameter of the scenario
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// The rank counts to predict for
+    #[arg(long, value_name = "2,16,1024", value_delimiter = ',', value_parser = count, default_value = "2,4,16,64,256,1024")]
+    ranks: Vec<u32>,
+    /// Which rank gets which entity
+    #[arg(long, default_value_t, value_parser = choice!(Placement))]
+    placement: Placement,
+    /// Evaluate Marín's formula instead, as in p_b=0.125,p_s=0.01,p_m=1,r=1,z=10
+    #[arg(long, conflicts_with_all = ["subject", "settings", "ranks"])]
+    tuple: Option<String>,
+    /// A machine file, or the name of a built-in machine [default: a quick probe of two threads here]
+    #[arg(long, value_name = "M")]
+    machine: Option<PathBuf>,
+    /// Write a page of charts
+    #[arg(long, value_name = "PAGE")]
+    report: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let subject = args.subject.as_deref().unwrap_or_default();
+    let page = Output::prepare(
+        args.report.as_deref(),
+        &[Path::new(subject), args.machine.as_deref().unwrap_or(Path::new(""))],
+    )?;
+    let mut ranks = args.ranks.clone();
+    ranks.sort_unstable();
+    ranks.dedup();
+    if let Some(tuple) = &args.tuple {
+        let (tuple, (machine, costs)) = (tuple.parse::<Tuple>()?, machine(args, 8)?);
+        page.write_with(|| Ok(tuple.html(&costs, &machine)?))?;
+        match args.json {
+            true => {
+                say_json(&json!({"machine": machine, "costs": costs, "tuple": tuple, "speedup": tuple.speedup(&costs)}))
+            }
+            false => say!("speed-up {:.3} on {machine}", tuple.speedup(&costs)),
+        }
+        return Ok(());
+    }
+
+    let (machine, costs) = machine(args, ranks.last().copied().unwrap_or(2))?;
+    let forecast = if Trace::is_likely(subject.as_ref()) {
+        if !args.settings.is_empty() {
+            return Err(Failure::BadInput(format!("--set changes a scenario, but {subject} is a trace")));
+        }
+        let trace = traces::load(subject.as_ref())?;
+        let events = trace.events().len() as f64;
+        check_memory(&ranks, [trace.entities().into(), events, events], 40.0 * events)?;
+        Forecast::new(Subject::Trace(&trace), &ranks, args.placement, &costs)?
+    } else {
+        let workload = scenarios::load(subject, &args.settings)?.workload()?;
+        check_workload_memory(&workload, &ranks)?;
+        warn_if_unoptimised();
+        Forecast::new(Subject::Workload(&workload), &ranks, args.placement, &costs)?
+    };
+    page.write_with(|| Ok(forecast.html(subject, &machine)?))?;
+    if args.json {
+        let mut json = json!(forecast);
+        json["machine"] = machine.into();
+        say_json(&json);
+        return Ok(());
+    }
+    say!("{subject} on {machine}: {}", forecast.summary());
+    say_page_table(forecast.table());
+    say!("\n{}\n\n{}", forecast.conclusions.join("\n"), forecast.notes.join("\n"));
+    Ok(())
+}
+
+fn machine(args: &Args, ranks: u32) -> Outcome<(String, BspCosts)> {
+    if let Some(path) = &args.machine {
+        let machine = Machine::load(path)?;
+        return Ok((machine.name().to_owned(), machine.bsp_costs(ranks)?));
+    }
+    let probed = ProbeJob { patience: Duration::from_millis(60) }.perform(Ranks::Threads(2))?;
+    let (costs, oversubscribed) = probed.ok_or_else(|| Failure::Failed("the probe gave no result".into()))?;
+    let crowding = if oversubscribed { ", which share one core" } else { "" };
+    tell!("note: using a quick probe of two threads{crowding}; `lapdes probe` makes a better machine file");
+    Ok(("this machine".to_owned(), costs))
+}
+
+pub fn check_workload_memory(workload: &Workload, ranks: &[u32]) -> Outcome {
+    let expected = workload.expectation();
+    let run = expected.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false);
+    check_memory(ranks, [expected.entities, expected.pending_events, expected.events], run)
+}
+
+fn check_memory(rank_counts: &[u32], [entities, pending, events]: [f64; 3], besides: f64) -> Outcome {
+    // `async` keeps a figure for each rank and superstep, and an entity's events bound its supersteps.
+    let cells = |ranks: f64| events * (8.0 * ranks / entities).min(1.0);
+    let bytes = |&ranks: &u32| {
+        [ranks.into(), entities, pending, cells(ranks.into())]
+            .iter()
+            .zip(COUNTING_BYTES)
+            .map(|(count, size)| count * size)
+            .sum::<f64>()
+    };
+    Cluster::default().check_memory(Site::ALONE, besides + rank_counts.iter().map(bytes).sum::<f64>())
+}

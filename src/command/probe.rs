@@ -1,0 +1,76 @@
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use lapdes_benchmark::Ranks;
+use lapdes_predict::BspCosts;
+use lapdes_results::units::{plural, seconds, significant};
+use serde::{Deserialize, Serialize};
+
+use crate::cluster::{Cluster, Job};
+use crate::console::{say_facts, say_json};
+use crate::failure::{Failure, Outcome};
+use crate::measure::warn_if_unoptimised;
+use crate::options::RankArgs;
+use crate::output::Output;
+
+#[derive(clap::Args)]
+#[command(mut_arg("ranks", |ranks| ranks.help("How many ranks to probe [default: 2, or all that a launcher started]")))]
+pub struct Args {
+    #[command(flatten)]
+    ranks: RankArgs,
+    /// The machine file to write
+    #[arg(long, value_name = "MACHINE")]
+    out: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ProbeJob {
+    pub patience: Duration,
+}
+
+impl Job for ProbeJob {
+    /// With whether ranks outnumbered cores.
+    type Output = (BspCosts, bool);
+
+    fn perform(&self, ranks: Ranks<'_>) -> Outcome<Option<Self::Output>> {
+        Ok(ranks.with_link(|link| {
+            Ok(lapdes_predict::probe(link, self.patience)?.map(|costs| (costs, link.oversubscribed())))
+        })?)
+    }
+}
+
+pub fn run(args: &Args) -> Outcome {
+    Cluster::lead(|cluster| {
+        let out = Output::prepare(Some(&args.out), &[] as &[&Path])?;
+        let site = cluster
+            .site(&RankArgs { ranks: args.ranks.ranks.or((!cluster.is_launched()).then_some(2)), ..args.ranks })?;
+        if site.ranks < 2 {
+            return Err(Failure::BadInput("probing takes two ranks or more".into()));
+        }
+        warn_if_unoptimised();
+        let (costs, oversubscribed) = cluster.perform(&ProbeJob { patience: Duration::from_secs(2) }, site)?;
+        let crowding = if oversubscribed { ", oversubscribed" } else { "" };
+        let description = format!("Probed on {} over {}{crowding}.", plural(site.ranks, "rank"), site.transport_name());
+        out.write_with(|| {
+            Ok(costs.to_machine_file(&args.out.file_stem().unwrap_or_default().to_string_lossy(), &description))
+        })?;
+        print(&costs, &description, args.json);
+        Ok(())
+    })
+}
+
+fn print(costs: &BspCosts, description: &str, json: bool) {
+    if json {
+        return say_json(&serde_json::json!(costs));
+    }
+    say!("{description}");
+    say_facts([
+        ("l, a barrier", seconds(costs.l_seconds)),
+        ("g, a 4-byte word", seconds(costs.g_seconds_per_word)),
+        ("C_e, an event of the hold model", seconds(costs.event_seconds)),
+        ("slowdown when all ranks compute", significant(costs.contention)),
+    ]);
+}

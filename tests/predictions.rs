@@ -1,0 +1,147 @@
+//! `predict`, `probe` and `bound` from the command line.
+
+mod common;
+
+use common::browser::assert_page;
+use common::{Folder, assert_near, lapdes, number};
+use serde_json::Value;
+
+fn of<'a>(forecast: &'a Value, ranks: u32, protocol: &str) -> &'a Value {
+    forecast["predictions"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|it| it["ranks"] == ranks && it["protocol"] == protocol)
+        .unwrap()
+}
+
+#[test]
+fn the_papers_formula_gives_the_papers_figures() {
+    for (machine, p_s, expected) in
+        [("ibm-sp2", 0.0, 3.392), ("ibm-sp2", 0.01, 2.135), ("cray-t3e", 0.0, 3.912), ("cray-t3e", 0.01, 3.679)]
+    {
+        let speedup = number(
+            &lapdes(&format!("predict --tuple p_b=1/8,p_s={p_s},p_m=1,r=1,z=10 --machine {machine} --json")).json()["speedup"],
+        );
+        assert!((speedup - expected).abs() < 0.0005, "{speedup}");
+    }
+    lapdes("predict --tuple p_b=0,p_s=0,p_m=1 --machine ibm-sp2").exits(2, &["`p_b`"]);
+    lapdes("predict phold --machine ibm-sp3").exits(2, &["did you mean `ibm-sp2`?"]);
+}
+
+#[test]
+fn the_window_count_is_the_bsp_engines_and_async_needs_no_more_than_sync() {
+    let folder = Folder::new();
+    for scenario in [
+        "agglomerative --set n_ent=20 --set s_ent=30",
+        "synchronization --set n_ent=40 --set s_ent=20 --set min_delay=0.3",
+        "message-buffering --set n_ent=9 --set s_ent=20 --set end_time=1e6",
+        "message-buffering --set n_ent=9 --set s_ent=50 --set end_time=3 --set rules=simian",
+        "phold --set n_ent=30 --set end_time=50 --set min_delay=0.1",
+    ] {
+        let real = folder
+            .lapdes(&format!("run {scenario} --engine bsp --ranks 3 --transport threads --trace t.csv --json"))
+            .json();
+        for subject in [scenario, "t.csv"] {
+            let forecast =
+                folder.lapdes(&format!("predict {subject} --ranks 1,3,16,1000000 --machine cray-t3e --json")).json();
+            assert_eq!(forecast["events"], real["events"]);
+            for ranks in [1, 3, 16, 1_000_000] {
+                let [window, sync, asynchronous] =
+                    ["window", "sync", "async"].map(|protocol| number(&of(&forecast, ranks, protocol)["supersteps"]));
+                assert!(
+                    window == number(&real["counters"]["supersteps"]) && asynchronous <= sync,
+                    "{subject}: {forecast}"
+                );
+                assert_eq!(of(&forecast, ranks, "sync")["extrapolated"], ranks > 8);
+            }
+            assert_near(number(&of(&forecast, 1, "window")["speedup"]), 1.0, 1e-9);
+            if subject == scenario {
+                assert_eq!(of(&forecast, 3, "window")["p_m"], real["counters"]["p_m"]);
+            }
+            if subject.starts_with("phold") {
+                assert_eq!(of(&forecast, 3, "window")["p_b"], real["counters"]["p_b"]);
+            }
+        }
+    }
+}
+
+/// Two pairs play ping-pong out of step. Each pair needs three supersteps, but their horizons interleave.
+#[test]
+fn a_small_trace_gives_the_figures_worked_out_by_hand() {
+    let folder = Folder::new();
+    folder.write(
+        "t.csv",
+        "source,destination,send_time,receive_time\n0,0,0,1\n0,1,1,2\n1,0,2,3\n2,2,0,4\n2,3,4,5\n3,2,5,6\n",
+    );
+    folder.write("m.toml", "[bsp]\nranks = 4\nl_seconds = 100\ng_seconds_per_word = 0.5\nevent_seconds = 1");
+    let forecast = folder.lapdes("predict t.csv --ranks 4 --machine m.toml --json").json();
+    // A message costs 10 words at 0.5, and 1 to handle.
+    for (protocol, supersteps, work, traffic) in
+        [("window", 6.0, 6.0, 4.0), ("sync", 5.0, 5.0, 4.0), ("async", 3.0, 3.0, 2.0)]
+    {
+        let prediction = of(&forecast, 4, protocol);
+        assert_eq!((number(&prediction["supersteps"]), &prediction["limit"]), (supersteps, &"synchronisation".into()));
+        assert_near(number(&prediction["seconds"]), work + 6.0 * traffic + 100.0 * supersteps, 1e-12);
+    }
+    assert_eq!(forecast["best_ranks"], 1);
+}
+
+#[test]
+fn the_limit_is_named_and_a_missing_lookahead_explained() {
+    let folder = Folder::new();
+    let machine = |l: f64, g: f64| {
+        format!("[bsp]\nranks = 2\nl_seconds = {l:e}\ng_seconds_per_word = {g:e}\nevent_seconds = 1e-8")
+    };
+    folder.write("free.toml", machine(0.0, 0.0)).write("narrow.toml", machine(0.0, 1.0));
+    folder.lapdes("predict load-balance --set s_ent=2 --ranks 2,64 --machine free.toml").succeeds().prints(&[
+        "imbalance dominates",
+        "(extrapolated)",
+        "g is kept constant",
+    ]);
+    folder
+        .lapdes("predict phold --set n_ent=99 --ranks 2 --machine narrow.toml")
+        .succeeds()
+        .prints(&["communication dominates", "best run sequentially"]);
+    assert!(
+        !folder
+            .lapdes("predict phold --set n_ent=9 --set min_delay=0 --ranks 2")
+            .succeeds()
+            .prints(&["no lookahead"])
+            .stdout
+            .contains("window:")
+    );
+}
+
+#[test]
+fn a_probed_machine_predicts_and_draws() {
+    let folder = Folder::new();
+    let costs = folder.lapdes("probe --out here.toml --json").json();
+    assert!(
+        ["l_seconds", "g_seconds_per_word", "event_seconds"].iter().all(|cost| number(&costs[cost]) >= 0.0)
+            && costs["ranks"] == 2
+    );
+    folder
+        .lapdes("predict phold --set n_ent=99 --machine here.toml --report page.html")
+        .succeeds()
+        .prints(&["in proportion to ranks"]);
+    assert_page(&folder, "page.html", 6, &["Where the time goes", "P_B = 2/2", "P_M = 0.75"]);
+    folder.lapdes("predict --tuple p_b=0.125,p_s=0.01,p_m=1 --machine ibm-sp2 --report page.html").succeeds();
+    assert_page(&folder, "page.html", 2, &["2.135", "P_B = 1/8"]);
+    folder.lapdes("probe --ranks 1 --out here.toml").exits(2, &["two ranks"]);
+}
+
+#[test]
+fn bound_says_what_it_assumed_and_draws_the_schedule() {
+    let folder = Folder::new();
+    // The lookahead is 0.2, so the first three overlap, and the last follows them despite rounding.
+    folder.write(
+        "t.csv",
+        "source,destination,send_time,receive_time\na,a,0,0.1\nb,b,0,0.1\n<i>,<i>,0,0.1\na,b,0.1,0.3\n",
+    );
+    let bound = folder.lapdes("bound t.csv --cpus 2 --json --report page.html").json();
+    assert_eq!(["sequential_seconds", "lower_seconds", "best_seconds"].map(|key| number(&bound[key])), [4.0, 3.0, 3.0]);
+    assert_eq!((&bound["optimal"], &bound["pieces"]), (&true.into(), &2.into()));
+    folder.lapdes("bound t.csv --cpus 3 --relax").succeeds().prints(&["one unit", "proven optimal", "2.00 units"]);
+    assert_page(&folder, "page.html", 1, &["The critical path", "entity b"]);
+}
