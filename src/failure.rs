@@ -61,6 +61,10 @@ impl From<RecordError> for Failure {
 
 impl From<lapdes_predict::Error> for Failure {
     fn from(error: lapdes_predict::Error) -> Self {
-        if let lapdes_predict::Error::Run(error) = error { error.into() } else { Self::BadInput(error.to_string()) }
+        match error {
+            lapdes_predict::Error::Run(error) => error.into(),
+            lapdes_predict::Error::Record(error) => error.into(),
+            _ => Self::BadInput(error.to_string()),
+        }
     }
 }

@@ -9,6 +9,7 @@ mod failure;
 mod measure;
 mod options;
 mod output;
+mod replay_job;
 mod result_file;
 mod scenarios;
 mod suite;
@@ -52,6 +53,8 @@ enum Command {
     Predict(command::predict::Args),
     /// Find the best run time that any conservative scheduler could reach on a trace
     Bound(command::bound::Args),
+    /// Predict a parallel program's run time on a simulated machine
+    Replay(command::replay::Args),
     #[command(hide = true)]
     Worker(cluster::WorkerArgs),
 }
@@ -69,6 +72,7 @@ fn main() -> ExitCode {
         Command::Probe(args) => command::probe::run(&args),
         Command::Predict(args) => command::predict::run(&args),
         Command::Bound(args) => command::bound::run(&args),
+        Command::Replay(args) => command::replay::run(&args),
         Command::Worker(args) => cluster::work(&args),
     };
     result

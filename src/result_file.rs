@@ -1,49 +1,27 @@
 //! Results files: JSON Lines that are only ever appended to.
 
 use std::fs::{File, OpenOptions};
-use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use lapdes_benchmark::input::{decode_reader, decode_text};
+use lapdes_benchmark::input::{decode_text, for_each_line};
 use lapdes_results::{Record, RecordError, Results};
 
 use crate::failure::{Failure, Outcome};
 
-/// Room for `--per-entity` on a few million entities.
-const LONGEST_LINE: u64 = 1 << 28;
-
 /// Reads every whole record. One that was cut off is reported and passed over.
 fn read(path: &Path) -> Outcome<Vec<Record>> {
-    let mut reader = BufReader::new(File::open(path).and_then(decode_reader).map_err(Failure::cannot("read", path))?);
-    let (mut records, mut bytes) = (Vec::new(), Vec::new());
-    for number in 1_u64.. {
-        let bad_line =
-            |problem: &dyn std::fmt::Display| Failure::BadInput(format!("{}:{number}: {problem}", path.display()));
-        bytes.clear();
-        // The first bytes tell a wrong file, which spares reading a long line of it.
-        if let [first, ..] = reader.fill_buf().map_err(Failure::cannot("read", path))?.trim_ascii_start()
-            && *first != b'{'
-            && !reader.buffer()[0].is_ascii_whitespace()
-        {
-            return Err(bad_line(&"this is not a lapdes record, which is a JSON object on one line"));
-        }
-        match reader.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut bytes).map_err(Failure::cannot("read", path))?
-            as u64
-        {
-            0 => break,
-            LONGEST_LINE => return Err(bad_line(&"the line is longer than the limit of 256 MiB")),
-            _ if bytes.trim_ascii().is_empty() => continue,
-            _ => {}
-        }
-        match Record::parse(&decode_text(bytes.trim_ascii())) {
+    let mut records = Vec::new();
+    for_each_line(path, |line| {
+        match Record::parse(line.text) {
             Ok(record) => records.push(record),
-            Err(RecordError::Torn) if bytes.trim_ascii() != b"{" || !bytes.ends_with(b"\n") => {
-                tell!("warning: {}:{number}: the record is cut off, and is passed over", path.display());
+            Err(RecordError::Torn) => {
+                tell!("warning: {}:{}: the record is cut off, and is passed over", path.display(), line.number)
             }
-            Err(RecordError::Torn) => return Err(bad_line(&"a record must be on one line; `jq -c` makes it so")),
-            Err(error) => return Err(bad_line(&error)),
+            Err(error) => return Err(error.to_string()),
         }
-    }
+        Ok(())
+    })?;
     Ok(records)
 }
 

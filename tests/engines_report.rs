@@ -55,8 +55,10 @@ fn optimism_is_bounded_and_only_committed_events_count() {
     assert!(report.ranks.iter().all(|rank| rank.events > 8192 && rank.counters["peak_uncommitted_events"] <= 8192.0));
 }
 
-/// Entity 0 ticks, then warns entity 1. Unwarned, entity 1 breaks the lookahead at a later time.
-struct Warning;
+/// Entity 0 ticks, then warns entity 1. Unwarned, entity 1 panics or breaks the lookahead at a later time.
+struct Warning {
+    panics: bool,
+}
 
 impl Model for Warning {
     type Payload = ();
@@ -85,6 +87,7 @@ impl Model for Warning {
         match (event.source().0, event.destination().0) {
             (0, 0) => out.schedule(EntityId((event.time() >= Time(50_000.0)).into()), event.time() + 1.0, ()),
             (0, _) => *warned = true,
+            _ if !*warned && self.panics => panic!("nobody warned me"),
             _ if !*warned => out.schedule(EntityId(0), event.time(), ()),
             _ => {}
         }
@@ -94,8 +97,10 @@ impl Model for Warning {
 
 #[test]
 fn a_rule_broken_only_in_speculation_is_no_error() {
-    let report = Simulation::new(&Warning).run(&Optimistic::default(), 2).unwrap();
-    assert_eq!((report.events, report.counters["rolled_back_events"]), (50_003, 1.0));
+    for panics in [false, true] {
+        let report = Simulation::new(&Warning { panics }).run(&Optimistic::default(), 2).unwrap();
+        assert_eq!((report.events, report.counters["rolled_back_events"]), (50_003, 1.0));
+    }
 }
 
 #[test]

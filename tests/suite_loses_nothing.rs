@@ -113,7 +113,7 @@ fn a_digest_that_differs_fails_the_suite_and_is_never_reported() {
 fn bad_input_fails_before_any_run_and_harms_no_file() {
     let folder = folder();
     folder.lapdes("suite --out no/folder/r.jsonl").exits(2, &["cannot write"]);
-    folder.lapdes("suite grid.toml --out grid.toml").exits(2, &["grid.toml:1", "not a lapdes record"]);
+    folder.lapdes("suite grid.toml --out grid.toml").exits(2, &["grid.toml:1", "one JSON object"]);
     assert_eq!(folder.read("grid.toml"), GRID);
     folder
         .write("grid.toml", GRID.replace("[1, 2, 3]", "[1,\n -2]"))

@@ -22,7 +22,8 @@ named_enum! {
 }
 
 impl ModelKind {
-    pub(crate) fn keys(self) -> &'static [&'static str] {
+    /// The keys of its parameters.
+    pub fn keys(self) -> &'static [&'static str] {
         match self {
             Self::LaPdes => lapdes::KEYS,
             Self::Phold => phold::KEYS,

@@ -50,6 +50,7 @@ pub enum Error {
     Transport(String),
 }
 
+#[inline(always)]
 pub(crate) fn catch_panic<T>(rank: Rank, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

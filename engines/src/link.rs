@@ -175,8 +175,10 @@ impl<'a> Link<'a> {
         self.waited
     }
 
+    /// Collective: the start of a timed run, which [`Shard::start`](crate::Shard::start) makes for an engine.
     /// The root reads its clock before it releases the others, so that no work precedes the start.
-    pub(crate) fn start_clock(&mut self) -> Result<(), Error> {
+    #[doc(hidden)]
+    pub fn start_clock(&mut self) -> Result<(), Error> {
         if self.ranks() > 1 {
             crate::process::move_to_own_core(self.rank());
         }

@@ -7,7 +7,8 @@ use crate::{EntityId, Event, Time};
 /// A simulation, written once for every engine.
 ///
 /// A handler may depend only on its arguments and change only its entity's state: the optimistic
-/// engine calls it for events that it later takes back. Anything else belongs in
+/// engine calls it for events that it later takes back, in states that no correct run reaches. (A
+/// panic there is printed, but fails the run only if the event turns out to be real.) Anything else belongs in
 /// [`commit`](Self::commit).
 pub trait Model: Sync {
     /// The data that an event carries.

@@ -146,6 +146,10 @@ impl<'a, M: Model> Shard<'a, M> {
         size_of_val(self.entities.as_slice()) > 256 << 10
     }
 
+    pub(crate) fn rank(&self) -> Rank {
+        self.rank
+    }
+
     pub(crate) fn slots(&self) -> Slots<'a> {
         self.slots
     }

@@ -12,12 +12,20 @@
 mod bound;
 mod handling;
 mod machine;
+mod replay;
 mod speedup;
 
 pub use bound::{Bound, BoundOptions, Slot};
 use handling::HandlingTimes;
 pub use machine::{BspCosts, Growth, Machine, probe};
+pub use replay::{
+    Bsp, BspProgram, Message, Next, Processor, Program, ReplayOptions, Replayed, Superstep, SuperstepTimes, Tag, Task,
+    TaskGraph, Times, replay, replay_workload,
+};
 pub use speedup::{Forecast, Limit, Prediction, Protocol, Subject, Tuple};
+
+#[doc(hidden)]
+pub use {machine::BUILT_IN_MACHINES, replay::BuiltIn, replay::ProgramKind, replay::workload_replay_bytes};
 
 /// Why there is no prediction.
 #[derive(Debug, thiserror::Error)]
@@ -29,4 +37,10 @@ pub enum Error {
     /// A simulation failed.
     #[error(transparent)]
     Run(#[from] lapdes_engines::Error),
+    /// A simulation's trace could not be written.
+    #[error(transparent)]
+    Record(#[from] lapdes_instrument::RecordError),
+    /// A replayed program broke a rule, or never got to its end.
+    #[error("{0}")]
+    Program(String),
 }

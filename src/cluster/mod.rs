@@ -10,6 +10,7 @@ mod spawn;
 mod task;
 mod worker;
 
+use lapdes_benchmark::Ranks;
 use lapdes_engines::{Launch, available_memory, named_enum};
 use serde::{Deserialize, Serialize};
 pub use task::Job;
@@ -128,6 +129,14 @@ impl Cluster {
             }
             _ => Ok(()),
         }
+    }
+
+    /// For a job whose memory is not measured: it needs other processes only for MPI.
+    pub fn perform_nearby<J: Job>(&mut self, job: &J, site: Site) -> Outcome<J::Output> {
+        if site.is_mpi() {
+            return self.perform(job, site);
+        }
+        job.perform(Ranks::Threads(site.ranks))?.ok_or_else(|| Failure::Failed("the job gave no result".into()))
     }
 
     pub fn perform<J: Job>(&mut self, job: &J, site: Site) -> Outcome<J::Output> {

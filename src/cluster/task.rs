@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::command::probe::ProbeJob;
 use crate::failure::{Failure, Outcome};
 use crate::measure::RunJob;
+use crate::replay_job::ReplayJob;
 
 pub trait Job: Clone + Into<Task> {
     type Output: Serialize + DeserializeOwned;
@@ -50,7 +51,7 @@ macro_rules! tasks {
     };
 }
 
-tasks!(Run(RunJob), Probe(ProbeJob));
+tasks!(Run(RunJob), Probe(ProbeJob), Replay(ReplayJob));
 
 pub fn encode(value: &impl Serialize) -> Outcome<String> {
     serde_json::to_string(value).map_err(|error| Failure::Failed(format!("cannot encode a job: {error}")))

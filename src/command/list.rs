@@ -1,6 +1,6 @@
 use lapdes_benchmark::Scenario;
 use lapdes_engines::EngineKind;
-use lapdes_predict::Machine;
+use lapdes_predict::{BUILT_IN_MACHINES, Machine, ProgramKind};
 use serde_json::json;
 
 use crate::console::{say_facts, say_json};
@@ -20,7 +20,7 @@ pub fn run(args: &Args) -> Outcome {
     let engines: Vec<_> = EngineKind::ALL.iter().map(|engine| engine.name()).collect();
     let transports: &[&str] = if cfg!(feature = "mpi") { &["mpi", "threads"] } else { &["threads"] };
     let adapters: Vec<_> = crate::external::BUILT_IN.names().collect();
-    let machines = Machine::built_in().map(|name| Machine::load(name.as_ref())).collect::<Result<Vec<_>, _>>()?;
+    let machines = BUILT_IN_MACHINES.names().map(|name| Machine::load(name.as_ref())).collect::<Result<Vec<_>, _>>()?;
     if args.json {
         let machines: Vec<_> = machines
             .iter()
@@ -31,7 +31,7 @@ pub fn run(args: &Args) -> Outcome {
             .map(|scenario| json!({"name": scenario.name(), "description": scenario.description()}))
             .collect();
         say_json(
-            &json!({"scenarios": scenarios, "engines": engines, "transports": transports, "adapters": adapters, "machines": machines}),
+            &json!({"scenarios": scenarios, "engines": engines, "transports": transports, "adapters": adapters, "machines": machines, "programs": ProgramKind::ALL}),
         );
         return Ok(());
     }
@@ -40,6 +40,7 @@ pub fn run(args: &Args) -> Outcome {
     say!("\nMachines");
     say_facts(machines.iter().map(|machine| (machine.name(), machine.description().to_owned())));
     say!("\nEngines: {}\nTransports: {}", engines.join(", "), transports.join(", "));
+    say!("Programs: {}", ProgramKind::ALL.iter().map(|program| program.name()).collect::<Vec<_>>().join(", "));
     say!("Adapters: {}", adapters.join(", "));
     Ok(())
 }

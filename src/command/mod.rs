@@ -7,6 +7,7 @@ pub mod fit;
 pub mod list;
 pub mod predict;
 pub mod probe;
+pub mod replay;
 pub mod report;
 pub mod run;
 mod run_summary;

@@ -1,14 +1,14 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use lapdes_benchmark::{Ranks, RunOptions, Workload};
+use lapdes_benchmark::{RunOptions, Workload};
 use lapdes_engines::{EngineKind, Placement};
 use lapdes_instrument::Trace;
 use lapdes_predict::{BspCosts, Forecast, Machine, Subject, Tuple};
 use serde_json::json;
 
 use super::probe::ProbeJob;
-use crate::cluster::{Cluster, Job, Site};
+use crate::cluster::{Cluster, Site, TransportKind};
 use crate::console::{say_json, say_page_table};
 use crate::failure::{Failure, Outcome};
 use crate::measure::warn_if_unoptimised;
@@ -16,6 +16,8 @@ use crate::options::{choice, count};
 use crate::output::Output;
 use crate::{scenarios, traces};
 
+/// A machine with only a network is probed by simulation, on at most so many processors.
+const MOST_SIMULATED_RANKS: u32 = 256;
 /// Counting takes at most so many bytes for each rank count: for each rank, entity, pending event and event.
 const COUNTING_BYTES: [f64; 4] = [100.0, 32.0, 24.0, 48.0];
 
@@ -99,16 +101,17 @@ pub fn run(args: &Args) -> Outcome {
 fn machine(args: &Args, ranks: u32) -> Outcome<(String, BspCosts)> {
     if let Some(path) = &args.machine {
         let machine = Machine::load(path)?;
-        return Ok((machine.name().to_owned(), machine.bsp_costs(ranks)?));
+        return Ok((machine.name().to_owned(), machine.bsp_costs(ranks.min(MOST_SIMULATED_RANKS))?));
     }
-    let probed = ProbeJob { patience: Duration::from_millis(60) }.perform(Ranks::Threads(2))?;
-    let (costs, oversubscribed) = probed.ok_or_else(|| Failure::Failed("the probe gave no result".into()))?;
+    let two_threads = Site::new(2, Some(TransportKind::Threads));
+    let (costs, oversubscribed) =
+        Cluster::default().perform_nearby(&ProbeJob { patience: Duration::from_millis(60) }, two_threads)?;
     let crowding = if oversubscribed { ", which share one core" } else { "" };
     tell!("note: using a quick probe of two threads{crowding}; `lapdes probe` makes a better machine file");
     Ok(("this machine".to_owned(), costs))
 }
 
-pub fn check_workload_memory(workload: &Workload, ranks: &[u32]) -> Outcome {
+fn check_workload_memory(workload: &Workload, ranks: &[u32]) -> Outcome {
     let expected = workload.expectation();
     let run = expected.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false);
     check_memory(ranks, [expected.entities, expected.pending_events, expected.events], run)

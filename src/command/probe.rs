@@ -1,8 +1,8 @@
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use lapdes_benchmark::Ranks;
-use lapdes_predict::BspCosts;
+use lapdes_predict::{BspCosts, Machine};
 use lapdes_results::units::{plural, seconds, significant};
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +18,9 @@ use crate::output::Output;
 pub struct Args {
     #[command(flatten)]
     ranks: RankArgs,
+    /// Probe a simulated machine instead of this one
+    #[arg(long, value_name = "M", conflicts_with = "transport")]
+    machine: Option<PathBuf>,
     /// The machine file to write
     #[arg(long, value_name = "MACHINE")]
     out: PathBuf,
@@ -44,22 +47,32 @@ impl Job for ProbeJob {
 
 pub fn run(args: &Args) -> Outcome {
     Cluster::lead(|cluster| {
-        let out = Output::prepare(Some(&args.out), &[] as &[&Path])?;
-        let site = cluster
-            .site(&RankArgs { ranks: args.ranks.ranks.or((!cluster.is_launched()).then_some(2)), ..args.ranks })?;
-        if site.ranks < 2 {
+        let out = Output::prepare(Some(&args.out), args.machine.as_slice())?;
+        if args.ranks.ranks == Some(1) {
             return Err(Failure::BadInput("probing takes two ranks or more".into()));
         }
-        warn_if_unoptimised();
-        let (costs, oversubscribed) = cluster.perform(&ProbeJob { patience: Duration::from_secs(2) }, site)?;
-        let crowding = if oversubscribed { ", oversubscribed" } else { "" };
-        let description = format!("Probed on {} over {}{crowding}.", plural(site.ranks, "rank"), site.transport_name());
+        let (costs, description) = match &args.machine {
+            Some(path) => simulate(&Machine::load(path)?, args.ranks.ranks.unwrap_or(2))?,
+            None => measure(&args.ranks, cluster)?,
+        };
         out.write_with(|| {
             Ok(costs.to_machine_file(&args.out.file_stem().unwrap_or_default().to_string_lossy(), &description))
         })?;
         print(&costs, &description, args.json);
         Ok(())
     })
+}
+
+fn measure(args: &RankArgs, cluster: &mut Cluster) -> Outcome<(BspCosts, String)> {
+    let site = cluster.site(&RankArgs { ranks: args.ranks.or((!cluster.is_launched()).then_some(2)), ..*args })?;
+    warn_if_unoptimised();
+    let (costs, oversubscribed) = cluster.perform_nearby(&ProbeJob { patience: Duration::from_secs(2) }, site)?;
+    let crowding = if oversubscribed { ", oversubscribed" } else { "" };
+    Ok((costs, format!("Probed on {} over {}{crowding}.", plural(site.ranks, "rank"), site.transport_name())))
+}
+
+fn simulate(machine: &Machine, ranks: u32) -> Outcome<(BspCosts, String)> {
+    Ok((machine.probe(ranks)?, format!("Probed by simulating {} of {}.", plural(ranks, "processor"), machine.name())))
 }
 
 fn print(costs: &BspCosts, description: &str, json: bool) {

@@ -34,13 +34,23 @@ pub fn decode_text(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
     std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into)
 }
 
-/// Reads a small text file.
-pub fn read_text(path: &Path) -> Result<String, InputError> {
+fn read_up_to(path: &Path, limit: u64) -> Result<Vec<u8>, InputError> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(decode_reader)
-        .and_then(|reader| reader.take(LARGEST_SETTINGS_FILE + 1).read_to_end(&mut bytes))
+        .and_then(|reader| reader.take(limit).read_to_end(&mut bytes))
         .map_err(|error| InputError::new(path.display(), format!("cannot read it: {error}")))?;
+    Ok(bytes)
+}
+
+/// Enough of a file to tell what kind it is.
+pub fn read_start(path: &Path) -> Result<String, InputError> {
+    Ok(decode_text(&read_up_to(path, 4096)?).into_owned())
+}
+
+/// Reads a small text file.
+pub fn read_text(path: &Path) -> Result<String, InputError> {
+    let bytes = read_up_to(path, LARGEST_SETTINGS_FILE + 1)?;
     if bytes.len() as u64 > LARGEST_SETTINGS_FILE {
         return Err(InputError::new(path.display(), "it is larger than the limit of 1 MiB for a file of settings"));
     }

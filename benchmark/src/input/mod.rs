@@ -4,14 +4,16 @@
 
 mod decode;
 mod library;
+mod lines;
 mod range;
 mod table;
 mod value;
 
 use std::fmt::Display;
 
-pub use decode::{decode_reader, decode_text, read_text};
+pub use decode::{decode_reader, decode_text, read_start, read_text};
 pub use library::Library;
+pub use lines::{Line, for_each_line};
 pub use range::Range;
 pub use table::{Entry, Table, normalize_key, suggest};
 pub use value::Value;

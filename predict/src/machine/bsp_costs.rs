@@ -1,6 +1,7 @@
 use lapdes_benchmark::InputError;
 use lapdes_benchmark::input::{Range, Table};
 use lapdes_engines::{MAX_RANKS, named_enum};
+use lapdes_results::Host;
 use serde::{Deserialize, Serialize};
 
 /// As in Marín's paper.
@@ -84,6 +85,17 @@ impl BspCosts {
         let size =
             |ranks: u32| if self.l_growth == Growth::Linear { f64::from(ranks) - 1.0 } else { f64::from(ranks).log2() };
         self.l_seconds * size(ranks) / size(self.ranks)
+    }
+
+    /// How much longer an event takes there than here.
+    pub(crate) fn slowness(&self) -> f64 {
+        let is_here = self.cpu.as_ref().is_some_and(|cpu| *cpu == Host::detect().cpu);
+        if is_here { 1.0 } else { self.event_seconds / super::local_event_seconds() }
+    }
+
+    /// It grows from none on one rank to what was probed, and is taken to stay there.
+    pub(crate) fn contention_on(&self, ranks: u32) -> f64 {
+        1.0 + (self.contention - 1.0) * (f64::from(ranks.saturating_sub(1)) / f64::from(self.ranks - 1)).min(1.0)
     }
 
     /// How `g` and `l` are taken to other rank counts, in a sentence.

@@ -1,4 +1,4 @@
-//! Machine files. `docs/prediction.md` describes the format.
+//! Machine files. `docs/prediction.md` and `docs/replay.md` describe their two tables.
 
 mod bsp_costs;
 mod hold;
@@ -9,45 +9,70 @@ use std::path::Path;
 pub use bsp_costs::{BspCosts, Growth, WORD_BYTES};
 pub use hold::local_event_seconds;
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Library, Table, embed};
-pub use probe::probe;
+use lapdes_benchmark::input::{Entry, Library, Range, Table, Value, embed};
+use lapdes_engines::MAX_RANKS;
+pub use probe::{RELATIONS, probe, regress};
 
 use crate::Error;
+use crate::replay::network::Network;
+use crate::replay::probe_simulated;
 
 const FORMAT: u32 = 1;
+const SPEED: Range = Range::new(1e-9, 1e9);
 
-const BUILT_IN: Library = Library { kind: "machine", files: embed!("machines/ibm-sp2.toml", "machines/cray-t3e.toml") };
+#[doc(hidden)]
+pub const BUILT_IN_MACHINES: Library = Library {
+    kind: "machine",
+    files: embed!(
+        "machines/ibm-sp2.toml",
+        "machines/cray-t3e.toml",
+        "machines/null.toml",
+        "machines/simple.toml",
+        "machines/bus.toml",
+        "machines/mesh2d.toml",
+        "machines/mesh3d.toml",
+        "machines/torus2d.toml",
+        "machines/torus3d.toml",
+        "machines/hypercube.toml",
+        "machines/ethernet.toml",
+        "machines/bluegene-l.toml"
+    ),
+};
 
-/// A parallel computer, real or not.
+/// A parallel computer, real or not. It has BSP costs, a network, or both; either gives the other.
 #[derive(Clone, Debug)]
 pub struct Machine {
     name: String,
     description: String,
-    bsp: BspCosts,
+    speed: Option<f64>,
+    bsp: Option<BspCosts>,
+    /// Read again for each number of processors.
+    network: Table,
 }
 
 impl Machine {
-    /// The names that [`load`](Self::load) knows without a file.
-    pub fn built_in() -> impl Iterator<Item = &'static str> {
-        BUILT_IN.names()
-    }
-
     /// Reads a machine file, or takes a built-in machine.
     pub fn load(name_or_path: &Path) -> Result<Self, InputError> {
-        Self::parse(&BUILT_IN.read(name_or_path)?, &name_or_path.display().to_string())
+        Self::parse(&BUILT_IN_MACHINES.read(name_or_path)?, &name_or_path.display().to_string())
     }
 
     /// Reads a machine file's text. `source` names it in messages, and gives the default name.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
         let file = Table::parse(text, source)?;
         file.check_format(FORMAT)?;
-        file.allow_only(&["format", "name", "description", "bsp"])?;
+        file.allow_only(&["format", "name", "description", "speed", "bsp", "network"])?;
+        if file.get("bsp").or(file.get("network")).is_none() {
+            return Err(InputError::new(source, "a machine needs a [bsp] table, a [network] table, or both"));
+        }
         let stem = Path::new(source).file_stem().unwrap_or_default().to_string_lossy();
-        Ok(Self {
+        let machine = Self {
             name: file.text("name")?.unwrap_or(&stem).to_owned(),
             description: file.text("description")?.unwrap_or_default().to_owned(),
-            bsp: BspCosts::read(&file.table("bsp")?)?,
-        })
+            speed: file.number("speed", SPEED)?,
+            bsp: file.get("bsp").map(|_| BspCosts::read(&file.table("bsp")?)).transpose()?,
+            network: file.table("network")?,
+        };
+        machine.network(1).map(|_| machine)
     }
 
     /// Its name.
@@ -60,8 +85,91 @@ impl Machine {
         &self.description
     }
 
-    /// Its costs in the BSP model.
-    pub fn bsp_costs(&self, _ranks: u32) -> Result<BspCosts, Error> {
-        Ok(self.bsp.clone())
+    /// The keys that [`set`](Self::set) takes.
+    pub fn keys(&self) -> Vec<&'static str> {
+        [vec!["speed"], Network::keys(&self.network_table(1)).unwrap_or_default()].concat()
+    }
+
+    /// Applies `KEY=VALUE` to its speed or its network. A network's value is checked when it is used.
+    pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
+        match Entry::assignment(assignment, "--set")? {
+            entry if entry.is("speed") => self.speed = Some(entry.number(SPEED)?),
+            entry => self.network.set(entry),
+        }
+        Ok(())
+    }
+
+    /// Whether a replay on it has a lookahead, which the conservative and BSP engines need.
+    pub fn has_latency(&self, processors: u32) -> Result<bool, InputError> {
+        Ok(self.network(processors)?.lookahead(true) > 0.0)
+    }
+
+    /// Its costs in the BSP model: those of its file, or else those of its network on `ranks` processors.
+    pub fn bsp_costs(&self, ranks: u32) -> Result<BspCosts, Error> {
+        self.bsp.clone().map_or_else(|| self.probe(ranks), Ok)
+    }
+
+    /// Measures g and l by simulating h-relations on its network.
+    pub fn probe(&self, ranks: u32) -> Result<BspCosts, Error> {
+        let ranks = ranks.max(2);
+        let (l_seconds, g_seconds_per_word) = probe_simulated(self, ranks)?;
+        let event_seconds =
+            self.bsp.as_ref().map_or_else(|| local_event_seconds() / self.speed(), |costs| costs.event_seconds);
+        Ok(BspCosts {
+            ranks,
+            l_seconds,
+            g_seconds_per_word,
+            event_seconds,
+            message_seconds: 0.0,
+            contention: 1.0,
+            l_growth: Growth::Logarithmic,
+            cpu: None,
+        })
+    }
+
+    /// What declared computing times are divided by.
+    pub fn speed(&self) -> f64 {
+        self.speed.unwrap_or(1.0)
+    }
+
+    /// How much longer something that was timed here takes there, with so many processors at work.
+    pub fn slowness_of_measured(&self, processors: u32) -> f64 {
+        match &self.bsp {
+            Some(costs) if self.speed.is_none() => costs.slowness() * costs.contention_on(processors),
+            _ => 1.0 / self.speed(),
+        }
+    }
+
+    pub(crate) fn network(&self, processors: u32) -> Result<Network, InputError> {
+        if !(1..=MAX_RANKS).contains(&processors) {
+            return Err(InputError::new(
+                &self.name,
+                format!("a machine has 1 to {MAX_RANKS} processors, not {processors}"),
+            ));
+        }
+        Network::read(&self.network_table(processors), processors)
+    }
+
+    /// BSP costs alone give a `simple` network on which a superstep with messages costs l + h g.
+    fn network_table(&self, processors: u32) -> Table {
+        let mut table = self.network.clone();
+        if let Some(costs) = self.bsp.as_ref().filter(|_| table.get("kind").is_none()) {
+            let (l, latency) = (costs.barrier_seconds(processors), costs.barrier_seconds(2) / 2.0);
+            let figures = [
+                ("startup_seconds", latency),
+                ("barrier_seconds", (l - latency).max(latency)),
+                ("byte_seconds", costs.g_seconds_per_word / WORD_BYTES),
+            ];
+            for (key, value) in figures
+                .map(|(key, seconds)| (key, Value::Float(seconds)))
+                .into_iter()
+                .chain([("kind", Value::Text("simple".into()))])
+            {
+                if table.get(key).is_none() {
+                    table.set(Entry { key: key.to_owned(), value, place: self.name.clone() });
+                }
+            }
+        }
+        table
     }
 }

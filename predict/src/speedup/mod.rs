@@ -1,19 +1,17 @@
 //! Speed-up by the BSP cost model, after Marín. `docs/prediction.md` gives the method.
 
 mod page;
-mod pass;
+pub(crate) mod pass;
 mod subject;
 mod supersteps;
 mod tuple;
 
 use lapdes_engines::{Placement, named_enum};
-use lapdes_results::Host;
 use lapdes_results::units::{percent, plural, significant};
 use serde::Serialize;
 pub use subject::Subject;
 pub use tuple::Tuple;
 
-use crate::machine::local_event_seconds;
 use crate::{BspCosts, Error};
 
 named_enum! {
@@ -105,12 +103,10 @@ impl Forecast {
             )
             .into());
         }
-        let is_here = costs.cpu.as_ref().is_some_and(|cpu| *cpu == Host::detect().cpu);
-        let sequential_seconds = match counted.local_seconds {
+        let sequential_seconds = match counted.local_seconds.map(|seconds| (seconds, costs.slowness())) {
             None => events as f64 * costs.event_seconds,
-            Some(seconds) if is_here => seconds,
-            Some(seconds) => {
-                let slowness = costs.event_seconds / local_event_seconds();
+            Some((seconds, 1.0)) => seconds,
+            Some((seconds, slowness)) => {
                 counted.notes.push(format!(
                     "Times measured here are multiplied by {}, the ratio of the two machines' C_e.",
                     significant(slowness)
@@ -133,10 +129,9 @@ impl Forecast {
                     z,
                 };
                 let even_share = sequential_seconds / f64::from(ranks);
-                let contention =
-                    1.0 + (costs.contention - 1.0) * (f64::from(ranks - 1) / f64::from(costs.ranks - 1)).min(1.0);
+
                 let losses = [
-                    (p_b * sequential_seconds * contention - even_share).max(0.0),
+                    (p_b * sequential_seconds * costs.contention_on(ranks) - even_share).max(0.0),
                     sums.traffic as f64 * (z * costs.g_seconds_per_word + costs.message_seconds),
                     sums.supersteps as f64 * costs.barrier_seconds(ranks),
                 ];

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use crate::error::catch_panic;
 use crate::event::Key;
 use crate::hardware::{large_vec, prefetch};
 use crate::placement::Slots;
@@ -17,7 +18,7 @@ struct Entry<M: Model> {
     event: Event<M::Payload>,
     /// `None` once the event has been undone.
     before: Option<Checkpoint<M>>,
-    /// A broken rule is an error only if the event turns out to be real.
+    /// A broken rule or a panic is an error only if the event turns out to be real.
     outcome: Result<M::Outcome, Box<Error>>,
     previous: Position,
     /// Where its events end in `History::caused`, counted over the whole run.
@@ -81,14 +82,16 @@ impl<'a, M: Model> History<'a, M> {
         mut route: impl FnMut(Event<M::Payload>),
     ) {
         let before = Some(shard.save(event.destination()));
-        let outcome = shard.execute(
-            &event,
-            #[inline(always)]
-            |caused| {
-                self.caused.push_back(caused);
-                route(caused);
-            },
-        );
+        let outcome = catch_panic(shard.rank(), || {
+            shard.execute(
+                &event,
+                #[inline(always)]
+                |caused| {
+                    self.caused.push_back(caused);
+                    route(caused);
+                },
+            )
+        });
         let position = self.first + self.entries.len() as u64;
         let previous = std::mem::replace(&mut self.newest[self.slots.of(event.destination())], position);
         let caused_end = self.caused_start + self.caused.len() as u64;

@@ -1,0 +1,130 @@
+use std::path::{Path, PathBuf};
+
+use lapdes_benchmark::RunOptions;
+use lapdes_engines::{EngineKind, available_cores};
+use lapdes_predict::{BUILT_IN_MACHINES, ReplayOptions, Replayed};
+use lapdes_results::units::{count, percent, plural, seconds};
+use serde_json::json;
+
+use crate::cluster::{Cluster, Site};
+use crate::console::{say_json, say_page_table};
+use crate::failure::{Failure, Outcome};
+use crate::options::{self, RankArgs, choice, default_engine};
+use crate::output::Output;
+use crate::replay_job::ReplayJob;
+
+const ROWS_SHOWN: usize = 10;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// jacobi, cells or random-messages; a task file; or a scenario, whose bsp supersteps are replayed
+    #[arg(value_name = "PROGRAM|TASKS")]
+    program: String,
+    /// A machine file, or the name of a built-in machine
+    #[arg(long, value_name = "M")]
+    machine: PathBuf,
+    /// How many processors to simulate [default: 16, or those of the task file]
+    #[arg(long, value_name = "N", value_parser = options::count)]
+    processors: Option<u32>,
+    /// Change a parameter of the program or of the machine
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// Time jacobi's tasks as they run, rather than take their declared times
+    #[arg(long)]
+    measure: bool,
+    /// Also run jacobi for real, on a thread for each processor, and compare
+    #[arg(long, requires = "measure")]
+    real: bool,
+    /// The engine that runs the simulation [default: one that suits the ranks and the machine]
+    #[arg(long, value_parser = choice!(EngineKind))]
+    engine: Option<EngineKind>,
+    #[command(flatten)]
+    ranks: RankArgs,
+    /// Write the program as a task file
+    #[arg(long, value_name = "TASKS")]
+    record: Option<PathBuf>,
+    /// Write the simulation's own events as a trace, for `fit`, `predict` or `bound`
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Write a page with timelines, utilisation and load
+    #[arg(long, value_name = "PAGE")]
+    report: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    Cluster::lead(|cluster| lead(args, cluster))
+}
+
+fn lead(args: &Args, cluster: &mut Cluster) -> Outcome {
+    let prepare = |path: &Option<PathBuf>| Output::prepare(path.as_deref(), &[Path::new(&args.program), &args.machine]);
+    let (page, tasks, _) = (prepare(&args.report)?, prepare(&args.record)?, prepare(&args.trace)?);
+    let site = cluster.site(&args.ranks)?;
+    let mut options = ReplayOptions::new(RunOptions::new(args.engine.unwrap_or(default_engine(site.ranks))));
+    (options.measure, options.record, options.trace) =
+        (args.measure, args.record.is_some(), args.trace.clone().map(Into::into));
+    let machine_file = (BUILT_IN_MACHINES.read(&args.machine)?, args.machine.display().to_string());
+    let mut job = ReplayJob::new(&args.program, machine_file, args.processors, &args.settings, options, cluster)?;
+    if args.real && job.processors > available_cores() {
+        return Err(Failure::BadInput(format!(
+            "--real needs a core for each of the {} processors, and there are {}",
+            job.processors,
+            available_cores()
+        )));
+    }
+
+    let machine = job.machine()?;
+    if args.engine.is_none() && !machine.has_latency(job.processors)? {
+        job.options.run.engine = if site.ranks == 1 { EngineKind::Sequential } else { EngineKind::Optimistic };
+        tell!(
+            "note: machine {} has no latency, so there is no lookahead; the {} engine needs none",
+            machine.name(),
+            job.options.run.engine
+        );
+    }
+    let title = format!("{} on {}", args.program, machine.name());
+    job.page_title = args.report.as_ref().map(|_| title.clone());
+    let (replayed, html, task_file) = cluster.perform_nearby(&job, site)?;
+    page.write_with(|| Ok(html))?;
+    tasks.write_with(|| Ok(task_file))?;
+    let real_seconds = args.real.then(|| job.run_for_real()).transpose()?;
+
+    if args.json {
+        let mut json = json!({"program": args.program, "machine": machine.name(), "engine": job.options.run.engine, "transport": site.transport_name(), "ranks": site.ranks});
+        json.as_object_mut()
+            .into_iter()
+            .for_each(|json| json.extend(json!(replayed).as_object().cloned().unwrap_or_default()));
+        json["real_seconds"] = real_seconds.into();
+        say_json(&json);
+    } else {
+        print(&title, &replayed, job.options.run.engine, site, real_seconds);
+    }
+    Ok(())
+}
+
+fn print(title: &str, replayed: &Replayed, engine: EngineKind, site: Site, real_seconds: Option<f64>) {
+    say!("{title}: predicted {}", replayed.summary());
+    if let Some(real) = real_seconds {
+        say!(
+            "A real run took {}, so the prediction is off by {}.",
+            seconds(real),
+            percent(replayed.predicted_seconds / real - 1.0)
+        );
+    }
+    replayed.tables(ROWS_SHOWN).into_iter().for_each(say_page_table);
+    if replayed.per_superstep.len().max(replayed.per_processor.len()) > ROWS_SHOWN {
+        say!("\nThe tables show the first {ROWS_SHOWN} rows; --json has them all.");
+    }
+    let (events, time, ranks) =
+        (count(replayed.events as f64), seconds(replayed.run_seconds), plural(site.ranks, "rank"));
+    say!(
+        "\nSimulated {events} events in {time} ({engine} engine, {ranks}, transport {}), digest {}.",
+        site.transport_name(),
+        replayed.digest
+    );
+    if replayed.checked {
+        say!("The program's result equals that of a plain loop.");
+    }
+}

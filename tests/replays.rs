@@ -1,0 +1,154 @@
+//! `replay` from the command line.
+
+mod common;
+
+use common::browser::assert_page;
+use common::{Folder, assert_near, lapdes, number};
+
+const PROGRAMS: [&str; 4] = [
+    "jacobi --set points=9",
+    "cells --set k=2 --set iterations=2",
+    "random-messages --set iterations=3",
+    "agglomerative --set n_ent=9 --set s_ent=3 --set event_seconds=1e-6",
+];
+
+fn predicted(arguments: &str) -> f64 {
+    number(&lapdes(&format!("replay {arguments} --json")).json()["predicted_seconds"])
+}
+
+#[test]
+fn with_declared_times_every_engine_and_rank_count_predicts_the_same() {
+    let machines = [
+        "simple",
+        "bus",
+        "torus3d --set routing=two-phase",
+        "mesh2d --set routing=store-and-forward",
+        "ethernet",
+        "bluegene-l",
+        "ibm-sp2",
+    ];
+    for (program, machine) in PROGRAMS.iter().flat_map(|program| machines.map(|machine| (program, machine))) {
+        let answer = |flags: &str| {
+            let replayed =
+                lapdes(&format!("replay {program} --machine {machine} --processors 7 {flags} --json")).json();
+            ["predicted_seconds", "utilization", "digest", "per_superstep", "per_processor"]
+                .map(|key| replayed[key].to_string())
+        };
+        let expected = answer("");
+        for flags in ["--engine conservative --ranks 3", "--engine bsp --ranks 2", "--engine optimistic --ranks 4"] {
+            assert_eq!(answer(&format!("{flags} --transport threads")), expected, "{program} on {machine}");
+        }
+        if machine == "bus" {
+            assert_eq!(answer("--ranks 2"), expected);
+        }
+    }
+}
+
+#[test]
+fn a_recording_predicts_what_the_program_does_on_any_machine() {
+    let folder = Folder::new();
+    for program in PROGRAMS {
+        folder.lapdes(&format!("replay {program} --machine null --processors 6 --record tasks.jsonl")).succeeds();
+        let text = folder.read("tasks.jsonl");
+        let (header, tasks) = text.split_once('\n').unwrap();
+        folder.write("reversed.jsonl", [header].into_iter().chain(tasks.lines().rev()).collect::<Vec<_>>().join("\n"));
+        for machine in ["simple", "bluegene-l"] {
+            let replayed = folder
+                .lapdes(&format!(
+                    "replay reversed.jsonl --machine {machine} --ranks {} --json",
+                    if machine == "simple" { 2 } else { 1 }
+                ))
+                .json();
+            assert_eq!(
+                number(&replayed["predicted_seconds"]),
+                predicted(&format!("{program} --machine {machine} --processors 6")),
+                "{program}"
+            );
+        }
+    }
+    folder.lapdes("replay tasks.jsonl --machine bus --processors 5").exits(2, &["recorded for 6"]);
+}
+
+/// The thesis's Figure 6.4. A strip's inside takes 998 ns, its edges 2 ns, and a message 100 ns times the factor.
+#[test]
+fn jacobi_is_flat_while_computing_hides_latency_and_then_linear() {
+    let jacobi = "jacobi --set points=1000 --set point_seconds=1e-9 --processors 8";
+    for factor in [1.0, 5.0, 9.9, 20.0, 40.0, 1000.0] {
+        let time = predicted(&format!(
+            "{jacobi} --machine bluegene-l --set size=8x1x1 --set hop_seconds=1e-7 --set latency_factor={factor}"
+        ));
+        assert_near(time, 10.0 * (f64::max(998e-9, factor * 1e-7) + 2e-9), 1e-9);
+    }
+    assert_near(predicted(&format!("{jacobi} --machine null --set speed=4")), 2.5e-6, 1e-9);
+}
+
+#[test]
+fn a_scenarios_supersteps_are_those_of_the_bsp_engine() {
+    let scenario = "phold --set n_ent=40 --set end_time=30";
+    let real = lapdes(&format!("run {scenario} --engine bsp --ranks 4 --transport threads --json")).json();
+    let free = "--machine simple --set startup_seconds=0 --set byte_seconds=0 --set barrier_seconds_per_processor=0";
+    let time = predicted(&format!("{scenario} --processors 4 --set event_seconds=1 {free} --set barrier_seconds=1000"));
+    assert_near(time, number(&real["counters"]["work"]) + 1000.0 * number(&real["counters"]["supersteps"]), 1e-12);
+    assert!(predicted(&format!("{scenario} --processors 4 --machine cray-t3e")) > 0.0);
+}
+
+#[test]
+fn a_machine_without_latency_gets_an_engine_that_needs_no_lookahead() {
+    let replayed = lapdes("replay cells --machine null --ranks 2 --transport threads --json")
+        .exits(0, &["no latency", "no lookahead"])
+        .json();
+    assert!(replayed["engine"] == "optimistic" && (0.3..0.95).contains(&number(&replayed["utilization"])));
+    lapdes("replay cells --machine null --engine bsp").exits(2, &["no lookahead"]);
+}
+
+#[test]
+fn jacobi_is_checked_measured_traced_and_drawn() {
+    let folder = Folder::new();
+    folder.lapdes("replay jacobi --machine hypercube --report page.html --trace t.csv").succeeds().prints(&[
+        "predicted",
+        "utilisation",
+        "barrier",
+        "equals that of a plain loop",
+    ]);
+    assert_page(&folder, "page.html", 3, &["Timelines", "Utilisation over time", "Load"]);
+    assert_eq!(folder.lapdes("fit t.csv --json").json()["entities"], 16);
+
+    let processors = lapdes_engines::available_cores().min(2);
+    let measured = lapdes(&format!(
+        "replay jacobi --machine simple --processors {processors} --set point_seconds=1 --measure --real --json"
+    ))
+    .json();
+    assert!(
+        measured["checked"] == true
+            && number(&measured["predicted_seconds"]) < 5000.0
+            && number(&measured["real_seconds"]) > 0.0
+    );
+}
+
+#[test]
+fn a_simulated_machine_can_be_probed_and_predicted_for() {
+    let folder = Folder::new();
+    assert_near(
+        number(&folder.lapdes("probe --machine simple --ranks 4 --out m.toml --json").json()["g_seconds_per_word"]),
+        4e-9,
+        1e-9,
+    );
+    for machine in ["m.toml", "ethernet", "null"] {
+        folder.lapdes(&format!("predict phold --set n_ent=9 --ranks 2,4 --machine {machine}")).succeeds();
+    }
+}
+
+#[test]
+fn bad_settings_are_explained() {
+    for (arguments, phrase) in [
+        ("jacoby --machine bus", "did you mean `jacobi`?"),
+        ("jacobi --machine bus --set iteration=3", "did you mean `iterations`?"),
+        ("jacobi --machine bus --set hop_seconds=1", "unknown key `hop_seconds`"),
+        ("jacobi --machine mesh2d --set size=2x2", "too few for 16"),
+        ("jacobi --machine mesh2d --set hop_seconds=nan", "`hop_seconds`"),
+        ("jacobi --machine bus --set points=1e9 --processors 1e6", "available"),
+        ("cells --machine bus --measure", "really computes"),
+    ] {
+        lapdes(&format!("replay {arguments}")).exits(2, &[phrase]);
+    }
+}
