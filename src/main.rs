@@ -17,7 +17,7 @@ mod traces;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// A benchmark suite for parallel discrete-event simulation that proves every result with a digest.
 ///
@@ -55,11 +55,16 @@ enum Command {
     Bound(command::bound::Args),
     /// Predict a parallel program's run time on a simulated machine
     Replay(command::replay::Args),
+    /// Print a completion script for a shell
+    Completions(command::manual::CompletionsArgs),
+    /// Print the man page, or write one for each subcommand
+    Man(command::manual::ManArgs),
     #[command(hide = true)]
     Worker(cluster::WorkerArgs),
 }
 
 fn main() -> ExitCode {
+    lapdes_benchmark::input::report_guesses_to(|guess| tell!("warning: {guess}"));
     let result = match Cli::parse().command {
         Command::List(args) => command::list::run(&args),
         Command::Explain(args) => command::explain::run(&args),
@@ -73,6 +78,8 @@ fn main() -> ExitCode {
         Command::Predict(args) => command::predict::run(&args),
         Command::Bound(args) => command::bound::run(&args),
         Command::Replay(args) => command::replay::run(&args),
+        Command::Completions(args) => command::manual::completions(&args, Cli::command()),
+        Command::Man(args) => command::manual::man(&args, Cli::command()),
         Command::Worker(args) => cluster::work(&args),
     };
     result

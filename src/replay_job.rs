@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use lapdes_benchmark::input::{Entry, Range, Table, read_start, suggest};
+use lapdes_benchmark::input::{Entry, Range, Table, first_line, suggest};
 use lapdes_benchmark::{Ranks, RunOptions, Workload};
 use lapdes_engines::{EngineKind, Rank};
 use lapdes_predict::{
@@ -90,7 +90,7 @@ impl ReplayJob {
             allow(kind.keys())?;
             job.source = Source::BuiltIn(kind, rest);
             cluster.check_memory(Site::ALONE, job.built_in()?.map_or(0.0, |program| program.memory_bytes()))?;
-        } else if path.is_file() && read_start(path)?.trim_start().starts_with('{') {
+        } else if path.is_file() && first_line(path)?.starts_with('{') {
             allow(&[])?;
             job.processors = TaskGraph::load(path)?.processors();
             if let Some(asked) = processors.filter(|&asked| asked != job.processors) {

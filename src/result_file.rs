@@ -4,21 +4,18 @@ use std::fs::{File, OpenOptions};
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use lapdes_benchmark::input::{decode_text, for_each_line};
-use lapdes_results::{Record, RecordError, Results};
+use lapdes_benchmark::input::{for_each_json_line, parse_json_line};
+use lapdes_results::{Record, Results};
 
 use crate::failure::{Failure, Outcome};
 
 /// Reads every whole record. One that was cut off is reported and passed over.
 fn read(path: &Path) -> Outcome<Vec<Record>> {
     let mut records = Vec::new();
-    for_each_line(path, |line| {
-        match Record::parse(line.text) {
-            Ok(record) => records.push(record),
-            Err(RecordError::Torn) => {
-                tell!("warning: {}:{}: the record is cut off, and is passed over", path.display(), line.number)
-            }
-            Err(error) => return Err(error.to_string()),
+    for_each_json_line(path, |line, json| {
+        match json {
+            Some(json) => records.push(Record::from_json(&json).map_err(|error| error.to_string())?),
+            None => tell!("warning: {}:{line}: the record is cut off, and is passed over", path.display()),
         }
         Ok(())
     })?;
@@ -67,11 +64,9 @@ impl Appender {
         if tail.contains(&0) {
             return Err(std::io::Error::other("it is in UTF-16; save it as UTF-8 first"));
         }
-        match tail.rsplit(|&byte| byte == b'\n').next().unwrap_or_default() {
+        match tail.rsplit(|byte| matches!(byte, b'\n' | b'\r')).next().unwrap_or_default() {
             [] => Ok(()),
-            last if matches!(Record::parse(&decode_text(last.trim_ascii())), Err(RecordError::Torn)) => {
-                self.file.set_len(length - last.len() as u64)
-            }
+            last if parse_json_line(last) == Ok(None) => self.file.set_len(length - last.len() as u64),
             _ => self.file.write_all(b"\n"),
         }
     }

@@ -99,6 +99,7 @@ impl Scenario {
     }
 
     /// Like [`set`](Self::set), with `source` as the place that messages name.
+    #[doc(hidden)]
     pub fn set_from(&mut self, assignment: &str, source: &str) -> Result<(), InputError> {
         let entry = Entry::assignment(assignment, source)?;
         self.sweep.remove(&entry.key);

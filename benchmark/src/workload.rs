@@ -1,7 +1,7 @@
 use lapdes_engines::{Error, Time, named_enum};
 use serde::{Deserialize, Serialize};
 
-use crate::input::{Entry, InputError, Table, Value};
+use crate::input::{Entry, InputError, Table, Value, restore_integers};
 use crate::lapdes::{self, LaPdes, Profiles};
 use crate::phold::{self, Phold};
 use crate::{Expectation, Kernel, ModelVisitor, RunOptions};
@@ -78,15 +78,12 @@ impl Workload {
         let Ok(serde_json::Value::Object(mut parameters)) = serde_json::to_value(&self.0) else {
             return Parameters::new();
         };
-        for value in parameters.values_mut().filter(|value| value.is_f64()) {
-            if let Some(whole) = value.as_f64().and_then(|number| Value::Float(number).whole()) {
-                *value = whole.into();
-            }
-        }
+        parameters.values_mut().for_each(restore_integers);
         parameters
     }
 
     /// The keys that are required or differ from their defaults. They suffice to name the workload.
+    #[doc(hidden)]
     pub fn distinguishing_keys(&self) -> Vec<String> {
         let own = self.parameters();
         let is_required = |key: &str| matches!(key, "n_ent" | "s_ent");

@@ -68,18 +68,21 @@ pub use link::Link;
 pub use model::{Model, Scheduler};
 pub use named::UnknownName;
 pub use placement::{Balance, Layout, Placement};
-pub use process::{available_cores, available_memory, bind_to_parent, peak_memory};
 pub use queue::{HeapQueue, LadderQueue, Queue, QueueKind};
 pub use report::{RankReport, Report};
 pub use shard::{Checkpoint, Shard};
 pub use simulation::{Progress, Simulation};
 #[cfg(feature = "mpi")]
 pub use transport::mpi::{MpiLauncher, MpiTransport};
-pub use transport::{Launch, ThreadTransport, Transport};
+pub use transport::{ThreadTransport, Transport};
 pub use units::{EntityId, Rank, Time};
 
+// For the other lapdes crates only.
 #[doc(hidden)]
-pub use hardware::large_vec;
+pub use {
+    hardware::large_vec, process::available_cores, process::available_memory, process::bind_to_parent,
+    transport::Launch,
+};
 
 /// The most ranks that one run may have.
 pub const MAX_RANKS: u32 = 1 << 20;

@@ -82,6 +82,7 @@ impl Layout {
     }
 
     /// Places entities that are known only by their loads.
+    #[doc(hidden)]
     pub fn from_loads(
         entities: u32,
         load: &dyn Fn(EntityId) -> f64,
@@ -120,7 +121,7 @@ impl Layout {
     }
 
     /// How evenly this layout spreads `load`.
-    pub fn balance(&self, load: &dyn Fn(EntityId) -> f64) -> Balance {
+    pub(crate) fn balance(&self, load: &dyn Fn(EntityId) -> f64) -> Balance {
         let mut by_rank = vec![0.0; self.ranks as usize];
         for id in (0..self.entities).map(EntityId) {
             by_rank[self.rank_of(id).index()] += load(id);

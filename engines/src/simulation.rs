@@ -3,9 +3,10 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
+use crate::process::peak_memory;
 use crate::{
     Digest, Engine, Error, Layout, Link, Model, Placement, Rank, RankReport, Report, Shard, ThreadTransport, Time,
-    Transport, peak_memory,
+    Transport,
 };
 
 /// How far a running simulation has come. Another thread may read it.

@@ -24,8 +24,5 @@ pub use fit::{Distribution, Fit, Fits, Verdict};
 pub use record::{RecordError, record, record_workload};
 pub use trace::{Trace, TraceEvent, TraceFormat};
 
-#[doc(hidden)]
-pub use record::Stopwatch;
-
 /// The version of lapdes's own trace format that this release writes, and the newest that it reads.
 const FORMAT_VERSION: u64 = 1;

@@ -229,6 +229,9 @@ fn what_is_left_out_or_assumed_is_said() {
 
 #[test]
 fn names_in_any_code_page_and_silent_entities_count() {
+    let json =
+        read(b"{\"simulator_name\": \"M\xfcnchen\", \"events\": [[\"K\xf6ln\", 0, \"D\xfcsseldorf\", 1]]}").unwrap();
+    assert_eq!(json.entity_name(json.event(0).source), "Köln");
     let trace =
         read(b"# entities: 9\nsource,destination,send_time,receive_time\nK\xf6ln,host10,0,1\nhost9,K\xc3\xb6ln,0,1\n")
             .unwrap();

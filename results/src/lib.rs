@@ -15,11 +15,11 @@ pub mod units;
 pub use compare::{Change, Comparison, Verdict, compare};
 pub use export::{Format, export};
 pub use host::Host;
-pub use record::{EntityShare, FORMAT_VERSION, Measurement, Origin, RankShare, Record, RecordError, Setup};
+pub use record::{EntityShare, Measurement, Origin, RankShare, Record, Setup};
 pub use series::{Results, Series};
 pub use statistics::Estimate;
 
-/// Why results could not be grouped, compared or drawn.
+/// Why results could not be read, grouped, compared or drawn.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::Host;
+use crate::{Error, Host};
 
 /// The version of the record format that this release writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 1;
 
 /// A skipped point has these too, as nulls, so that every line has the same keys.
 const MEASURED_KEYS: [&str; 10] = [
@@ -163,21 +163,6 @@ pub struct Origin {
     pub host: Host,
 }
 
-/// Why a line is no record.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum RecordError {
-    /// It stops in the middle, as when its writer was killed.
-    #[error("the record is cut off")]
-    Torn,
-    /// A later release wrote it.
-    #[error("the record has format {0}, but this lapdes reads up to {FORMAT_VERSION}; upgrade lapdes")]
-    Newer(u64),
-    /// Anything else.
-    #[error("this is not a lapdes record: {0}")]
-    Invalid(String),
-}
-
 impl Record {
     /// Puts a record together.
     pub fn new(setup: Setup, outcome: Result<Measurement, String>, origin: Origin) -> Self {
@@ -200,32 +185,30 @@ impl Record {
         line.into()
     }
 
-    /// Reads one line of a results file.
-    pub fn parse(line: &str) -> Result<Self, RecordError> {
-        let invalid = |error: serde_json::Error| RecordError::Invalid(error.to_string());
-        let json: Value = serde_json::from_str(line).map_err(|error| {
-            if error.is_eof() && line.starts_with('{') { RecordError::Torn } else { invalid(error) }
-        })?;
+    /// Reads the JSON of one line of a results file.
+    pub fn from_json(json: &Value) -> Result<Self, Error> {
+        let invalid = |problem: &dyn std::fmt::Display| Error(format!("this is not a lapdes record: {problem}"));
         match json["format"].as_u64() {
-            None | Some(0) => return Err(RecordError::Invalid("it has no `format` version".into())),
-            Some(format) if format > FORMAT_VERSION.into() => return Err(RecordError::Newer(format)),
+            None | Some(0) => return Err(invalid(&"it has no whole number for `format`")),
+            Some(format) if format > FORMAT_VERSION.into() => {
+                return Err(Error(format!(
+                    "the record has format {format}, but this lapdes reads up to {FORMAT_VERSION}; upgrade lapdes"
+                )));
+            }
             Some(_) => {}
         }
         let outcome = match json["skipped"].as_str() {
             Some(reason) => Err(reason.to_owned()),
-            None => Ok(Measurement::deserialize(&json).map_err(invalid)?.checked()?),
+            None => Ok(Measurement::deserialize(json).map_err(|error| invalid(&error))?.checked()?),
         };
-        Ok(Self::new(
-            Setup::deserialize(&json).map_err(invalid)?,
-            outcome,
-            Origin::deserialize(&json).map_err(invalid)?,
-        ))
+        let (setup, origin) = (Setup::deserialize(json), Origin::deserialize(json));
+        Ok(Self::new(setup.map_err(|error| invalid(&error))?, outcome, origin.map_err(|error| invalid(&error))?))
     }
 }
 
 impl Measurement {
     /// Keeps sums and ratios of these figures finite.
-    fn checked(self) -> Result<Self, RecordError> {
+    fn checked(self) -> Result<Self, Error> {
         let ranks = self
             .per_rank
             .iter()
@@ -233,9 +216,7 @@ impl Measurement {
         let mut figures =
             [("run_seconds", self.run_seconds), ("events_per_second", self.events_per_second)].into_iter().chain(ranks);
         match figures.find(|&(_, figure)| figure != 0.0 && !(1e-30..1e30).contains(&figure)) {
-            Some((key, figure)) => {
-                Err(RecordError::Invalid(format!("`{key}` is {figure:e}, but must be 0 or in [1e-30, 1e30)")))
-            }
+            Some((key, figure)) => Err(Error(format!("`{key}` is {figure:e}, but must be 0 or in [1e-30, 1e30)"))),
             None => Ok(self),
         }
     }

@@ -23,7 +23,7 @@ pub struct Args {
     /// Let an entity's overlapping events run in any order
     #[arg(long)]
     any_order: bool,
-    /// How long the integer programs may take together
+    /// How long to search for better schedules and for proofs
     #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
     time_limit: Duration,
     /// Solve only the relaxation and a list schedule, which is quick on a trace of any length

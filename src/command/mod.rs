@@ -5,6 +5,7 @@ pub mod compare;
 pub mod explain;
 pub mod fit;
 pub mod list;
+pub mod manual;
 pub mod predict;
 pub mod probe;
 pub mod replay;

@@ -19,7 +19,7 @@ use crate::{scenarios, traces};
 /// A machine with only a network is probed by simulation, on at most so many processors.
 const MOST_SIMULATED_RANKS: u32 = 256;
 /// Counting takes at most so many bytes for each rank count: for each rank, entity, pending event and event.
-const COUNTING_BYTES: [f64; 4] = [100.0, 32.0, 24.0, 48.0];
+const COUNTING_BYTES: [f64; 4] = [100.0, 48.0, 24.0, 48.0];
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -68,7 +68,7 @@ impl Adapter {
         Ok(Self {
             name: name.text()?.to_owned(),
             model: file.choice("model")?.unwrap_or_default(),
-            rules: file.text("rules")?.map(str::to_owned),
+            rules: file.text("rules")?.map(|rules| rules.trim().to_lowercase()),
             command: words(file.require("command")?)?,
             launcher: file.get("launcher").map(words).transpose()?.unwrap_or_default(),
             environment: file.table("environment")?,

@@ -11,9 +11,9 @@ mod value;
 
 use std::fmt::Display;
 
-pub use decode::{decode_reader, decode_text, read_start, read_text};
+pub use decode::{decode_reader, decode_text, first_line, read_text, report_guesses_to};
 pub use library::Library;
-pub use lines::{Line, for_each_line};
+pub use lines::{LineEnd, LineSplitter, for_each_json_line, parse_json_line, restore_integers};
 pub use range::Range;
 pub use table::{Entry, Table, normalize_key, suggest};
 pub use value::Value;
@@ -32,6 +32,12 @@ impl InputError {
     #[doc(hidden)]
     pub fn new(place: impl Display, problem: impl Display) -> Self {
         Self { place: place.to_string(), problem: problem.to_string() }
+    }
+
+    /// For `map_err`.
+    #[doc(hidden)]
+    pub fn unreadable(place: impl Display) -> impl FnOnce(std::io::Error) -> Self {
+        move |error| Self::new(place, format!("cannot read it: {error}"))
     }
 }
 

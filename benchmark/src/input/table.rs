@@ -101,7 +101,12 @@ impl Table {
             let line = text.lines().nth(lines.index(offset)).unwrap_or_default();
             InputError::new(
                 lines.place(offset),
-                format!("this is not valid TOML: {}, in `{}`", error.message().trim(), excerpt(line.trim())),
+                format!(
+                    "this is not valid TOML: {}, in `{}`{}",
+                    error.message().trim(),
+                    excerpt(line.trim()),
+                    hint(line)
+                ),
             )
         })?;
         lines.table(document.get_ref(), source.to_owned())
@@ -191,6 +196,16 @@ impl Table {
             Some(Entry { value: Value::Table(table), .. }) => Ok(table.clone()),
             Some(entry) => Err(entry.must_be(format!("a table, opened by the line [{key}]"))),
         }
+    }
+}
+
+fn hint(line: &str) -> &'static str {
+    let value = line.split(['=', '#']).nth(1).unwrap_or_default().trim();
+    match value.as_bytes() {
+        [b'0'..=b'9', ..] if value.contains(',') => "; write numbers with a decimal point and no thousands separators",
+        _ if Value::Text(value.to_owned()).flag().is_some() => "; write true and false in lower case",
+        _ if !line.contains(['=', '[']) => "; start a title or a remark with #",
+        _ => "",
     }
 }
 

@@ -9,7 +9,7 @@ use crate::Trace;
 
 const FEWEST_FOR_AN_ENTITY: usize = 3;
 /// A time so many times an entity's 98th percentile is taken for an interruption by the system.
-const INTERRUPTION: f64 = 10.0;
+const INTERRUPTION: f64 = 3.0;
 /// Times that vary by less than this are as good as constant, whatever their shape.
 const CONSTANT: f64 = 0.01;
 

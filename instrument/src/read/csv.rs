@@ -119,7 +119,7 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
             if title_lines > LONGEST_TITLE {
                 break;
             }
-            builder.warnings.push(format!("line {} is above the header, and is taken for a title", source.line));
+            builder.warnings.push(format!("line {} is above the header, and is taken for a title", source.line()));
             continue;
         };
 
@@ -129,11 +129,12 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
         let row = if is_known_short { Err(String::new()) } else { read_row(&line, layout, &mut numbers, builder) };
         match (row, is_complete) {
             (Ok(()), true) => source.meter.saw_event(),
-            (Ok(()), false) => builder
-                .warnings
-                .push(format!("line {} has no line end; if the file was cut off, its last figure is too", source.line)),
+            (Ok(()), false) => builder.warnings.push(format!(
+                "line {} has no line end; if the file was cut off, its last figure is too",
+                source.line()
+            )),
             (Err(problem), true) => return Err(source.error_on_line(problem)),
-            (Err(_), false) => builder.cut_off = Some(format!("line {} is incomplete", source.line)),
+            (Err(_), false) => builder.cut_off = Some(format!("line {} is incomplete", source.line())),
         }
     }
     let no_header = || {

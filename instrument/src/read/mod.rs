@@ -12,6 +12,7 @@ use std::path::Path;
 
 use builder::Builder;
 use lapdes_benchmark::InputError;
+use lapdes_benchmark::input::first_line;
 use source::Source;
 
 use crate::Trace;
@@ -40,28 +41,21 @@ impl Trace {
         builder.finish(&source)
     }
 
-    /// Whether a file is more likely a trace than a scenario. A pipe cannot be asked twice, and is.
+    /// Whether a file that is either a trace or a scenario is a trace. A pipe cannot be read twice, and
+    /// is taken for one.
+    #[doc(hidden)]
     pub fn is_likely(path: &Path) -> bool {
-        let is_trace = || {
-            let mut source = Source::open(path).ok()?;
-            if ross::recognize(&source.peek().ok()?).is_some() {
-                return Some(true);
-            }
-            let start = source.into_text().ok()?.peek().ok()?;
-            let is_setting = |line: &[u8]| {
-                line.split(|&byte| byte == b'=')
-                    .next()
-                    .is_some_and(|key| key.len() < line.len() && key.len() < 40 && !key.contains(&b','))
-            };
-            let has_settings = significant_lines(&start).any(is_setting);
-            Some(
-                !has_settings
-                    || matches!(text_kind(&start), Some(Text::Omnet))
-                    || start.trim_ascii_start().starts_with(b"{")
-                    || start.starts_with(b"sep="),
-            )
+        let opens_toml = |line: String| {
+            let key = line.strip_prefix('[').unwrap_or(&line).trim_start();
+            let after = key.trim_start_matches(|letter: char| letter.is_ascii_alphanumeric() || "_-.".contains(letter));
+            line.is_empty()
+                || after.len() < key.len() && after.trim_start().starts_with(['=', ']']) && !line.starts_with("sep=")
         };
-        path.exists() && (!path.is_file() || is_trace().unwrap_or(true))
+        let is_toml = || {
+            path.extension().is_some_and(|ending| ending == "toml")
+                || path.is_file() && first_line(path).is_ok_and(opens_toml)
+        };
+        path.exists() && !path.is_dir() && !is_toml()
     }
 }
 

@@ -25,7 +25,7 @@ pub fn read(source: &mut Source, builder: &mut Builder) -> Result<(), InputError
                 source.meter.saw_event();
             }
             (_, false) if !line.starts_with(b"SE") => {
-                builder.cut_off = Some(format!("line {} is incomplete", source.line))
+                builder.cut_off = Some(format!("line {} is incomplete", source.line()))
             }
             _ => {}
         }

@@ -69,7 +69,7 @@ pub fn read(source: &mut Source, order: ByteOrder, builder: &mut Builder) -> Res
     let (mut bytes, mut offset) = (Vec::new(), 0);
     loop {
         bytes.clear();
-        source.reader().take(RECORD_BYTES as u64).read_to_end(&mut bytes).map_err(|error| source.unreadable(&error))?;
+        source.reader().take(RECORD_BYTES as u64).read_to_end(&mut bytes).map_err(|error| source.unreadable(error))?;
         let Some(record) = bytes.first_chunk().map(|bytes| Record::decode(bytes, order)) else { break };
         let place = format!("{} at byte {offset}", source.name());
         if record.model_bytes > MOST_MODEL_BYTES {
@@ -82,7 +82,7 @@ pub fn read(source: &mut Source, order: ByteOrder, builder: &mut Builder) -> Res
             ));
         }
         let skipped = io::copy(&mut source.reader().take(record.model_bytes.into()), &mut io::sink())
-            .map_err(|error| source.unreadable(&error))?;
+            .map_err(|error| source.unreadable(error))?;
         if skipped < record.model_bytes.into() {
             break;
         }

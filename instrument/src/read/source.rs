@@ -8,7 +8,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::decode_reader;
+use lapdes_benchmark::input::{LineEnd, LineSplitter, decode_reader};
 
 const BUFFER: usize = 1 << 16;
 const LONGEST_LINE: usize = 1 << 24;
@@ -20,9 +20,7 @@ pub struct Source {
     name: String,
     reader: BufReader<Box<dyn Read>>,
     pub meter: Rc<Meter>,
-    /// Of the line last read, from 1.
-    pub line: u64,
-    after_return: bool,
+    lines: LineSplitter,
 }
 
 #[derive(Default)]
@@ -63,9 +61,9 @@ impl Read for Metered {
 impl Source {
     pub fn open(path: &Path) -> Result<Self, InputError> {
         let name = path.display().to_string();
-        let file = File::open(path).map_err(|error| InputError::new(&name, format!("cannot read it: {error}")))?;
+        let file = File::open(path).map_err(InputError::unreadable(&name))?;
         let mut source =
-            Self { name, reader: BufReader::new(Box::new(file)), meter: Rc::default(), line: 0, after_return: false };
+            Self { name, reader: BufReader::new(Box::new(file)), meter: Rc::default(), lines: LineSplitter::default() };
         let start = source.peek()?;
         let unpacked: Box<dyn Read> = match start[..] {
             [0x1f, 0x8b, 8, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(source.reader)),
@@ -82,15 +80,14 @@ impl Source {
     }
 
     pub fn into_text(self) -> Result<Self, InputError> {
-        let decoded = decode_reader(self.reader)
-            .map_err(|error| InputError::new(&self.name, format!("cannot read it: {error}")))?;
+        let decoded = decode_reader(self.reader, &self.name).map_err(InputError::unreadable(&self.name))?;
         Ok(Self { reader: BufReader::with_capacity(BUFFER, Box::new(decoded)), ..self })
     }
 
     /// The first bytes, which stay there to be read.
     pub fn peek(&mut self) -> Result<Vec<u8>, InputError> {
         let mut start = Vec::new();
-        self.reader.by_ref().take(BUFFER as u64).read_to_end(&mut start).map_err(|error| self.unreadable(&error))?;
+        self.reader.by_ref().take(BUFFER as u64).read_to_end(&mut start).map_err(|error| self.unreadable(error))?;
         let rest = std::mem::replace(&mut self.reader, BufReader::with_capacity(0, Box::new(io::empty())));
         self.reader = BufReader::with_capacity(BUFFER, Box::new(Cursor::new(start.clone()).chain(rest)));
         Ok(start)
@@ -100,30 +97,17 @@ impl Source {
         &mut self.reader
     }
 
-    /// Reads a line without its end, which may be LF, CRLF or CR. Returns whether it had one, or
-    /// `None` after the last.
+    /// Reads a line. Returns whether it had its line end, or `None` after the last.
     pub fn read_line(&mut self, line: &mut Vec<u8>) -> Result<Option<bool>, InputError> {
-        line.clear();
-        self.line += 1;
-        loop {
-            let buffer = match self.reader.fill_buf() {
-                Ok([]) => return Ok((!line.is_empty()).then_some(false)),
-                Ok(buffer) => buffer,
-                Err(error) => return Err(self.unreadable(&error)),
-            };
-            let start = usize::from(std::mem::take(&mut self.after_return) && buffer[0] == b'\n');
-            let end = memchr::memchr2(b'\n', b'\r', &buffer[start..]).map(|length| start + length);
-            line.extend_from_slice(&buffer[start..end.unwrap_or(buffer.len())]);
-            self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
-            let used = end.map_or(buffer.len(), |end| end + 1);
-            self.reader.consume(used);
-            if line.len() > LONGEST_LINE {
-                return Err(self.error_on_line("the line is longer than the limit of 16 MiB"));
-            }
-            if end.is_some() {
-                return Ok(Some(true));
-            }
+        match self.lines.read(&mut self.reader, line, LONGEST_LINE).map_err(InputError::unreadable(&self.name))? {
+            Some(LineEnd::TooLong) => Err(self.error_on_line("the line is longer than the limit of 16 MiB")),
+            end => Ok(end.map(|end| end == LineEnd::Complete)),
         }
+    }
+
+    /// The number of the line last read.
+    pub fn line(&self) -> u64 {
+        self.lines.number
     }
 
     /// Whether a compressed stream stopped before its end.
@@ -140,10 +124,10 @@ impl Source {
     }
 
     pub fn error_on_line(&self, problem: impl Display) -> InputError {
-        InputError::new(format!("{}:{}", self.name, self.line), problem)
+        InputError::new(format!("{}:{}", self.name, self.line()), problem)
     }
 
-    pub fn unreadable(&self, error: &io::Error) -> InputError {
-        self.error(format!("cannot read it: {error}"))
+    pub fn unreadable(&self, error: io::Error) -> InputError {
+        InputError::unreadable(&self.name)(error)
     }
 }

@@ -14,7 +14,7 @@ use std::sync::Mutex;
 
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
 use lapdes_engines::{Error, Link, Model, Report};
-pub use stopwatch::Stopwatch;
+use stopwatch::Stopwatch;
 use traced::{Row, Traced};
 use writer::Writer;
 

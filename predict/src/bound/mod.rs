@@ -30,9 +30,10 @@ pub struct BoundOptions {
     pub cpus: u32,
     /// Whether an entity's overlapping events may run in any order.
     pub any_order: bool,
-    /// For the integer programs together. Zero leaves the relaxation and the list schedule.
+    /// For all searching beyond the first list schedule. Zero leaves the relaxation and the list schedule.
     pub time_limit: Duration,
     /// Whether to split at gaps. It changes only how long the answer takes.
+    #[doc(hidden)]
     pub split: bool,
 }
 
@@ -119,8 +120,7 @@ impl Bound {
         }
 
         // Small pieces first: they are the likeliest to be settled.
-        let mut open: Vec<_> =
-            solved.iter_mut().filter(|solved| solved.is_open() && solved.jobs.len() <= LARGEST_SOLVED).collect();
+        let mut open: Vec<_> = solved.iter_mut().filter(|solved| solved.is_open()).collect();
         open.sort_by_key(|solved| solved.jobs.len());
         let (began, count) = (Instant::now(), open.len());
         for (done, solved) in open.into_iter().enumerate() {
@@ -198,15 +198,23 @@ fn lower_bound(piece: &Piece<'_>) -> f64 {
 /// Tries other orders first, since a better schedule leaves the integer program less to rule out.
 fn search(piece: &Piece<'_>, solved: &mut Solved<'_>, limit: Duration) {
     let (mut random, tails) = (Xoroshiro128PlusPlus::seed_from_u64(1), piece.tails());
-    for _ in 0..RANDOM_ORDERS {
-        let order: Vec<_> = tails.iter().map(|tail| -tail * random.random_range(0.5..1.5)).collect();
-        let candidate = list::in_given_order(piece, &order);
+    let (began, is_small) = (Instant::now(), tails.len() <= LARGEST_SOLVED);
+    let jitter = 8.0 * piece.jobs.iter().map(|job| job.cost).sum::<f64>() / tails.len() as f64;
+    for _ in (0..RANDOM_ORDERS).take_while(|_| began.elapsed() < limit / 2) {
+        let reach = jitter * random.random::<f64>();
+        let priorities: Vec<_> = tails.iter().map(|tail| tail + reach * random.random::<f64>()).collect();
+        let candidate = if is_small {
+            list::in_given_order(piece, &priorities.iter().map(|priority| -priority).collect::<Vec<_>>())
+        } else {
+            list::greedy(piece, &priorities)
+        };
         if candidate.length < solved.schedule.length {
             solved.schedule = candidate;
         }
     }
-    if solved.is_open() {
-        let (better, is_proven) = program::improve(piece, solved.schedule.length, solved.lower, limit);
+    if solved.is_open() && is_small {
+        let (better, is_proven) =
+            program::improve(piece, solved.schedule.length, solved.lower, limit.saturating_sub(began.elapsed()));
         solved.schedule = better.unwrap_or(std::mem::take(&mut solved.schedule));
         if is_proven {
             solved.lower = solved.schedule.length;

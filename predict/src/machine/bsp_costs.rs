@@ -99,7 +99,7 @@ impl BspCosts {
     }
 
     /// How `g` and `l` are taken to other rank counts, in a sentence.
-    pub fn scaling(&self) -> String {
+    pub(crate) fn scaling(&self) -> String {
         let law = if self.l_growth == Growth::Linear { "in proportion to ranks − 1" } else { "with log₂ ranks" };
         format!("g and l hold for {} ranks. For other counts g is kept constant, and l is scaled {law}.", self.ranks)
     }

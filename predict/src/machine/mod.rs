@@ -85,7 +85,8 @@ impl Machine {
         &self.description
     }
 
-    /// The keys that [`set`](Self::set) takes.
+    /// The keys that `set` takes.
+    #[doc(hidden)]
     pub fn keys(&self) -> Vec<&'static str> {
         [vec!["speed"], Network::keys(&self.network_table(1)).unwrap_or_default()].concat()
     }
@@ -100,6 +101,7 @@ impl Machine {
     }
 
     /// Whether a replay on it has a lookahead, which the conservative and BSP engines need.
+    #[doc(hidden)]
     pub fn has_latency(&self, processors: u32) -> Result<bool, InputError> {
         Ok(self.network(processors)?.lookahead(true) > 0.0)
     }
@@ -128,11 +130,13 @@ impl Machine {
     }
 
     /// What declared computing times are divided by.
+    #[doc(hidden)]
     pub fn speed(&self) -> f64 {
         self.speed.unwrap_or(1.0)
     }
 
     /// How much longer something that was timed here takes there, with so many processors at work.
+    #[doc(hidden)]
     pub fn slowness_of_measured(&self, processors: u32) -> f64 {
         match &self.bsp {
             Some(costs) if self.speed.is_none() => costs.slowness() * costs.contention_on(processors),

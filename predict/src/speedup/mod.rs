@@ -96,6 +96,7 @@ impl Forecast {
         costs: &BspCosts,
     ) -> Result<Self, Error> {
         let mut counted = subject.count(rank_counts, placement)?;
+        counted.by_ranks.iter_mut().for_each(supersteps::Supersteps::finish);
         let events = counted.by_ranks.first().map_or(0, |count| count.events);
         if events == 0 {
             return Err(lapdes_engines::Error::Unsupported(
@@ -164,7 +165,7 @@ impl Forecast {
         }
         counted
             .notes
-            .push("sync and async are ideals: they know each event's effects in advance and never roll back.".into());
+            .push("sync and async are ideals that know each event's effects in advance. async does all as early as it can, which saves supersteps but can cost balance.".into());
         counted.notes.push(costs.scaling());
         let best_ranks = bests.first().filter(|best| best.speedup > 1.0).map_or(1, |best| best.ranks);
         let conclusions = bests.into_iter().map(Prediction::conclusion).collect();

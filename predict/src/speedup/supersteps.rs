@@ -91,7 +91,7 @@ struct Staggered {
 
 impl Staggered {
     #[inline(always)]
-    fn update(&mut self, rank: Rank, superstep: u64, change: impl Fn(&mut Load)) {
+    fn book(&mut self, rank: Rank, Load { superstep, work, sent, received }: Load) {
         let loads = &mut self.loads[rank.index()];
         // It is nearly always among the last, and no further back than the supersteps between.
         let behind = loads.last().map_or(0, |last| (last.superstep + 1).saturating_sub(superstep)) as usize;
@@ -102,7 +102,13 @@ impl Staggered {
         if loads.get(index).is_none_or(|load| load.superstep != superstep) {
             loads.insert(index, Load { superstep, ..Load::default() });
         }
-        change(&mut loads[index]);
+        let load = &mut loads[index];
+        *load = Load {
+            superstep,
+            work: load.work + work,
+            sent: load.sent.saturating_add(sent),
+            received: load.received.saturating_add(received),
+        };
         if self.peaks.len() < superstep as usize {
             self.peaks.resize(superstep as usize, Peak::default());
         }
@@ -130,7 +136,8 @@ pub struct Supersteps {
     window: Lockstep,
     horizon: Lockstep,
     staggered: Staggered,
-    entity_supersteps: Vec<u64>,
+    /// Each entity's `async` superstep, with what it has done there but not yet booked to its rank.
+    entity_loads: Vec<Load>,
     stamps: Vec<Stamp>,
 }
 
@@ -149,7 +156,7 @@ impl Supersteps {
             window: Lockstep::new(ranks),
             horizon,
             staggered: Staggered { loads: vec![Vec::new(); ranks as usize], peaks: Vec::new() },
-            entity_supersteps: vec![1; entities as usize],
+            entity_loads: vec![Load { superstep: 1, ..Load::default() }; entities as usize],
             stamps: Vec::new(),
         }
     }
@@ -167,11 +174,17 @@ impl Supersteps {
         }
     }
 
+    /// Call it after the last event.
+    pub fn finish(&mut self) {
+        for (entity, load) in (0..).map(EntityId).zip(std::mem::take(&mut self.entity_loads)) {
+            self.staggered.book(self.layout.rank_of(entity), load);
+        }
+    }
+
     #[inline(always)]
-    fn update(&mut self, rank: Rank, async_superstep: u64, change: impl Fn(&mut Load)) {
+    fn update_lockstep(&mut self, rank: Rank, change: impl Fn(&mut Load)) {
         self.window.update(rank, &change);
         self.horizon.update(rank, &change);
-        self.staggered.update(rank, async_superstep, &change);
     }
 
     #[inline(always)]
@@ -200,10 +213,15 @@ impl Observer for Vec<Supersteps> {
             if stamp.crossed_in == count.horizon.sums.supersteps {
                 count.horizon.next_superstep();
             }
-            let superstep = stamp.not_before.max(count.entity_supersteps[entity.index()]);
-            count.entity_supersteps[entity.index()] = superstep;
+            let (rank, own) = (count.layout.rank_of(entity), &mut count.entity_loads[entity.index()]);
+            if stamp.not_before > own.superstep {
+                count
+                    .staggered
+                    .book(rank, std::mem::replace(own, Load { superstep: stamp.not_before, ..Load::default() }));
+            }
+            own.work += cost;
             (count.events, count.work) = (count.events + 1, count.work + cost);
-            count.update(count.layout.rank_of(entity), superstep, |load| load.work += cost);
+            count.update_lockstep(rank, |load| load.work += cost);
         }
     }
 
@@ -213,14 +231,17 @@ impl Observer for Vec<Supersteps> {
             let (from, to, superstep) = (
                 count.layout.rank_of(source),
                 count.layout.rank_of(destination),
-                count.entity_supersteps[source.index()],
+                count.entity_loads[source.index()].superstep,
             );
             let mut stamp = Stamp { crossed_in: 0, not_before: superstep };
             if from != to {
                 stamp = Stamp { crossed_in: count.horizon.sums.supersteps, not_before: superstep + 1 };
                 count.remote_events += 1;
-                count.update(from, superstep, |load| load.sent = load.sent.saturating_add(1));
-                count.update(to, superstep, |load| load.received = load.received.saturating_add(1));
+                let send = |load: &mut Load| load.sent = load.sent.saturating_add(1);
+                count.update_lockstep(from, send);
+                count.update_lockstep(to, |load| load.received = load.received.saturating_add(1));
+                send(&mut count.entity_loads[source.index()]);
+                count.staggered.book(to, Load { superstep, received: 1, ..Load::default() });
             }
             count.stamp(ticket, stamp);
         }

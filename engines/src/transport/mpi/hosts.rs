@@ -9,8 +9,7 @@ use crate::{Error, Link, available_cores, available_memory};
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Hosts {
-    pub count: u32,
-    /// On any one of them.
+    /// On any one machine.
     pub oversubscribed: bool,
     pub available_memory: Option<u64>,
 }
@@ -38,7 +37,6 @@ pub fn survey(link: &mut Link<'_>) -> Result<Hosts, Error> {
         by_host.entry(&view.host).or_default().push(view);
     }
     link.broadcast(Hosts {
-        count: by_host.len() as u32,
         oversubscribed: by_host.values().any(|ranks| ranks.len() > cores(ranks)),
         available_memory: by_host.values().map(|ranks| ranks[0].available_memory).sum(),
     })

@@ -89,12 +89,8 @@ impl MpiTransport {
         first.split_whitespace().collect::<Vec<_>>().join(" ")
     }
 
-    /// How many machines the job spans.
-    pub fn hosts(&self) -> u32 {
-        self.hosts.count
-    }
-
-    /// The memory available on all of those machines together, if each could tell.
+    /// The memory available on all of the job's machines together, if each could tell.
+    #[doc(hidden)]
     pub fn available_memory(&self) -> Option<u64> {
         self.hosts.available_memory
     }

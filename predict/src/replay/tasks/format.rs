@@ -1,5 +1,10 @@
 //! The lines of a task file.
 
+use std::path::Path;
+
+use lapdes_benchmark::InputError;
+use lapdes_benchmark::input::for_each_json_line;
+use lapdes_engines::MAX_RANKS;
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT: u32 = 1;
@@ -42,4 +47,32 @@ pub struct SendLine {
     /// Seconds into the task; by default its end.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub at: Option<f64>,
+}
+
+/// The number of processors, and each task with its line.
+pub fn read(path: &Path) -> Result<(u32, Vec<(TaskLine, u64)>), InputError> {
+    let (mut processors, mut tasks) = (None, Vec::new());
+    for_each_json_line(path, |line, json| {
+        let json = json.ok_or("the line is cut off")?;
+        match processors {
+            None => processors = Some(read_header(json)?),
+            Some(_) => {
+                tasks.push((TaskLine::deserialize(json).map_err(|error| format!("this is no task: {error}"))?, line))
+            }
+        }
+        Ok(())
+    })?;
+    Ok((processors.ok_or_else(|| InputError::new(path.display(), "the file is empty"))?, tasks))
+}
+
+fn read_header(json: serde_json::Value) -> Result<u32, String> {
+    if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT.into()) {
+        return Err(format!(
+            "this task file has format {format}, but this lapdes reads up to {FORMAT}; upgrade lapdes"
+        ));
+    }
+    match Header::deserialize(json).map_err(|error| format!("this is no header of a task file: {error}"))?.processors {
+        processors @ 1..=MAX_RANKS => Ok(processors),
+        processors => Err(format!("`processors` is {processors}, but must be in [1, {MAX_RANKS}]")),
+    }
 }

@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{excerpt, for_each_line};
-use lapdes_engines::MAX_RANKS;
+use lapdes_benchmark::input::excerpt;
 use serde::{Deserialize, Serialize};
 
-use super::format::{FORMAT, Header, TaskLine};
+use super::format::TaskLine;
 use crate::replay::program::{Processor, Program, Tag, Task};
 
 /// For a message that no task waits for.
@@ -38,30 +37,7 @@ struct Linked {
 impl TaskGraph {
     /// Reads a task file. A cycle or a missing dependency is an error that names the task.
     pub fn load(path: &Path) -> Result<Self, InputError> {
-        let (mut processors, mut lines) = (None, Vec::new());
-        for_each_line(path, |line| {
-            if processors.is_some() {
-                lines.push((
-                    serde_json::from_str::<TaskLine>(line.text).map_err(|error| format!("this is no task: {error}"))?,
-                    line.number,
-                ));
-                return Ok(());
-            }
-            let header: serde_json::Value = serde_json::from_str(line.text)
-                .map_err(|error| format!("this is no header of a task file: {error}"))?;
-            if let Some(format) = header["format"].as_u64().filter(|&format| format > FORMAT.into()) {
-                return Err(format!(
-                    "this task file has format {format}, but this lapdes reads up to {FORMAT}; upgrade lapdes"
-                ));
-            }
-            let header =
-                Header::deserialize(header).map_err(|error| format!("this is no header of a task file: {error}"))?;
-            processors = Some(header.processors).filter(|count| (1..=MAX_RANKS).contains(count));
-            processors
-                .map(drop)
-                .ok_or_else(|| format!("`processors` is {}, but must be in [1, {MAX_RANKS}]", header.processors))
-        })?;
-        let processors = processors.ok_or_else(|| InputError::new(path.display(), "the file is empty"))?;
+        let (processors, mut lines) = super::format::read(path)?;
         // Length first, so that task 9 comes before task 10.
         lines.sort_by(|(one, _), (other, _)| (one.id.len(), &one.id).cmp(&(other.id.len(), &other.id)));
         let tasks: Vec<_> = lines.iter().map(|(task, _)| task).collect();

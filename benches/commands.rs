@@ -1,0 +1,187 @@
+//! The accuracy, speed and memory of whole commands, as `docs/performance.md` reports them.
+//!
+//! `cargo bench --bench commands -- SECTION` runs one section.
+
+use std::path::Path;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+const REPEATS: usize = 5;
+/// Measures and prints, in a scratch folder.
+type Section = fn(&Path);
+const SECTIONS: [(&str, Section); 5] =
+    [("memory", memory), ("fit", fit), ("predict", predict), ("bound", bound), ("replay", replay)];
+
+struct Finished {
+    json: Value,
+    seconds: f64,
+    /// Of the command's own process, where Linux tells.
+    peak_megabytes: f64,
+}
+
+impl Finished {
+    fn number(&self, pointer: &str) -> f64 {
+        self.json.pointer(pointer).and_then(Value::as_f64).unwrap()
+    }
+}
+
+fn lapdes(folder: &Path, arguments: &str) -> Finished {
+    let (began, out) = (Instant::now(), folder.join("stdout"));
+    let mut command = Command::new(env!("CARGO_BIN_EXE_lapdes"));
+    command.args(arguments.split(' ')).arg("--json").current_dir(folder);
+    let mut child =
+        command.stdout(std::fs::File::create(&out).unwrap()).stderr(std::process::Stdio::null()).spawn().unwrap();
+    let mut peak_megabytes = 0.0;
+    while child.try_wait().unwrap().is_none() {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let kibibytes =
+            status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok());
+        peak_megabytes = kibibytes.map_or(peak_megabytes, |kibibytes| kibibytes * 1024e-6);
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    assert!(child.wait().unwrap().success(), "lapdes {arguments} failed");
+    Finished {
+        seconds: began.elapsed().as_secs_f64(),
+        json: serde_json::from_slice(&std::fs::read(out).unwrap()).unwrap(),
+        peak_megabytes,
+    }
+}
+
+fn median(mut samples: Vec<f64>) -> f64 {
+    samples.sort_by(f64::total_cmp);
+    samples[samples.len() / 2].midpoint(samples[(samples.len() - 1) / 2])
+}
+
+/// Prints the median and the range of some ratios, and returns them.
+fn ratios(label: &str, mut ratio: impl FnMut() -> f64) -> Vec<f64> {
+    let all: Vec<_> = (0..REPEATS).map(|_| ratio()).collect();
+    let (least, most) = (all.iter().copied().fold(f64::MAX, f64::min), all.iter().copied().fold(0.0, f64::max));
+    println!("{label}: {:.2} ({least:.2} to {most:.2})", median(all.clone()));
+    all
+}
+
+fn median_error(ratios: &[f64]) -> String {
+    format!(
+        "median error of single runs: {:.1}%",
+        100.0 * median(ratios.iter().map(|ratio| (ratio - 1.0).abs()).collect())
+    )
+}
+
+fn memory(folder: &Path) {
+    let phold = "phold --set n_ent=1e7 --set end_time=4";
+    for scenario in [
+        phold,
+        &format!("{phold} --ranks 2"),
+        &format!("{phold} --ranks 4"),
+        &format!("{phold} --ranks 2 --engine optimistic"),
+        "event-queue --set s_ent=1e4 --set q_avg=s_ent",
+        "synchronization --set n_ent=4e6 --set s_ent=1",
+        "synchronization --set n_ent=4e6 --set s_ent=1 --set rules=simian",
+        "memory-hierarchy --set s_ent=1",
+        "message-buffering --set s_ent=2e4 --set end_time=3 --ranks 2",
+        "message-buffering --set s_ent=2e4 --set end_time=3 --ranks 2 --engine bsp",
+        "synchronization --set s_ent=1e3",
+        "synchronization --set s_ent=1e4",
+    ] {
+        let (expected, run) =
+            (lapdes(folder, &format!("explain {scenario}")), lapdes(folder, &format!("run {scenario}")));
+        let (peak, root) = (run.number("/peak_memory_bytes"), &run.json["per_rank"][0]["peak_memory_bytes"]);
+        println!(
+            "{scenario}: {:.1} MB, estimate / peak {:.2}, rank 0 {root} B",
+            peak / 1e6,
+            expected.number("/memory_bytes") / peak
+        );
+    }
+    let time = |sends| lapdes(folder, &format!("run synchronization --set s_ent={sends}")).number("/run_seconds");
+    ratios("time at ten times s_ent", || time(10_000) / time(1000));
+}
+
+fn fit(folder: &Path) {
+    for (scenario, operations) in [
+        ("compute --set s_ent=100 --set ops_ent=1e4", 1e4),
+        ("compute --set s_ent=20 --set ops_ent=1e5", 1e5),
+        ("load-balance --set s_ent=100", 1e4),
+        ("load-balance-uneven --set s_ent=100", 1e4),
+        ("memory-hierarchy --set s_ent=20", 1e6),
+    ] {
+        ratios(&format!("ops_ent fitted / true, {scenario}"), || {
+            lapdes(folder, &format!("run {scenario} --trace t.csv"));
+            lapdes(folder, "fit t.csv").number("/parameters/ops_ent") / operations
+        });
+    }
+    lapdes(folder, "run synchronization --set s_ent=1e4 --trace t.csv");
+    let fit = lapdes(folder, "fit t.csv");
+    println!(
+        "{} events: {:.2} M a second, {:.0} MB",
+        fit.json["events"],
+        fit.number("/events") / fit.seconds / 1e6,
+        fit.peak_megabytes
+    );
+}
+
+fn predict(folder: &Path) {
+    let scenarios =
+        ["synchronization", "load-balance", "load-balance-uneven", "message-buffering", "agglomerative", "phold"];
+    for transport in ["threads", "mpi"].into_iter().take(if cfg!(feature = "mpi") { 2 } else { 1 }) {
+        lapdes(folder, &format!("probe --transport {transport} --out m.toml"));
+        let compare = |scenario: &str| {
+            ratios(&format!("predicted / measured, {scenario} over {transport}"), || {
+                let predicted = lapdes(folder, &format!("predict {scenario} --ranks 2 --machine m.toml"))
+                    .number("/predictions/0/seconds");
+                predicted
+                    / lapdes(folder, &format!("run {scenario} --engine bsp --ranks 2 --transport {transport}"))
+                        .number("/run_seconds")
+            })
+        };
+        println!("{}", median_error(&scenarios.map(compare).concat()));
+    }
+    for scenario in scenarios {
+        let time = |command: &str, flags: &str| lapdes(folder, &format!("{command} {scenario}{flags}")).seconds;
+        ratios(&format!("predicting 4096 ranks / running, {scenario}"), || {
+            time("predict", " --ranks 4096 --machine m.toml") / time("run", "")
+        });
+    }
+}
+
+fn bound(folder: &Path) {
+    for scenario in ["phold --set n_ent=1000 --set end_time=2003", "synchronization --set s_ent=501 --set end_time=3e5"]
+    {
+        lapdes(folder, &format!("run {scenario} --trace t.csv"));
+        for flags in ["--cpus 3", "--cpus 3 --relax"] {
+            let bound = lapdes(folder, &format!("bound t.csv {flags}"));
+            let gap = 100.0 * (bound.number("/best_seconds") / bound.number("/lower_seconds") - 1.0);
+            println!("{scenario} {flags}: {} events in {:.1} s, gap {gap:.3}%", bound.json["events"], bound.seconds);
+        }
+    }
+}
+
+fn replay(folder: &Path) {
+    for machine in ["bluegene-l", "torus3d"] {
+        let replayed = lapdes(folder, &format!("replay jacobi --machine {machine} --processors 65536"));
+        println!(
+            "jacobi on 65536 processors of {machine}: {:.1} s, {:.0} MB",
+            replayed.seconds, replayed.peak_megabytes
+        );
+    }
+    lapdes(folder, "probe --transport threads --out m.toml");
+    let compare = |points: u64| {
+        ratios(&format!("jacobi predicted / real, {points} points a thread"), || {
+            let size = format!("--set points={points} --set iterations={}", 1_000_000_000 / points);
+            let replayed =
+                lapdes(folder, &format!("replay jacobi --machine m.toml --processors 2 --measure --real {size}"));
+            replayed.number("/predicted_seconds") / replayed.number("/real_seconds")
+        })
+    };
+    println!("{}", median_error(&[30_000, 300_000, 10_000_000].map(compare).concat()));
+}
+
+fn main() {
+    let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-'));
+    for (name, section) in SECTIONS.into_iter().filter(|(name, _)| filter.as_ref().is_none_or(|filter| filter == name))
+    {
+        println!("\n{name}");
+        section(tempfile::tempdir().unwrap().path());
+    }
+}
