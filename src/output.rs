@@ -1,6 +1,7 @@
 //! Files that a command writes whole, at its end.
 
-use std::io::Write;
+use std::fs::File;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use lapdes_benchmark::output::OutputFile;
@@ -11,7 +12,8 @@ use crate::failure::{Failure, Outcome};
 pub struct Output(Option<PathBuf>);
 
 impl Output {
-    /// Checks, before any work is done, that the file can be written and is none of the `inputs`.
+    /// Checks, before any work is done, that the file can be written, and is neither one of the
+    /// `inputs` nor a results file, whose measurements could not be made again.
     pub fn prepare(path: Option<&Path>, inputs: &[impl AsRef<Path>]) -> Outcome<Self> {
         let Some(path) = path else { return Ok(Self(None)) };
         if path.is_file() && inputs.iter().any(|input| input.as_ref().canonicalize().ok() == path.canonicalize().ok()) {
@@ -19,6 +21,9 @@ impl Output {
                 "{} is an input of this command; write to another file",
                 path.display()
             )));
+        }
+        if path.is_file() && holds_results(path) {
+            return Err(Failure::BadInput(format!("{} holds results; write to another file", path.display())));
         }
         // Opening a pipe and closing it again would end its reader.
         if !path.exists() || path.is_file() || path.is_dir() {
@@ -35,4 +40,12 @@ impl Output {
             .and_then(|mut file| file.write_all(contents.as_bytes()).and_then(|()| file.finish()));
         written.map_err(|error| Failure::Failed(format!("cannot write {}: {error}", path.display())))
     }
+}
+
+fn holds_results(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let _unreadable = File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start));
+    // What is left of any encoding that a results file may have been saved in.
+    let text: String = start.into_iter().filter(u8::is_ascii_graphic).map(char::from).collect();
+    text.starts_with("{\"") && ["\"workload\":", "\"scenario\":", "\"transport\":"].iter().all(|key| text.contains(key))
 }

@@ -133,6 +133,33 @@ fn a_users_text_stays_text() {
 }
 
 #[test]
+fn no_output_replaces_results() {
+    let folder = Folder::new();
+    folder.write_records("other.jsonl", &records(&folder));
+    let before = folder.read("real.jsonl");
+    for command in
+        ["report other.jsonl --out", "run phold --set n_ent=2 --trace", "replay cells --machine bus --record"]
+    {
+        folder.lapdes(&format!("{command} real.jsonl")).exits(2, &["real.jsonl holds results"]);
+    }
+    assert_eq!(folder.read("real.jsonl"), before);
+    for _ in 0..2 {
+        folder.lapdes("report real.jsonl --format bencher --out export.json").succeeds();
+    }
+}
+
+#[test]
+fn a_tuned_suite_has_speed_ups_too() {
+    let folder = Folder::new();
+    let tuned = changed(&records(&folder), |record| record["options"] = json!({"placement": "block"}));
+    folder
+        .write_records("r.jsonl", &tuned)
+        .lapdes("report r.jsonl --format html")
+        .succeeds()
+        .prints(&["Speed-up on 2 ranks"]);
+}
+
+#[test]
 fn a_failed_report_leaves_files_as_they_were() {
     let folder = Folder::new();
     folder.write("page.html", "good").write("r.jsonl", "{\"format\": 1}\n");

@@ -79,10 +79,7 @@ fn the_simian_adapters_drive_the_stand_in_under_the_simian_rules() {
     folder.run(suite).exits(0, &["follows the simian rules"]);
     let records = folder.records("r.jsonl");
     assert!(records.iter().all(|record| record["parameters"]["rules"] == "simian"));
-    assert_eq!(
-        [&records[1], &records[2]].map(|record| number(&record["events"])),
-        [number(&records[0]["events"]) + 50.0; 2]
-    );
+    assert_eq!([&records[1], &records[2]].map(|record| number(&record["events"])), [number(&records[0]["events"]); 2]);
 }
 
 #[test]

@@ -114,6 +114,18 @@ fn the_limit_is_named_and_a_missing_lookahead_explained() {
 }
 
 #[test]
+fn each_rank_count_pays_what_a_network_costs_on_that_count() {
+    let folder = Folder::new();
+    folder.write("t.csv", "source,destination,send_time,receive_time\n0,1,0,1\n1,0,1,2\n");
+    let predict = |ranks: &str| folder.lapdes(&format!("predict t.csv --machine bus --ranks {ranks} --json")).json();
+    let (alone, among_others) = (predict("2"), predict("2,256,1024"));
+    let message = |forecast: &Value, ranks| number(&of(forecast, ranks, "window")["communication_seconds"]);
+    assert_eq!(message(&among_others, 2), message(&alone, 2));
+    // All processors share a bus, so a word's cost is in proportion to their number.
+    assert_near(message(&among_others, 1024) / message(&among_others, 256), 4.0, 0.1);
+}
+
+#[test]
 fn a_probed_machine_predicts_and_draws() {
     let folder = Folder::new();
     let costs = folder.lapdes("probe --out here.toml --json").json();

@@ -39,7 +39,7 @@ fn version_1_gives_what_it_gave() {
     let folder = fixtures(|_, text| text.into());
     let [suite, replayed, speedup, report, _] = answers(&folder);
     let stored = &folder.records("results.jsonl")[1];
-    assert_eq!(suite, serde_json::json!([[stored["digest"], stored["events"], 1], [null, 28, 1], [null, 28, 2]]));
+    assert_eq!(suite, serde_json::json!([[stored["digest"], stored["events"], 1], [null, 24, 1], [null, 24, 2]]));
     assert_near(number(&replayed), 0.0035020808, 1e-12);
     assert_near(number(&speedup), 1.0 / (1.0 + 0.05 + 1.0), 1e-12);
     assert_eq!(report.as_object().unwrap().len(), 3);

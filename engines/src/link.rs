@@ -15,8 +15,9 @@ const COLLECTIVE: u8 = 1;
 
 /// A peer with its own core usually answers within this time.
 const SPIN_TIME: Duration = Duration::from_micros(100);
-/// A rank that yields stays runnable and takes its share of a core, so long waits sleep.
-const YIELD_TIME: Duration = Duration::from_millis(1);
+/// A rank that yields stays runnable and takes its share of a core, so long waits sleep. This is
+/// longer than a time slice, or one descheduled rank would send all the others to sleep.
+const YIELD_TIME: Duration = Duration::from_millis(10);
 /// With a core to itself, a rank sleeps only once that cannot add more than 1% to its wait.
 const IDLE_TIME: Duration = Duration::from_millis(100);
 const LONGEST_SLEEP: Duration = Duration::from_millis(1);

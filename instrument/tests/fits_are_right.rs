@@ -113,6 +113,8 @@ fn other_laws_come_out_poor_and_are_named() {
         "bursts",
     );
 
+    let rarely_slow = fit(&[1000], |_, number| (1.0, if number % 100 == 0 { 1e-3 } else { 1e-6 }));
+    assert_poor(&rarely_slow.fits.handling, "heavy tail");
     assert_poor(
         &drawn(3, |random, scale| (1.0, scale * 1e-9 * if random.random() { 1.0 } else { 10.0 })).fits.handling,
         "bimodal",

@@ -4,7 +4,7 @@ use std::time::Duration;
 use lapdes_benchmark::{RunOptions, Workload};
 use lapdes_engines::{EngineKind, Placement};
 use lapdes_instrument::Trace;
-use lapdes_predict::{BspCosts, Forecast, Machine, Subject, Tuple};
+use lapdes_predict::{Forecast, Machine, Subject, Tuple};
 use serde_json::json;
 
 use super::probe::ProbeJob;
@@ -16,8 +16,8 @@ use crate::options::{choice, count};
 use crate::output::Output;
 use crate::{scenarios, traces};
 
-/// A machine with only a network is probed by simulation, on at most so many processors.
-const MOST_SIMULATED_RANKS: u32 = 256;
+/// For a tuple, a network is probed on as many processors as Marín's machines had.
+const TUPLE_RANKS: u32 = 8;
 /// Counting takes at most so many bytes for each rank count: for each rank, entity, pending event and event.
 const COUNTING_BYTES: [f64; 4] = [100.0, 48.0, 24.0, 48.0];
 
@@ -59,8 +59,9 @@ pub fn run(args: &Args) -> Outcome {
     ranks.sort_unstable();
     ranks.dedup();
     if let Some(tuple) = &args.tuple {
-        let (tuple, (machine, costs)) = (tuple.parse::<Tuple>()?, machine(args, 8)?);
-        page.write_with(|| Ok(tuple.html(&costs, &machine)?))?;
+        let (tuple, target) = (tuple.parse::<Tuple>()?, machine(args)?);
+        let (machine, costs) = (target.name(), target.bsp_costs(TUPLE_RANKS)?);
+        page.write_with(|| Ok(tuple.html(&costs, machine)?))?;
         match args.json {
             true => {
                 say_json(&json!({"machine": machine, "costs": costs, "tuple": tuple, "speedup": tuple.speedup(&costs)}))
@@ -70,7 +71,8 @@ pub fn run(args: &Args) -> Outcome {
         return Ok(());
     }
 
-    let (machine, costs) = machine(args, ranks.last().copied().unwrap_or(2))?;
+    let target = machine(args)?;
+    let machine = target.name();
     let forecast = if Trace::is_likely(subject.as_ref()) {
         if !args.settings.is_empty() {
             return Err(Failure::BadInput(format!("--set changes a scenario, but {subject} is a trace")));
@@ -78,14 +80,14 @@ pub fn run(args: &Args) -> Outcome {
         let trace = traces::load(subject.as_ref())?;
         let events = trace.events().len() as f64;
         check_memory(&ranks, [trace.entities().into(), events, events], 40.0 * events)?;
-        Forecast::new(Subject::Trace(&trace), &ranks, args.placement, &costs)?
+        Forecast::new(Subject::Trace(&trace), &ranks, args.placement, &target)?
     } else {
         let workload = scenarios::load(subject, &args.settings)?.workload()?;
         check_workload_memory(&workload, &ranks)?;
         warn_if_unoptimised();
-        Forecast::new(Subject::Workload(&workload), &ranks, args.placement, &costs)?
+        Forecast::new(Subject::Workload(&workload), &ranks, args.placement, &target)?
     };
-    page.write_with(|| Ok(forecast.html(subject, &machine)?))?;
+    page.write_with(|| Ok(forecast.html(subject, machine)?))?;
     if args.json {
         let mut json = json!(forecast);
         json["machine"] = machine.into();
@@ -98,17 +100,16 @@ pub fn run(args: &Args) -> Outcome {
     Ok(())
 }
 
-fn machine(args: &Args, ranks: u32) -> Outcome<(String, BspCosts)> {
+fn machine(args: &Args) -> Outcome<Machine> {
     if let Some(path) = &args.machine {
-        let machine = Machine::load(path)?;
-        return Ok((machine.name().to_owned(), machine.bsp_costs(ranks.min(MOST_SIMULATED_RANKS))?));
+        return Ok(Machine::load(path)?);
     }
     let two_threads = Site::new(2, Some(TransportKind::Threads));
     let (costs, oversubscribed) =
         Cluster::default().perform_nearby(&ProbeJob { patience: Duration::from_millis(60) }, two_threads)?;
     let crowding = if oversubscribed { ", which share one core" } else { "" };
     tell!("note: using a quick probe of two threads{crowding}; `lapdes probe` makes a better machine file");
-    Ok(("this machine".to_owned(), costs))
+    Ok(Machine::with_costs("this machine", costs))
 }
 
 fn check_workload_memory(workload: &Workload, ranks: &[u32]) -> Outcome {

@@ -135,7 +135,9 @@ impl Adapter {
             })
         };
         let (events, seconds) = (figure("events", &self.events)?, figure("seconds", &self.seconds)?);
-        self.check_event_count(events, workload)?;
+        let entities = workload.expectation().entities;
+        let events = events - entities * self.extra_events_per_entity;
+        check_event_count(events, workload)?;
 
         let mut measured = Measurement::default();
         (measured.events, measured.run_seconds, measured.events_per_second) =
@@ -144,18 +146,17 @@ impl Adapter {
         measured.counters.insert("wall_seconds".to_owned(), wall_time.as_secs_f64());
         Ok(measured)
     }
+}
 
-    /// Events come in pairs at most, so their count varies by no more than twice a Poisson count.
-    fn check_event_count(&self, events: f64, workload: &Workload) -> Outcome {
-        let entities = workload.parameters().get("n_ent").and_then(serde_json::Value::as_f64).unwrap_or(0.0);
-        let expected = workload.expectation().events + entities * self.extra_events_per_entity;
-        if (events - expected).abs() <= 6.0 * (2.0 * expected).sqrt() + 0.01 * expected {
-            return Ok(());
-        }
-        Err(Failure::Failed(format!(
-            "it reports {events} events where about {expected:.0} are expected, so it did other work"
-        )))
+/// Events come in pairs at most, so their count varies by no more than twice a Poisson count.
+fn check_event_count(events: f64, workload: &Workload) -> Outcome {
+    let expected = workload.expectation().events;
+    if events >= 1.0 && (events - expected).abs() <= 6.0 * (2.0 * expected).sqrt() + 0.01 * expected {
+        return Ok(());
     }
+    Err(Failure::Failed(format!(
+        "it reports {events} events where about {expected:.0} are expected, so it did other work"
+    )))
 }
 
 fn words(entry: &Entry) -> Result<Vec<Entry>, InputError> {

@@ -10,6 +10,8 @@ use crate::Trace;
 const FEWEST_FOR_AN_ENTITY: usize = 3;
 /// A time so many times an entity's 98th percentile is taken for an interruption by the system.
 const INTERRUPTION: f64 = 3.0;
+/// If such times make up more of the whole, the fit describes too little of it.
+const MOST_LEFT_OUT: f64 = 0.25;
 /// Times that vary by less than this are as good as constant, whatever their shape.
 const CONSTANT: f64 = 0.01;
 
@@ -27,7 +29,7 @@ pub struct Handling {
 
 pub fn fit(trace: &Trace) -> Handling {
     let (mut scaled, mut scaled_long, mut entity_means) = (Histogram::up_to(16.0), Histogram::up_to(16.0), Vec::new());
-    let (mut seconds, mut count, mut interrupted) = (0.0, 0.0, 0_u64);
+    let (mut seconds, mut count, mut interrupted, mut interrupted_seconds) = (0.0, 0.0, 0_u64, 0.0);
     let times = trace
         .events()
         .filter(|event| !event.is_timer)
@@ -37,6 +39,7 @@ pub fn fit(trace: &Trace) -> Handling {
         let times = &all[..all.partition_point(|&time| time <= INTERRUPTION * high || high == 0.0 || all.len() < 50)];
         let (sum, size) = (times.iter().sum::<f64>(), times.len() as f64);
         (seconds, count, interrupted) = (seconds + sum, count + size, interrupted + (all.len() - times.len()) as u64);
+        interrupted_seconds += all[times.len()..].iter().sum::<f64>();
         entity_means.push(sum / size);
         if times.len() >= FEWEST_FOR_AN_ENTITY && sum > 0.0 {
             // Values lie closer to their own mean than to the true one.
@@ -59,7 +62,12 @@ pub fn fit(trace: &Trace) -> Handling {
         Some(_) => judge(&scaled),
     };
     if interrupted > 0 {
-        fit.note += &format!("; {} far beyond the rest left out", plural(interrupted, "time"));
+        let (times, share) = (plural(interrupted, "time"), interrupted_seconds / (seconds + interrupted_seconds));
+        fit.note += &format!("; {times} far beyond the rest left out, with {} of all handling time", percent(share));
+        if share > MOST_LEFT_OUT && fit.verdict != Verdict::NoData {
+            fit.verdict = Verdict::Poor;
+            fit.note += ": a heavy tail that ops_ent lacks, unless the machine was busy";
+        }
     }
     Handling { fit, mean_seconds, entity_means }
 }

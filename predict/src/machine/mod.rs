@@ -3,6 +3,7 @@
 mod bsp_costs;
 mod hold;
 mod probe;
+mod scaling;
 
 use std::path::Path;
 
@@ -12,6 +13,7 @@ use lapdes_benchmark::InputError;
 use lapdes_benchmark::input::{Entry, Library, Range, Table, Value, embed};
 use lapdes_engines::MAX_RANKS;
 pub use probe::{RELATIONS, probe, regress};
+pub use scaling::Scaling;
 
 use crate::Error;
 use crate::replay::network::Network;
@@ -73,6 +75,17 @@ impl Machine {
             network: file.table("network")?,
         };
         machine.network(1).map(|_| machine)
+    }
+
+    /// A machine that is known by its BSP costs alone.
+    pub fn with_costs(name: &str, costs: BspCosts) -> Self {
+        Self {
+            name: name.to_owned(),
+            description: String::new(),
+            speed: None,
+            bsp: Some(costs),
+            network: Table::new(name),
+        }
     }
 
     /// Its name.

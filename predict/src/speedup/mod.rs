@@ -12,7 +12,8 @@ use serde::Serialize;
 pub use subject::Subject;
 pub use tuple::Tuple;
 
-use crate::{BspCosts, Error};
+use crate::machine::Scaling;
+use crate::{BspCosts, Error, Machine};
 
 named_enum! {
     /// What ends a superstep.
@@ -75,7 +76,7 @@ pub struct Forecast {
     pub events: u64,
     /// The run time on one rank of the machine.
     pub sequential_seconds: f64,
-    /// The machine's costs.
+    /// The machine's costs, on the most ranks that they were measured on.
     pub costs: BspCosts,
     /// By rank count, then by protocol.
     pub predictions: Vec<Prediction>,
@@ -88,13 +89,15 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// Predicts for each of `rank_counts`, on a machine with these costs.
+    /// Predicts for each of `rank_counts`.
     pub fn new(
         subject: Subject<'_>,
         rank_counts: &[u32],
         placement: Placement,
-        costs: &BspCosts,
+        machine: &Machine,
     ) -> Result<Self, Error> {
+        let scaling = Scaling::up_to(machine, rank_counts.iter().copied().max().unwrap_or(2))?;
+        let costs = &scaling.costs;
         let mut counted = subject.count(rank_counts, placement)?;
         counted.by_ranks.iter_mut().for_each(supersteps::Supersteps::finish);
         let events = counted.by_ranks.first().map_or(0, |count| count.events);
@@ -118,6 +121,7 @@ impl Forecast {
 
         let mut predictions = Vec::new();
         for count in &counted.by_ranks {
+            let rates = scaling.rates(count.ranks)?;
             for (protocol, sums) in Protocol::ALL.iter().filter_map(|&protocol| Some((protocol, count.sums(protocol)?)))
             {
                 let (ranks, events, z) = (count.ranks, events as f64, counted.message_words);
@@ -133,8 +137,8 @@ impl Forecast {
 
                 let losses = [
                     (p_b * sequential_seconds * costs.contention_on(ranks) - even_share).max(0.0),
-                    sums.traffic as f64 * (z * costs.g_seconds_per_word + costs.message_seconds),
-                    sums.supersteps as f64 * costs.barrier_seconds(ranks),
+                    sums.traffic as f64 * (z * rates.word_seconds + costs.message_seconds),
+                    sums.supersteps as f64 * rates.barrier_seconds,
                 ];
                 let largest = Limit::ALL
                     .iter()
@@ -166,7 +170,7 @@ impl Forecast {
         counted
             .notes
             .push("sync and async are ideals that know each event's effects in advance. async does all as early as it can, which saves supersteps but can cost balance.".into());
-        counted.notes.push(costs.scaling());
+        counted.notes.push(scaling.describe());
         let best_ranks = bests.first().filter(|best| best.speedup > 1.0).map_or(1, |best| best.ranks);
         let conclusions = bests.into_iter().map(Prediction::conclusion).collect();
         Ok(Self {

@@ -39,11 +39,11 @@ pub fn rates(scenario: &str, series: &[&Series]) -> Vec<Chart> {
     group_by(series, |one| contestant(one, series)).into_iter().map(panel).collect()
 }
 
-/// A chart for each rank count. The baseline is the sequential engine, which flatters nobody.
+/// A chart for each rank count. The baseline is the sequential engine at its fastest, which flatters nobody.
 pub fn speedups(series: &[&Series], engines: &[String]) -> Vec<Chart> {
-    let is_baseline = |one: &&&Series| one.setup().engine == "sequential" && one.setup().options.is_empty();
-    let baselines: HashMap<_, _> =
-        series.iter().filter(is_baseline).map(|one| (one.setup().point(","), one.log_rate())).collect();
+    let mut sequential: Vec<_> = series.iter().filter(|one| one.setup().engine == "sequential").collect();
+    sequential.sort_by(|a, b| a.log_rate().mean.total_cmp(&b.log_rate().mean));
+    let baselines: HashMap<_, _> = sequential.iter().map(|one| (one.setup().point(","), one.log_rate())).collect();
     let parallel: Vec<_> = series
         .iter()
         .copied()
