@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use lapdes_benchmark::{Kernel, KernelKind, Stream};
-use lapdes_engines::{EntityId, large_vec};
+use lapdes_engines::EntityId;
+use lapdes_engines::tools::large_vec;
 
 fn paths() -> impl Iterator<Item = Kernel> {
     KernelKind::ALL.iter().filter(|&&kind| kind != KernelKind::Auto).filter_map(|&kind| Kernel::new(kind).ok())

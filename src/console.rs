@@ -2,17 +2,16 @@
 
 use std::fmt::Arguments;
 use std::io::{self, ErrorKind, Write};
+use std::path::Path;
 use std::sync::OnceLock;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use comfy_table::{CellAlignment, Table, presets};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
-use crate::failure::{Failure, Outcome};
+use lapdes_harness::{Failure, Outcome, is_release_build};
 
 /// Prints a line of the result.
 macro_rules! say {
-    ($($format:tt)*) => { $crate::console::write_out(format_args!("{}\n", format_args!($($format)*))) };
+    ($($format:tt)*) => { $crate::console::write_summary(format_args!("{}\n", format_args!($($format)*))) };
 }
 
 /// Prints a line for the person at the terminal.
@@ -21,6 +20,22 @@ macro_rules! tell {
 }
 
 static STDOUT_ERROR: OnceLock<io::Error> = OnceLock::new();
+static STDOUT_IS_TAKEN: AtomicBool = AtomicBool::new(false);
+
+/// If `path` is stdout, summaries go to stderr from now on, so that it gets the file alone.
+pub fn yield_stdout_to(path: &Path) {
+    STDOUT_IS_TAKEN.fetch_or(lapdes_files::is_stdout(path), Ordering::Relaxed);
+}
+
+pub fn write_summary(text: Arguments<'_>) {
+    if STDOUT_IS_TAKEN.load(Ordering::Relaxed) { write_err(&text.to_string()) } else { write_out(text) }
+}
+
+pub fn warn_if_unoptimised() {
+    if !is_release_build() {
+        tell!("warning: this is a debug build, so its timings mean little; build with --release");
+    }
+}
 
 /// A failure waits for [`finish`], so that files are still written and the exit status still counts.
 pub fn write_out(text: Arguments<'_>) {
@@ -45,7 +60,7 @@ pub fn finish() -> Outcome {
 }
 
 pub fn say_json(value: &serde_json::Value) {
-    say!("{value}");
+    write_out(format_args!("{value}\n"));
 }
 
 /// Prints labels with their values beside them.
@@ -59,7 +74,7 @@ pub fn say_table(header: &[&str], first_number: usize, rows: impl IntoIterator<I
     say_rows(std::iter::once(header.iter().map(|&title| title.to_owned()).collect()).chain(rows), first_number);
 }
 
-pub fn say_page_table(table: lapdes_results::page::Table) {
+pub fn say_page_table(table: lapdes_results::Table) {
     say_table(&table.header.iter().map(String::as_str).collect::<Vec<_>>(), table.first_number, table.rows);
 }
 
@@ -73,29 +88,4 @@ fn say_rows(rows: impl Iterator<Item = Vec<String>>, first_number: usize) {
         }
     }
     say!("{}", table.trim_fmt());
-}
-
-/// A bar with the time left. It shows only on a terminal, and clears itself when dropped.
-pub struct Bar(ProgressBar);
-
-impl Bar {
-    const STEPS: u64 = 100_000;
-
-    pub fn new() -> Self {
-        let style = ProgressStyle::with_template("{bar:30} {percent:>3}%  {eta} left  {wide_msg}")
-            .unwrap_or_else(|_| ProgressStyle::default_bar());
-        Self(ProgressBar::new(Self::STEPS).with_style(style).with_finish(ProgressFinish::AndClear))
-    }
-
-    pub fn set(&self, fraction: f64, message: &str) {
-        self.0.set_position((fraction.clamp(0.0, 1.0) * Self::STEPS as f64) as u64);
-        self.0.set_message(message.to_owned());
-    }
-
-    pub fn tell(&self, line: &str) {
-        self.0.suspend(|| tell!("{line}"));
-    }
-
-    /// How often a running simulation should call [`set`](Self::set).
-    pub const INTERVAL: Duration = Duration::from_millis(250);
 }

@@ -2,14 +2,12 @@
 
 use std::fmt::Debug;
 use std::str::FromStr;
+use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use lapdes_benchmark::{KernelKind, RunOptions, Scenario};
-use lapdes_engines::{EngineKind, MAX_RANKS, Placement, QueueKind, UnknownName};
-
-use crate::cluster::TransportKind;
-use crate::failure::Outcome;
-use crate::scenarios;
+use lapdes_benchmark::{KernelKind, Scenario};
+use lapdes_engines::{EngineKind, Launch, MAX_RANKS, Placement, QueueKind, UnknownName};
+use lapdes_harness::{Failure, Method, Outcome, Registry, TransportKind};
 
 /// Parses one of a named enum's choices, and lists them in the help.
 macro_rules! choice {
@@ -28,9 +26,19 @@ where
 
 /// Parses a count of ranks, processors or repeats. `1e3` is fine.
 pub fn count(text: &str) -> Result<u32, String> {
-    let whole = lapdes_benchmark::input::Value::Text(text.to_owned()).whole();
+    let whole = lapdes_files::Value::Text(text.to_owned()).whole();
     let in_range = whole.filter(|whole| (1..=MAX_RANKS.into()).contains(whole));
     in_range.map(|whole| whole as u32).ok_or_else(|| format!("it must be a whole number in [1, {MAX_RANKS}]"))
+}
+
+pub fn time_limit(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (1e-3..=1e7).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("it must be a number of seconds in [0.001, 1e7]")
+}
+
+pub fn label(text: &str) -> Result<String, &'static str> {
+    let is_plain = !text.trim().is_empty() && !text.contains(char::is_control);
+    is_plain.then(|| text.trim().to_owned()).ok_or("it must be one line of text, and not empty")
 }
 
 #[derive(clap::Args)]
@@ -43,8 +51,8 @@ pub struct ScenarioArgs {
 }
 
 impl ScenarioArgs {
-    pub fn load(&self) -> Outcome<Scenario> {
-        scenarios::load(&self.scenario, &self.settings)
+    pub fn load(&self, registry: &Registry) -> Outcome<Scenario> {
+        registry.scenario(&self.scenario, &self.settings)
     }
 }
 
@@ -58,27 +66,44 @@ pub struct RankArgs {
     pub transport: Option<TransportKind>,
 }
 
-#[derive(clap::Args, Default)]
+#[derive(clap::Args)]
 pub struct TuningArgs {
     /// Which rank gets which entity
     #[arg(long, default_value_t, value_parser = choice!(Placement))]
     pub placement: Placement,
-    /// The event queue
-    #[arg(long, default_value_t, value_parser = choice!(QueueKind))]
-    pub queue: QueueKind,
+    /// The event queue of a built-in engine
+    #[arg(long, default_value = QueueKind::default().name())]
+    pub queue: String,
     /// The instructions of the compute kernel
     #[arg(long, default_value_t, value_parser = choice!(KernelKind))]
     pub kernel: KernelKind,
 }
 
 impl TuningArgs {
-    pub fn options(&self, engine: EngineKind) -> RunOptions {
-        let mut options = RunOptions::new(engine);
-        (options.placement, options.queue, options.kernel) = (self.placement, self.queue, self.kernel);
-        options
+    pub fn method(&self, engine: &str) -> Method {
+        let mut method = Method::new(engine);
+        method.placement = self.placement;
+        method.queue.clone_from(&self.queue);
+        method.kernel = self.kernel;
+        method
+    }
+
+    /// For a command with one engine, where a flag that has no effect would mislead.
+    pub fn method_for_only(&self, engine: &str) -> Outcome<Method> {
+        let method = self.method(engine);
+        if method.built_in_engine().is_none() && self.queue != QueueKind::default().name() {
+            return Err(Failure::BadInput(format!("--queue is for the built-in engines; {engine} brings its own")));
+        }
+        Ok(method)
     }
 }
 
 pub fn default_engine(ranks: u32) -> EngineKind {
     if ranks == 1 { EngineKind::Sequential } else { EngineKind::Conservative }
+}
+
+pub fn refuse_launcher(subcommand: &str) -> Outcome {
+    let Some(launch) = Launch::detect().filter(|launch| launch.processes != Some(1)) else { return Ok(()) };
+    let launcher = launch.launcher;
+    Err(Failure::BadInput(format!("`{subcommand}` starts its own ranks for each run; start it without {launcher}")))
 }

@@ -1,12 +1,15 @@
 //! Files that a command writes whole, at its end.
 
+use std::ffi::OsString;
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use lapdes_benchmark::output::OutputFile;
+use lapdes_files::{OutputFile, is_stream};
+use lapdes_harness::{Failure, Outcome};
+use tempfile::TempDir;
 
-use crate::failure::{Failure, Outcome};
+use crate::console;
 
 /// A file that the user may have asked for.
 pub struct Output(Option<PathBuf>);
@@ -16,17 +19,17 @@ impl Output {
     /// `inputs` nor a results file, whose measurements could not be made again.
     pub fn prepare(path: Option<&Path>, inputs: &[impl AsRef<Path>]) -> Outcome<Self> {
         let Some(path) = path else { return Ok(Self(None)) };
-        if path.is_file() && inputs.iter().any(|input| input.as_ref().canonicalize().ok() == path.canonicalize().ok()) {
-            return Err(Failure::BadInput(format!(
-                "{} is an input of this command; write to another file",
-                path.display()
-            )));
+        let refuse = |what: &str| Err(Failure::BadInput(format!("{} {what}; write to another file", path.display())));
+        let is_same = |input: &Path| input.canonicalize().is_ok_and(|input| path.canonicalize().ok() == Some(input));
+        if path.is_file() && inputs.iter().any(|input| is_same(input.as_ref())) {
+            return refuse("is an input of this command");
         }
-        if path.is_file() && holds_results(path) {
-            return Err(Failure::BadInput(format!("{} holds results; write to another file", path.display())));
-        }
-        // Opening a pipe and closing it again would end its reader.
-        if !path.exists() || path.is_file() || path.is_dir() {
+        console::yield_stdout_to(path);
+        // A stream replaces nothing, and opening a pipe and closing it again would end its reader.
+        if !is_stream(path) {
+            if holds_results(path) {
+                return refuse("holds results");
+            }
             OutputFile::create(path).map_err(Failure::cannot("write", path))?;
         }
         Ok(Self(Some(path.to_owned())))
@@ -35,17 +38,59 @@ impl Output {
     /// Makes the contents only if they are wanted.
     pub fn write_with(self, contents: impl FnOnce() -> Outcome<String>) -> Outcome {
         let Some(path) = self.0 else { return Ok(()) };
-        let contents = contents()?;
-        let written = OutputFile::create(&path)
-            .and_then(|mut file| file.write_all(contents.as_bytes()).and_then(|()| file.finish()));
-        written.map_err(|error| Failure::Failed(format!("cannot write {}: {error}", path.display())))
+        write(&path, contents()?.as_bytes())
+    }
+
+    /// For a file that a worker process writes, whose streams are not this process's.
+    pub fn for_worker(self) -> Outcome<Relay> {
+        let folder = self.0.as_deref().filter(|path| is_stream(path)).map(|_| tempfile::tempdir()).transpose();
+        let folder = folder.map_err(|error| Failure::Failed(format!("cannot make a temporary folder: {error}")))?;
+        Ok(Relay { destination: self.0, folder })
+    }
+}
+
+/// Lets a worker write to a temporary file, if the destination is a stream.
+pub struct Relay {
+    destination: Option<PathBuf>,
+    folder: Option<TempDir>,
+}
+
+impl Relay {
+    /// Where the worker is to write. It keeps the destination's name, whose ending may ask for compression.
+    pub fn path(&self) -> Option<OsString> {
+        let destination = self.destination.as_ref()?;
+        let name = destination.file_name().unwrap_or("output".as_ref());
+        Some(self.folder.as_ref().map_or(destination.clone(), |folder| folder.path().join(name)).into())
+    }
+
+    pub fn finish(self) -> Outcome {
+        let (Some(written), Some(destination), Some(_)) = (self.path(), &self.destination, &self.folder) else {
+            return Ok(());
+        };
+        write(destination, File::open(&written).map_err(Failure::cannot("read", written.as_ref()))?)
+    }
+}
+
+fn write(path: &Path, mut contents: impl Read) -> Outcome {
+    let written = OutputFile::create(path).and_then(|mut file| {
+        io::copy(&mut contents, &mut file)?;
+        file.finish()
+    });
+    match written {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::Failed(format!("cannot write {}: {error}", path.display())))
+        }
+        _ => Ok(()),
     }
 }
 
 fn holds_results(path: &Path) -> bool {
     let mut start = Vec::new();
-    let _unreadable = File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start));
+    let _unreadable = File::open(path).and_then(|file| file.take(1 << 16).read_to_end(&mut start));
     // What is left of any encoding that a results file may have been saved in.
-    let text: String = start.into_iter().filter(u8::is_ascii_graphic).map(char::from).collect();
-    text.starts_with("{\"") && ["\"workload\":", "\"scenario\":", "\"transport\":"].iter().all(|key| text.contains(key))
+    let lines = start.split(|byte| matches!(byte, b'\n' | b'\r'));
+    let lines = lines.map(|line| line.iter().copied().filter(u8::is_ascii_graphic).map(char::from).collect::<String>());
+    let text: String = lines.filter(|line| !line.starts_with('#')).collect();
+    let has_keys = ["\"workload\":", "\"scenario\":", "\"transport\":"].iter().all(|key| text.contains(key));
+    text.trim_start_matches('[').starts_with("{\"") && has_keys
 }

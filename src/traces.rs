@@ -1,8 +1,7 @@
 use std::path::Path;
 
+use lapdes_harness::Outcome;
 use lapdes_instrument::Trace;
-
-use crate::failure::Outcome;
 
 /// Reads a trace and passes its warnings on.
 pub fn load(path: &Path) -> Outcome<Trace> {

@@ -3,28 +3,11 @@
 mod common;
 
 use common::browser::assert_page;
+use common::records::{changed, records};
 use common::{Folder, assert_near, number};
 use serde_json::{Value, json};
 
 const HOSTILE: &str = "=1+1|<img src=x onerror=alert(1)></text><script>*a*</script>\"&[l](u)";
-
-/// Real records with made-up rates: bsp on two ranks is twice as fast as the others.
-fn records(folder: &Folder) -> Vec<Value> {
-    let suite = "suite synchronization --set n_ent=4 --set s_ent=3 --engines sequential,conservative,bsp --ranks 2 --transport threads --out real.jsonl";
-    folder.lapdes(suite).succeeds();
-    let mut records = folder.records("real.jsonl");
-    for (index, record) in records.iter_mut().enumerate() {
-        let noise = [1.0, 1.02, 1.0 / 1.02, 1.01, 1.0 / 1.01][index / 3];
-        record["events_per_second"] = json!(noise * if record["engine"] == "bsp" { 2e6 } else { 1e6 });
-    }
-    records
-}
-
-fn changed(records: &[Value], change: impl Fn(&mut Value)) -> Vec<Value> {
-    let mut records = records.to_vec();
-    records.iter_mut().for_each(change);
-    records
-}
 
 #[test]
 fn compare_fails_for_a_slowdown_and_refuses_other_work() {
@@ -50,7 +33,9 @@ fn compare_fails_for_a_slowdown_and_refuses_other_work() {
         .exits(0, &["too few repeats"])
         .prints(&["only in base.jsonl: synchronization/n_ent=4,s_ent=3/bsp/threads/ranks=2"]);
     compare(&changed(&base, |record| record["workload"] = json!(2)), "").exits(2, &["different workloads"]);
-    compare(&changed(&base, |record| record["digest"] = json!("0")), "").exits(2, &["different workloads", "digests"]);
+    compare(&changed(&base, |record| record["digest"] = json!("0")), "")
+        .exits(1, &["a wrong result"])
+        .prints(&["digests"]);
     compare(&changed(&base, |record| record["parameters"]["seed"] = json!(2)), "").exits(2, &["`seed`"]);
     compare(&changed(&base, |record| record["parameters"]["n_ent"] = json!(5)), "").exits(2, &["no point in common"]);
     compare(&changed(&base, |record| record["format"] = json!(2)), "").exits(2, &["new.jsonl:1", "upgrade lapdes"]);
@@ -109,6 +94,100 @@ fn the_page_names_the_winner_and_draws_every_chart() {
         6,
         &["Which engine won where", "bsp2.00× conservative2.00 M1 of 1", "Speed-up on 2 ranks", "waiting", "Trend"],
     );
+}
+
+/// Two scenarios, of which `deep` has a dial with two values. `rate` gives an engine's rate at a point.
+fn two_scenarios(folder: &Folder, rate: fn(&str, &str, f64) -> f64) -> Vec<Value> {
+    let plain = records(folder);
+    let point = |scenario: &'static str, depth: f64| {
+        changed(&plain, move |record| {
+            let noise = number(&record["events_per_second"]) / if record["engine"] == "bsp" { 2.0 } else { 1.0 };
+            record["events_per_second"] = json!(noise * rate(record["engine"].as_str().unwrap(), scenario, depth));
+            record["scenario"] = json!(scenario);
+            record["parameters"]["m_ent"] = json!(depth);
+            record["named_by"] = json!(["m_ent"]);
+        })
+    };
+    [point("flat", 1.0), point("deep", 2.0), point("deep", 3.0)].concat()
+}
+
+#[test]
+fn the_ranking_weighs_scenarios_alike_and_calls_a_tie_a_tie() {
+    let folder = Folder::new();
+    let records = two_scenarios(&folder, |engine, scenario, depth| match (engine, scenario) {
+        ("bsp", "flat") => 8.0,
+        ("bsp", _) => [0.25, 1.0][depth as usize - 2],
+        ("conservative", _) => 1.005,
+        _ => 1.0,
+    });
+    folder.write_records("r.jsonl", &records).lapdes("report r.jsonl").succeeds().prints(&[
+        "| 1 | bsp |  | 2.00 | 1.95 to 2.05 |\n| 2 | conservative | tie | 1.00 |",
+        "| 2 | sequential | tie | 1.00 | – |",
+        "| flat | 8.00 (2 ranks) | 1.00 (2 ranks) | 1.00 |\n| deep | 0.500 (2 ranks) |",
+    ]);
+    folder.lapdes("report r.jsonl --out page.html").succeeds();
+    assert_eq!(assert_page(&folder, "page.html", 8, &["Ranking", "rate against sequential", "bsp, 2 ranks"]), 2);
+}
+
+#[test]
+fn no_engine_gains_by_missing_hard_work() {
+    let folder = Folder::new();
+    let records =
+        two_scenarios(&folder, |engine, _, depth| if engine == "conservative" && depth < 3.0 { 4.0 } else { 1.0 });
+    let without = |is_missed: fn(&Value) -> bool| {
+        let kept: Vec<_> =
+            records.iter().filter(|record| record["engine"] != "bsp" || !is_missed(record)).cloned().collect();
+        folder.write_records("r.jsonl", &kept).lapdes("report r.jsonl").succeeds()
+    };
+    without(|record| record["scenario"] == "deep")
+        .prints(&["| – | bsp | ran 1 of 2 scenarios |", "| 1 | conservative |  | 2.83 |"]);
+    without(|record| record["parameters"]["m_ent"] == 3.0)
+        .prints(&["| 1 | conservative |  | 4.00 |", "| 2 | bsp | tie |"]);
+}
+
+#[test]
+fn two_engines_of_one_file_are_compared() {
+    let folder = Folder::new();
+    let records = changed(&two_scenarios(&folder, |engine, _, _| if engine == "bsp" { 2.0 } else { 1.0 }), |record| {
+        record["peak_memory_bytes"] = json!(if record["engine"] == "bsp" { 9_000_000 } else { 5_000_000 });
+    });
+    folder.write_records("r.jsonl", &records);
+    for rival in ["sequential", "conservative"] {
+        let compared = folder.lapdes(&format!("compare r.jsonl --engines {rival},bsp --json")).json();
+        assert_eq!((compared["points"].as_array().unwrap().len(), &compared["verdict"]), (3, &json!("faster")));
+        assert_near(number(&compared["geometric_mean"]["value"]), 2.0, 1e-9);
+    }
+    folder.lapdes("compare r.jsonl --engines bsp,sequential").exits(1, &["regression", "3 points"]);
+    let markdown =
+        folder.lapdes("compare r.jsonl --engines sequential,bsp --filter flat/ --format markdown").succeeds();
+    let row =
+        "| flat/m\\_ent=1/bsp/threads/ranks=2 | 1.00 M | 2.00 M | 2.000 | 1.95 to 2.05 | 5.00 MB | 9.00 MB | faster |";
+    assert!(
+        !markdown.prints(&["## lapdes compare: passed", "| point | sequential | bsp |", row]).stdout.contains("deep")
+    );
+    for (flags, cause) in [
+        ("--engines sequential,bps", "which has: sequential, conservative, bsp"),
+        ("--engines bsp", "two engines"),
+        ("r.jsonl --filter nothing", "no point's name contains `nothing`"),
+        ("", "NEW"),
+    ] {
+        folder.lapdes(&format!("compare r.jsonl {flags}")).exits(2, &[cause]);
+    }
+}
+
+#[test]
+fn labels_name_the_points_of_a_trend() {
+    let folder = Folder::new();
+    let small = "phold --set n_ent=4 --set end_time=9 --out r.jsonl";
+    folder.lapdes(&format!("run {small} --label before")).succeeds();
+    folder.lapdes(&format!("suite {small} --engines sequential --repeat 1 --label after --resume")).succeeds();
+    assert_eq!(
+        folder.records("r.jsonl").iter().map(|record| &record["label"]).collect::<Vec<_>>(),
+        ["before", "after"]
+    );
+    folder.lapdes("report r.jsonl --out page.html").succeeds();
+    assert_page(&folder, "page.html", 2, &["Trend of the mean rate", "\nbefore\n", "\nafter\n"]);
+    folder.lapdes("report r.jsonl --format csv").succeeds().prints(&[",before,", ",after,"]);
 }
 
 #[test]

@@ -42,7 +42,7 @@ fn empty_simulated_time_costs_nothing() {
 }
 
 #[test]
-fn optimism_is_bounded_and_only_committed_events_count() {
+fn only_committed_events_count() {
     let model = Ties::new(40, 3000);
     let committed = Simulation::new(&model).run(&Optimistic::default(), 1).unwrap().events;
     let report = Simulation::new(&model).run(&Optimistic::default(), 4).unwrap();
@@ -52,7 +52,48 @@ fn optimism_is_bounded_and_only_committed_events_count() {
         (report.events, report.counters["efficiency"]),
         (committed, committed as f64 / (committed as f64 + undone))
     );
-    assert!(report.ranks.iter().all(|rank| rank.events > 8192 && rank.counters["peak_uncommitted_events"] <= 8192.0));
+}
+
+/// Two entities tick alone, so nothing is ever undone. Entity 0 is slow, so entity 1 would run far ahead.
+struct Tortoise;
+
+impl Model for Tortoise {
+    type Payload = ();
+    type Fixed = ();
+    type State = ();
+    type Outcome = u64;
+    type Tally = ();
+
+    fn entities(&self) -> u32 {
+        2
+    }
+
+    fn lookahead(&self) -> f64 {
+        1.0
+    }
+
+    fn build(&self, _: EntityId) -> ((), ()) {
+        ((), ())
+    }
+
+    fn start(&self, id: EntityId, _: &(), _: &mut (), out: &mut impl Scheduler<()>) {
+        out.schedule(id, Time::ZERO, ());
+    }
+
+    fn handle(&self, event: &Event<()>, _: &(), _: &mut (), out: &mut impl Scheduler<()>) -> u64 {
+        // In the time of one of entity 1's ticks, entity 0 has four.
+        let step = if event.destination() == EntityId(0) { 0.25 } else { 1.0 };
+        if event.time() < Time(300_000.0) {
+            out.schedule(event.destination(), event.time() + step, ());
+        }
+        0
+    }
+}
+
+#[test]
+fn a_rank_that_could_run_far_ahead_stops_at_the_cap() {
+    let report = Simulation::new(&Tortoise).run(&Optimistic::default(), 2).unwrap();
+    assert_eq!(report.ranks[1].counters["peak_uncommitted_events"], 8192.0);
 }
 
 /// Entity 0 ticks, then warns entity 1. Unwarned, entity 1 panics or breaks the lookahead at a later time.

@@ -119,30 +119,25 @@ proptest! {
 
 #[cfg(target_os = "linux")]
 mod shell {
-    use super::common::{BINARY, Finished, Folder};
-
-    fn shell(folder: &Folder, script: &str) -> Finished {
-        let mut command = std::process::Command::new("bash");
-        command.args(["-o", "pipefail", "-c", script, BINARY]);
-        folder.run(command)
-    }
+    use super::common::Folder;
 
     #[test]
     fn a_closed_pipe_is_no_error_and_a_full_disk_is() {
         let folder = Folder::new();
         assert!(
-            !shell(&folder, "$0 run compute --set n_ent=9000 --set s_ent=1 --per-entity --out r.jsonl | head -1")
+            !folder
+                .shell("$0 run compute --set n_ent=9000 --set s_ent=1 --per-entity --out r.jsonl | head -1")
                 .succeeds()
                 .stderr
                 .contains("panic")
         );
         assert_eq!(folder.records("r.jsonl").len(), 1);
-        shell(
-            &folder,
-            "$0 completions bash | head -c 9 && $0 man | head -1 && $0 man --out man && test -s man/lapdes-run.1",
-        )
-        .succeeds();
-        shell(&folder, "$0 list > /dev/full").exits(1, &["cannot write the output"]);
+        folder
+            .shell(
+                "$0 completions bash | head -c 9 && $0 man | head -1 && $0 man --out man && test -s man/lapdes-run.1",
+            )
+            .succeeds();
+        folder.shell("$0 list > /dev/full").exits(1, &["cannot write the output"]);
     }
 
     #[test]
@@ -159,7 +154,7 @@ mod shell {
             ("$0 fit <(echo source,destination,send_time,receive_time; yes 1,2,3,4)", "available memory"),
             ("$0 replay cells --machine bus --processors 1e6", "available"),
         ] {
-            shell(&folder, &format!("ulimit -v 400000; {command}")).exits(2, &[limit]);
+            folder.shell(&format!("ulimit -v 400000; {command}")).exits(2, &[limit]);
         }
     }
 
@@ -167,7 +162,9 @@ mod shell {
     fn a_write_that_fails_leaves_the_old_file() {
         let folder = Folder::new();
         folder.lapdes("run compute --set s_ent=1 --out r.jsonl").succeeds();
-        shell(folder.write("page.html", "good"), "trap '' XFSZ; ulimit -f 1; $0 report r.jsonl --out page.html")
+        folder
+            .write("page.html", "good")
+            .shell("trap '' XFSZ; ulimit -f 1; $0 report r.jsonl --out page.html")
             .exits(1, &["cannot write page.html"]);
         assert_eq!(
             (folder.read("page.html"), std::fs::read_dir(folder.path("")).unwrap().count()),

@@ -49,6 +49,67 @@ fn a_simulator_that_misbehaves_gets_no_rate() {
     }
 }
 
+/// A simulator on threads that is lapdes in disguise. `fault` is a `sed` script for its parameters and its output.
+fn disguised(fault: &str) -> Folder {
+    let folder = Folder::new();
+    let script = r#"settings=$(echo " $1" | sed -E "s/ model=\S+//; s/ / --set /g; FAULT")
+        case $1 in model=phold*) scenario=phold;; *) scenario=compute;; esac
+        'BINARY' run $scenario $settings --ranks $2 --transport threads --engine optimistic --json \
+            ${LAPDES_TRACE:+--trace "$LAPDES_TRACE"} 2>&1 | sed -E "FAULT""#;
+    folder.script("simulator", &script.replace("FAULT", fault).replace("BINARY", BINARY));
+    let adapter = r#"name = "other"
+        model = ["lapdes", "phold"]
+        command = ["./simulator", "{workload}", "{ranks}"]
+        threads = true
+        events = '"named_by".*?"events":(\d+)'
+        seconds = '"run_seconds":([^,]+)'
+        digest = '"digest":"(\w+)'"#;
+    folder.write("a.toml", adapter);
+    folder
+}
+
+#[test]
+fn an_adapter_with_a_digest_is_verified_and_needs_no_launcher_for_threads() {
+    let folder = disguised(r#"s/(digest...)([0-9a-f]+)/\\10x\\U\\2/"#);
+    folder.lapdes(&format!("{SUITE} --external a.toml --ranks 1,2")).succeeds();
+    let records = folder.records("r.jsonl");
+    assert_eq!(records.iter().map(|record| number(&record["ranks"])).collect::<Vec<_>>(), [1.0, 1.0, 2.0]);
+    assert!(records.iter().all(|record| record["verified"] == true && record["digest"] == records[0]["digest"]));
+    assert!(!folder.lapdes("report r.jsonl").succeeds().stdout.contains("unverified"));
+    folder.lapdes("check a.toml --ranks 2").exits(0, &["in 19 cases."]);
+}
+
+#[test]
+fn an_adapter_with_a_wrong_digest_or_count_exits_1() {
+    for (fault, cause) in [
+        ("s/seed=1 /seed=2 /", "digest mismatch"),
+        (r#"s/(.events.:)/\\11/"#, "count mismatch"),
+        ("s/digest/dgst/", "no hexadecimal number for `digest`"),
+    ] {
+        let folder = disguised(fault);
+        folder.lapdes(&format!("{SUITE} --external a.toml")).exits(1, &[cause]);
+        assert!(!folder.lapdes("report r.jsonl --format bencher").succeeds().stdout.contains("other"));
+        folder.lapdes("check a.toml --ranks 1").exits(1, &["`one entity`"]);
+    }
+}
+
+#[test]
+fn check_narrows_a_ports_fault_and_reads_its_trace() {
+    let folder = disguised("s/invert=true/invert=false/");
+    let checked = folder.lapdes("check a.toml --ranks 2").exits(1, &["wrong on the case `skew`"]);
+    checked.prints(&["model=lapdes n_ent=2 s_ent=1 end_time=1 p_send=0.3 invert=true", "event 1 of entity"]);
+
+    folder.write("a.toml", folder.read("a.toml") + "\nenvironment.LAPDES_TRACE = ''");
+    folder.lapdes("check a.toml --ranks 1").exits(1, &[]).prints(&["--trace"]);
+    folder.write("t.csv", "destination,source,receive_time\n0,0,1e-9\n");
+    folder
+        .lapdes("check a.toml --ranks 1 --trace t.csv")
+        .exits(1, &[])
+        .prints(&["handled one at time 1e-9 from entity 0"]);
+    adapter("").lapdes("check a.toml").exits(2, &["no `digest` pattern"]);
+    folder.lapdes("check simpi").exits(2, &["did you mean `simpy`?"]);
+}
+
 #[test]
 fn a_bad_adapter_fails_before_any_run() {
     for (old, new, cause) in [

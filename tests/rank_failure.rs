@@ -78,26 +78,17 @@ fn over_mpi_the_job_ends_with_the_cause() {
 
 #[cfg(target_os = "linux")]
 mod signals {
-    use std::os::unix::process::CommandExt;
-    use std::process::{Child, Command, Stdio};
+    use std::process::{Child, Stdio};
 
-    use super::common::{Folder, PATIENCE, command};
+    use super::common::processes::{processes_in, send, wait_until, with_default_signals};
+    use super::common::{BINARY, Folder, PATIENCE};
     use super::*;
 
     /// Each with the number of worker processes that three ranks take.
     const TRANSPORTS: &[(&str, usize)] =
         if cfg!(feature = "mpi") { &[("threads", 1), ("mpi", 3)] } else { &[("threads", 1)] };
 
-    #[track_caller]
-    fn wait_until(limit: Duration, mut condition: impl FnMut() -> bool) {
-        let began = Instant::now();
-        while !condition() {
-            assert!(began.elapsed() < limit, "still waiting after {limit:?}");
-            std::thread::sleep(Duration::from_millis(20));
-        }
-    }
-
-    /// An endless run, whose processes are known by the folder that they work in.
+    /// An endless run.
     struct Running {
         folder: Folder,
         child: Child,
@@ -106,43 +97,28 @@ mod signals {
     impl Running {
         fn start((transport, workers): (&str, usize)) -> Self {
             let folder = Folder::new();
-            let mut command =
-                command(&format!("run phold --set end_time=1e9 --ranks 3 --transport {transport} --out r.jsonl"));
+            let mut command = with_default_signals(BINARY);
+            command.args("run phold --set end_time=1e9 --ranks 3 --out r.jsonl --transport".split(' ')).arg(transport);
             let stderr = std::fs::File::create(folder.path("stderr")).unwrap();
-            let child = command
-                .current_dir(folder.path(""))
-                .process_group(0)
-                .stdout(Stdio::null())
-                .stderr(stderr)
-                .spawn()
-                .unwrap();
+            let child = command.current_dir(folder.path("")).stdout(Stdio::null()).stderr(stderr).spawn().unwrap();
             let running = Self { folder, child };
             wait_until(PATIENCE, || running.workers().len() == workers);
             std::thread::sleep(Duration::from_secs(1));
             running
         }
 
-        fn processes(&self) -> Vec<String> {
-            let pids = std::fs::read_dir("/proc")
-                .unwrap()
-                .flatten()
-                .map(|entry| entry.file_name().to_string_lossy().into_owned());
-            let folder = self.folder.path("").canonicalize().unwrap();
-            pids.filter(|pid| std::fs::read_link(format!("/proc/{pid}/cwd")).is_ok_and(|cwd| cwd == folder)).collect()
-        }
-
-        fn workers(&self) -> Vec<String> {
-            let is_worker = |pid: &String| {
+        fn workers(&self) -> Vec<u32> {
+            let is_worker = |pid: &u32| {
                 std::fs::read_to_string(format!("/proc/{pid}/cmdline"))
                     .is_ok_and(|line| line.split('\0').nth(1) == Some("worker"))
             };
-            self.processes().into_iter().filter(is_worker).collect()
+            processes_in(&self.folder).into_iter().filter(is_worker).collect()
         }
 
         /// Returns the exit status and stderr.
         fn ends_after(mut self, signal: &str, target: &str) -> (Option<i32>, String) {
-            assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {target}")]).status().unwrap().success());
-            wait_until(DEADLINE, || self.processes().is_empty());
+            send(signal, target);
+            wait_until(DEADLINE, || processes_in(&self.folder).is_empty());
             assert_eq!(std::fs::read(self.folder.path("r.jsonl")).unwrap_or_default(), b"");
             (self.child.wait().unwrap().code(), self.folder.read("stderr"))
         }
@@ -159,7 +135,7 @@ mod signals {
         for &transport in TRANSPORTS {
             let running = Running::start(transport);
             let victim = running.workers().pop().unwrap();
-            let (status, stderr) = running.ends_after("KILL", &victim);
+            let (status, stderr) = running.ends_after("KILL", &victim.to_string());
             assert!(
                 status == Some(1) && stderr.contains("killed") && stderr.contains("signal"),
                 "{status:?}: {stderr}"

@@ -27,7 +27,7 @@ fn repeats_come_in_rounds_that_each_start_with_another_engine() {
     let first_round = ["1 sequential 1", "1 bsp 1", "1 bsp 2", "2 sequential 1", "2 bsp 1", "2 bsp 2"];
     let second_round = ["1 bsp 1", "1 bsp 2", "1 sequential 1", "2 bsp 1", "2 bsp 2", "2 sequential 1"];
     assert_eq!(records.iter().map(label).collect::<Vec<_>>(), [first_round, second_round].concat());
-    assert!(records.iter().all(|record| (record["verified"] == true) == (record["engine"] == "bsp")));
+    assert!(records.iter().all(|record| record["verified"] == true));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-# Tests, benchmarks and a dashboard. docs/results.md explains how to adopt this file.
+# lapdes's own tests, benchmarks and dashboard. docs/ci.md has a workflow for other repositories.
 name: benchmark
 
 on:
@@ -10,73 +10,31 @@ permissions:
   contents: read
 
 jobs:
+  # In Debian, because on the runner's own Ubuntu, MPICH makes every process rank 0 of 1 and Chromium has no sandbox.
   test:
-    runs-on: ubuntu-latest
+    runs-on: ubuntu-24.04
+    container:
+      image: rust:1.95-bookworm
+      # Without an init process, those that the tests kill would never be reaped.
+      options: --init --shm-size 1g
+    env:
+      # A container may not read another process's memory.
+      OMPI_MCA_btl_vader_single_copy_mechanism: none
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: scripts/test
 
   suite:
-    runs-on: ubuntu-latest
-    env:
-      BASE: ${{ github.event.pull_request.base.sha || github.event.before }}
-    steps:
-      - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0
-
-      - name: Build this commit and the one that it is compared with
-        run: |
-          cargo build --release --locked
-          cp target/release/lapdes lapdes-new
-          if git cat-file -e "$BASE:Cargo.toml"; then
-            git worktree add "$RUNNER_TEMP/base" "$BASE"
-            cargo build --release --locked --manifest-path "$RUNNER_TEMP/base/Cargo.toml"
-            cp "$RUNNER_TEMP/base/target/release/lapdes" lapdes-base
-          fi
-
-      # Runners differ and drift, so both builds run on this one, a round each in turn.
-      - name: Run the quick suite
-        run: |
-          for round in 1 2 3 4 5 6 7 8; do
-            if [ -x lapdes-base ]; then ./lapdes-base suite --repeat "$round" --resume --out base.jsonl; fi
-            ./lapdes-new suite --repeat "$round" --resume --out new.jsonl
-          done
-
-      - name: Report
-        run: |
-          ./lapdes-new report new.jsonl --format markdown >> "$GITHUB_STEP_SUMMARY"
-          ./lapdes-new report new.jsonl --format html --out report.html
-          ./lapdes-new report new.jsonl --format github-benchmark --out dashboard.json
-
-      - uses: actions/upload-artifact@v4
-        with:
-          name: results
-          path: |
-            *.jsonl
-            report.html
-            dashboard.json
-
-      - name: Fail on a real regression
-        if: hashFiles('base.jsonl') != ''
-        run: ./lapdes-new compare base.jsonl new.jsonl --threshold 10
-
-  dashboard:
-    if: ${{ !cancelled() && github.event_name == 'push' && needs.test.result == 'success' }}
-    needs: [test, suite]
-    runs-on: ubuntu-latest
-    concurrency: dashboard
+    needs: test
+    runs-on: ubuntu-24.04
+    concurrency: benchmark-${{ github.ref }}
     permissions:
       contents: write
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v7
+      - uses: ./
         with:
-          name: results
-      - uses: benchmark-action/github-action-benchmark@v1
-        with:
-          name: lapdes
-          tool: customBiggerIsBetter
-          output-file-path: dashboard.json
-          github-token: ${{ github.token }}
-          auto-push: true
+          build: cargo build --release --locked
+          program: target/release/lapdes
+          # The head's scenarios on both sides, so that a change of grid is no missing point.
+          arguments: $LAPDES_HEAD/scenarios/*.toml

@@ -43,3 +43,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let workload = Scenario::parse("[parameters]\nn_ent = 1000\ns_ent = 200", "example")?.workload()?;
     Ok(workload.visit(&RunOptions::new(EngineKind::Sequential), Contest)??)
 }
+
+#[test]
+fn its_assertions_hold() {
+    main().unwrap();
+}

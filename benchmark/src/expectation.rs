@@ -2,6 +2,9 @@ use lapdes_engines::{Checkpoint, EngineKind, Event, Model};
 
 use crate::{EntityTotals, RunOptions};
 
+/// Handling an event costs about as much as this many kernel operations.
+pub const EVENT_COST_IN_OPS: f64 = 100.0;
+
 /// The resident memory of a process that has built nothing yet.
 const PROCESS_BYTES: f64 = 6e6;
 /// What an MPI library adds to each.
@@ -10,6 +13,10 @@ const MPI_BYTES: f64 = 12e6;
 const RANK_BYTES: f64 = 1e6;
 /// Each rank's empty buffers and bookkeeping for each other rank.
 const RANK_PAIR_BYTES: f64 = 200.0;
+/// The nodes of a B-tree may be half empty.
+const REFERENCE_SLACK: f64 = 2.2;
+/// An entity's row in a record: as data and as JSON, in the worker and in the command.
+const REPORTED_ENTITY_BYTES: f64 = 500.0;
 
 /// What a workload will do on average, worked out without running it.
 #[derive(Clone, Debug, Default)]
@@ -29,6 +36,10 @@ pub struct Expectation {
     pub pending_events: f64,
     /// Elements in all lists.
     pub list_elements: f64,
+    /// Elements in the longest list.
+    pub longest_list: f64,
+    /// The most events that one entity starts with.
+    pub most_first_events: f64,
     /// The busiest entity's share of the work.
     pub largest_share: f64,
     /// Messages sent in one lookahead, which a parallel engine holds in its buffers.
@@ -74,8 +85,22 @@ impl Expectation {
             bytes += processes * self.entities * 8.0;
         }
         if options.per_entity {
-            bytes += self.entities * ((ranks + 1.0) * size_of::<EntityTotals>() as f64 + 2.0 * 8.0 * self.time_bins);
+            // Any rank may count for any entity, in a vector that doubles, and the root gets a copy of each.
+            let copies = 2.0 * (ranks + 1.0) + if over_mpi { ranks } else { 0.0 };
+            let bins = if self.time_bins > 0.0 { 3.0 * (16.0 + 8.0 * self.time_bins) } else { 0.0 };
+            bytes += self.entities * (copies * size_of::<EntityTotals>() as f64 + bins + REPORTED_ENTITY_BYTES);
         }
         bytes
+    }
+
+    /// The peak memory of [`Workload::run_reference`](crate::Workload::run_reference).
+    pub fn reference_memory_bytes(&self) -> f64 {
+        let slack = self.pending_events * self.event_bytes * (REFERENCE_SLACK - 1.0);
+        self.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false) + slack
+    }
+
+    /// The work of a run, with an event that computes nothing as the unit.
+    pub fn work(&self) -> f64 {
+        self.events + self.ops / EVENT_COST_IN_OPS
     }
 }

@@ -12,28 +12,32 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod custom;
 mod expectation;
-#[doc(hidden)]
-pub mod input;
 mod kernel;
-mod lapdes;
-#[doc(hidden)]
-pub mod output;
-mod phold;
+mod models;
 mod random;
+mod reference;
 mod run;
 mod scenario;
 mod totals;
+#[cfg(test)]
+mod vectors;
+mod visitor;
 mod workload;
 
+pub use custom::{CustomModel, Parameters};
 pub use expectation::Expectation;
-pub use input::InputError;
 pub use kernel::{Kernel, KernelKind};
+pub use lapdes_files::InputError;
+pub use models::ModelKind;
 pub use random::Stream;
-pub use run::{ModelVisitor, Ranks, RunOptions};
+pub use reference::Reference;
+pub use run::{Ranks, RunOptions};
 pub use scenario::{Point, Scenario, SweepSize};
 pub use totals::{EntityTotals, Totals};
-pub use workload::{ModelKind, Parameters, Workload};
+pub use visitor::{BuiltInModel, ModelConsumer, ModelVisitor};
+pub use workload::Workload;
 
 /// The version of the workloads' definition. It rises whenever a digest changes.
 pub const WORKLOAD_VERSION: u32 = 1;

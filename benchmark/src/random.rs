@@ -90,3 +90,10 @@ impl Stream {
         }
     }
 }
+
+#[test]
+fn the_shipped_ziggurat_is_this_one() {
+    let row = |layer: usize| format!("{layer},{:?},{:?}", ZIGGURAT.right_edges[layer], ZIGGURAT.floors[layer]);
+    // Nothing reads the floor of layer 0.
+    crate::vectors::assert_shipped("ziggurat.csv", "layer,edge,floor", (0..=LAYERS).map(row));
+}

@@ -1,14 +1,14 @@
-//! Runs a workload on a built-in engine.
+//! How and where to run a model.
 
 use std::sync::Arc;
 
 use lapdes_engines::{
-    AnyEngine, EngineKind, Error, Link, Model, Placement, Progress, QueueKind, Report, Simulation, ThreadTransport,
-    Transport,
+    AnyEngine, Engine, EngineKind, Error, Link, Model, Placement, Progress, QueueKind, Report, Simulation,
+    ThreadTransport, Transport,
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{KernelKind, Totals, Workload};
+use crate::KernelKind;
 
 /// How to run a workload. Nothing here changes its digest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -22,7 +22,7 @@ pub struct RunOptions {
     pub placement: Placement,
     /// The kernel's instructions.
     pub kernel: KernelKind,
-    /// Whether to fill [`Totals::entities`]. Counting is part of the run time.
+    /// Whether to fill [`Totals::entities`](crate::Totals::entities). Counting is part of the run time.
     pub per_entity: bool,
     /// Kept up to date during the run.
     #[serde(skip)]
@@ -61,15 +61,6 @@ impl Ranks<'_> {
     }
 }
 
-/// Code that works on any model, for [`Workload::visit`].
-pub trait ModelVisitor {
-    /// What it gives.
-    type Output;
-
-    /// Does the work.
-    fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output;
-}
-
 impl RunOptions {
     /// The defaults, with `engine`.
     pub fn new(engine: EngineKind) -> Self {
@@ -79,27 +70,20 @@ impl RunOptions {
 
     /// Runs any model with these options. Ranks other than the root get `None`.
     pub fn run<M: Model>(&self, model: &M, ranks: Ranks<'_>) -> Result<Option<Report<M::Tally>>, Error> {
-        let engine = AnyEngine::new(self.engine, self.queue);
+        self.run_on_engine(&AnyEngine::new(self.engine, self.queue), model, ranks)
+    }
+
+    /// Like [`run`](Self::run), with `engine` in place of the built-in engine and queue.
+    pub fn run_on_engine<M: Model>(
+        &self,
+        engine: &impl Engine,
+        model: &M,
+        ranks: Ranks<'_>,
+    ) -> Result<Option<Report<M::Tally>>, Error> {
         let simulation = Simulation::new(model).placement(self.placement).progress(&self.progress);
         match ranks {
-            Ranks::Threads(count) => simulation.run(&engine, count).map(Some),
-            Ranks::Joined(transport) => simulation.run_on(&engine, transport),
+            Ranks::Threads(count) => simulation.run(engine, count).map(Some),
+            Ranks::Joined(transport) => simulation.run_on(engine, transport),
         }
-    }
-}
-
-impl Workload {
-    /// Runs the workload. Ranks other than the root get `None`.
-    #[inline(never)]
-    pub fn run(&self, options: &RunOptions, ranks: Ranks<'_>) -> Result<Option<Report<Totals>>, Error> {
-        struct Run<'a, 'b>(&'a RunOptions, Ranks<'b>);
-        impl ModelVisitor for Run<'_, '_> {
-            type Output = Result<Option<Report<Totals>>, Error>;
-
-            fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-                self.0.run(model, self.1)
-            }
-        }
-        self.visit(options, Run(options, ranks))?
     }
 }

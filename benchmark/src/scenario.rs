@@ -3,11 +3,14 @@
 use std::path::Path;
 
 use lapdes_engines::{MAX_RANKS, named_enum};
+use lapdes_files::{Entry, InputError, Table, read_text, suggest};
 
-use crate::input::{Entry, InputError, Table, read_text};
-use crate::{ModelKind, Workload};
+use crate::models::BuiltIn;
+use crate::workload::Resolved;
+use crate::{CustomModel, ModelKind, Workload};
 
 const FORMAT: u32 = 1;
+const FILE_KEYS: &[&str] = &["format", "name", "description", "model", "parameters", "sweep", "quick"];
 const MOST_POINTS: usize = 100_000;
 
 named_enum! {
@@ -27,10 +30,48 @@ named_enum! {
 pub struct Scenario {
     name: String,
     description: String,
-    model: ModelKind,
+    model: Choice,
     parameters: Table,
     sweep: Table,
     quick: Table,
+}
+
+#[derive(Clone, Debug)]
+enum Choice {
+    BuiltIn(ModelKind),
+    Custom(CustomModel),
+}
+
+impl Choice {
+    fn of(file: &Table, custom_models: &[CustomModel]) -> Result<Self, InputError> {
+        let name = file.text("model")?.unwrap_or_default().trim();
+        if let Some(custom) = custom_models.iter().find(|custom| custom.name().eq_ignore_ascii_case(name)) {
+            return Ok(Self::Custom(custom.clone()));
+        }
+        match file.choice("model") {
+            Ok(kind) => Ok(Self::BuiltIn(kind.unwrap_or_default())),
+            Err(unknown) if custom_models.is_empty() => Err(unknown),
+            Err(_) => {
+                let built_in = ModelKind::ALL.iter().map(|kind| kind.name());
+                let known: Vec<_> = built_in.chain(custom_models.iter().map(CustomModel::name)).collect();
+                Err(file.require("model")?.must_be(format!("a model; {}", suggest(name, &known))))
+            }
+        }
+    }
+
+    fn keys(&self) -> Vec<&str> {
+        match self {
+            Self::BuiltIn(kind) => kind.keys().to_vec(),
+            Self::Custom(custom) => custom.keys(),
+        }
+    }
+
+    fn read(&self, parameters: &Table) -> Result<Workload, InputError> {
+        Ok(Workload(match self {
+            Self::BuiltIn(kind) => Resolved::BuiltIn(BuiltIn::read(*kind, parameters)?),
+            Self::Custom(custom) => Resolved::Custom(Box::new(custom.read(parameters)?)),
+        }))
+    }
 }
 
 /// One workload of a sweep.
@@ -51,13 +92,18 @@ impl Scenario {
 
     /// Reads a scenario's text. `source` names it in messages, and gives the default name.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
+        Self::parse_with(text, source, &[])
+    }
+
+    /// Like [`parse`](Self::parse), for a scenario that may name one of `custom_models`.
+    pub fn parse_with(text: &str, source: &str, custom_models: &[CustomModel]) -> Result<Self, InputError> {
         let file = Table::parse(text, source)?;
         file.check_format(FORMAT)?;
-        let model: ModelKind = file.choice("model")?.unwrap_or_default();
-        if let Some(key) = model.keys().iter().find(|key| file.get(key).is_some()) {
+        let model = Choice::of(&file, custom_models)?;
+        if let Some(key) = model.keys().iter().find(|key| file.get(key).is_some() && !FILE_KEYS.contains(key)) {
             return Err(file.error_at(key, format!("`{key}` belongs below the line [parameters]")));
         }
-        file.allow_only(&["format", "name", "description", "model", "parameters", "sweep", "quick"])?;
+        file.allow_only(FILE_KEYS)?;
         let stem = Path::new(source).file_stem().unwrap_or_default().to_string_lossy();
         let scenario = Self {
             name: file.text("name")?.unwrap_or(&stem).to_owned(),
@@ -67,9 +113,10 @@ impl Scenario {
             sweep: file.table("sweep")?,
             quick: file.table("quick")?,
         };
-        scenario.parameters.allow_only(model.keys())?;
+        let keys = scenario.model.keys();
+        scenario.parameters.allow_only(&keys)?;
         for grid in [&scenario.sweep, &scenario.quick] {
-            grid.allow_only(&[model.keys(), &["ranks"]].concat())?;
+            grid.allow_only(&[&keys[..], &["ranks"]].concat())?;
             if let Some(empty) = grid.entries().iter().find(|entry| entry.items().is_empty()) {
                 return Err(grid.error_at(&empty.key, format!("`{}` needs at least one value", empty.key)));
             }
@@ -89,7 +136,10 @@ impl Scenario {
 
     /// Its model.
     pub fn model(&self) -> ModelKind {
-        self.model
+        match self.model {
+            Choice::BuiltIn(kind) => kind,
+            Choice::Custom(_) => ModelKind::Custom,
+        }
     }
 
     /// Applies `KEY=VALUE`, which also takes the key out of the sweep. The value is checked when a
@@ -99,18 +149,17 @@ impl Scenario {
     }
 
     /// Like [`set`](Self::set), with `source` as the place that messages name.
-    #[doc(hidden)]
     pub fn set_from(&mut self, assignment: &str, source: &str) -> Result<(), InputError> {
         let entry = Entry::assignment(assignment, source)?;
         self.sweep.remove(&entry.key);
         self.quick.remove(&entry.key);
         self.parameters.set(entry);
-        self.parameters.allow_only(self.model.keys())
+        self.parameters.allow_only(&self.model.keys())
     }
 
     /// The point of `[parameters]`.
     pub fn workload(&self) -> Result<Workload, InputError> {
-        Workload::read(self.model, &self.parameters)
+        self.model.read(&self.parameters)
     }
 
     /// Every combination of the swept values, the last key changing fastest. Combinations that
@@ -134,14 +183,15 @@ impl Scenario {
             }
         }
 
-        let (mut points, mut seen, mut parameters) =
-            (Vec::new(), std::collections::HashSet::new(), self.parameters.clone());
+        let mut points = Vec::new();
+        let mut seen = std::collections::HashSet::new();
+        let mut parameters = self.parameters.clone();
         for mut index in 0..count {
             for axis in grid.entries().iter().rev() {
                 parameters.set(axis.items()[index % axis.items().len()].clone());
                 index /= axis.items().len();
             }
-            let workload = Workload::read(self.model, &parameters)?;
+            let workload = self.model.read(&parameters)?;
             if seen.insert(format!("{workload:?}")) {
                 points.push(Point { workload, ranks: ranks.clone() });
             }

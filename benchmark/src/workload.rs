@@ -1,53 +1,36 @@
-use lapdes_engines::{Error, Time, named_enum};
+use lapdes_engines::{Error, Model, Report, Simulation, Time};
+use lapdes_files::{Entry, InputError, Table, Value, restore_integers};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::input::{Entry, InputError, Table, Value, restore_integers};
-use crate::lapdes::{self, LaPdes, Profiles};
-use crate::phold::{self, Phold};
-use crate::{Expectation, Kernel, ModelVisitor, RunOptions};
-
-pub(crate) const MOST_ENTITIES: u32 = 1_000_000_000;
-pub(crate) const LATEST_TIME: f64 = 1e300;
-
-named_enum! {
-    /// The built-in models.
-    #[derive(Default)]
-    pub enum ModelKind {
-        /// La-pdes.
-        #[default]
-        LaPdes = "lapdes",
-        /// PHOLD.
-        Phold = "phold",
-    }
-}
-
-impl ModelKind {
-    /// The keys of its parameters.
-    pub fn keys(self) -> &'static [&'static str] {
-        match self {
-            Self::LaPdes => lapdes::KEYS,
-            Self::Phold => phold::KEYS,
-        }
-    }
-}
-
-/// Parameters by their scenario keys.
-pub type Parameters = serde_json::Map<String, serde_json::Value>;
+use crate::custom::{Custom, Parameters};
+use crate::models::BuiltIn;
+use crate::visitor::Visiting;
+use crate::{Expectation, Kernel, ModelConsumer, ModelKind, ModelVisitor, Ranks, Reference, RunOptions, Totals};
 
 /// A model with all its parameters checked and resolved. It fixes the digest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(into = "(ModelKind, Parameters)", try_from = "(ModelKind, Parameters)")]
-pub struct Workload(Resolved);
+#[serde(into = "Stored", try_from = "Stored")]
+pub struct Workload(pub(crate) Resolved);
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
+pub(crate) enum Resolved {
+    BuiltIn(BuiltIn),
+    Custom(Box<Custom>),
+}
+
+#[derive(Serialize, Deserialize)]
 #[serde(untagged)]
-enum Resolved {
-    LaPdes(lapdes::Parameters),
-    Phold(phold::Parameters),
+enum Stored {
+    BuiltIn(ModelKind, Parameters),
+    Custom(Box<Custom>),
 }
 
 impl Workload {
     /// The workload that a record's `model` and `parameters` describe. Missing keys take their defaults.
+    ///
+    /// # Errors
+    /// If a key is unknown, missing or out of range.
     pub fn new(model: ModelKind, parameters: &Parameters) -> Result<Self, InputError> {
         let place = "parameters";
         let mut table = Table::new(place);
@@ -55,38 +38,45 @@ impl Workload {
             let value = Value::Text(value.as_str().map_or_else(|| value.to_string(), str::to_owned));
             table.set(Entry { key: key.clone(), value, place: place.to_owned() });
         }
-        Self::read(model, &table)
-    }
-
-    pub(crate) fn read(model: ModelKind, table: &Table) -> Result<Self, InputError> {
-        Ok(Self(match model {
-            ModelKind::LaPdes => Resolved::LaPdes(lapdes::Parameters::read(table)?),
-            ModelKind::Phold => Resolved::Phold(phold::Parameters::read(table)?),
-        }))
+        Ok(Self(Resolved::BuiltIn(BuiltIn::read(model, &table)?)))
     }
 
     /// Which model it is.
     pub fn model(&self) -> ModelKind {
-        match self.0 {
-            Resolved::LaPdes(_) => ModelKind::LaPdes,
-            Resolved::Phold(_) => ModelKind::Phold,
+        match &self.0 {
+            Resolved::BuiltIn(built_in) => built_in.kind(),
+            Resolved::Custom(_) => ModelKind::Custom,
+        }
+    }
+
+    /// What scenarios and records call its model.
+    pub fn model_name(&self) -> &str {
+        match &self.0 {
+            Resolved::BuiltIn(built_in) => built_in.kind().name(),
+            Resolved::Custom(custom) => &custom.name,
         }
     }
 
     /// Every parameter, defaults included. Whole numbers are integers.
     pub fn parameters(&self) -> Parameters {
-        let Ok(serde_json::Value::Object(mut parameters)) = serde_json::to_value(&self.0) else {
-            return Parameters::new();
+        let mut parameters = match &self.0 {
+            Resolved::BuiltIn(built_in) => match serde_json::to_value(built_in) {
+                Ok(serde_json::Value::Object(parameters)) => parameters,
+                _ => Parameters::new(),
+            },
+            Resolved::Custom(custom) => custom.parameters.clone(),
         };
         parameters.values_mut().for_each(restore_integers);
         parameters
     }
 
     /// The keys that are required or differ from their defaults. They suffice to name the workload.
-    #[doc(hidden)]
     pub fn distinguishing_keys(&self) -> Vec<String> {
+        if let Resolved::Custom(custom) = &self.0 {
+            return custom.changed_keys.clone();
+        }
         let own = self.parameters();
-        let is_required = |key: &str| matches!(key, "n_ent" | "s_ent");
+        let is_required = |key: &str| self.model().required_keys().contains(&key);
         let required = own.clone().into_iter().filter(|(key, _)| is_required(key)).collect();
         let defaults = Self::new(self.model(), &required).map(|plain| plain.parameters()).unwrap_or_default();
         own.into_iter()
@@ -98,34 +88,93 @@ impl Workload {
     /// The least delay between entities.
     pub fn lookahead(&self) -> f64 {
         match &self.0 {
-            Resolved::LaPdes(parameters) => parameters.min_delay,
-            Resolved::Phold(parameters) => parameters.min_delay,
+            Resolved::BuiltIn(built_in) => built_in.lookahead(),
+            Resolved::Custom(custom) => custom.lookahead,
         }
     }
 
-    /// When sending stops.
+    /// When sending stops. For a custom model it is the parameter `end_time`, or else never.
     pub fn end_time(&self) -> Time {
-        Time(match &self.0 {
-            Resolved::LaPdes(parameters) => parameters.end_time,
-            Resolved::Phold(parameters) => parameters.end_time,
-        })
+        match &self.0 {
+            Resolved::BuiltIn(built_in) => built_in.end_time(),
+            Resolved::Custom(custom) => custom.end_time(),
+        }
     }
 
-    /// What a run will do on average.
+    /// What a run will do on average. Of a custom model only the entities are known; the counts are 0.
     pub fn expectation(&self) -> Expectation {
         match &self.0 {
-            Resolved::LaPdes(parameters) => lapdes::expectation(&Profiles::new(parameters.clone())),
-            Resolved::Phold(parameters) => parameters.expectation(),
+            Resolved::BuiltIn(built_in) => built_in.expectation(),
+            Resolved::Custom(custom) => custom.expectation(),
         }
     }
 
-    /// Hands the model to `visitor`, with the kernel and the tallies that `options` ask for.
+    /// Lends the model to `visitor`, with the kernel and the tallies that `options` ask for.
+    ///
+    /// # Errors
+    /// If the processor lacks that kernel, or the model is a custom one.
     pub fn visit<V: ModelVisitor>(&self, options: &RunOptions, visitor: V) -> Result<V::Output, Error> {
-        let (kernel, per_entity) = (Kernel::new(options.kernel)?, options.per_entity);
-        Ok(match self.0.clone() {
-            Resolved::LaPdes(parameters) => visitor.visit(&LaPdes::new(parameters, kernel, per_entity)),
-            Resolved::Phold(parameters) => visitor.visit(&Phold { parameters, per_entity }),
-        })
+        self.give_to(options, Visiting(visitor))
+    }
+
+    /// Like [`visit`](Self::visit), but `consumer` keeps the model.
+    pub fn give_to<C: ModelConsumer>(&self, options: &RunOptions, consumer: C) -> Result<C::Output, Error> {
+        Ok(self.built_in()?.give_to(consumer, Kernel::new(options.kernel)?, options.per_entity))
+    }
+
+    /// The custom model, which must have been declared as an `M`.
+    ///
+    /// # Errors
+    /// If it is a built-in model, or its parameters make no `M`.
+    pub fn custom_model<M: DeserializeOwned>(&self) -> Result<M, Error> {
+        match &self.0 {
+            Resolved::Custom(custom) => custom.model().map_err(Error::Model),
+            Resolved::BuiltIn(_) => Err(Error::Unsupported(format!("{} is a built-in model", self.model_name()))),
+        }
+    }
+
+    /// Runs the workload. Ranks other than the root get `None`.
+    ///
+    /// # Errors
+    /// Those of [`visit`](Self::visit) and of [`Simulation::run`].
+    #[inline(never)]
+    pub fn run(&self, options: &RunOptions, ranks: Ranks<'_>) -> Result<Option<Report<Totals>>, Error> {
+        struct Run<'a, 'b>(&'a RunOptions, Ranks<'b>);
+        impl ModelVisitor for Run<'_, '_> {
+            type Output = Result<Option<Report<Totals>>, Error>;
+
+            fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+                self.0.run(model, self.1)
+            }
+        }
+        self.visit(options, Run(options, ranks))?
+    }
+
+    /// The right answer: a run on the [`Reference`] engine, with a kernel written for checking alone.
+    ///
+    /// # Errors
+    /// As for [`run`](Self::run).
+    #[inline(never)]
+    pub fn run_reference(&self) -> Result<Report<Totals>, Error> {
+        struct Run;
+        impl ModelVisitor for Run {
+            type Output = Result<Report<Totals>, Error>;
+
+            fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+                Simulation::new(model).run(&Reference, 1)
+            }
+        }
+        self.built_in()?.give_to(Visiting(Run), Kernel::plain(), false)
+    }
+
+    fn built_in(&self) -> Result<BuiltIn, Error> {
+        match &self.0 {
+            Resolved::BuiltIn(built_in) => Ok(built_in.clone()),
+            Resolved::Custom(custom) => Err(Error::Unsupported(format!(
+                "this needs a built-in model, and {} is not one; record a trace of it with `run --trace`, and use that",
+                custom.name
+            ))),
+        }
     }
 }
 
@@ -143,14 +192,22 @@ impl TryFrom<(ModelKind, Parameters)> for Workload {
     }
 }
 
-/// Refuses a step that rounding would swallow somewhere before the end.
-pub(crate) fn check_resolution(table: &Table, end_time: f64, key: &str, step: f64) -> Result<(), InputError> {
-    let last = end_time + step;
-    if last + step / 2.0 > last {
-        return Ok(());
+impl From<Workload> for Stored {
+    fn from(workload: Workload) -> Self {
+        match workload.0 {
+            Resolved::BuiltIn(_) => Self::BuiltIn(workload.model(), workload.parameters()),
+            Resolved::Custom(custom) => Self::Custom(custom),
+        }
     }
-    let problem = format!(
-        "`end_time` is {end_time:e}, and adding `{key}` = {step:e} to so large a time changes nothing; keep end_time below 1e15 × {key}"
-    );
-    Err(table.error_at(if step == 1.0 { "end_time" } else { key }, problem))
+}
+
+impl TryFrom<Stored> for Workload {
+    type Error = InputError;
+
+    fn try_from(stored: Stored) -> Result<Self, InputError> {
+        match stored {
+            Stored::BuiltIn(model, parameters) => Self::new(model, &parameters),
+            Stored::Custom(custom) => Ok(Self(Resolved::Custom(custom))),
+        }
+    }
 }

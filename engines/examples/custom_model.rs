@@ -62,3 +62,8 @@ fn main() -> Result<(), Error> {
     println!("{} people heard it; digest {}", parallel.tallies.iter().sum::<u64>(), parallel.digest);
     Ok(())
 }
+
+#[test]
+fn its_assertions_hold() {
+    main().unwrap();
+}

@@ -14,9 +14,15 @@ const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 pub struct Digest(u64);
 
 impl Digest {
-    /// Addition ignores the order of entities and ranks.
-    pub(crate) fn combine(self, other: Self) -> Self {
+    /// The digest of two groups of entities together. It is their sum, so order does not matter.
+    #[must_use]
+    pub fn combine(self, other: Self) -> Self {
         Self(self.0.wrapping_add(other.0))
+    }
+
+    /// The number that is printed in hexadecimal.
+    pub fn to_bits(self) -> u64 {
+        self.0
     }
 }
 

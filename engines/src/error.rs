@@ -48,10 +48,18 @@ pub enum Error {
     /// Ranks could not be started or could not talk to each other.
     #[error("{0}")]
     Transport(String),
+
+    /// An engine broke a rule of [`Shard`](crate::Shard), so its count or its time would be wrong.
+    #[error("{0}")]
+    Engine(String),
 }
 
+/// Runs `work` on `rank`.
+///
+/// # Errors
+/// Those of `work`, or [`Error::Panic`] if it panics.
 #[inline(always)]
-pub(crate) fn catch_panic<T>(rank: Rank, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+pub fn catch_panic<T>(rank: Rank, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::Panic(rank, text.unwrap_or("no message").to_owned()))

@@ -31,17 +31,20 @@ pub struct Event<P> {
 /// A place in the total order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
-pub(crate) struct Key(u128);
+pub struct Key(u128);
 
 impl Key {
+    /// Before every event.
     pub const FIRST: Self = Self(0);
+    /// After every event.
     pub const NEVER: Self = Self::first_at(Time::NEVER);
 
-    /// Times are never negative, so their bits sort as they do.
+    /// The first place at `time`. Times are never negative, so their bits sort as they do.
     pub const fn first_at(time: Time) -> Self {
         Self((time.0.to_bits() as u128) << 64)
     }
 
+    /// Its time.
     pub fn time(self) -> Time {
         Time(f64::from_bits((self.0 >> 64) as u64))
     }
@@ -86,8 +89,9 @@ impl<P: Pod> Event<P> {
         Event { tiebreak: self.tiebreak, time: self.time, destination: self.destination, payload }
     }
 
+    /// The number that its source gave it.
     #[inline]
-    pub(crate) fn sequence(&self) -> u32 {
+    pub fn sequence(&self) -> u32 {
         (self.tiebreak >> 32) as u32
     }
 
@@ -96,8 +100,9 @@ impl<P: Pod> Event<P> {
         self.tiebreak
     }
 
+    /// Its place in the total order.
     #[inline]
-    pub(crate) fn key(&self) -> Key {
+    pub fn key(&self) -> Key {
         Key(Key::first_at(self.time).0 | u128::from(self.tiebreak))
     }
 }

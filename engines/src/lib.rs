@@ -44,45 +44,51 @@
 
 mod digest;
 mod engine;
+mod entity;
 mod error;
 mod event;
 mod hardware;
+mod ledger;
 mod link;
 mod model;
 mod named;
 mod outlet;
 mod placement;
 mod process;
+mod progress;
+mod protocol;
 mod queue;
 mod report;
+#[cfg(test)]
+mod sequence_tests;
 mod shard;
 mod simulation;
+pub mod tools;
 mod transport;
 mod units;
 
+#[doc(no_inline)]
+pub use bytemuck::Pod;
 pub use digest::Digest;
-pub use engine::{AnyEngine, Bsp, Conservative, Counters, Engine, EngineKind, Optimistic, Sequential};
+pub use engine::{AnyEngine, Bsp, Conservative, EngineKind, Optimistic, Sequential, WithQueue};
+pub use entity::{Checkpoint, Entity};
 pub use error::Error;
 pub use event::Event;
 pub use link::Link;
 pub use model::{Model, Scheduler};
 pub use named::UnknownName;
 pub use placement::{Balance, Layout, Placement};
-pub use queue::{HeapQueue, LadderQueue, Queue, QueueKind};
-pub use report::{RankReport, Report};
-pub use shard::{Checkpoint, Shard};
-pub use simulation::{Progress, Simulation};
+pub use process::{available_cores, available_memory, bind_to_parent};
+pub use progress::Progress;
+pub use protocol::Engine;
+pub use queue::{HeapQueue, LadderQueue, Queue, QueueFamily, QueueKind};
+pub use report::{Counters, RankReport, Report};
+pub use shard::Shard;
+pub use simulation::Simulation;
 #[cfg(feature = "mpi")]
 pub use transport::mpi::{MpiLauncher, MpiTransport};
-pub use transport::{ThreadTransport, Transport};
+pub use transport::{Launch, ThreadTransport, Transport};
 pub use units::{EntityId, Rank, Time};
-
-// For the other lapdes crates only.
-#[doc(hidden)]
-pub use {
-    hardware::large_vec, process::available_cores, process::available_memory, process::bind_to_parent,
-    transport::Launch,
-};
 
 /// The most ranks that one run may have.
 pub const MAX_RANKS: u32 = 1 << 20;

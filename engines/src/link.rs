@@ -32,7 +32,6 @@ pub struct Link<'a> {
     /// Messages that arrived while the other kind was wanted.
     singles: VecDeque<(Rank, Vec<u8>)>,
     collectives: Vec<VecDeque<Vec<u8>>>,
-    started: Option<Instant>,
     waited: Duration,
 }
 
@@ -52,14 +51,8 @@ impl<'a> Link<'a> {
         work: impl FnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let collectives = vec![VecDeque::new(); transport.ranks() as usize];
-        let mut link = Self {
-            transport,
-            progress: None,
-            singles: VecDeque::new(),
-            collectives,
-            started: None,
-            waited: Duration::ZERO,
-        };
+        let mut link =
+            Self { transport, progress: None, singles: VecDeque::new(), collectives, waited: Duration::ZERO };
         // Meeting at both ends keeps one link from reading what is meant for the next.
         let result = catch_panic(link.rank(), || {
             link.meet_at_root()?;
@@ -176,25 +169,22 @@ impl<'a> Link<'a> {
         self.waited
     }
 
-    /// Collective: the start of a timed run, which [`Shard::start`](crate::Shard::start) makes for an engine.
-    /// The root reads its clock before it releases the others, so that no work precedes the start.
-    #[doc(hidden)]
-    pub fn start_clock(&mut self) -> Result<(), Error> {
+    /// Collective: moves each rank to a core of its own, lets all go at once, and returns when that
+    /// was. The root reads its clock before it releases the others, so no work precedes that moment.
+    /// An engine has no need of it, and cannot move its run's start with it.
+    pub fn start_together(&mut self) -> Result<Instant, Error> {
         if self.ranks() > 1 {
             crate::process::move_to_own_core(self.rank());
         }
         self.gather(())?;
         let before_release = Instant::now();
         self.broadcast(())?;
-        self.started = Some(if self.rank() == Rank::ROOT { before_release } else { Instant::now() });
         self.waited = Duration::ZERO;
-        Ok(())
+        Ok(if self.rank() == Rank::ROOT { before_release } else { Instant::now() })
     }
 
     /// Waits for the slowest rank. Once it has been heard, no message of the run is on its way.
-    pub(crate) fn stop_clock(&mut self) -> Result<Timing, Error> {
-        let started =
-            self.started.ok_or_else(|| Error::Unsupported("the engine never called `Shard::start`".into()))?;
+    pub(crate) fn stop_clock(&mut self, started: Instant) -> Result<Timing, Error> {
         let busy = started.elapsed().saturating_sub(self.waited);
         self.barrier()?;
         Ok(Timing { started, whole: started.elapsed(), busy })

@@ -10,6 +10,8 @@ use crate::{EntityId, Event, Time};
 /// engine calls it for events that it later takes back, in states that no correct run reaches. (A
 /// panic there is printed, but fails the run only if the event turns out to be real.) Anything else belongs in
 /// [`commit`](Self::commit).
+///
+/// The [crate's front page](crate) has a whole model.
 pub trait Model: Sync {
     /// The data that an event carries.
     type Payload: Pod + Send;
@@ -83,8 +85,18 @@ pub trait Model: Sync {
 }
 
 /// Takes the events that a handler causes.
+///
+/// ```
+/// use lapdes_engines::{Event, Scheduler};
+///
+/// /// Answers the sender as soon as the lookahead allows.
+/// fn reply(event: &Event<u32>, lookahead: f64, out: &mut impl Scheduler<u32>) {
+///     out.schedule(event.source(), event.time() + lookahead, event.payload() + 1);
+/// }
+/// ```
 pub trait Scheduler<P> {
     /// Schedules an event. `time` must be finite, no earlier than now for the entity itself, and no
-    /// earlier than `now + lookahead` for any other. The run fails if it is not.
+    /// earlier than `now + lookahead` for any other. The run fails if it is not, or if the entity has
+    /// used up its 2³² − 1 sequence numbers.
     fn schedule(&mut self, destination: EntityId, time: Time, payload: P);
 }

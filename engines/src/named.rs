@@ -9,7 +9,7 @@ pub struct UnknownName {
 }
 
 impl UnknownName {
-    #[doc(hidden)]
+    /// For `given`, which is none of `choices`.
     pub fn new(given: &str, choices: &'static [&'static str]) -> Self {
         Self { given: given.to_owned(), choices }
     }

@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 
-use crate::{EntityId, Error, Event, Scheduler, Time};
+use crate::{EntityId, Error, Event, Model, Scheduler, Time};
 
 #[derive(Clone, Copy)]
 pub struct Rules {
@@ -58,15 +58,27 @@ impl<P: Pod, F: FnMut(Event<P>)> Scheduler<P> for Outlet<'_, F> {
                 return;
             };
             // `now` equals `time`, but is never -0.0, whose bits would sort last.
-            (*self.next_sequence, time) = (after_cause.max(*self.next_sequence), self.now);
+            time = self.now;
+            *self.next_sequence = after_cause.max(*self.next_sequence);
         }
         let sequence = *self.next_sequence;
-        *self.next_sequence = sequence.wrapping_add(1);
+        // A counter that wrapped would sort an entity's later events before its earlier ones.
+        let Some(next) = sequence.checked_add(1) else {
+            std::hint::cold_path();
+            self.refused = self.refused.or(Some((destination, time)));
+            return;
+        };
+        *self.next_sequence = next;
         (self.sink)(Event::new(time, self.entity, sequence, destination, payload));
     }
 }
 
 impl Rules {
+    #[inline(always)]
+    pub fn of(model: &impl Model) -> Self {
+        Self { lookahead: model.lookahead(), entities: model.entities() }
+    }
+
     #[cold]
     fn explain_refusal(self, entity: EntityId, now: Time, destination: EntityId, time: Time) -> Error {
         let delay = if destination == entity { 0.0 } else { self.lookahead };
@@ -77,10 +89,14 @@ impl Rules {
             ))
         } else if !(time >= earliest && time < Time::NEVER) {
             Error::Lookahead { entity, destination, now, time, earliest }
-        } else if delay > 0.0 {
+        } else if delay > 0.0 && time == now {
             Error::TimeTooLarge(now.0)
         } else {
-            Error::Model(format!("entity {entity} ran out of sequence numbers for events without delay at time {now}"))
+            Error::Model(format!(
+                "entity {entity} ran out of sequence numbers at time {now}: an entity can schedule at most {} events. \
+                 Spread the work over more entities",
+                u32::MAX
+            ))
         }
     }
 }

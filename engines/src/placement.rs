@@ -59,18 +59,22 @@ const BLOCK_FRACTION_BITS: u32 = 42;
 
 /// Finds an entity's position among those of its own rank.
 #[derive(Clone, Copy)]
-pub(crate) enum Slots<'a> {
+pub struct Slots<'a>(Numbering<'a>);
+
+#[derive(Clone, Copy)]
+enum Numbering<'a> {
     From(u32),
     Scattered(&'a Layout),
 }
 
 impl Slots<'_> {
+    /// The position of `entity`, which must be on this rank.
     #[inline(always)]
     pub fn of(self, entity: EntityId) -> usize {
-        (match self {
-            Self::From(first) => entity.0.wrapping_sub(first),
-            Self::Scattered(Layout { rule: Rule::Table(seats), .. }) => seats[entity.index()].slot,
-            Self::Scattered(layout) => entity.0 / layout.ranks,
+        (match self.0 {
+            Numbering::From(first) => entity.0.wrapping_sub(first),
+            Numbering::Scattered(Layout { rule: Rule::Table(seats), .. }) => seats[entity.index()].slot,
+            Numbering::Scattered(layout) => entity.0 / layout.ranks,
         }) as usize
     }
 }
@@ -82,7 +86,6 @@ impl Layout {
     }
 
     /// Places entities that are known only by their loads.
-    #[doc(hidden)]
     pub fn from_loads(
         entities: u32,
         load: &dyn Fn(EntityId) -> f64,
@@ -144,10 +147,10 @@ impl Layout {
     }
 
     pub(crate) fn slots(&self, rank: Rank) -> Slots<'_> {
-        match &self.rule {
-            Rule::Block { .. } => Slots::From(self.entities_of(rank).next().map_or(0, |first| first.0)),
-            Rule::RoundRobin | Rule::Table(_) => Slots::Scattered(self),
-        }
+        Slots(match &self.rule {
+            Rule::Block { .. } => Numbering::From(self.entities_of(rank).next().map_or(0, |first| first.0)),
+            Rule::RoundRobin | Rule::Table(_) => Numbering::Scattered(self),
+        })
     }
 }
 

@@ -1,6 +1,25 @@
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use crate::{Balance, Counters, Digest};
+use crate::{Balance, Digest};
+
+/// An engine's own figures, by name.
+pub type Counters = BTreeMap<String, f64>;
+
+/// Counters from pairs of a name and a value.
+pub fn counters<const N: usize>(figures: [(&str, f64); N]) -> Counters {
+    figures.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+/// Each counter, summed over the ranks.
+pub fn sum_counters(ranks: &[RankReport]) -> Counters {
+    let mut sums = Counters::new();
+    for (name, value) in ranks.iter().flat_map(|rank| &rank.counters) {
+        *sums.entry(name.clone()).or_default() += value;
+    }
+    sums
+}
 
 /// What a finished run did, and how long it took. `T` is the model's tally.
 #[derive(Clone, Debug)]

@@ -1,10 +1,13 @@
-//! One rank's entities, and the rules that hold for them under every engine.
+//! One rank's entities, its count of events and its clock, none of which an engine can set.
 
-use crate::digest::EntityHash;
+use std::time::Instant;
+
+use crate::entity::Resident;
 use crate::hardware::{large_vec, prefetch};
-use crate::outlet::{Outlet, Rules};
+use crate::ledger::{FINAL_MARK, Ledger, mark};
+use crate::outlet::Rules;
 use crate::placement::Slots;
-use crate::{Digest, EntityId, Error, Event, Layout, Link, Model, Rank, Time};
+use crate::{Checkpoint, Digest, EntityId, Error, Event, Layout, Link, Model, Rank};
 
 /// The entities of one rank, as an [`Engine`](crate::Engine) sees them.
 ///
@@ -15,41 +18,29 @@ pub struct Shard<'a, M: Model> {
     layout: &'a Layout,
     rank: Rank,
     slots: Slots<'a>,
-    entities: Vec<Entity<M>>,
+    entities: Vec<Resident<M>>,
     rules: Rules,
     tally: M::Tally,
     committed: u64,
-}
-
-struct Entity<M: Model> {
-    changing: Checkpoint<M>,
-    fixed: M::Fixed,
-}
-
-/// All that handling an event can change about an entity.
-pub struct Checkpoint<M: Model> {
-    state: M::State,
-    hash: EntityHash,
-    next_sequence: u32,
+    ledger: Ledger,
+    started: Option<Instant>,
 }
 
 impl<'a, M: Model> Shard<'a, M> {
     pub(crate) fn build(model: &'a M, layout: &'a Layout, rank: Rank) -> Self {
         let mut entities = large_vec(layout.entities_of(rank).count());
-        entities.extend(layout.entities_of(rank).map(|id| {
-            let (fixed, state) = model.build(id);
-            Entity { changing: Checkpoint { state, hash: EntityHash::new(id), next_sequence: 0 }, fixed }
-        }));
-        let rules = Rules { lookahead: model.lookahead(), entities: model.entities() };
+        entities.extend(layout.entities_of(rank).map(|id| Resident::build(model, id)));
         Self {
             model,
             layout,
             rank,
             slots: layout.slots(rank),
             entities,
-            rules,
+            rules: Rules::of(model),
             tally: M::Tally::default(),
             committed: 0,
+            ledger: Ledger::default(),
+            started: None,
         }
     }
 
@@ -64,8 +55,18 @@ impl<'a, M: Model> Shard<'a, M> {
     }
 
     /// Gives `sink` the first events of this rank's entities, whoever scheduled them, and then
-    /// starts the clock together with the other ranks. Call it once, before any event is handled.
+    /// starts the clock together with the other ranks.
+    ///
+    /// # Errors
+    /// If it is called twice or after an event was handled, for that would keep work off the clock;
+    /// if the model breaks a rule; or if another rank fails.
     pub fn start(&mut self, link: &mut Link<'_>, mut sink: impl FnMut(Event<M::Payload>)) -> Result<(), Error> {
+        if self.started.is_some() {
+            return Err(Error::Engine("the engine called `Shard::start` twice".into()));
+        }
+        if self.committed > 0 || self.ledger.has_entries() {
+            return Err(Error::Engine("the engine handled an event before it called `Shard::start`".into()));
+        }
         let mut parcels = vec![Vec::new(); link.ranks() as usize];
         let (layout, own) = (self.layout, self.rank);
         for (id, entity) in layout.entities_of(own).zip(&mut self.entities) {
@@ -73,45 +74,57 @@ impl<'a, M: Model> Shard<'a, M> {
                 rank if rank == own => sink(event),
                 rank => parcels[rank.index()].extend_from_slice(bytemuck::bytes_of(&event)),
             };
-            let Checkpoint { state, next_sequence, .. } = &mut entity.changing;
-            let mut out = Outlet::new(self.rules, id, Time::ZERO, 0, next_sequence, route);
-            self.model.start(id, &entity.fixed, state, &mut out);
-            out.close()?;
+            entity.start(self.model, self.rules, id, route)?;
         }
         link.exchange(&mut parcels)?;
         for parcel in parcels {
             bytemuck::cast_slice(&parcel).iter().copied().for_each(&mut sink);
         }
-        link.start_clock()
-    }
-
-    /// Handles an event for good, and gives `sink` the events that it causes.
-    #[inline(always)]
-    pub fn handle(&mut self, event: &Event<M::Payload>, sink: impl FnMut(Event<M::Payload>)) -> Result<(), Error> {
-        let outcome = self.execute(event, sink)?;
-        self.commit(event, outcome);
+        self.started = Some(link.start_together()?);
         Ok(())
     }
 
-    /// Handles an event provisionally: [`commit`](Self::commit) or [`restore`](Self::restore) follows.
+    /// Handles an event for good, and gives `sink` the events that it causes.
+    ///
+    /// # Errors
+    /// If the model schedules an event that it may not, or an entity runs out of sequence numbers.
+    #[inline(always)]
+    pub fn handle(&mut self, event: &Event<M::Payload>, sink: impl FnMut(Event<M::Payload>)) -> Result<(), Error> {
+        let entity = &mut self.entities[self.slots.of(event.destination())];
+        let outcome = entity.execute(self.model, self.rules, event, sink)?;
+        entity.changing.marks = entity.changing.marks.wrapping_add(FINAL_MARK);
+        self.count(event, outcome);
+        Ok(())
+    }
+
+    /// Handles an event provisionally. Either one [`commit`](Self::commit) or a
+    /// [`restore`](Self::restore) must follow, or the run fails at its end.
+    ///
+    /// # Errors
+    /// As for [`handle`](Self::handle). A restore makes up for them.
     #[inline(always)]
     pub fn execute(
         &mut self,
         event: &Event<M::Payload>,
         sink: impl FnMut(Event<M::Payload>),
     ) -> Result<M::Outcome, Error> {
-        let id = event.destination();
-        let entity = &mut self.entities[self.slots.of(id)];
-        let Checkpoint { state, hash, next_sequence } = &mut entity.changing;
-        let mut out = Outlet::new(self.rules, id, event.time(), event.sequence(), next_sequence, sink);
-        let outcome = self.model.handle(event, &entity.fixed, state, &mut out);
-        hash.fold(event.time(), event.source(), outcome.into());
-        out.close().map(|()| outcome)
+        let entity = &mut self.entities[self.slots.of(event.destination())];
+        let outcome = entity.execute(self.model, self.rules, event, sink)?;
+        let mark = mark(event, outcome.into());
+        entity.changing.marks = entity.changing.marks.wrapping_add(mark);
+        self.ledger.add(mark);
+        Ok(outcome)
     }
 
     /// Makes an executed event final. Only such events are counted.
     #[inline(always)]
     pub fn commit(&mut self, event: &Event<M::Payload>, outcome: M::Outcome) {
+        self.ledger.settle(mark(event, outcome.into()));
+        self.count(event, outcome);
+    }
+
+    #[inline(always)]
+    fn count(&mut self, event: &Event<M::Payload>, outcome: M::Outcome) {
         self.committed += 1;
         self.model.commit(event, outcome, &mut self.tally);
     }
@@ -125,14 +138,15 @@ impl<'a, M: Model> Shard<'a, M> {
     /// An entity as it is now.
     #[inline]
     pub fn save(&self, id: EntityId) -> Checkpoint<M> {
-        let now = &self.entities[self.slots.of(id)].changing;
-        Checkpoint { state: now.state.clone(), ..*now }
+        self.entities[self.slots.of(id)].changing.clone()
     }
 
-    /// Puts an entity back as it was.
+    /// Puts an entity back as it was. No event since then may have been committed.
     #[inline]
     pub fn restore(&mut self, id: EntityId, checkpoint: Checkpoint<M>) {
-        self.entities[self.slots.of(id)].changing = checkpoint;
+        let now = &mut self.entities[self.slots.of(id)].changing;
+        self.ledger.settle(now.marks.wrapping_sub(checkpoint.marks));
+        *now = checkpoint;
     }
 
     /// Starts loading an entity that will soon be needed.
@@ -142,27 +156,44 @@ impl<'a, M: Model> Shard<'a, M> {
     }
 
     /// Whether prefetching is worth its instructions.
-    pub(crate) fn outgrows_cache(&self) -> bool {
+    pub fn outgrows_cache(&self) -> bool {
         size_of_val(self.entities.as_slice()) > 256 << 10
     }
 
-    pub(crate) fn rank(&self) -> Rank {
+    /// The rank that this shard belongs to.
+    pub fn rank(&self) -> Rank {
         self.rank
     }
 
-    pub(crate) fn slots(&self) -> Slots<'a> {
+    /// Numbers this rank's entities from 0, for an engine's own tables.
+    pub fn slots(&self) -> Slots<'a> {
         self.slots
     }
 
-    pub(crate) fn len(&self) -> usize {
+    /// How many entities this rank has.
+    pub fn entities(&self) -> usize {
         self.entities.len()
+    }
+
+    /// When the run started, if the engine kept the rules that the digest does not cover.
+    pub(crate) fn audit(&self) -> Result<Instant, Error> {
+        let started =
+            self.started.ok_or_else(|| Error::Unsupported("the engine never called `Shard::start`".into()))?;
+        if self.ledger.is_balanced() {
+            return Ok(started);
+        }
+        Err(Error::Engine(format!(
+            "the {} events that rank {} committed are not those that it executed: each executed event must be \
+             committed once, with its own outcome, or else be undone, and never both",
+            self.committed, self.rank
+        )))
     }
 
     /// The committed events, their digest and the model's tally.
     pub(crate) fn finish(&mut self) -> (u64, Digest, M::Tally) {
         let mut digest = Digest::default();
         for (id, entity) in self.layout.entities_of(self.rank).zip(&self.entities) {
-            digest = digest.combine(entity.changing.hash.finish());
+            digest = digest.combine(entity.digest());
             self.model.finish(id, &entity.fixed, &entity.changing.state, &mut self.tally);
         }
         (self.committed, digest, std::mem::take(&mut self.tally))

@@ -1,28 +1,12 @@
 //! Sets a run up, times it and collects its report, in the same way for every engine.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use crate::process::peak_memory;
 use crate::{
-    Digest, Engine, Error, Layout, Link, Model, Placement, Rank, RankReport, Report, Shard, ThreadTransport, Time,
+    Digest, Engine, Error, Layout, Link, Model, Placement, Progress, Rank, RankReport, Report, Shard, ThreadTransport,
     Transport,
 };
-
-/// How far a running simulation has come. Another thread may read it.
-#[derive(Debug, Default)]
-pub struct Progress(AtomicU64);
-
-impl Progress {
-    /// The simulated time that the root rank has reached.
-    pub fn time(&self) -> Time {
-        Time(f64::from_bits(self.0.load(Ordering::Relaxed)))
-    }
-
-    pub(crate) fn set(&self, time: Time) {
-        self.0.store(time.0.to_bits(), Ordering::Relaxed);
-    }
-}
 
 /// A model, ready to be run by any engine.
 pub struct Simulation<'a, M> {
@@ -50,6 +34,9 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Runs on `ranks` threads.
+    ///
+    /// # Errors
+    /// If the engine refuses the model or the rank count, or if either breaks a rule or panics.
     pub fn run(&self, engine: &impl Engine, ranks: u32) -> Result<Report<M::Tally>, Error> {
         let began = Instant::now();
         let layout = self.lay_out(engine, ranks)?;
@@ -60,6 +47,9 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Runs this rank's share. Every rank of the transport must call it; the root gets the report.
+    ///
+    /// # Errors
+    /// As for [`run`](Self::run), or if the transport fails.
     pub fn run_on(
         &self,
         engine: &impl Engine,
@@ -93,13 +83,13 @@ impl<'a, M: Model> Simulation<'a, M> {
         link.report_to(self.progress.filter(|_| is_root));
         let mut shard = Shard::build(self.model, layout, link.rank());
         let counters = engine.run(&mut shard, link)?;
-        let timing = link.stop_clock()?;
+        let timing = link.stop_clock(shard.audit()?)?;
         let peak = (own_process || is_root).then(peak_memory);
 
         let (events, digest, tally) = shard.finish();
         let peak_memory_bytes = peak.filter(|_| own_process);
         let share = RankReport {
-            entities: shard.len() as u32,
+            entities: shard.entities() as u32,
             events,
             busy_seconds: timing.busy.as_secs_f64(),
             peak_memory_bytes,

@@ -21,7 +21,7 @@ mod record;
 mod trace;
 
 pub use fit::{Distribution, Fit, Fits, Verdict};
-pub use record::{RecordError, record, record_workload};
+pub use record::{RecordError, record, record_on_engine, record_workload};
 pub use trace::{Trace, TraceEvent, TraceFormat};
 
 /// The version of lapdes's own trace format that this release writes, and the newest that it reads.

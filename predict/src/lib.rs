@@ -17,15 +17,12 @@ mod speedup;
 
 pub use bound::{Bound, BoundOptions, Slot};
 use handling::HandlingTimes;
-pub use machine::{BspCosts, Growth, Machine, probe};
+pub use machine::{BUILT_IN_MACHINES, BspCosts, Growth, Machine, probe};
 pub use replay::{
-    Bsp, BspProgram, Message, Next, Processor, Program, ReplayOptions, Replayed, Superstep, SuperstepTimes, Tag, Task,
-    TaskGraph, Times, replay, replay_workload,
+    Bsp, BspProgram, BuiltIn, Message, Next, Processor, Program, ProgramKind, ReplayOptions, Replayed, Superstep,
+    SuperstepTimes, Tag, Task, TaskGraph, Times, replay, replay_workload, workload_replay_bytes,
 };
 pub use speedup::{Forecast, Limit, Prediction, Protocol, Subject, Tuple};
-
-#[doc(hidden)]
-pub use {machine::BUILT_IN_MACHINES, replay::BuiltIn, replay::ProgramKind, replay::workload_replay_bytes};
 
 /// Why there is no prediction.
 #[derive(Debug, thiserror::Error)]

@@ -1,31 +1,32 @@
 //! The records of lapdes's runs. This crate holds plain data and draws it; it starts no simulation.
 
 mod compare;
+mod error;
 mod export;
+mod group;
 mod host;
+mod markdown;
+mod measurement;
+mod name;
+/// It draws the pages of the other lapdes crates, and changes whenever they do.
 #[doc(hidden)]
 pub mod page;
+mod proof;
 mod record;
 mod report;
+mod results;
 mod series;
 mod statistics;
-#[doc(hidden)]
+mod table;
 pub mod units;
 
-pub use compare::{Change, Comparison, Verdict, compare};
-pub use export::{Format, export};
+pub use compare::{Change, Comparison, Fault, Verdict, compare, compare_engines};
+pub use error::Error;
+pub use export::{Format, LeftOut, export, left_out};
 pub use host::Host;
-pub use record::{EntityShare, Measurement, Origin, RankShare, Record, Setup};
-pub use series::{Results, Series};
+pub use measurement::{EntityShare, Measurement, RankShare};
+pub use record::{Origin, Record, Setup};
+pub use results::Results;
+pub use series::{Gap, GapKind, Series};
 pub use statistics::Estimate;
-
-/// Why results could not be read, grouped, compared or drawn.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-/// Each item once, in order of first appearance.
-fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut seen = std::collections::HashSet::new();
-    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
-}
+pub use table::Table;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{Error, Host};
+use crate::{Error, Host, Measurement};
 
 /// The version of the record format that this release writes, and the newest that it reads.
 const FORMAT_VERSION: u32 = 1;
@@ -34,6 +34,8 @@ pub struct Record {
     pub outcome: Result<Measurement, String>,
     /// When, where and with which build.
     pub origin: Origin,
+    /// Whether a point without a measurement was tried and failed, rather than skipped.
+    pub failed: bool,
 }
 
 /// All that it takes to repeat a run.
@@ -44,13 +46,13 @@ pub struct Setup {
     pub workload: u32,
     /// The scenario's name.
     pub scenario: String,
-    /// `lapdes` or `phold`.
+    /// `lapdes`, `phold`, or a registered model.
     pub model: String,
     /// Every parameter, resolved.
     pub parameters: Map<String, Value>,
     /// The parameters that are not at their defaults. They name the point.
     pub named_by: Vec<String>,
-    /// A built-in engine, or an adapter's name.
+    /// A built-in or registered engine, or an adapter's name.
     pub engine: String,
     /// `none`, `threads`, `mpi` or `external`.
     pub transport: String,
@@ -58,89 +60,6 @@ pub struct Setup {
     pub ranks: u32,
     /// The flags of `lapdes run` that were not at their defaults, such as `queue`.
     pub options: BTreeMap<String, String>,
-}
-
-/// What a run did and took. An external engine reports only events and time.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Measurement {
-    /// Committed events.
-    pub events: u64,
-    /// Messages sent.
-    pub sends: Option<u64>,
-    /// Messages handled.
-    pub receives: Option<u64>,
-    /// Kernel operations performed.
-    pub ops: Option<u64>,
-    /// Sixteen hexadecimal digits.
-    pub digest: Option<String>,
-    /// Whether the digest matched another run's; `None` if it was not compared.
-    pub verified: Option<bool>,
-    /// Wall time before the run.
-    pub setup_seconds: Option<f64>,
-    /// Wall time of the run.
-    pub run_seconds: f64,
-    /// `events` over `run_seconds`.
-    pub events_per_second: f64,
-    /// Summed over processes.
-    pub peak_memory_bytes: Option<u64>,
-    /// Whether ranks outnumbered cores.
-    pub oversubscribed: bool,
-    /// The event queue used.
-    pub queue: Option<String>,
-    /// The placement used.
-    pub placement: Option<String>,
-    /// The kernel path used.
-    pub kernel: Option<String>,
-    /// The busiest rank's expected load over the mean.
-    pub imbalance: Option<f64>,
-    /// The least that any placement could make that.
-    pub best_imbalance: Option<f64>,
-    /// The speed-up that the skew allows on this many ranks.
-    pub speedup_cap: Option<f64>,
-    /// The engine's own figures.
-    pub counters: BTreeMap<String, f64>,
-    /// Sends in each bin of simulated time.
-    pub sends_by_time: Vec<u64>,
-    /// In rank order.
-    pub per_rank: Vec<RankShare>,
-    /// By index, if asked for.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub entities: Vec<EntityShare>,
-}
-
-/// One rank's part in a run.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct RankShare {
-    /// Its number.
-    pub rank: u32,
-    /// Entities placed on it.
-    pub entities: u32,
-    /// Events that it committed.
-    pub events: u64,
-    /// The part of the run time that it worked.
-    pub busy_seconds: f64,
-    /// The rest.
-    pub wait_seconds: f64,
-    /// If it had a process to itself.
-    pub peak_memory_bytes: Option<u64>,
-    /// The engine's own figures.
-    pub counters: BTreeMap<String, f64>,
-}
-
-/// One entity's part in a run.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct EntityShare {
-    /// Messages sent.
-    pub sends: u64,
-    /// Messages handled.
-    pub receives: u64,
-    /// Kernel operations performed.
-    pub ops: u64,
-    /// The length of its list.
-    pub list_size: u64,
 }
 
 /// Where a record comes from.
@@ -161,28 +80,80 @@ pub struct Origin {
     pub mpi_library: Option<String>,
     /// The machine.
     pub host: Host,
+    /// The user's name for this build, such as a commit.
+    #[serde(default)]
+    pub label: Option<String>,
+}
+
+impl Origin {
+    /// The build, in words. Runs of different builds are never pooled.
+    pub fn build(&self) -> String {
+        let label = self.label.as_ref().map_or(String::new(), |label| format!(", label {label}"));
+        format!("lapdes {} ({}, {}{label})", self.version, self.profile, self.compiler)
+    }
+
+    pub(crate) fn is_debug(&self) -> bool {
+        self.profile == "debug"
+    }
+}
+
+/// A record as it is written.
+#[derive(Serialize)]
+struct Line<'a> {
+    format: u32,
+    #[serde(flatten)]
+    setup: &'a Setup,
+    #[serde(flatten)]
+    measurement: Option<&'a Measurement>,
+    #[serde(flatten)]
+    absence: Map<String, Value>,
+    #[serde(flatten)]
+    origin: &'a Origin,
+}
+
+/// Release 0.1 wrote no `failed`, so only its wording tells a failure from a skip.
+fn sounds_like_a_failure(reason: &str) -> bool {
+    const SIGNS: [&str; 10] = [
+        "fail",
+        "killed",
+        "crash",
+        "timed out",
+        "was refused",
+        "its output has no",
+        "it did other work",
+        "cannot read",
+        "no launcher",
+        "(os error",
+    ];
+    SIGNS.iter().any(|sign| reason.contains(sign)) || reason.starts_with("cannot run")
 }
 
 impl Record {
-    /// Puts a record together.
+    /// Puts a record together. Whether a reason is a failure's is guessed; set `failed` if you know.
     pub fn new(setup: Setup, outcome: Result<Measurement, String>, origin: Origin) -> Self {
-        Self { setup, outcome, origin }
+        let failed = outcome.as_ref().is_err_and(|reason| sounds_like_a_failure(reason));
+        Self { setup, outcome, origin, failed }
     }
 
     /// The record as one flat JSON object.
     pub fn to_json(&self) -> Value {
-        let object = |value| if let Ok(Value::Object(object)) = value { object } else { Map::new() };
-        let mut line = Map::from_iter([("format".to_owned(), FORMAT_VERSION.into())]);
-        line.extend(object(serde_json::to_value(&self.setup)));
-        match &self.outcome {
-            Ok(measurement) => line.extend(object(serde_json::to_value(measurement))),
-            Err(reason) => {
-                line.insert("skipped".to_owned(), reason.as_str().into());
-                line.extend(MEASURED_KEYS.map(|key| (key.to_owned(), Value::Null)));
-            }
+        serde_json::to_value(self.line()).unwrap_or_default()
+    }
+
+    /// The same as text, without a line end. With many entities it takes far less memory.
+    pub fn to_json_text(&self) -> String {
+        serde_json::to_string(&self.line()).unwrap_or_default()
+    }
+
+    fn line(&self) -> Line<'_> {
+        let mut absence = Map::new();
+        if let Err(reason) = &self.outcome {
+            absence.insert("skipped".to_owned(), reason.as_str().into());
+            absence.insert("failed".to_owned(), self.failed.into());
+            absence.extend(MEASURED_KEYS.map(|key| (key.to_owned(), Value::Null)));
         }
-        line.extend(object(serde_json::to_value(&self.origin)));
-        line.into()
+        let measurement = self.outcome.as_ref().ok();
+        Line { format: FORMAT_VERSION, setup: &self.setup, measurement, absence, origin: &self.origin }
     }
 
     /// Reads the JSON of one line of a results file.
@@ -201,23 +172,10 @@ impl Record {
             Some(reason) => Err(reason.to_owned()),
             None => Ok(Measurement::deserialize(json).map_err(|error| invalid(&error))?.checked()?),
         };
-        let (setup, origin) = (Setup::deserialize(json), Origin::deserialize(json));
-        Ok(Self::new(setup.map_err(|error| invalid(&error))?, outcome, origin.map_err(|error| invalid(&error))?))
-    }
-}
-
-impl Measurement {
-    /// Keeps sums and ratios of these figures finite.
-    fn checked(self) -> Result<Self, Error> {
-        let ranks = self
-            .per_rank
-            .iter()
-            .flat_map(|rank| [("busy_seconds", rank.busy_seconds), ("wait_seconds", rank.wait_seconds)]);
-        let mut figures =
-            [("run_seconds", self.run_seconds), ("events_per_second", self.events_per_second)].into_iter().chain(ranks);
-        match figures.find(|&(_, figure)| figure != 0.0 && !(1e-30..1e30).contains(&figure)) {
-            Some((key, figure)) => Err(Error(format!("`{key}` is {figure:e}, but must be 0 or in [1e-30, 1e30)"))),
-            None => Ok(self),
-        }
+        let setup = Setup::deserialize(json).map_err(|error| invalid(&error))?;
+        let origin = Origin::deserialize(json).map_err(|error| invalid(&error))?;
+        let mut record = Self::new(setup, outcome, origin);
+        record.failed = json["failed"].as_bool().unwrap_or(record.failed);
+        Ok(record)
     }
 }

@@ -1,74 +1,114 @@
-//! Groups records into the repeats of each point.
-
-use std::collections::HashMap;
-
-use serde_json::Value;
+//! The repeats of one point: a rate, or the reason why there is none.
 
 use crate::statistics::{Noisy, TAIL};
 use crate::{Error, Estimate, Measurement, Origin, Record, Setup};
 
-/// The contents of one results file.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Results {
-    /// The file's name.
-    pub label: String,
-    /// In order of first appearance.
-    pub series: Vec<Series>,
-    /// What gave no rate: each point's name, and why.
-    pub left_out: Vec<(String, String)>,
-}
-
-/// The repeats of one workload on one engine. There is at least one, and every rate is positive.
+/// The repeats of one workload on one engine, by one build. There is at least one, they all gave one
+/// answer, and every rate is positive.
 #[derive(Clone, Debug)]
 pub struct Series {
     setup: Setup,
     origin: Origin,
     runs: Vec<Measurement>,
-    hardware: Vec<String>,
+    pub(crate) hardware: Vec<String>,
+    /// About a repeat that has no rate, but does not cost the point its own.
+    pub(crate) remark: Option<String>,
 }
 
-impl Results {
-    /// Fails if records that go by one name did different work.
-    pub fn new(label: &str, records: Vec<Record>) -> Result<Self, Error> {
-        let mut results = Self { label: label.to_owned(), ..Self::default() };
-        let mut positions = HashMap::new();
-        for Record { setup, outcome, origin } in records {
-            let name = setup.name();
-            let reason = match outcome {
-                Err(reason) => format!("skipped: {reason}"),
-                Ok(run) if run.verified == Some(false) => "a run failed verification".to_owned(),
-                Ok(run) if run.events_per_second <= 0.0 => "a run handled no events".to_owned(),
+/// A point that has no rate.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Gap {
+    /// What was to be run.
+    pub setup: Setup,
+    /// Where its first record comes from.
+    pub origin: Origin,
+    /// What went wrong.
+    pub kind: GapKind,
+    /// The same, in words.
+    pub reason: String,
+}
+
+/// Why a point has no rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum GapKind {
+    /// A repeat gave a wrong answer, or one that others dispute.
+    Wrong,
+    /// A repeat crashed or ran out of time.
+    Failed,
+    /// It was not run, or has nothing to time.
+    Skipped,
+    /// A debug build ran it, and there are release builds beside it.
+    Debug,
+}
+
+impl GapKind {
+    /// Whether the engine is to blame.
+    pub fn is_fault(self) -> bool {
+        matches!(self, Self::Wrong | Self::Failed)
+    }
+}
+
+impl Gap {
+    /// Its kind and reason, as in `wrong: a run failed verification`.
+    pub fn describe(&self) -> String {
+        let kind = match self.kind {
+            GapKind::Wrong => "wrong",
+            GapKind::Failed => "failed",
+            GapKind::Skipped => "skipped",
+            GapKind::Debug => "left out",
+        };
+        format!("{kind}: {}", self.reason)
+    }
+}
+
+pub(crate) enum Repeats {
+    Rated(Series),
+    Unrated(Gap),
+}
+
+impl Repeats {
+    /// `first` and `rest` have one name and build, and are in the order in which they were written.
+    pub fn judge(first: Record, rest: Vec<Record>) -> Result<Self, Error> {
+        let (setup, origin) = (first.setup.clone(), first.origin.clone());
+        let (mut runs, mut hardware) = (Vec::new(), Vec::new());
+        let (mut failure, mut skip, mut remark) = (None, None, None);
+        for record in std::iter::once(first).chain(rest) {
+            setup.check_same_work(&record.setup)?;
+            match record.outcome {
+                Err(reason) if record.failed => failure = Some(reason),
+                Err(reason) if runs.is_empty() => skip = Some(reason),
+                Err(reason) => remark = Some(format!("a later repeat was skipped: {reason}")),
                 Ok(run) => {
-                    let single = Series { setup, hardware: vec![origin.host.hardware()], origin, runs: vec![run] };
-                    let position = *positions.entry(name).or_insert(results.series.len());
-                    match results.series.get_mut(position) {
-                        Some(series) => series.absorb(single).map_err(|error| Error(format!("{label}: {error}")))?,
-                        None => results.series.push(single),
+                    let is_resumed = record.origin.command.iter().any(|argument| argument == "--resume");
+                    if let Some(reason) = failure.take_if(|_| is_resumed) {
+                        remark = Some(format!("a repeat failed, and --resume ran it again: {reason}"));
                     }
-                    continue;
+                    runs.push(run);
+                    hardware.push(record.origin.host.hardware());
                 }
-            };
-            results.left_out.push((name, reason));
+            }
         }
-        // A skip that a resumed suite made good is no news.
-        results.left_out.retain(|(name, reason)| !(reason.starts_with("skipped") && positions.contains_key(name)));
-        results.left_out.sort();
-        results.left_out.dedup();
-        Ok(results)
-    }
 
-    /// The different machines that the runs were made on.
-    pub fn hardware(&self) -> Vec<&str> {
-        crate::distinct(self.series.iter().flat_map(|series| &series.hardware).map(String::as_str))
-    }
-
-    pub(crate) fn by_name(&self) -> HashMap<String, &Series> {
-        self.series.iter().map(|series| (series.setup.name(), series)).collect()
-    }
-
-    pub(crate) fn date(&self) -> &str {
-        self.series.iter().map(|series| series.origin.date.as_str()).min().unwrap_or_default()
+        let disagreement = runs.iter().find_map(|run| runs[0].disagreement(run));
+        let (kind, reason) = if runs.iter().any(|run| run.verified == Some(false)) {
+            (GapKind::Wrong, "a run failed verification".to_owned())
+        } else if let Some(difference) = disagreement {
+            (GapKind::Wrong, format!("its repeats disagree, with {difference}"))
+        } else if runs.iter().any(|run| run.digest.is_some() != runs[0].digest.is_some()) {
+            (GapKind::Wrong, "only some of its repeats have a digest".to_owned())
+        } else if let Some(reason) = failure {
+            (GapKind::Failed, reason)
+        } else if runs.iter().any(|run| run.events_per_second <= 0.0) {
+            (GapKind::Skipped, "a run handled no events".to_owned())
+        } else if runs.is_empty() {
+            (GapKind::Skipped, skip.unwrap_or_default())
+        } else {
+            return Ok(Self::Rated(Series { setup, origin, runs, hardware, remark }));
+        };
+        Ok(Self::Unrated(Gap { setup, origin, kind, reason }))
     }
 }
 
@@ -104,71 +144,36 @@ impl Series {
         runs[(runs.len() - 1) / 2]
     }
 
+    /// The rate with set-up on the clock, if that is more than a tenth of the run.
+    pub(crate) fn rate_with_setup(&self) -> Option<f64> {
+        let typical = self.typical();
+        Some(self.rate().value * typical.rate_with_setup()? / typical.events_per_second)
+    }
+
+    pub(crate) fn has_digest(&self) -> bool {
+        self.runs[0].digest.is_some()
+    }
+
     /// The engine's name, with a mark if no digest vouches for it.
     pub(crate) fn engine_label(&self) -> String {
-        let unverified = if self.runs[0].digest.is_none() { " (unverified)" } else { "" };
+        let unverified = if self.has_digest() { "" } else { " (unverified)" };
         format!("{}{unverified}", self.setup.engine_with_options())
     }
 
-    pub(crate) fn check_same_work(&self, other: &Self) -> Result<(), Error> {
-        let (own, theirs) = (&self.setup, &other.setup);
-        let differs = |key: &&String| own.parameters.get(*key).map(plain) != theirs.parameters.get(*key).map(plain);
-        let difference = match (&self.runs[0].digest, &other.runs[0].digest) {
-            _ if own.workload != theirs.workload => {
-                format!("workload versions {} and {}", own.workload, theirs.workload)
-            }
-            _ if let Some(key) = own.parameters.keys().chain(theirs.parameters.keys()).find(differs) => {
-                format!("two values of `{key}`")
-            }
-            (Some(one), Some(another)) if one != another => format!("digests {one} and {another}"),
-            _ => return Ok(()),
-        };
-        Err(Error(format!("{} stands for different workloads, with {difference}", own.name())))
-    }
-
-    fn absorb(&mut self, other: Self) -> Result<(), Error> {
-        self.check_same_work(&other)?;
-        self.runs.extend(other.runs);
-        self.hardware.extend(other.hardware);
-        Ok(())
+    pub(crate) fn to_gap(&self, kind: GapKind, reason: String) -> Gap {
+        Gap { setup: self.setup.clone(), origin: self.origin.clone(), kind, reason }
     }
 }
 
-impl Setup {
-    /// A name that is unique to this set-up and the same in every run of it, such as
-    /// `compute/n_ent=10,s_ent=100/bsp/mpi/ranks=2`.
-    pub fn name(&self) -> String {
-        let parts = [
-            &self.scenario,
-            &self.point(","),
-            &self.engine_with_options(),
-            &self.transport,
-            &format!("ranks={}", self.ranks),
-        ];
-        parts.map(|part| part.replace('%', "%25").replace('/', "%2F")).join("/")
-    }
-
-    /// The parameters that are not at their defaults.
-    pub(crate) fn point(&self, separator: &str) -> String {
-        self.named_by.iter().map(|key| format!("{key}={}", self.parameter(key))).collect::<Vec<_>>().join(separator)
-    }
-
-    pub(crate) fn parameter(&self, key: &str) -> String {
-        self.parameters.get(key).map(plain).unwrap_or_default()
-    }
-
-    fn engine_with_options(&self) -> String {
-        self.options.iter().fold(self.engine.clone(), |name, (flag, value)| format!("{name}+{flag}={value}"))
-    }
-}
-
-/// A value without quotes, and a whole number without a point.
-fn plain(value: &Value) -> String {
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Number(number) if number.is_f64() => {
-            format!("{:?}", number.as_f64().unwrap_or_default()).trim_end_matches(".0").to_owned()
-        }
-        other => other.to_string(),
-    }
+/// The weighted mean of the logarithms of several rates.
+///
+/// A slow spell of the machine hits many points at once, so they are not independent. The noise is
+/// therefore taken from whole rounds: the first repeats of all points, the second, and so on.
+pub(crate) fn mean_by_rounds(weighted: &[(f64, &Series)]) -> Noisy {
+    let rounds = weighted.iter().map(|(_, series)| series.runs.len()).min().unwrap_or(0);
+    let mean_of = |round: usize| {
+        weighted.iter().map(|(weight, series)| weight * series.runs[round].events_per_second.ln()).sum::<f64>()
+    };
+    let mean = weighted.iter().map(|(weight, series)| weight * series.log_rate().mean).sum();
+    Noisy { mean, ..Noisy::of((0..rounds).map(|round| mean_of(round).exp())) }
 }

@@ -1,4 +1,4 @@
-//! Numbers as people read them. This module serves the other lapdes crates.
+//! Numbers as people read them.
 
 /// Three significant digits, or every digit before the point.
 pub fn significant(number: f64) -> String {

@@ -1,11 +1,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use lapdes_harness::{Outcome, check_memory};
 use lapdes_predict::{Bound, BoundOptions};
 
-use crate::cluster::{Cluster, Site};
 use crate::console::{say_json, say_page_table};
-use crate::failure::Outcome;
 use crate::options::count;
 use crate::output::Output;
 use crate::traces;
@@ -48,10 +47,10 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub fn run(args: &Args) -> Outcome {
     let page = Output::prepare(args.report.as_deref(), &[&args.trace])?;
     let trace = traces::load(&args.trace)?;
-    Cluster::default().check_memory(Site::ALONE, trace.events().len() as f64 * EVENT_BYTES)?;
+    check_memory(trace.events().len() as f64 * EVENT_BYTES)?;
     let mut options = BoundOptions::new(args.cpus);
-    (options.any_order, options.time_limit) =
-        (args.any_order, if args.relax { Duration::ZERO } else { args.time_limit });
+    options.any_order = args.any_order;
+    options.time_limit = if args.relax { Duration::ZERO } else { args.time_limit };
     let bound = Bound::new(&trace, &options);
     page.write_with(|| Ok(bound.html(&trace, &args.trace.display().to_string())?))?;
     if args.json {

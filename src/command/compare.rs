@@ -1,74 +1,121 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use lapdes_results::units::{count, plural};
-use lapdes_results::{Estimate, Verdict, compare};
+use lapdes_harness::{Failure, Outcome, read_results};
+use lapdes_results::units::plural;
+use lapdes_results::{Comparison, GapKind, Results, Verdict, compare, compare_engines};
 
-use crate::console::{say_json, say_table};
-use crate::failure::{Failure, Outcome};
-use crate::result_file;
+use crate::console::{say_json, say_page_table, write_out};
+use crate::progress::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The results to compare against
     base: PathBuf,
-    /// The results to judge
-    new: PathBuf,
+    /// The results to judge [default with --engines: BASE]
+    #[arg(required_unless_present = "engines")]
+    new: Option<PathBuf>,
+    /// Judge engine B against engine A, rather than each point against its namesake
+    #[arg(long, value_name = "A,B", value_parser = two_engines)]
+    engines: Option<[String; 2]>,
+    /// Keep only the points whose names contain this; if it is given several times, any of them
+    #[arg(long, value_name = "TEXT")]
+    filter: Vec<String>,
     /// The loss of event rate that is tolerated
     #[arg(long, value_name = "PERCENT", default_value_t = 10.0, value_parser = percentage)]
     threshold: f64,
-    /// Print JSON
+    /// Also exit 1 if a point of BASE is missing or skipped in NEW
     #[arg(long)]
+    require_all: bool,
+    /// How to print the comparison
+    #[arg(long, default_value = "text")]
+    format: Format,
+    /// The same as --format json
+    #[arg(long, conflicts_with = "format")]
     json: bool,
 }
 
-fn percentage(text: &str) -> Result<f64, &'static str> {
-    text.trim_end_matches('%')
-        .parse()
-        .ok()
-        .filter(|percent| (0.0..100.0).contains(percent))
-        .ok_or("it must be a number in [0, 100)")
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Markdown,
+    Json,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    let new = result_file::summarize(&args.new)?;
-    let comparison = compare(&result_file::summarize(&args.base)?, &new, args.threshold / 100.0)?;
+fn percentage(text: &str) -> Result<f64, &'static str> {
+    let percent = text.trim_end_matches('%').parse().ok();
+    percent.filter(|percent| (0.0..100.0).contains(percent)).ok_or("it must be a number in [0, 100)")
+}
+
+fn two_engines(text: &str) -> Result<[String; 2], &'static str> {
+    let names: Vec<_> = text.split(',').map(|name| name.trim().to_owned()).collect();
+    names.try_into().map_err(|_| "it must be two engines, as in sequential,bsp")
+}
+
+pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
+    let second = args.new.as_deref().map(|path| load(path, args, terminal)).transpose()?;
+    let base = load(&args.base, args, terminal)?;
+    let new = second.as_ref().unwrap_or(&base);
+    if !args.filter.is_empty() && [&base, new].iter().all(|side| side.series.is_empty() && side.gaps().is_empty()) {
+        return Err(Failure::BadInput(format!("no point's name contains `{}`", args.filter.join("` or `"))));
+    }
+    let threshold = args.threshold / 100.0;
+    let (comparison, columns, sides) = match &args.engines {
+        Some([one, other]) => {
+            let engines = [one.as_str(), other];
+            (compare_engines(&base, new, engines, threshold)?, engines, engines)
+        }
+        None => (compare(&base, new, threshold)?, ["base", "new"], [base.label.as_str(), &new.label]),
+    };
+
+    let objections = objections(&comparison, args, sides);
     comparison.warnings.iter().for_each(|warning| tell!("warning: {warning}"));
-    if args.json {
-        let mut json = serde_json::json!(comparison);
-        json["regression"] = comparison.is_regression().into();
-        say_json(&json);
-    } else {
-        let points = comparison
-            .points
-            .iter()
-            .map(|point| row(&point.name, [point.base, point.new].map(count), point.ratio, point.verdict));
-        let mean = row("geometric mean", Default::default(), comparison.geometric_mean, comparison.verdict);
-        say_table(&["point", "base", "new", "ratio", "95% interval", ""], 1, points.chain([mean]));
-        for (path, names) in [(&args.base, &comparison.only_in_base), (&args.new, &comparison.only_in_new)] {
-            names.iter().for_each(|name| say!("only in {}: {name}", path.display()));
+    match if args.json { Format::Json } else { args.format } {
+        Format::Json => {
+            let mut json = serde_json::json!(comparison);
+            json["regression"] = (!objections.is_empty()).into();
+            say_json(&json);
+        }
+        Format::Markdown => {
+            let verdict = if objections.is_empty() { "passed" } else { "failed" };
+            write_out(format_args!("## lapdes compare: {verdict}\n\n{}", comparison.to_markdown(columns)));
+        }
+        Format::Text => {
+            say_page_table(comparison.table(columns));
+            comparison.notes(sides).iter().for_each(|note| say!("{note}"));
         }
     }
-    if !comparison.is_regression() {
-        return Ok(());
-    }
-    let slower = comparison.points.iter().filter(|point| point.verdict == Verdict::Slower).count() as u64;
-    let mean = if comparison.verdict == Verdict::Slower { " and in the mean" } else { "" };
-    Err(Failure::Failed(format!(
-        "a regression of more than {}%, beyond the noise, at {}{mean}",
-        args.threshold,
-        plural(slower, "point")
-    )))
+    if objections.is_empty() { Ok(()) } else { Err(Failure::Failed(objections.join("; "))) }
 }
 
-fn row(name: &str, [base, new]: [String; 2], ratio: Estimate, verdict: Verdict) -> Vec<String> {
-    let interval = ratio.interval.map_or("unknown".to_owned(), |(lower, upper)| {
-        format!("{lower:.2} to {}", lapdes_results::units::significant(upper))
-    });
-    let verdict = match verdict {
-        Verdict::Slower => "SLOWER",
-        Verdict::Faster => "faster",
-        Verdict::WithinNoise => "within noise",
-        _ => "",
-    };
-    vec![name.to_owned(), base, new, format!("{:.3}", ratio.value), interval, verdict.to_owned()]
+/// The filter comes after the check, so that the points it hides can still prove one wrong.
+fn load(path: &Path, args: &Args, terminal: &Terminal) -> Outcome<Results> {
+    let mut results = read_results(path, terminal)?;
+    if !args.filter.is_empty() {
+        results.retain(|name| args.filter.iter().any(|part| name.contains(part)));
+    }
+    Ok(results)
+}
+
+/// The reasons to exit 1.
+fn objections(comparison: &Comparison, args: &Args, [base, new]: [&str; 2]) -> Vec<String> {
+    let points = |number: usize| plural(number as u64, "point");
+    let mut objections = Vec::new();
+    for (kind, what) in [(GapKind::Wrong, "a wrong result"), (GapKind::Failed, "a failed run")] {
+        let number = comparison.faults.iter().filter(|fault| fault.kind == kind).count();
+        objections.extend((number > 0).then(|| format!("{what} at {}", points(number))));
+    }
+    let slower = comparison.points.iter().filter(|point| point.verdict == Verdict::Slower).count();
+    let mean = if comparison.verdict == Verdict::Slower { " and in the mean" } else { "" };
+    if slower > 0 || !mean.is_empty() {
+        let threshold = args.threshold;
+        objections
+            .push(format!("a regression of more than {threshold}%, beyond the noise, at {}{mean}", points(slower)));
+    }
+    if args.require_all && !comparison.only_in_base.is_empty() {
+        objections.push(format!("{} of {base} missing or skipped in {new}", points(comparison.only_in_base.len())));
+    }
+    if objections.is_empty() && comparison.points.is_empty() {
+        objections.push("no point has a rate on both sides".to_owned());
+    }
+    objections
 }

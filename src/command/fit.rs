@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 
+use lapdes_harness::Outcome;
 use lapdes_instrument::Fit;
 use lapdes_results::units::plural;
 
 use crate::console::{say_facts, say_json, say_page_table};
-use crate::failure::Outcome;
 use crate::output::Output;
 use crate::traces;
 

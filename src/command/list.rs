@@ -1,11 +1,9 @@
-use lapdes_benchmark::Scenario;
-use lapdes_engines::EngineKind;
+use lapdes_benchmark::WORKLOAD_VERSION;
+use lapdes_harness::{Outcome, Registry};
 use lapdes_predict::{BUILT_IN_MACHINES, Machine, ProgramKind};
 use serde_json::json;
 
 use crate::console::{say_facts, say_json};
-use crate::failure::Outcome;
-use crate::scenarios::BUILT_IN;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -14,12 +12,11 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    let scenarios =
-        BUILT_IN.files.iter().map(|(path, text)| Scenario::parse(text, path)).collect::<Result<Vec<_>, _>>()?;
-    let engines: Vec<_> = EngineKind::ALL.iter().map(|engine| engine.name()).collect();
+pub fn run(args: &Args, registry: &Registry) -> Outcome {
+    let scenarios = registry.scenario_names().map(|name| registry.scenario(name, &[])).collect::<Outcome<Vec<_>>>()?;
+    let (engines, queues, models) = (registry.engines(), registry.queues(), registry.model_names());
     let transports: &[&str] = if cfg!(feature = "mpi") { &["mpi", "threads"] } else { &["threads"] };
-    let adapters: Vec<_> = crate::external::BUILT_IN.names().collect();
+    let adapters: Vec<_> = registry.adapters().names().collect();
     let machines = BUILT_IN_MACHINES.names().map(|name| Machine::load(name.as_ref())).collect::<Result<Vec<_>, _>>()?;
     if args.json {
         let machines: Vec<_> = machines
@@ -30,9 +27,11 @@ pub fn run(args: &Args) -> Outcome {
             .iter()
             .map(|scenario| json!({"name": scenario.name(), "description": scenario.description()}))
             .collect();
-        say_json(
-            &json!({"scenarios": scenarios, "engines": engines, "transports": transports, "adapters": adapters, "machines": machines, "programs": ProgramKind::ALL}),
-        );
+        say_json(&json!({
+            "scenarios": scenarios, "engines": engines, "transports": transports, "adapters": adapters,
+            "machines": machines, "programs": ProgramKind::ALL, "queues": queues, "models": models,
+            "workload": WORKLOAD_VERSION,
+        }));
         return Ok(());
     }
     say!("Scenarios");
@@ -40,6 +39,7 @@ pub fn run(args: &Args) -> Outcome {
     say!("\nMachines");
     say_facts(machines.iter().map(|machine| (machine.name(), machine.description().to_owned())));
     say!("\nEngines: {}\nTransports: {}", engines.join(", "), transports.join(", "));
+    say!("Queues: {}\nModels: {}", queues.join(", "), models.join(", "));
     say!("Programs: {}", ProgramKind::ALL.iter().map(|program| program.name()).collect::<Vec<_>>().join(", "));
     say!("Adapters: {}", adapters.join(", "));
     Ok(())

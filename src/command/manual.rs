@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Command;
+use lapdes_harness::{Failure, Outcome};
 
 use crate::console::write_out;
-use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct CompletionsArgs {

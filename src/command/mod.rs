@@ -1,6 +1,8 @@
 //! One module for each subcommand.
 
+pub mod bench;
 pub mod bound;
+pub mod check;
 pub mod compare;
 pub mod explain;
 pub mod fit;

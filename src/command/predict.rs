@@ -3,18 +3,15 @@ use std::time::Duration;
 
 use lapdes_benchmark::{RunOptions, Workload};
 use lapdes_engines::{EngineKind, Placement};
+use lapdes_harness::{Cluster, Failure, Outcome, Registry, Site, TransportKind};
 use lapdes_instrument::Trace;
 use lapdes_predict::{Forecast, Machine, Subject, Tuple};
 use serde_json::json;
 
-use super::probe::ProbeJob;
-use crate::cluster::{Cluster, Site, TransportKind};
-use crate::console::{say_json, say_page_table};
-use crate::failure::{Failure, Outcome};
-use crate::measure::warn_if_unoptimised;
+use crate::console::{say_json, say_page_table, warn_if_unoptimised};
 use crate::options::{choice, count};
 use crate::output::Output;
-use crate::{scenarios, traces};
+use crate::traces;
 
 /// For a tuple, a network is probed on as many processors as Marín's machines had.
 const TUPLE_RANKS: u32 = 8;
@@ -49,7 +46,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
     let subject = args.subject.as_deref().unwrap_or_default();
     let page = Output::prepare(
         args.report.as_deref(),
@@ -59,7 +56,7 @@ pub fn run(args: &Args) -> Outcome {
     ranks.sort_unstable();
     ranks.dedup();
     if let Some(tuple) = &args.tuple {
-        let (tuple, target) = (tuple.parse::<Tuple>()?, machine(args)?);
+        let (tuple, target) = (tuple.parse::<Tuple>()?, machine(args, cluster)?);
         let (machine, costs) = (target.name(), target.bsp_costs(TUPLE_RANKS)?);
         page.write_with(|| Ok(tuple.html(&costs, machine)?))?;
         match args.json {
@@ -71,7 +68,7 @@ pub fn run(args: &Args) -> Outcome {
         return Ok(());
     }
 
-    let target = machine(args)?;
+    let target = machine(args, cluster)?;
     let machine = target.name();
     let forecast = if Trace::is_likely(subject.as_ref()) {
         if !args.settings.is_empty() {
@@ -82,7 +79,7 @@ pub fn run(args: &Args) -> Outcome {
         check_memory(&ranks, [trace.entities().into(), events, events], 40.0 * events)?;
         Forecast::new(Subject::Trace(&trace), &ranks, args.placement, &target)?
     } else {
-        let workload = scenarios::load(subject, &args.settings)?.workload()?;
+        let workload = registry.scenario(subject, &args.settings)?.workload()?;
         check_workload_memory(&workload, &ranks)?;
         warn_if_unoptimised();
         Forecast::new(Subject::Workload(&workload), &ranks, args.placement, &target)?
@@ -100,13 +97,12 @@ pub fn run(args: &Args) -> Outcome {
     Ok(())
 }
 
-fn machine(args: &Args) -> Outcome<Machine> {
+fn machine(args: &Args, mut cluster: Cluster<'_>) -> Outcome<Machine> {
     if let Some(path) = &args.machine {
         return Ok(Machine::load(path)?);
     }
     let two_threads = Site::new(2, Some(TransportKind::Threads));
-    let (costs, oversubscribed) =
-        Cluster::default().perform_nearby(&ProbeJob { patience: Duration::from_millis(60) }, two_threads)?;
+    let (costs, oversubscribed) = cluster.probe(Duration::from_millis(60), two_threads)?;
     let crowding = if oversubscribed { ", which share one core" } else { "" };
     tell!("note: using a quick probe of two threads{crowding}; `lapdes probe` makes a better machine file");
     Ok(Machine::with_costs("this machine", costs))
@@ -128,5 +124,5 @@ fn check_memory(rank_counts: &[u32], [entities, pending, events]: [f64; 3], besi
             .map(|(count, size)| count * size)
             .sum::<f64>()
     };
-    Cluster::default().check_memory(Site::ALONE, besides + rank_counts.iter().map(bytes).sum::<f64>())
+    lapdes_harness::check_memory(besides + rank_counts.iter().map(bytes).sum::<f64>())
 }

@@ -1,15 +1,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use lapdes_benchmark::Ranks;
+use lapdes_harness::{Cluster, Failure, Outcome};
 use lapdes_predict::{BspCosts, Machine};
 use lapdes_results::units::{plural, seconds, significant};
-use serde::{Deserialize, Serialize};
 
-use crate::cluster::{Cluster, Job};
-use crate::console::{say_facts, say_json};
-use crate::failure::{Failure, Outcome};
-use crate::measure::warn_if_unoptimised;
+use crate::console::{say_facts, say_json, warn_if_unoptimised};
 use crate::options::RankArgs;
 use crate::output::Output;
 
@@ -29,44 +25,26 @@ pub struct Args {
     json: bool,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct ProbeJob {
-    pub patience: Duration,
-}
-
-impl Job for ProbeJob {
-    /// With whether ranks outnumbered cores.
-    type Output = (BspCosts, bool);
-
-    fn perform(&self, ranks: Ranks<'_>) -> Outcome<Option<Self::Output>> {
-        Ok(ranks.with_link(|link| {
-            Ok(lapdes_predict::probe(link, self.patience)?.map(|costs| (costs, link.oversubscribed())))
-        })?)
+pub fn run(args: &Args, mut cluster: Cluster<'_>) -> Outcome {
+    let out = Output::prepare(Some(&args.out), args.machine.as_slice())?;
+    if args.ranks.ranks == Some(1) {
+        return Err(Failure::BadInput("probing takes two ranks or more".into()));
     }
+    let (costs, description) = match &args.machine {
+        Some(path) => simulate(&Machine::load(path)?, args.ranks.ranks.unwrap_or(2))?,
+        None => measure(&args.ranks, &mut cluster)?,
+    };
+    out.write_with(|| {
+        Ok(costs.to_machine_file(&args.out.file_stem().unwrap_or_default().to_string_lossy(), &description))
+    })?;
+    print(&costs, &description, args.json);
+    Ok(())
 }
 
-pub fn run(args: &Args) -> Outcome {
-    Cluster::lead(|cluster| {
-        let out = Output::prepare(Some(&args.out), args.machine.as_slice())?;
-        if args.ranks.ranks == Some(1) {
-            return Err(Failure::BadInput("probing takes two ranks or more".into()));
-        }
-        let (costs, description) = match &args.machine {
-            Some(path) => simulate(&Machine::load(path)?, args.ranks.ranks.unwrap_or(2))?,
-            None => measure(&args.ranks, cluster)?,
-        };
-        out.write_with(|| {
-            Ok(costs.to_machine_file(&args.out.file_stem().unwrap_or_default().to_string_lossy(), &description))
-        })?;
-        print(&costs, &description, args.json);
-        Ok(())
-    })
-}
-
-fn measure(args: &RankArgs, cluster: &mut Cluster) -> Outcome<(BspCosts, String)> {
-    let site = cluster.site(&RankArgs { ranks: args.ranks.or((!cluster.is_launched()).then_some(2)), ..*args })?;
+fn measure(args: &RankArgs, cluster: &mut Cluster<'_>) -> Outcome<(BspCosts, String)> {
+    let site = cluster.site(args.ranks.or((!cluster.is_launched()).then_some(2)), args.transport)?;
     warn_if_unoptimised();
-    let (costs, oversubscribed) = cluster.perform_nearby(&ProbeJob { patience: Duration::from_secs(2) }, site)?;
+    let (costs, oversubscribed) = cluster.probe(Duration::from_secs(2), site)?;
     let crowding = if oversubscribed { ", oversubscribed" } else { "" };
     Ok((costs, format!("Probed on {} over {}{crowding}.", plural(site.ranks, "rank"), site.transport_name())))
 }

@@ -2,16 +2,14 @@ use std::path::{Path, PathBuf};
 
 use lapdes_benchmark::RunOptions;
 use lapdes_engines::{EngineKind, available_cores};
+use lapdes_harness::{Cluster, Failure, Outcome, Registry, ReplayJob, Site};
 use lapdes_predict::{BUILT_IN_MACHINES, ReplayOptions, Replayed};
 use lapdes_results::units::{count, percent, plural, seconds};
 use serde_json::json;
 
-use crate::cluster::{Cluster, Site};
 use crate::console::{say_json, say_page_table};
-use crate::failure::{Failure, Outcome};
 use crate::options::{self, RankArgs, choice, default_engine};
 use crate::output::Output;
-use crate::replay_job::ReplayJob;
 
 const ROWS_SHOWN: usize = 10;
 
@@ -54,19 +52,17 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    Cluster::lead(|cluster| lead(args, cluster))
-}
-
-fn lead(args: &Args, cluster: &mut Cluster) -> Outcome {
+pub fn run(args: &Args, registry: &Registry, mut cluster: Cluster<'_>) -> Outcome {
     let prepare = |path: &Option<PathBuf>| Output::prepare(path.as_deref(), &[Path::new(&args.program), &args.machine]);
-    let (page, tasks, _) = (prepare(&args.report)?, prepare(&args.record)?, prepare(&args.trace)?);
-    let site = cluster.site(&args.ranks)?;
+    let (page, tasks) = (prepare(&args.report)?, prepare(&args.record)?);
+    let trace = prepare(&args.trace)?.for_worker()?;
+    let site = cluster.site(args.ranks.ranks, args.ranks.transport)?;
     let mut options = ReplayOptions::new(RunOptions::new(args.engine.unwrap_or(default_engine(site.ranks))));
-    (options.measure, options.record, options.trace) =
-        (args.measure, args.record.is_some(), args.trace.clone().map(Into::into));
+    options.measure = args.measure;
+    options.record = args.record.is_some();
+    options.trace = trace.path();
     let machine_file = (BUILT_IN_MACHINES.read(&args.machine)?, args.machine.display().to_string());
-    let mut job = ReplayJob::new(&args.program, machine_file, args.processors, &args.settings, options, cluster)?;
+    let mut job = ReplayJob::new(&args.program, machine_file, args.processors, &args.settings, options, registry)?;
     if args.real && job.processors > available_cores() {
         return Err(Failure::BadInput(format!(
             "--real needs a core for each of the {} processors, and there are {}",
@@ -86,7 +82,8 @@ fn lead(args: &Args, cluster: &mut Cluster) -> Outcome {
     }
     let title = format!("{} on {}", args.program, machine.name());
     job.page_title = args.report.as_ref().map(|_| title.clone());
-    let (replayed, html, task_file) = cluster.perform_nearby(&job, site)?;
+    let (replayed, html, task_file) = cluster.replay(&job, site)?;
+    trace.finish()?;
     page.write_with(|| Ok(html))?;
     tasks.write_with(|| Ok(task_file))?;
     let real_seconds = args.real.then(|| job.run_for_real()).transpose()?;

@@ -1,15 +1,15 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use lapdes_results::{Format, export};
+use lapdes_harness::{Failure, Outcome, read_results};
+use lapdes_results::{Format, export, left_out};
 
 use crate::console::write_out;
-use crate::failure::{Failure, Outcome};
 use crate::output::Output;
-use crate::result_file;
+use crate::progress::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Results files; several give a trend
+    /// Results files; several, or several labels, give a trend
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// [default: by the ending of --out, or else markdown]
@@ -29,26 +29,42 @@ enum FormatName {
     Bencher,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    let ending = args.out.as_ref().and_then(|path| path.extension()?.to_str());
-    let format = match (args.format, ending) {
-        (Some(FormatName::Html), _) | (None, Some("html" | "htm")) => Format::Html,
-        (Some(FormatName::Csv), _) | (None, Some("csv")) => Format::Csv,
-        (Some(FormatName::GithubBenchmark), _) => Format::GithubBenchmark,
-        (Some(FormatName::Bencher), _) => Format::Bencher,
-        (Some(FormatName::Markdown) | None, _) => Format::Markdown,
+pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
+    let format = match args.format {
+        Some(FormatName::Html) => Format::Html,
+        Some(FormatName::Markdown) => Format::Markdown,
+        Some(FormatName::Csv) => Format::Csv,
+        Some(FormatName::GithubBenchmark) => Format::GithubBenchmark,
+        Some(FormatName::Bencher) => Format::Bencher,
+        None => args.out.as_deref().map_or(Format::Markdown, format_by_ending),
     };
     let out = Output::prepare(args.out.as_deref(), &args.files)?;
-    let files = args.files.iter().map(|path| result_file::summarize(path)).collect::<Outcome<Vec<_>>>()?;
-    for file in &files {
-        file.left_out.iter().for_each(|(name, reason)| tell!("note: {}: {name}: {reason}", file.label));
-    }
-    if files.iter().all(|file| file.series.is_empty()) {
+    let files = args.files.iter().map(|path| read_results(path, terminal)).collect::<Outcome<Vec<_>>>()?;
+    let left_out = left_out(&files);
+    left_out.lines.iter().for_each(|line| tell!("note: {line}"));
+    if left_out.rated == 0 && left_out.faults == 0 {
         return Err(Failure::BadInput("there is no finished run to report on".into()));
     }
     let text = export(&files, format)?;
     if args.out.is_none() {
         write_out(format_args!("{text}"));
     }
-    out.write_with(|| Ok(text))
+    out.write_with(|| Ok(text))?;
+    if left_out.rated == 0 { Err(Failure::Failed("every point is wrong or failed".into())) } else { Ok(()) }
+}
+
+fn format_by_ending(path: &Path) -> Format {
+    match path.extension().map(|ending| ending.to_string_lossy().to_lowercase()).as_deref() {
+        Some("html" | "htm") => Format::Html,
+        Some("csv") => Format::Csv,
+        Some("md" | "markdown" | "txt") | None => Format::Markdown,
+        Some(ending) => {
+            tell!(
+                "warning: the ending .{ending} names no format, so {} gets Markdown; choose with --format html, csv, \
+                 github-benchmark or bencher",
+                path.display()
+            );
+            Format::Markdown
+        }
+    }
 }

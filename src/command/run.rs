@@ -1,25 +1,23 @@
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use lapdes_benchmark::{KernelKind, RunOptions, Workload};
-use lapdes_engines::{EngineKind, QueueKind};
-use lapdes_results::Record;
+use lapdes_harness::{Cluster, Failure, Outcome, Registry, ResultFile, RunJob, Site, hindrances, origin, verify};
+use lapdes_results::units::seconds;
+use lapdes_results::{Measurement, Record};
 
 use super::run_summary;
-use crate::cluster::{Cluster, Site};
-use crate::console::say_json;
-use crate::failure::{Failure, Outcome};
-use crate::measure::{RunJob, warn_if_unoptimised};
-use crate::options::{RankArgs, ScenarioArgs, TuningArgs, choice, count, default_engine};
+use crate::console::{warn_if_unoptimised, write_out, yield_stdout_to};
+use crate::options::{RankArgs, ScenarioArgs, TuningArgs, count, default_engine, label, time_limit};
 use crate::output::Output;
-use crate::result_file::Appender;
+use crate::progress::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
     /// The protocol [default: sequential on one rank, conservative on more]
-    #[arg(long, value_parser = choice!(EngineKind))]
-    engine: Option<EngineKind>,
+    #[arg(long)]
+    engine: Option<String>,
     #[command(flatten)]
     ranks: RankArgs,
     #[command(flatten)]
@@ -27,7 +25,7 @@ pub struct Args {
     /// Run so many times; with --json, more than one gives an array of records
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = count)]
     repeat: u32,
-    /// Also run sequentially, and exit 1 if the digests differ
+    /// Also run the sequential reference, and exit 1 if the digest or the count differs
     #[arg(long)]
     verify: bool,
     /// Count sends, receives and operations for each entity, which slows the run a little
@@ -36,68 +34,138 @@ pub struct Args {
     /// Write the committed events to this CSV file, compressed if it ends in .gz; this slows the run
     #[arg(long, value_name = "FILE", conflicts_with = "repeat")]
     trace: Option<PathBuf>,
-    /// Append each record to this results file
+    /// Append each record to this results file, or with - to stdout
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Name this build in its records, say by its commit; labels name the points of a trend
+    #[arg(long, value_name = "TEXT", value_parser = label)]
+    label: Option<String>,
+    /// Fail a run that takes longer, with its start and set-up
+    #[arg(long, value_name = "SECONDS", value_parser = time_limit)]
+    time_limit: Option<Duration>,
     /// Print the record as JSON
     #[arg(long)]
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    Cluster::lead(|cluster| lead(args, cluster))
-}
-
-fn lead(args: &Args, cluster: &mut Cluster) -> Outcome {
-    let scenario = args.scenario.load()?;
-    let site = cluster.site(&args.ranks)?;
-    let mut job =
-        RunJob::new(scenario.workload()?, args.tuning.options(args.engine.unwrap_or(default_engine(site.ranks))));
-    job.options.per_entity = args.per_entity;
-    job.trace = args.trace.clone().map(Into::into);
-    job.check(cluster, site)?;
-    let mut out = args.out.as_deref().map(Appender::open).transpose()?;
-    Output::prepare(
-        args.trace.as_deref(),
-        &[Path::new(&args.scenario.scenario), args.out.as_deref().unwrap_or(Path::new(""))],
-    )?;
+pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, mut cluster: Cluster<'_>) -> Outcome {
+    let scenario = args.scenario.load(registry)?;
+    let site = cluster.site(args.ranks.ranks, args.ranks.transport)?;
+    let engine = args.engine.as_deref().unwrap_or(default_engine(site.ranks).name());
+    let mut job = RunJob::new(scenario.workload()?, args.tuning.method_for_only(engine)?);
+    job.method.per_entity = args.per_entity;
+    cluster.admit(&job, site, args.repeat)?;
+    if args.verify {
+        cluster.admit_reference(&job.workload)?;
+    }
+    let out_path = args.out.as_deref().unwrap_or(Path::new(""));
+    if args.trace.as_deref().is_some_and(|trace| std::path::absolute(trace).ok() == std::path::absolute(out_path).ok())
+    {
+        return Err(Failure::BadInput("--trace and --out name one file".into()));
+    }
+    let out = args.out.as_deref().map(|path| ResultFile::open(path, terminal)).transpose()?.map(|(out, _)| out);
+    yield_stdout_to(out_path);
+    let trace =
+        Output::prepare(args.trace.as_deref(), &[Path::new(&args.scenario.scenario), out_path])?.for_worker()?;
+    job.trace = trace.path();
+    cluster.limit_time(args.time_limit);
     warn_if_unoptimised();
 
-    let mut expected = if args.verify { reference_digest(&job.workload, cluster)? } else { None };
-    let mut records = Vec::new();
-    for _ in 0..args.repeat {
-        let (mut measured, _) = cluster.perform(&job, site)?;
-        let digest = measured.digest.clone().unwrap_or_default();
-        let expected = expected.get_or_insert_with(|| digest.clone());
-        let agrees = digest == *expected;
-        measured.verified = (args.verify || !agrees).then_some(agrees);
-        let record = job.record(scenario.name(), site, Ok(measured));
-        if let Some((out, _)) = &mut out {
-            out.append(&record)?;
-        }
-        if !agrees {
-            let other = if args.verify { "the sequential run" } else { "the first repeat" };
-            return Err(Failure::Failed(format!(
-                "digest mismatch: this run gave {digest}, but {other} gave {expected}"
-            )));
-        }
-        records.push(record);
-    }
-
-    match (args.json, records.as_slice()) {
-        (true, [only]) => say_json(&only.to_json()),
-        (true, _) => say_json(&records.iter().map(Record::to_json).collect()),
-        (false, _) => run_summary::print(&records),
-    }
+    let mut repeats = Repeats { args, scenario: scenario.name(), job: &job, site, out, records: Vec::new() };
+    repeats.run_all(&mut cluster)?;
+    trace.finish()?;
+    repeats.print();
     Ok(())
 }
 
-/// The reference shares as little as it can with the run under test: it has the plain heap and the
-/// portable kernel.
-fn reference_digest(workload: &Workload, cluster: &mut Cluster) -> Outcome<Option<String>> {
-    let mut options = RunOptions::new(EngineKind::Sequential);
-    (options.queue, options.kernel) = (QueueKind::Heap, KernelKind::Portable);
-    let job = RunJob::new(workload.clone(), options);
-    job.check(cluster, Site::ALONE)?;
-    Ok(cluster.perform(&job, Site::ALONE)?.0.digest)
+struct Repeats<'a> {
+    args: &'a Args,
+    scenario: &'a str,
+    job: &'a RunJob,
+    site: Site,
+    out: Option<ResultFile>,
+    records: Vec<Record>,
+}
+
+impl Repeats<'_> {
+    /// Stops at the first that fails or is wrong.
+    fn run_all(&mut self, cluster: &mut Cluster<'_>) -> Outcome {
+        let mut reference = None;
+        for _ in 0..self.args.repeat {
+            let mut run = match cluster.run(self.job, self.site) {
+                Ok((run, _)) => run,
+                Err(failure) => return self.store_failure(&failure).and(Err(failure)),
+            };
+            // After the first run, so that the time limit ends a workload that is too long for either.
+            if self.args.verify && reference.is_none() {
+                match cluster.reference(&self.job.workload) {
+                    Ok(answer) => reference = Some(answer),
+                    Err(failure) => {
+                        self.store(Ok(run))?;
+                        return Err(Failure::Failed(format!(
+                            "the run is not verified, for the reference failed: {failure}"
+                        )));
+                    }
+                }
+            }
+            let problem = match &reference {
+                Some(reference) => verify(&mut run, reference),
+                None => self.compare_with_first(&mut run),
+            };
+            self.store(Ok(run))?;
+            if let Some(problem) = problem {
+                return Err(Failure::Failed(problem));
+            }
+        }
+        Ok(())
+    }
+
+    fn compare_with_first(&self, run: &mut Measurement) -> Option<String> {
+        let difference = run.disagreement(self.records.first()?.outcome.as_ref().ok()?)?;
+        run.verified = Some(false);
+        Some(format!("digest mismatch: this run and the first repeat gave {difference}"))
+    }
+
+    /// Beside other records a failure must show, but it makes no file of its own.
+    fn store_failure(&mut self, failure: &Failure) -> Outcome {
+        if self.out.as_ref().is_some_and(ResultFile::is_new) { Ok(()) } else { self.store(Err(failure.to_string())) }
+    }
+
+    fn store(&mut self, outcome: Result<Measurement, String>) -> Outcome {
+        let setup = self.job.setup(self.scenario, self.site);
+        let mut record = Record::new(setup, outcome, origin(self.site, self.args.label.as_deref()));
+        record.failed = record.outcome.is_err();
+        let stored = self.out.as_mut().map_or(Ok(()), |out| out.append(&record));
+        if stored.is_err() {
+            tell!("The record that could not be stored:\n{}", record.to_json_text());
+        }
+        self.records.push(record);
+        stored
+    }
+
+    fn print(&self) {
+        let Some((setup, run, spread)) = run_summary::median(&self.records) else { return };
+        let hindrances = hindrances(&self.job.workload, &self.job.method, self.site.ranks, Some(run));
+        if self.args.json {
+            self.print_json();
+            hindrances.iter().for_each(|found| tell!("note: held back by {}: {}", found.cause, found.advice));
+        } else {
+            run_summary::print(setup, run, &spread, &hindrances);
+        }
+        if run.is_too_short() {
+            let (took, enough) = (seconds(run.run_seconds), seconds(Measurement::SHORTEST_TIMED_SECONDS));
+            tell!("warning: a run of {took} is too short to time; make it last {enough} or more with --set");
+        }
+    }
+
+    fn print_json(&self) {
+        if self.args.out.as_deref().is_some_and(lapdes_files::is_stdout) {
+            return;
+        }
+        let (opening, closing) = if self.records.len() > 1 { ("[", "]\n") } else { ("", "\n") };
+        for (index, record) in self.records.iter().enumerate() {
+            write_out(format_args!("{}{}", if index == 0 { opening } else { "," }, record.to_json_text()));
+        }
+        write_out(format_args!("{closing}"));
+    }
 }

@@ -1,5 +1,6 @@
 //! What `run` prints for a person.
 
+use lapdes_harness::Hindrance;
 use lapdes_results::units::{bytes, count, percent, plural, seconds, significant};
 use lapdes_results::{Measurement, Record, Setup};
 
@@ -8,33 +9,47 @@ use crate::console::{say_facts, say_table};
 /// More ranks than this are left to `--json`.
 const MOST_RANKS_SHOWN: usize = 32;
 
-/// Describes the median of the repeats; of an even number, the slower middle one.
-pub fn print(records: &[Record]) {
-    let mut repeats: Vec<_> =
-        records.iter().filter_map(|record| Some((&record.setup, record.outcome.as_ref().ok()?))).collect();
-    repeats.sort_by(|a, b| a.1.events_per_second.total_cmp(&b.1.events_per_second));
-    let Some(&(setup, run)) = repeats.get(repeats.len().saturating_sub(1) / 2) else { return };
-    let spread = match repeats[..] {
-        [(_, slowest), .., (_, fastest)] => {
-            format!(
-                " (median of {}, from {} to {})",
-                repeats.len(),
-                count(slowest.events_per_second),
-                count(fastest.events_per_second)
-            )
+/// The median of the repeats, which of an even number is the slower middle one, and their spread in words.
+pub fn median(records: &[Record]) -> Option<(&Setup, &Measurement, String)> {
+    let mut runs: Vec<_> = records.iter().filter_map(|record| record.outcome.as_ref().ok()).collect();
+    runs.sort_by(|a, b| a.events_per_second.total_cmp(&b.events_per_second));
+    let spread = match runs[..] {
+        [slowest, .., fastest] => {
+            let [slowest, fastest] = [slowest, fastest].map(|run| count(run.events_per_second));
+            format!(" (median of {}, from {slowest} to {fastest})", runs.len())
         }
         _ => String::new(),
     };
+    Some((&records.first()?.setup, runs.get(runs.len().saturating_sub(1) / 2)?, spread))
+}
+
+pub fn print(setup: &Setup, run: &Measurement, spread: &str, hindrances: &[Hindrance]) {
     say!("{}: {} events per second{spread}", setup.scenario, count(run.events_per_second));
     say_facts(facts(setup, run));
     if setup.ranks > 1 {
         print_ranks(run);
     }
+    if !hindrances.is_empty() {
+        say!("\nWhat held it back");
+        say_facts(hindrances.iter().map(|hindrance| (hindrance.cause, hindrance.advice.clone())));
+    }
     if !run.entities.is_empty() {
-        let rows = (0_u64..)
-            .zip(&run.entities)
-            .map(|(index, it)| [index, it.sends, it.receives, it.ops, it.list_size].map(|n| n.to_string()).to_vec());
-        say_table(&["entity", "sends", "receives", "operations", "list"], 0, rows);
+        print_entities(run);
+    }
+}
+
+/// Row by row, for a table of millions would not fit in memory.
+fn print_entities(run: &Measurement) {
+    let header = ["entity", "sends", "receives", "operations", "list"].map(str::to_owned);
+    let entities = || (0_u64..).zip(&run.entities);
+    let rows =
+        || entities().map(|(index, it)| [index, it.sends, it.receives, it.ops, it.list_size].map(|n| n.to_string()));
+    let widen =
+        |widths: [usize; 5], row: [String; 5]| std::array::from_fn(|column| widths[column].max(row[column].len()));
+    let widths = rows().fold(header.each_ref().map(String::len), widen);
+    say!("");
+    for row in std::iter::once(header).chain(rows()) {
+        say!("{}", row.iter().zip(widths).map(|(cell, width)| format!("  {cell:>width$}")).collect::<String>());
     }
 }
 
@@ -43,13 +58,15 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
     let whole = |value: Option<u64>| value.unwrap_or(0) as f64;
     let crowding = if run.oversubscribed { ", oversubscribed" } else { "" };
     let verdict = if run.verified == Some(true) { ", verified against a sequential run" } else { "" };
+    let operations = run.ops.map_or(String::new(), |ops| format!(", with {} operations", count(ops as f64)));
+    let (to_run, to_set_up) = (seconds(run.run_seconds), seconds(run.setup_seconds.unwrap_or(0.0)));
+    let with_setup = run.rate_with_setup().map(|rate| format!("; with set-up, {} events per second", count(rate)));
+    let part =
+        |name: &Option<String>, kind: &str| name.as_ref().map_or(String::new(), |name| format!(", {name} {kind}"));
     let mut facts = vec![
-        ("events", format!("{}, with {} operations", count(run.events as f64), count(whole(run.ops)))),
-        (
-            "time",
-            format!("{} to run, {} to set up", seconds(run.run_seconds), seconds(run.setup_seconds.unwrap_or(0.0))),
-        ),
-        ("engine", format!("{}, {} queue, {} kernel", setup.engine, text(&run.queue), text(&run.kernel))),
+        ("events", format!("{}{operations}", count(run.events as f64))),
+        ("time", format!("{to_run} to run, {to_set_up} to set up{}", with_setup.unwrap_or_default())),
+        ("engine", format!("{}{}{}", setup.engine, part(&run.queue, "queue"), part(&run.kernel, "kernel"))),
         ("transport", format!("{}, {}{crowding}", setup.transport, plural(setup.ranks, "rank"))),
         ("peak memory", bytes(whole(run.peak_memory_bytes))),
         ("digest", format!("{}{verdict}", text(&run.digest))),
@@ -84,6 +101,11 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
                 "rollbacks",
                 format!("{rollbacks}, undoing {undone} events: efficiency {}", percent(counter("efficiency"))),
             ));
+        }
+        _ if !run.counters.is_empty() => {
+            let figures: Vec<_> =
+                run.counters.iter().map(|(name, &value)| format!("{name} {}", count(value))).collect();
+            facts.push(("counters", figures.join(", ")));
         }
         _ => {}
     }

@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use lapdes_benchmark::{EntityTotals, RunOptions, Scenario, Totals};
+use lapdes_benchmark::{EntityTotals, Scenario, Totals};
+use lapdes_harness::{Cluster, Method, Outcome, RunJob};
 
-use crate::cluster::Cluster;
-use crate::failure::Outcome;
-use crate::measure::{RunJob, warn_if_unoptimised};
-use crate::options::{RankArgs, default_engine};
+use crate::console::warn_if_unoptimised;
+use crate::options::default_engine;
 use crate::output::Output;
 
 /// The scenario keys of the first fifteen arguments.
@@ -29,6 +28,9 @@ const KEYS: [&str; 15] = [
     "minDelay",
 ];
 
+/// The totals and the file made of them take as much memory as the rows of so many repeats.
+const TOTALS_AS_REPEATS: u32 = 16;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// The original script's arguments. The ranks are those that a launcher started, whatever useMPI says
@@ -36,32 +38,32 @@ pub struct Args {
     arguments: Vec<String>,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    Cluster::lead(|cluster| {
-        let mut scenario = Scenario::parse("[parameters]\nrules = 'simian'", "arguments")?;
-        // The scripts take any word but "true" for false, and ignore minDelay.
-        for (key, value) in KEYS.into_iter().zip(&args.arguments).filter(|(key, _)| *key != "minDelay") {
-            let value = if key == "invert" { value.eq_ignore_ascii_case("true").to_string() } else { value.clone() };
-            scenario.set_from(&format!("{key}={value}"), "arguments")?;
-        }
-        let site = cluster.site(&RankArgs { ranks: None, transport: None })?;
-        let mut job = RunJob::new(scenario.workload()?, RunOptions::new(default_engine(site.ranks)));
-        job.options.per_entity = true;
-        job.check(cluster, site)?;
-        let path = PathBuf::from(format!("PDES_LANL_Benchmark_{}.0.out", args.arguments[16]));
-        let out = Output::prepare(Some(&path), &[] as &[&Path])?;
-        warn_if_unoptimised();
+pub fn run(args: &Args, mut cluster: Cluster<'_>) -> Outcome {
+    let mut scenario = Scenario::parse("[parameters]\nrules = 'simian'", "arguments")?;
+    // The scripts take any word but "true" for false, and ignore minDelay.
+    for (key, value) in KEYS.into_iter().zip(&args.arguments).filter(|(key, _)| *key != "minDelay") {
+        let value = if key == "invert" { value.eq_ignore_ascii_case("true").to_string() } else { value.clone() };
+        scenario.set_from(&format!("{key}={value}"), "arguments")?;
+    }
+    let site = cluster.site(None, None)?;
+    let mut job = RunJob::new(scenario.workload()?, Method::new(default_engine(site.ranks).name()));
+    job.method.per_entity = true;
+    job.keeps_totals = true;
+    cluster.admit(&job, site, TOTALS_AS_REPEATS)?;
+    let path = PathBuf::from(format!("PDES_LANL_Benchmark_{}.0.out", args.arguments[16]));
+    let out = Output::prepare(Some(&path), &[] as &[&Path])?;
+    warn_if_unoptimised();
 
-        let (measured, totals) = cluster.perform(&job, site)?;
-        out.write_with(|| Ok(statistics(&totals)))?;
-        // The scripts also count an event for each entity that gathers its statistics. lapdes handles
-        // no such events, so they are not in its rate.
-        say!("SIMULATION COMPLETED IN: {} SECONDS", measured.run_seconds);
-        say!("SIMULATED EVENTS: {}", measured.events + totals.entities.len() as u64);
-        say!("EVENTS PER SECOND: {}", measured.events_per_second);
-        say!("DIGEST: {}", measured.digest.unwrap_or_default());
-        Ok(())
-    })
+    let (measured, totals) = cluster.run(&job, site)?;
+    let totals = totals.unwrap_or_default();
+    out.write_with(|| Ok(statistics(&totals)))?;
+    // The scripts also count an event for each entity that gathers its statistics. lapdes handles
+    // no such events, so they are not in its rate.
+    say!("SIMULATION COMPLETED IN: {} SECONDS", measured.run_seconds);
+    say!("SIMULATED EVENTS: {}", measured.events + totals.entities.len() as u64);
+    say!("EVENTS PER SECOND: {}", measured.events_per_second);
+    say!("DIGEST: {}", measured.digest.unwrap_or_default());
+    Ok(())
 }
 
 /// The scripts' output file: a row for each entity, then a row of totals.

@@ -1,75 +1,129 @@
 use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
 
 use lapdes_benchmark::SweepSize;
-use lapdes_engines::{EngineKind, Launch};
+use lapdes_harness::{
+    Adapter, Cluster, Contender, Failure, Outcome, Plan, Registry, ResultFile, SuiteOptions, Tally, TransportKind,
+};
+use lapdes_results::Measurement;
+use lapdes_results::units::{plural, seconds};
 
-use crate::cluster::TransportKind;
-use crate::failure::{Failure, Outcome};
-use crate::measure::warn_if_unoptimised;
-use crate::options::{TuningArgs, choice, count};
-use crate::result_file::Appender;
-use crate::suite;
+use crate::built_in;
+use crate::console::{warn_if_unoptimised, yield_stdout_to};
+use crate::options::{TuningArgs, choice, count, label, refuse_launcher, time_limit};
+use crate::progress::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// Scenario files or names [default: the paper's eight]
     #[arg(value_name = "SCENARIO")]
     pub scenarios: Vec<String>,
-    /// The built-in engines to run [default: all]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice!(EngineKind))]
-    pub engines: Vec<EngineKind>,
+    /// This program's engines to run [default: all]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    engines: Vec<String>,
     /// Rank counts for every scenario [default: each scenario's own]
     #[arg(long, value_name = "1,2", value_delimiter = ',', value_parser = count)]
-    pub ranks: Vec<u32>,
+    ranks: Vec<u32>,
     /// How ranks talk [default: mpi if this build has it, else threads]
     #[arg(long, value_parser = choice!(TransportKind))]
-    pub transport: Option<TransportKind>,
+    transport: Option<TransportKind>,
     /// Which grid to run
     #[arg(long, default_value_t, value_parser = choice!(SweepSize))]
-    pub size: SweepSize,
+    size: SweepSize,
     /// Runs of each point, after a warm-up
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = count)]
-    pub repeat: u32,
+    repeat: u32,
     /// Fix a parameter in every scenario, as in --set rules=simian
     #[arg(long = "set", value_name = "KEY=VALUE")]
-    pub settings: Vec<String>,
+    settings: Vec<String>,
     #[command(flatten)]
-    pub tuning: TuningArgs,
+    tuning: TuningArgs,
     /// Also run another simulator, through an adapter file or a built-in adapter
     #[arg(long, value_name = "ADAPTER")]
-    pub external: Vec<PathBuf>,
-    /// The results file to append to
+    external: Vec<PathBuf>,
+    /// The results file to append to, or - for stdout
     #[arg(long, value_name = "FILE", required_unless_present = "dry_run")]
     pub out: Option<PathBuf>,
+    /// Name this build in its records, say by its commit; labels name the points of a trend
+    #[arg(long, value_name = "TEXT", value_parser = label)]
+    label: Option<String>,
+    /// Fail a run that takes longer, with its start and set-up
+    #[arg(long, value_name = "SECONDS", value_parser = time_limit)]
+    time_limit: Option<Duration>,
     /// Count the repeats that the file already has, and run only the rest
     #[arg(long)]
-    pub resume: bool,
+    resume: bool,
     /// Only say how many runs there would be and how long they would take
     #[arg(long, conflicts_with = "resume")]
-    pub dry_run: bool,
+    dry_run: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    if let Some(launch) = Launch::detect().filter(|launch| launch.processes != Some(1)) {
-        return Err(Failure::BadInput(format!(
-            "`suite` starts its own ranks for each run; start it without {}",
-            launch.launcher
-        )));
-    }
-    let mut plan = suite::Plan::new(args)?;
+pub fn run(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
+    let (Some(tally), Some(path)) = (execute(args, registry, terminal)?, &args.out) else { return Ok(()) };
+    let done = if tally.runs > 0 { "Done" } else { "Nothing was left to run" };
+    let skipped =
+        if tally.skipped > 0 { format!(", with {} skipped", plural(tally.skipped, "point")) } else { String::new() };
+    let file = if lapdes_files::is_stream(path) { "FILE".into() } else { path.to_string_lossy() };
+    tell!("{done}{skipped}. For charts: lapdes report {file} --out report.html");
+    Ok(())
+}
+
+/// `None` after a dry run.
+pub fn execute(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome<Option<Tally>> {
+    refuse_launcher("suite")?;
+    let mut cluster = Cluster::local(registry, terminal);
+    cluster.limit_time(args.time_limit);
+    let mut plan = Plan::new(&options(args, registry)?, cluster)?;
     let Some(path) = args.out.as_ref().filter(|_| !args.dry_run) else {
         say!("{}", plan.describe());
-        return Ok(());
+        return Ok(None);
     };
-    let (mut out, earlier) = Appender::open(path)?;
+    if args.resume && lapdes_files::is_stream(path) {
+        return Err(Failure::BadInput(format!("--resume needs a file to read, and {} is a stream", path.display())));
+    }
+    yield_stdout_to(path);
+    let (mut out, earlier) = ResultFile::open(path, terminal)?;
     if args.resume {
         plan.resume(&earlier);
     } else if !earlier.is_empty() {
-        tell!("note: adding to the {} records in {}; --resume would count them as done", earlier.len(), path.display());
+        let records = plural(earlier.len() as u64, "record");
+        tell!("note: adding to the {records} in {}; --resume would count this build's as done", path.display());
     }
+    drop(earlier);
     warn_if_unoptimised();
     tell!("{}", plan.describe());
-    suite::execute(plan, &mut out)?;
-    tell!("Done. For charts: lapdes report {} --out report.html", path.display());
-    Ok(())
+
+    let tally = plan.execute(&mut out)?;
+    if tally.too_short > 0 {
+        let (points, shortest) = (plural(tally.too_short, "point"), seconds(Measurement::SHORTEST_TIMED_SECONDS));
+        tell!("warning: at {points} a run took under {shortest}, which is too short to time");
+    }
+    if tally.failed > 0 {
+        let points = plural(tally.failed, "point");
+        return Err(Failure::Failed(format!("{points} failed; the results of the others are saved")));
+    }
+    if tally.finished == 0 {
+        return Err(Failure::Failed("nothing ran, because every point was skipped".into()));
+    }
+    Ok(Some(tally))
+}
+
+fn options(args: &Args, registry: &Registry) -> Outcome<SuiteOptions> {
+    let mut options = SuiteOptions::default();
+    options.scenarios =
+        if args.scenarios.is_empty() { built_in::scenarios_of_the_paper() } else { args.scenarios.clone() };
+    options.settings.clone_from(&args.settings);
+    options.size = args.size;
+    options.ranks.clone_from(&args.ranks);
+    options.transport = args.transport;
+    options.repeat = args.repeat;
+    options.label.clone_from(&args.label);
+    let is_wanted = |engine: &&&str| args.engines.is_empty() || args.engines.iter().any(|wanted| wanted == *engine);
+    let engines = registry.engines().iter().filter(is_wanted);
+    options.contenders.extend(engines.map(|engine| Contender::Engine(args.tuning.method(engine))));
+    for path in &args.external {
+        options.contenders.push(Contender::Adapter(Rc::new(Adapter::load(path, registry)?)));
+    }
+    Ok(options)
 }

@@ -7,22 +7,38 @@ use super::Folder;
 /// Reports what the browser made of the page in the frame.
 const PROBE: &str = r#"<iframe width="1200" height="900" src="PAGE" onload="
   const page = this.contentDocument, all = (selector) => [...page.querySelectorAll(selector)];
+  const drawn = () => all('figure svg').filter((svg) => svg.checkVisibility() && svg.getBoundingClientRect().height > 100);
+  const unfolded = drawn().length;
+  all('details').forEach((details) => details.open = true);
   const facts = {
     text: page.body.textContent,
-    charts: all('figure svg').filter((svg) => svg.getBoundingClientRect().height > 100).length,
+    unfolded,
+    charts: drawn().length,
     foreign: all('script, img, iframe, link, [src], [href], [onerror]').length,
     broken: all('svg').filter((svg) => /NaN|inf/.test(svg.innerHTML.replace(/>[^<]*</g, ''))).length,
   };
   document.body.textContent = 'FACTS' + encodeURIComponent(JSON.stringify(facts)) + 'FACTS';
 "></iframe>"#;
 
-/// Checks that the page draws at least so many charts, holds nothing that runs or loads, and shows
-/// each phrase as text. `scripts/test` names the browser; a plain `cargo test` checks the source only.
+/// What the source says, without its tags.
+fn text_of(source: &str) -> String {
+    let body = source.split_once("<body>").unwrap().1;
+    let text: String = body.split('<').map(|part| part.split_once('>').map_or(part, |(_, after)| after)).collect();
+    let entities = [("&lt;", "<"), ("&gt;", ">"), ("&quot;", "\""), ("&#x27;", "'"), ("&#x2f;", "/"), ("&amp;", "&")];
+    entities.iter().fold(text, |text, (entity, letter)| text.replace(entity, letter))
+}
+
+/// Checks that the page has at least so many charts, holds nothing that runs or loads, and shows each phrase as
+/// text: in its source, and in a browser if `scripts/test` names one. Returns how many charts are not folded away.
 #[track_caller]
-pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) {
+pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) -> usize {
     let source = folder.read(page);
     assert!(source.matches("<svg").count() as u64 >= charts && !source.contains("<script") && !source.contains("<img"));
-    let Some(browser) = std::env::var_os("LAPDES_TEST_BROWSER") else { return };
+    let text = text_of(&source);
+    phrases.iter().for_each(|phrase| assert!(text.contains(phrase), "no `{phrase}` in {text}"));
+    let outside_folds = source.split("<details>").map(|part| part.rsplit("</details>").next().unwrap());
+    let unfolded = outside_folds.map(|part| part.matches("<svg").count()).sum();
+    let Some(browser) = std::env::var_os("LAPDES_TEST_BROWSER") else { return unfolded };
 
     folder.write("probe.html", PROBE.replace("PAGE", page));
     let mut command = Command::new(browser);
@@ -49,4 +65,6 @@ pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) {
     phrases
         .iter()
         .for_each(|phrase| assert!(facts["text"].as_str().unwrap().contains(phrase), "no `{phrase}` in {facts}"));
+    assert_eq!(facts["unfolded"], unfolded);
+    unfolded
 }

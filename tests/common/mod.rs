@@ -3,6 +3,10 @@
 
 pub mod browser;
 pub mod models;
+pub mod outside;
+#[cfg(target_os = "linux")]
+pub mod processes;
+pub mod records;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -84,10 +88,21 @@ impl Folder {
     }
 
     pub fn run(&self, command: std::process::Command) -> Finished {
-        let output =
-            assert_cmd::Command::from_std(command).current_dir(self.0.path()).timeout(PATIENCE).output().unwrap();
+        assert_cmd::Command::from_std(command).current_dir(self.0.path()).timeout(PATIENCE).output().unwrap().into()
+    }
+
+    /// Runs a line of bash, in which `$0` is the binary.
+    pub fn shell(&self, script: &str) -> Finished {
+        let mut command = std::process::Command::new("bash");
+        command.args(["-o", "pipefail", "-c", script, BINARY]);
+        self.run(command)
+    }
+}
+
+impl From<std::process::Output> for Finished {
+    fn from(output: std::process::Output) -> Self {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Finished { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
     }
 }
 

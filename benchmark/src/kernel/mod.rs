@@ -1,6 +1,7 @@
 //! The computation of a La-pdes receive: a sum of list elements under fresh random weights.
 
 mod lanes;
+mod plain;
 #[cfg(test)]
 mod tests;
 
@@ -32,13 +33,14 @@ named_enum! {
 #[derive(Clone, Copy, Debug)]
 pub struct Kernel {
     kind: KernelKind,
-    level: Level,
+    /// `None` for the plain loop of the reference.
+    level: Option<Level>,
 }
 
 impl Default for Kernel {
     fn default() -> Self {
         let fastest = [KernelKind::Avx512, KernelKind::Avx2].into_iter().find_map(|kind| Self::new(kind).ok());
-        fastest.unwrap_or(Self { kind: KernelKind::Portable, level: Level::baseline() })
+        fastest.unwrap_or(Self { kind: KernelKind::Portable, level: Some(Level::baseline()) })
     }
 }
 
@@ -56,7 +58,11 @@ impl Kernel {
             _ => None,
         };
         let lacking = || Error::Unsupported(format!("this processor cannot run the {kind} kernel"));
-        level.map(|level| Self { kind, level }).ok_or_else(lacking)
+        level.map(|level| Self { kind, level: Some(level) }).ok_or_else(lacking)
+    }
+
+    pub(crate) fn plain() -> Self {
+        Self { kind: KernelKind::Portable, level: None }
     }
 
     /// The path chosen; never [`KernelKind::Auto`].
@@ -89,6 +95,7 @@ impl Kernel {
 
     #[inline(never)]
     fn in_lanes(&self, elements: &[f64], uses: u64, extra: usize, seed: u64) -> (f64, u64) {
-        dispatch!(self.level, simd => lanes::weighted_sum(simd, elements, uses, extra, seed))
+        let Some(level) = self.level else { return plain::weighted_sum(elements, uses, extra, seed) };
+        dispatch!(level, simd => lanes::weighted_sum(simd, elements, uses, extra, seed))
     }
 }

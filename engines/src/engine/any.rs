@@ -1,7 +1,9 @@
-use crate::{
-    Bsp, Conservative, Counters, Engine, Error, Link, Model, Optimistic, QueueKind, RankReport, Sequential, Shard,
-    named_enum,
-};
+//! A built-in engine and its queue, chosen by name.
+
+use std::marker::PhantomData;
+
+use super::{Bsp, Conservative, Optimistic, Sequential, bsp, conservative, optimistic, sequential};
+use crate::{Counters, Engine, Error, Link, Model, QueueFamily, QueueKind, RankReport, Shard, named_enum};
 
 named_enum! {
     /// The built-in engines.
@@ -53,5 +55,41 @@ impl Engine for AnyEngine {
 
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         delegate!(self.summarize(ranks))
+    }
+}
+
+/// A built-in engine on a queue of your own.
+pub struct WithQueue<F> {
+    kind: EngineKind,
+    family: PhantomData<fn() -> F>,
+}
+
+impl<F: QueueFamily> WithQueue<F> {
+    /// The engine of that kind.
+    pub fn new(kind: EngineKind) -> Self {
+        Self { kind, family: PhantomData }
+    }
+
+    fn on_default_queue(&self) -> AnyEngine {
+        AnyEngine::new(self.kind, QueueKind::default())
+    }
+}
+
+impl<F: QueueFamily> Engine for WithQueue<F> {
+    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+        match self.kind {
+            EngineKind::Sequential => sequential::run::<M, F::Queue<M::Payload>>(shard, link),
+            EngineKind::Conservative => conservative::run::<M, F::Queue<M::Payload>>(shard, link),
+            EngineKind::Bsp => bsp::run::<M, F::Queue<M::Payload>>(shard, link),
+            EngineKind::Optimistic => optimistic::run::<M, F::Queue<M::Payload>>(shard, link),
+        }
+    }
+
+    fn check(&self, lookahead: f64, ranks: u32) -> Result<(), Error> {
+        self.on_default_queue().check(lookahead, ranks)
+    }
+
+    fn summarize(&self, ranks: &[RankReport]) -> Counters {
+        self.on_default_queue().summarize(ranks)
     }
 }

@@ -1,11 +1,13 @@
+//! The synchronous engine: Valiant's supersteps (1990), with the windows of Nicol's YAWNS (1993).
+
 use std::time::{Duration, Instant};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::outboxes::{Outboxes, append_trailer, enqueue, split_trailer};
-use super::pace::Pace;
-use super::window::{handle_window, next_time, require_lookahead, window_end};
-use super::{counters, sum_counters};
+use crate::tools::{
+    Outboxes, Pace, append_trailer, counters, enqueue, handle_window, next_time, require_lookahead, split_trailer,
+    sum_counters, window_end,
+};
 use crate::{Counters, Engine, Error, Event, Link, Model, Queue, QueueKind, RankReport, Shard, Time};
 
 /// Bulk-synchronous supersteps: all ranks handle one window of simulated time, then exchange events.
@@ -65,7 +67,10 @@ struct Totals {
     compute: Duration,
 }
 
-fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
+    shard: &mut Shard<'_, M>,
+    link: &mut Link<'_>,
+) -> Result<Counters, Error> {
     let mut queue = Q::default();
     shard.start(link, |event| queue.push(event))?;
     let began = Instant::now();

@@ -1,4 +1,5 @@
-//! The asynchronous conservative engine.
+//! The asynchronous conservative engine: the null messages of Chandy and Misra (1979) and Bryant
+//! (1977), with a global minimum after Mattern (1993).
 //!
 //! A rank may handle what is due before the later of two bounds on its next arrival:
 //! - the least of its peers' promises. A promise is the sender's next possible activity plus the
@@ -11,12 +12,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::counters;
-use super::minimum::{GlobalMinimum, Marker};
-use super::outboxes::{Outboxes, append_trailer, enqueue, split_trailer};
-use super::pace::Pace;
-use super::window::{handle_window, next_time, require_lookahead, window_end};
-use crate::event::Key;
+use crate::tools::{
+    GlobalMinimum, Key, Marker, Outboxes, Pace, append_trailer, counters, enqueue, handle_window, next_time,
+    require_lookahead, split_trailer, window_end,
+};
 use crate::{Counters, Engine, Error, Link, Model, Queue, QueueKind, Rank, Shard, Time};
 
 /// A rank that still has work sends its batches once its promise has grown by this part of the
@@ -44,7 +43,10 @@ impl Engine for Conservative {
     }
 }
 
-fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
+    shard: &mut Shard<'_, M>,
+    link: &mut Link<'_>,
+) -> Result<Counters, Error> {
     let mut queue = Q::default();
     shard.start(link, |event| queue.push(event))?;
     let lookahead = shard.lookahead();
@@ -53,18 +55,21 @@ fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link
     let mut unannounced = 0;
 
     while !protocol.finished {
-        let (next, safe) = (next_time(&mut queue), protocol.safe_time());
+        let next = next_time(&mut queue);
+        let safe = protocol.safe_time();
         let promise = next.min(safe) + lookahead;
-        let has_news = promise > protocol.promised && promise >= protocol.promised + STRIDE * lookahead;
+        let has_news = protocol.is_news(promise);
         if next < safe {
             let cost_of_sending = WORTH_A_MESSAGE_NANOS * u64::from(link.ranks() - 1);
-            let is_worth_sending = has_news && !link.oversubscribed() && pace.nanos_for(unannounced) >= cost_of_sending;
+            let work_repays_sending = pace.nanos_for(unannounced) >= cost_of_sending;
+            let is_worth_sending = has_news && work_repays_sending && !link.oversubscribed();
             if is_worth_sending || unannounced >= LARGEST_BATCH {
                 protocol.send_batches(next, promise, link)?;
                 unannounced = 0;
             }
-            let limit =
-                safe.min(window_end(next, lookahead)?).min((next + STRIDE * lookahead).max(Time(next.0.next_up())));
+            // At least the next event, even where rounding swallows the stride.
+            let stride_end = (next + STRIDE * lookahead).max(Time(next.0.next_up()));
+            let limit = safe.min(window_end(next, lookahead)?).min(stride_end);
             let handled = handle_window(shard, &mut queue, &mut protocol.outboxes, limit, pace.budget())?;
             unannounced += handled;
             if pace.spend(handled) {
@@ -129,6 +134,11 @@ impl<'a> Protocol<'a> {
             messages: 0,
             null_messages: 0,
         }
+    }
+
+    /// Whether a promise goes a stride beyond the last.
+    fn is_news(&self, promise: Time) -> bool {
+        promise > self.promised && promise >= self.promised + STRIDE * self.lookahead
     }
 
     /// Nothing will arrive that is due before this, unless this rank first sends something more.

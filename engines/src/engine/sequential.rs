@@ -1,5 +1,4 @@
-use super::pace::Pace;
-use super::window::{handle_before, next_time};
+use crate::tools::{Pace, handle_before, next_time};
 use crate::{Counters, Engine, Error, Link, Model, Queue, QueueKind, Shard, Time};
 
 /// One queue, served in strict order. The reference for every other engine.
@@ -22,7 +21,10 @@ impl Engine for Sequential {
 }
 
 #[inline(never)]
-fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
+    shard: &mut Shard<'_, M>,
+    link: &mut Link<'_>,
+) -> Result<Counters, Error> {
     let mut queue = Q::default();
     shard.start(link, |event| queue.push(event))?;
     let mut pace = Pace::new();

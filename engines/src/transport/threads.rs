@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use super::Spares;
+use super::spares::Spares;
 use crate::error::catch_panic;
 use crate::placement::check_rank_count;
 use crate::{Error, Rank, Transport, available_cores};

@@ -1,12 +1,13 @@
 //! A fit as a table and as a page.
 
-use lapdes_results::page::{Axis, Chart, Mark, Page, Table};
+use lapdes_results::Table;
+use lapdes_results::page::{Axis, Chart, Mark, Page};
 use lapdes_results::units::significant;
 
 use super::{Distribution, Fit};
 
 impl Fit {
-    #[doc(hidden)]
+    /// A row for each fitted law.
     pub fn table(&self) -> Table {
         let row = |(measure, fit): (&str, &Distribution)| {
             let shown = |figure: Option<f64>| figure.map(significant).unwrap_or_default();

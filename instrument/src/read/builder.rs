@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::decode_text;
 use lapdes_engines::{EntityId, Time, available_memory};
+use lapdes_files::decode_text;
 
 use super::Source;
 use crate::trace::Columns;

@@ -1,7 +1,7 @@
 //! lapdes's own CSV, warped2's, and the CSV that a desMetrics header points to.
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Value, decode_text, excerpt, normalize_key};
+use lapdes_files::{Value, decode_text, excerpt, normalize_key};
 
 use super::builder::{Row, check};
 use super::fields::{Numbers, split};

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use lapdes_benchmark::input::{decode_text, excerpt};
+use lapdes_files::{decode_text, excerpt};
 
 /// The fields of `line`, trimmed and unquoted. A quote that is not closed is an ordinary character.
 pub fn split(line: &[u8], separator: u8) -> impl Iterator<Item = Cow<'_, [u8]>> {

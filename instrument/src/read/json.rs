@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::Path;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Value, excerpt};
+use lapdes_files::{Value, excerpt};
 use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 

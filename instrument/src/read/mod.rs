@@ -12,7 +12,7 @@ use std::path::Path;
 
 use builder::Builder;
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::first_line;
+use lapdes_files::first_line;
 use source::Source;
 
 use crate::Trace;
@@ -43,7 +43,6 @@ impl Trace {
 
     /// Whether a file that is either a trace or a scenario is a trace. A pipe cannot be read twice, and
     /// is taken for one.
-    #[doc(hidden)]
     pub fn is_likely(path: &Path) -> bool {
         let opens_toml = |line: String| {
             let key = line.strip_prefix('[').unwrap_or(&line).trim_start();

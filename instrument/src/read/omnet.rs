@@ -1,7 +1,7 @@
 //! OMNeT++'s event log. Only `E` lines are needed: each names the event that caused it.
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{decode_text, excerpt};
+use lapdes_files::{decode_text, excerpt};
 
 use super::builder::Row;
 use super::{Builder, Source};

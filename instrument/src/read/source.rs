@@ -8,7 +8,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{LineEnd, LineSplitter, decode_reader};
+use lapdes_files::{LineEnd, LineSplitter, decode_reader};
 
 const BUFFER: usize = 1 << 16;
 const LONGEST_LINE: usize = 1 << 24;

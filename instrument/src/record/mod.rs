@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
-use lapdes_engines::{Error, Link, Model, Report};
+use lapdes_engines::{AnyEngine, Engine, Error, Link, Model, Report};
 use stopwatch::Stopwatch;
 use traced::{Row, Traced};
 use writer::Writer;
@@ -37,6 +37,17 @@ pub enum RecordError {
 pub fn record<M: Model>(
     model: &M,
     options: &RunOptions,
+    ranks: Ranks<'_>,
+    path: &Path,
+) -> Result<Option<Report<M::Tally>>, RecordError> {
+    record_on_engine(&AnyEngine::new(options.engine, options.queue), model, options, ranks, path)
+}
+
+/// Like [`record`], with `engine` in place of the built-in engine and queue.
+pub fn record_on_engine<M: Model>(
+    engine: &impl Engine,
+    model: &M,
+    options: &RunOptions,
     mut ranks: Ranks<'_>,
     path: &Path,
 ) -> Result<Option<Report<M::Tally>>, RecordError> {
@@ -44,7 +55,7 @@ pub fn record<M: Model>(
     let beside = std::path::absolute(path).ok().filter(|path| !path.exists() || path.is_file());
     let spool = beside.and_then(|path| tempfile::tempfile_in(path.parent()?).ok()).map_or_else(tempfile::tempfile, Ok);
     let traced = Traced { model, stopwatch: Stopwatch::calibrated(), spool: Mutex::new(spool) };
-    let report = options.run(&traced, ranks.reborrow())?;
+    let report = options.run_on_engine(engine, &traced, ranks.reborrow())?;
 
     let spool = traced.spool.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
     let writer = report.as_ref().map(|report| Writer::create(path, report, model.lookahead(), size_of::<M::Payload>()));

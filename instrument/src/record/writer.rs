@@ -5,8 +5,8 @@ use std::path::Path;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use lapdes_benchmark::output::OutputFile;
 use lapdes_engines::Report;
+use lapdes_files::OutputFile;
 
 use super::traced::{Row, Tally};
 use crate::FORMAT_VERSION;
@@ -28,7 +28,7 @@ impl Writer {
     /// Writes the header.
     pub fn create<T>(path: &Path, report: &Report<Tally<T>>, lookahead: f64, payload_bytes: usize) -> io::Result<Self> {
         let file = OutputFile::create(path)?;
-        let is_gzip = path.extension().is_some_and(|ending| ending == "gz");
+        let is_gzip = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
         let sink = if is_gzip {
             Sink::Gzip(GzEncoder::new(file, Compression::fast()))
         } else {

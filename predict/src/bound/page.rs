@@ -1,7 +1,8 @@
 //! A bound in words and as a page.
 
 use lapdes_instrument::Trace;
-use lapdes_results::page::{Axis, Chart, Mark, Page, Table};
+use lapdes_results::Table;
+use lapdes_results::page::{Axis, Chart, Mark, Page};
 use lapdes_results::units::{percent, seconds, significant};
 
 use super::Bound;
@@ -16,7 +17,7 @@ impl Bound {
         if self.unit == "seconds" { seconds(cost) } else { format!("{} units", significant(cost)) }
     }
 
-    #[doc(hidden)]
+    /// The bounds and the best schedule found.
     pub fn table(&self) -> Table {
         let row = |label: &str, cost: f64| {
             vec![
@@ -34,7 +35,7 @@ impl Bound {
         Table::new(&["", "time", "speed-up"], 1, rows)
     }
 
-    #[doc(hidden)]
+    /// The entities on the critical path.
     pub fn critical_table(&self) -> Table {
         let row = |(name, cost): &(String, f64)| {
             vec![name.clone(), self.amount(*cost), percent(cost / self.critical_path_seconds)]

@@ -1,6 +1,6 @@
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Range, Table};
 use lapdes_engines::{MAX_RANKS, named_enum};
+use lapdes_files::{Range, Table};
 use lapdes_results::Host;
 use serde::{Deserialize, Serialize};
 

@@ -10,8 +10,8 @@ use std::path::Path;
 pub use bsp_costs::{BspCosts, Growth, WORD_BYTES};
 pub use hold::local_event_seconds;
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Entry, Library, Range, Table, Value, embed};
 use lapdes_engines::MAX_RANKS;
+use lapdes_files::{Entry, Library, Range, Table, Value, embed};
 pub use probe::{RELATIONS, probe, regress};
 pub use scaling::Scaling;
 
@@ -22,7 +22,7 @@ use crate::replay::probe_simulated;
 const FORMAT: u32 = 1;
 const SPEED: Range = Range::new(1e-9, 1e9);
 
-#[doc(hidden)]
+/// The machine files that are compiled in.
 pub const BUILT_IN_MACHINES: Library = Library {
     kind: "machine",
     files: embed!(
@@ -99,7 +99,6 @@ impl Machine {
     }
 
     /// The keys that `set` takes.
-    #[doc(hidden)]
     pub fn keys(&self) -> Vec<&'static str> {
         [vec!["speed"], Network::keys(&self.network_table(1)).unwrap_or_default()].concat()
     }
@@ -114,7 +113,6 @@ impl Machine {
     }
 
     /// Whether a replay on it has a lookahead, which the conservative and BSP engines need.
-    #[doc(hidden)]
     pub fn has_latency(&self, processors: u32) -> Result<bool, InputError> {
         Ok(self.network(processors)?.lookahead(true) > 0.0)
     }
@@ -143,13 +141,11 @@ impl Machine {
     }
 
     /// What declared computing times are divided by.
-    #[doc(hidden)]
     pub fn speed(&self) -> f64 {
         self.speed.unwrap_or(1.0)
     }
 
     /// How much longer something that was timed here takes there, with so many processors at work.
-    #[doc(hidden)]
     pub fn slowness_of_measured(&self, processors: u32) -> f64 {
         match &self.bsp {
             Some(costs) if self.speed.is_none() => costs.slowness() * costs.contention_on(processors),

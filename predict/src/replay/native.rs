@@ -25,7 +25,7 @@ fn run_processor<P: Program>(program: &P, link: &mut Link<'_>) -> Result<(f64, u
             .deliver(Arrival { message: Message { from, tag, data }, cause: Cause::Task(0), effective: Time::ZERO }, 0);
     };
     mailbox.expect(&[], Tag::START, None);
-    link.start_clock()?;
+    link.start_together()?;
     let began = Instant::now();
     while mailbox.has_ready() || mailbox.stuck().is_some() {
         let Some(ready) = mailbox.next_ready() else {

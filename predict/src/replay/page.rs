@@ -1,6 +1,7 @@
 //! A replay as tables and as a page.
 
-use lapdes_results::page::{Axis, Chart, Mark, Page, Table};
+use lapdes_results::Table;
+use lapdes_results::page::{Axis, Chart, Mark, Page};
 use lapdes_results::units::{percent, plural, seconds, significant};
 
 use super::summary::{Replayed, Times};
@@ -33,7 +34,6 @@ impl Replayed {
     }
 
     /// The first so many supersteps, and processors.
-    #[doc(hidden)]
     pub fn tables(&self, rows: usize) -> [Table; 2] {
         let supersteps = self.per_superstep.iter().take(rows).map(|step| (step.superstep.to_string(), step.times));
         let processors =

@@ -1,13 +1,14 @@
 //! Predictions as a table and as pages.
 
-use lapdes_results::page::{Axis, Chart, Mark, Page, Sample, Table};
+use lapdes_results::Table;
+use lapdes_results::page::{Axis, Chart, Mark, Page, Sample};
 use lapdes_results::units::{seconds, significant};
 
 use super::{Forecast, Prediction, Protocol, Tuple};
 use crate::BspCosts;
 
 impl Forecast {
-    #[doc(hidden)]
+    /// A row for each prediction.
     pub fn table(&self) -> Table {
         let row = |it: &Prediction| {
             let names = [

@@ -51,6 +51,7 @@ impl<O: Observer> Engine for Watched<'_, O> {
             let (ticket, event) = (ticketed.payload().ticket, ticketed.with_payload(ticketed.payload().payload));
             let outcome = shard.execute(&event, |new| caused.push(new))?;
             observer.handle(ticket as Ticket, event.time(), event.destination(), shard.cost_hint(&event, outcome));
+            shard.commit(&event, outcome);
             free.push(ticket);
             for new in caused.drain(..) {
                 observer.send(enqueue(new, &mut queue, &mut free), new.source(), new.destination());

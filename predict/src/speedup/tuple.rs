@@ -1,7 +1,7 @@
 use std::str::FromStr;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Entry, Range, Table};
+use lapdes_files::{Entry, Range, Table};
 use serde::Serialize;
 
 use crate::BspCosts;
@@ -44,7 +44,7 @@ impl FromStr for Tuple {
             if let Some((Ok(above), Ok(below))) =
                 entry.text()?.split_once('/').map(|(above, below)| (above.parse::<f64>(), below.parse::<f64>()))
             {
-                entry.value = lapdes_benchmark::input::Value::Float(above / below);
+                entry.value = lapdes_files::Value::Float(above / below);
             }
             table.set(entry);
         }

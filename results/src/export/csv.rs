@@ -1,13 +1,17 @@
-use crate::distinct;
+use crate::group::distinct;
 use crate::report::Report;
 
 const COLUMNS: &str = "name,file,date,scenario,model,engine,transport,ranks,events_per_second,lower,upper,repeats,events,run_seconds,peak_memory_bytes,digest";
+/// They follow the parameters, so that the columns before them keep their places.
+const LAST_COLUMNS: [&str; 3] = ["label", "setup_seconds", "events_per_second_with_setup"];
 
 pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>> {
-    let rows = || report.files.iter().flat_map(|file| file.series.iter().map(|series| (&file.label, series)));
+    let rows = || report.files.iter().flat_map(|file| file.history().map(|series| (&file.label, series)));
     let keys = distinct(rows().flat_map(|(_, series)| series.setup().parameters.keys().map(String::as_str)));
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(COLUMNS.split(',').chain(keys.iter().copied()).map(|title| inert(title.to_owned())))?;
+    writer.write_record(
+        COLUMNS.split(',').chain(keys.iter().copied()).chain(LAST_COLUMNS).map(|title| inert(title.to_owned())),
+    )?;
     for (label, series) in rows() {
         let (setup, rate, run) = (series.setup(), series.rate(), series.typical());
         let texts = [
@@ -30,7 +34,9 @@ pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>>
             Some(run.run_seconds),
             run.peak_memory_bytes.map(|peak| peak as f64),
         ];
-        let figures = figures.map(|figure| figure.map(|figure| figure.to_string()).unwrap_or_default());
+        let text = |figure: Option<f64>| figure.map(|figure| figure.to_string()).unwrap_or_default();
+        let figures = figures.map(text);
+        let user_label = series.origin().label.clone().unwrap_or_default();
         let digest = run.digest.clone().unwrap_or("unverified".to_owned());
         writer.write_record(
             texts
@@ -38,6 +44,7 @@ pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>>
                 .chain(figures)
                 .chain([digest])
                 .chain(keys.iter().map(|key| setup.parameter(key)))
+                .chain([user_label, text(run.setup_seconds), text(series.rate_with_setup())])
                 .map(inert),
         )?;
     }

@@ -2,9 +2,8 @@
 
 mod csv;
 mod dashboards;
-mod markdown;
 
-use crate::report::Report;
+use crate::report::{self, Report, checked};
 use crate::{Error, Results};
 
 /// What to make of results.
@@ -24,14 +23,35 @@ pub enum Format {
 }
 
 /// Renders results. Where several files have a point, the newest gives its figure; HTML also draws
-/// the trend, and CSV keeps them all.
+/// the trend, and CSV keeps them all. A wrong or failed point has no figure in any format.
 pub fn export(files: &[Results], format: Format) -> Result<String, Error> {
-    let report = Report::new(files);
+    let files = checked(files);
+    let report = Report::new(&files);
     match format {
-        Format::Html => report.page().to_html(),
-        Format::Markdown => Ok(markdown::render(&report)),
+        Format::Html => report::page(&report).to_html(),
+        Format::Markdown => Ok(report::markdown(&report)),
         Format::Csv => csv::render(&report).map_err(|error| Error(format!("cannot write CSV: {error}"))),
         Format::GithubBenchmark => Ok(format!("{:#}\n", dashboards::github_benchmark(&report))),
         Format::Bencher => Ok(format!("{:#}\n", dashboards::bencher(&report))),
     }
+}
+
+/// What [`export`] leaves out once it has checked the files against each other.
+pub fn left_out(files: &[Results]) -> LeftOut {
+    let files = checked(files);
+    let report = Report::new(&files);
+    let lines = report.left_out().into_iter().flat_map(|table| table.rows).map(|row| row.join(": "));
+    LeftOut { lines: lines.collect(), faults: report.faults.len(), rated: report.latest.len() }
+}
+
+/// What a report leaves out.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct LeftOut {
+    /// For each such point: its file, its name and the reason.
+    pub lines: Vec<String>,
+    /// How many points are wrong or failed, and have not been put right.
+    pub faults: usize,
+    /// How many points are left with a rate.
+    pub rated: usize,
 }

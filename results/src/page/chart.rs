@@ -1,8 +1,5 @@
 //! What a chart shows, as plain data.
 
-use serde::{Serialize, Serializer};
-use serde_json::json;
-
 use super::Axis;
 use crate::Estimate;
 
@@ -12,7 +9,7 @@ const PALETTE: [u32; 10] =
 
 #[derive(Clone, Debug)]
 pub struct Chart {
-    title: String,
+    pub(super) title: String,
     pub(super) x: Axis,
     pub(super) y: Axis,
     pub(super) plots: Vec<Plot>,
@@ -97,16 +94,7 @@ impl Chart {
         self
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.plots.is_empty()
-    }
-}
-
-impl Serialize for Chart {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let key = |plot: &Plot| json!({"label": plot.label, "colour": format!("#{:06x}", plot.rgb()), "dashed": matches!(plot.mark, Mark::Dashes(_))});
-        let legend: Vec<_> = self.plots.iter().filter(|plot| !plot.label.is_empty()).map(key).collect();
-        let svg = super::svg::draw(self).map_err(serde::ser::Error::custom)?;
-        json!({"title": self.title, "wide": self.wide, "svg": svg, "legend": legend}).serialize(serializer)
     }
 }

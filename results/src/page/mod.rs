@@ -1,17 +1,17 @@
 //! Self-contained HTML pages of text, tables and charts.
-//!
-//! This module serves the other lapdes crates and is no part of the public API.
 
 mod axis;
 mod chart;
+mod heat_map;
 mod svg;
 
 pub use axis::Axis;
 pub use chart::{Chart, Mark, Plot, Sample};
+pub(crate) use heat_map::{Cell, HeatMap};
 use minijinja::value::Serde;
 use serde::Serialize;
 
-use crate::Error;
+use crate::{Error, Table};
 
 #[derive(Debug, Serialize)]
 pub struct Page {
@@ -25,26 +25,9 @@ enum Block {
     Heading(String),
     Text(String),
     Table(Table),
-    Folded(String, Table),
+    Ranking(Table, HeatMap),
+    Folded(Page),
     Charts(Vec<Chart>),
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub struct Table {
-    pub header: Vec<String>,
-    /// Columns from this one on are set flush right.
-    pub first_number: usize,
-    pub rows: Vec<Vec<String>>,
-}
-
-impl Table {
-    pub fn new(header: &[&str], first_number: usize, rows: impl IntoIterator<Item = Vec<String>>) -> Self {
-        Self {
-            header: header.iter().map(|&title| title.to_owned()).collect(),
-            first_number,
-            rows: rows.into_iter().collect(),
-        }
-    }
 }
 
 impl Page {
@@ -66,7 +49,16 @@ impl Page {
 
     /// A table that opens on a click.
     pub fn folded(&mut self, summary: impl Into<String>, table: Table) -> &mut Self {
-        self.add(Block::Folded(summary.into(), table))
+        self.fold(Self { title: summary.into(), blocks: vec![Block::Table(table)] })
+    }
+
+    /// A section that opens on a click on its title.
+    pub fn fold(&mut self, section: Self) -> &mut Self {
+        self.add(Block::Folded(section))
+    }
+
+    pub(crate) fn ranking(&mut self, table: Table, heat_map: HeatMap) -> &mut Self {
+        self.add(Block::Ranking(table, heat_map))
     }
 
     /// Charts side by side. Those with nothing to show are left out.

@@ -2,14 +2,16 @@
 
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
+use serde::{Serialize, Serializer};
+use serde_json::json;
 
-use super::{Chart, Mark};
+use super::{Chart, Mark, Plot};
 
 const INK: RGBColor = RGBColor(0x4a, 0x53, 0x60);
 const GRID: RGBColor = RGBColor(0xe8, 0xeb, 0xef);
 
-pub fn draw(chart: &Chart) -> Result<String, DrawingAreaErrorKind<std::io::Error>> {
-    let extent: Vec<_> = chart.plots.iter().flat_map(super::Plot::extent).collect();
+fn draw(chart: &Chart) -> Result<String, DrawingAreaErrorKind<std::io::Error>> {
+    let extent: Vec<_> = chart.plots.iter().flat_map(Plot::extent).collect();
     let (across, up) =
         (chart.x.fit(extent.iter().map(|point| point.0)), chart.y.fit(extent.iter().map(|point| point.1)));
     let place = |(x, y): (f64, f64)| Some((across.clamp(chart.x.position(x)?), up.clamp(chart.y.position(y)?)));
@@ -58,4 +60,13 @@ pub fn draw(chart: &Chart) -> Result<String, DrawingAreaErrorKind<std::io::Error
     canvas.present()?;
     drop((frame, canvas));
     Ok(svg)
+}
+
+impl Serialize for Chart {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let key = |plot: &Plot| json!({"label": plot.label, "colour": format!("#{:06x}", plot.rgb()), "dashed": matches!(plot.mark, Mark::Dashes(_))});
+        let legend: Vec<_> = self.plots.iter().filter(|plot| !plot.label.is_empty()).map(key).collect();
+        let svg = draw(self).map_err(serde::ser::Error::custom)?;
+        json!({"title": self.title, "wide": self.wide, "svg": svg, "legend": legend}).serialize(serializer)
+    }
 }

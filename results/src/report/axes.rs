@@ -1,8 +1,9 @@
 //! Chooses a scenario's axes from what varies in its results, as Figures 4 and 5 of the La-pdes
 //! paper do.
 
+use crate::group::distinct;
 use crate::units::{count, significant};
-use crate::{Series, Setup, distinct};
+use crate::{Series, Setup};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Dimension {
@@ -95,4 +96,8 @@ pub fn describe(dimensions: &[Dimension], setup: &Setup) -> String {
         _ => format!("{} = {}", dimension.title(setup), dimension.value(setup)),
     };
     dimensions.iter().map(describe_one).collect::<Vec<_>>().join(", ")
+}
+
+pub fn index_of(items: &[String], item: &String) -> usize {
+    items.iter().position(|other| other == item).unwrap_or(0)
 }

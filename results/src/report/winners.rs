@@ -1,22 +1,30 @@
-//! The table that opens a report.
+//! The fastest engine of each scenario and rank count.
 
 use std::collections::HashMap;
 
-use super::{contestant, group_by};
-use crate::Series;
-use crate::page::Table;
-use crate::statistics::{Noisy, TAIL};
+use super::entrants::contestant;
+use super::selection::Report;
+use crate::group::group_by;
+use crate::series::mean_by_rounds;
+use crate::statistics::TAIL;
 use crate::units::{count, significant};
+use crate::{Series, Table};
 
-pub fn table(scenarios: &[(&str, Vec<&Series>)]) -> Table {
+pub fn table(report: &Report<'_>) -> Table {
     let mut rows = Vec::new();
-    for (scenario, series) in scenarios {
-        let mut by_ranks = group_by(series, |series| series.setup().ranks);
+    for (scenario, series) in report.by_scenario() {
+        let is_faulty = |one: &Series| {
+            let faults = report.faults.iter().filter(|fault| fault.setup.scenario == scenario);
+            faults
+                .map(|fault| fault.setup.engine_with_options())
+                .any(|engine| engine == one.setup().engine_with_options())
+        };
+        let eligible = series.into_iter().filter(|one| one.has_digest() && !is_faulty(one));
+        let mut by_ranks = group_by(eligible, |one| one.setup().ranks);
         by_ranks.sort_by_key(|(ranks, _)| *ranks);
         for (ranks, series) in by_ranks {
-            let crowded =
-                if series.iter().any(|series| series.typical().oversubscribed) { " (oversubscribed)" } else { "" };
-            rows.push([vec![(*scenario).to_owned(), format!("{ranks}{crowded}")], contest(&series)].concat());
+            let crowded = if series.iter().any(|one| one.typical().oversubscribed) { " (oversubscribed)" } else { "" };
+            rows.push([vec![scenario.to_owned(), format!("{ranks}{crowded}")], contest(&series)].concat());
         }
     }
     Table::new(&["scenario", "ranks", "fastest", "lead", "events/s", "points won"], 4, rows)
@@ -24,27 +32,35 @@ pub fn table(scenarios: &[(&str, Vec<&Series>)]) -> Table {
 
 /// Engines are ranked on the points that all of them ran, so that none gains by missing a hard one.
 fn contest(series: &[&Series]) -> Vec<String> {
-    let engines = group_by(series, |one| contestant(one, series));
-    let points = group_by(series, |one| one.setup().point(","));
-    let common: Vec<_> = points.iter().filter(|(_, runs)| runs.len() == engines.len()).collect();
-    let mean_rate = |runs: &[&Series]| {
-        let by_point: HashMap<_, _> = runs.iter().map(|one| (one.setup().point(","), one.log_rate())).collect();
-        Noisy::average(&common.iter().filter_map(|(point, _)| by_point.get(point).copied()).collect::<Vec<_>>())
-    };
-    let mut ranking: Vec<_> = engines.iter().map(|(name, runs)| (name, mean_rate(runs))).collect();
-    ranking.sort_by(|a, b| b.1.mean.total_cmp(&a.1.mean));
-    let Some(&(winner, rate)) = ranking.first().filter(|_| !common.is_empty()) else {
+    let engines = group_by(series.iter().copied(), |one| contestant(one, series));
+    let points = group_by(series.iter().copied(), |one| one.setup().point(","));
+    let common: HashMap<_, _> = points.into_iter().filter(|(_, runs)| runs.len() == engines.len()).collect();
+    if common.is_empty() {
         return ["–", "no point that all engines ran", "–", "–"].map(str::to_owned).to_vec();
+    }
+    let mean_rate = |runs: &[&Series]| {
+        let counted = runs.iter().filter(|one| common.contains_key(&one.setup().point(",")));
+        mean_by_rounds(&counted.map(|&one| (1.0 / common.len() as f64, one)).collect::<Vec<_>>())
     };
+    let mut ranking: Vec<_> = engines.iter().map(|(name, runs)| (name.as_str(), mean_rate(runs))).collect();
+    ranking.sort_by(|a, b| b.1.mean.total_cmp(&a.1.mean));
+    let (first, rate) = ranking[0];
 
-    let lead = ranking.get(1).map_or("no rival".to_owned(), |&(second, their_rate)| {
-        let lead = rate.over(their_rate).estimate(TAIL);
-        let doubt = if lead.interval.is_some_and(|(lower, _)| lower > 1.0) { "" } else { ", within noise" };
-        format!("{}× {second}{doubt}", significant(lead.value))
-    });
-    let fastest = |runs: &[&Series]| {
-        runs.iter().max_by(|a, b| a.log_rate().mean.total_cmp(&b.log_rate().mean)).map(|best| contestant(best, series))
+    let leads: Vec<_> = ranking[1..].iter().map(|&(name, theirs)| (name, rate.over(theirs).estimate(TAIL))).collect();
+    let tied = leads.iter().filter(|(_, lead)| lead.interval.is_some_and(|(lower, _)| lower <= 1.0));
+    let fastest: Vec<_> = [first].into_iter().chain(tied.map(|(name, _)| *name)).collect();
+    let lead = match leads.first() {
+        None => "no rival".to_owned(),
+        Some(_) if fastest.len() > 1 => "a tie".to_owned(),
+        Some((second, lead)) => {
+            let doubt = if lead.interval.is_some() { "" } else { ", which cannot be judged from one repeat" };
+            format!("{}× {second}{doubt}", significant(lead.value))
+        }
     };
-    let won = common.iter().filter(|(_, runs)| fastest(runs).as_ref() == Some(winner)).count();
-    vec![winner.clone(), lead, count(rate.mean.exp()), format!("{won} of {}", common.len())]
+    let is_won = |runs: &&Vec<&Series>| {
+        let best = runs.iter().max_by(|a, b| a.log_rate().mean.total_cmp(&b.log_rate().mean));
+        best.is_some_and(|best| contestant(best, series) == first)
+    };
+    let won = format!("{} of {}", common.values().filter(is_won).count(), common.len());
+    vec![fastest.join(", "), lead, count(rate.mean.exp()), if fastest.len() > 1 { "–".to_owned() } else { won }]
 }

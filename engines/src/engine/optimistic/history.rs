@@ -5,10 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crate::error::catch_panic;
-use crate::event::Key;
-use crate::hardware::{large_vec, prefetch};
-use crate::placement::Slots;
+use crate::tools::{Key, Slots, catch_panic, large_vec, prefetch};
 use crate::{Checkpoint, EntityId, Error, Event, Model, Shard};
 
 /// Counts entries from 1, over the whole run.
@@ -37,8 +34,8 @@ pub struct History<'a, M: Model> {
 
 impl<'a, M: Model> History<'a, M> {
     pub fn new(shard: &Shard<'a, M>) -> Self {
-        let mut newest = large_vec(shard.len());
-        newest.resize(shard.len(), 0);
+        let mut newest = large_vec(shard.entities());
+        newest.resize(shard.entities(), 0);
         Self {
             entries: VecDeque::new(),
             first: 1,
@@ -129,7 +126,8 @@ impl<'a, M: Model> History<'a, M> {
                     Err(fault) => return Err(std::mem::replace(fault, Error::Aborted)),
                 }
             }
-            (count, caused_end) = (count + 1, entry.caused_end);
+            count += 1;
+            caused_end = entry.caused_end;
         }
         self.entries.drain(..count);
         self.first += count as u64;

@@ -1,4 +1,4 @@
-//! Time Warp: execute first, and undo what turns out to have been early.
+//! Jefferson's Time Warp (1985): execute first, and undo what turns out to have been early.
 //!
 //! State is saved before every event and cancellation is aggressive. The lookahead is never used.
 //! A straggler or an anti-message takes effect when it reaches the front of the queue, which for
@@ -14,9 +14,7 @@ use history::History;
 use post::Post;
 use throttle::Throttle;
 
-use super::pace::Pace;
-use super::{counters, sum_counters};
-use crate::event::Key;
+use crate::tools::{Key, Pace, counters, sum_counters};
 use crate::{Counters, Engine, Error, Event, Link, Model, Queue, QueueKind, RankReport, Shard};
 
 /// Time Warp, with bounded memory. It needs no lookahead, and only committed events are counted.
@@ -40,7 +38,10 @@ impl Engine for Optimistic {
     }
 }
 
-fn run<M: Model, Q: Queue<M::Payload>>(shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
+    shard: &mut Shard<'_, M>,
+    link: &mut Link<'_>,
+) -> Result<Counters, Error> {
     let mut queue = Q::default();
     let history = History::new(shard);
     shard.start(link, |event| queue.push(event))?;

@@ -5,9 +5,7 @@ use std::collections::BinaryHeap;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::engine::minimum::{GlobalMinimum, Marker};
-use crate::engine::outboxes::{append_trailer, enqueue, split_trailer};
-use crate::event::Key;
+use crate::tools::{GlobalMinimum, Key, Marker, append_trailer, enqueue, split_trailer};
 use crate::{Error, Event, Layout, Link, Queue, Rank};
 
 /// A message is events, then anti-messages, then this.

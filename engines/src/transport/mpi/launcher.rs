@@ -92,7 +92,6 @@ impl MpiLauncher {
     }
 
     /// Whether [`command`](Self::command) overrides the launcher's refusal to run as root.
-    #[doc(hidden)]
     pub fn overrides_root_check(&self) -> bool {
         self.family == Family::OpenMpi && is_root()
     }

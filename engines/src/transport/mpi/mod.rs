@@ -16,7 +16,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Equivalence, Source};
 use transfer::Transfer;
 
-use super::Spares;
+use super::spares::Spares;
 use crate::{Error, Launch, Link, Rank, Transport};
 
 /// Tags for the parts of a message that had to be split.
@@ -90,7 +90,6 @@ impl MpiTransport {
     }
 
     /// The memory available on all of the job's machines together, if each could tell.
-    #[doc(hidden)]
     pub fn available_memory(&self) -> Option<u64> {
         self.hosts.available_memory
     }

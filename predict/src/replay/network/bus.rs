@@ -1,7 +1,7 @@
 //! One bus, granted first come, first served.
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Range, Table};
+use lapdes_files::{Range, Table};
 
 use super::{Junction, reserve, seconds};
 use crate::replay::packet::{Packet, Post, Step};

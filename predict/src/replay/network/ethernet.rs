@@ -5,9 +5,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use lapdes_benchmark::input::{Range, Table};
 use lapdes_benchmark::{InputError, Stream};
 use lapdes_engines::{EntityId, Time};
+use lapdes_files::{Range, Table};
 
 use super::Junction;
 use crate::replay::packet::{Packet, Post, Step};

@@ -1,8 +1,8 @@
 //! Routers joined by links: meshes, tori and hypercubes.
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::Table;
 use lapdes_engines::{EntityId, MAX_RANKS, Time, named_enum};
+use lapdes_files::Table;
 
 use super::topology::{Grid, Hop, even_sides};
 use super::{Junction, Kind, latency, reserve, seconds};

@@ -7,9 +7,9 @@ mod topology;
 
 use bus::Bus;
 use ethernet::{Cable, Ethernet};
-use lapdes_benchmark::input::{Range, Table};
 use lapdes_benchmark::{InputError, Stream};
 use lapdes_engines::{EntityId, Time, named_enum};
+use lapdes_files::{Range, Table};
 use links::Links;
 
 use super::packet::{Packet, Post, Step};

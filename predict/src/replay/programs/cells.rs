@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use lapdes_benchmark::input::{Range, Table};
 use lapdes_benchmark::{InputError, Stream};
 use lapdes_engines::EntityId;
+use lapdes_files::{Range, Table};
 
 use crate::replay::bsp::{BspProgram, Next, Superstep};
 use crate::replay::program::Processor;

@@ -1,7 +1,7 @@
 //! Jacobi relaxation on a line. The inside of a strip is computed while its edges are on their way.
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::{Range, Table};
+use lapdes_files::{Range, Table};
 
 use crate::replay::program::{Processor, Program, Tag, Task};
 

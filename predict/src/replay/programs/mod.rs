@@ -9,9 +9,9 @@ mod relation;
 use cells::Cells;
 use engine_supersteps::EngineSupersteps;
 use jacobi::Jacobi;
-use lapdes_benchmark::input::Table;
 use lapdes_benchmark::{InputError, Ranks, RunOptions, Workload};
 use lapdes_engines::{EngineKind, named_enum};
+use lapdes_files::Table;
 use random_messages::RandomMessages;
 pub use relation::probe_simulated;
 
@@ -48,7 +48,6 @@ impl ProgramKind {
 }
 
 /// A built-in program with its parameters.
-#[doc(hidden)]
 #[derive(Clone, Debug)]
 pub struct BuiltIn(Choice, u32);
 
@@ -59,8 +58,8 @@ enum Choice {
     RandomMessages(RandomMessages),
 }
 
-#[doc(hidden)]
 impl BuiltIn {
+    /// Checks the parameters.
     pub fn new(kind: ProgramKind, parameters: &Table, processors: u32, seed: u64) -> Result<Self, InputError> {
         let choice = match kind {
             ProgramKind::Jacobi => Choice::Jacobi(Jacobi::read(parameters, processors)?),
@@ -70,6 +69,7 @@ impl BuiltIn {
         Ok(Self(choice, processors))
     }
 
+    /// About what a replay of it takes.
     pub fn memory_bytes(&self) -> f64 {
         let (data, iterations, messages) = match &self.0 {
             Choice::Jacobi(jacobi) => (24.0 * jacobi.points as f64, jacobi.iterations, 2.0),
@@ -80,6 +80,7 @@ impl BuiltIn {
             * (PROCESSOR_BYTES + data + 2.0 * f64::from(iterations) * TASK_BYTES + messages * MESSAGE_BYTES)
     }
 
+    /// Like [`replay`], and checks the program's result if it has one.
     pub fn replay(
         &self,
         machine: &Machine,
@@ -128,7 +129,6 @@ pub fn replay_workload(
 }
 
 /// About what [`replay_workload`] takes.
-#[doc(hidden)]
 pub fn workload_replay_bytes(workload: &Workload, processors: u32) -> f64 {
     let expected = workload.expectation();
     let supersteps = (workload.end_time().0 / workload.lookahead()).min(expected.events);

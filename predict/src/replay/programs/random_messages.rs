@@ -1,8 +1,8 @@
 //! BSPlab's test of a network: in each superstep, processors send to random others.
 
-use lapdes_benchmark::input::{Range, Table};
 use lapdes_benchmark::{InputError, Stream};
 use lapdes_engines::EntityId;
+use lapdes_files::{Range, Table};
 
 use crate::replay::bsp::{BspProgram, Next, Superstep};
 use crate::replay::program::Processor;

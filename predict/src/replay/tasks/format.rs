@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::for_each_json_line;
 use lapdes_engines::MAX_RANKS;
+use lapdes_files::for_each_json_value;
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT: u32 = 1;
@@ -52,7 +52,7 @@ pub struct SendLine {
 /// The number of processors, and each task with its line.
 pub fn read(path: &Path) -> Result<(u32, Vec<(TaskLine, u64)>), InputError> {
     let (mut processors, mut tasks) = (None, Vec::new());
-    for_each_json_line(path, |line, json| {
+    for_each_json_value(path, lapdes_engines::available_memory(), |line, json| {
         let json = json.ok_or("the line is cut off")?;
         match processors {
             None => processors = Some(read_header(json)?),

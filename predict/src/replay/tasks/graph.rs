@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use lapdes_benchmark::InputError;
-use lapdes_benchmark::input::excerpt;
+use lapdes_files::excerpt;
 use serde::{Deserialize, Serialize};
 
 use super::format::TaskLine;

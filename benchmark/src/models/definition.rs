@@ -1,0 +1,39 @@
+//! What a built-in model gives to become a workload.
+
+use std::fmt::Debug;
+
+use lapdes_engines::Time;
+use lapdes_files::{InputError, Table};
+use serde::Serialize;
+
+use crate::{BuiltInModel, Expectation, Kernel};
+
+pub const MOST_ENTITIES: u32 = 1_000_000_000;
+pub const LATEST_TIME: f64 = 1e300;
+
+/// A model's parameters, checked. They serialise under their scenario keys.
+pub trait Definition: Clone + Debug + Serialize {
+    type Model: BuiltInModel;
+
+    const KEYS: &'static [&'static str];
+    /// The keys that have no default.
+    const REQUIRED: &'static [&'static str];
+
+    fn read(table: &Table) -> Result<Self, InputError>;
+    fn lookahead(&self) -> f64;
+    fn end_time(&self) -> Time;
+    fn expectation(&self) -> Expectation;
+    fn model(self, kernel: Kernel, per_entity: bool) -> Self::Model;
+}
+
+/// Refuses a step that rounding would swallow somewhere before the end.
+pub fn check_resolution(table: &Table, end_time: f64, key: &str, step: f64) -> Result<(), InputError> {
+    let last = end_time + step;
+    if last + step / 2.0 > last {
+        return Ok(());
+    }
+    let problem = format!(
+        "`end_time` is {end_time:e}, and adding `{key}` = {step:e} to so large a time changes nothing; keep end_time below 1e15 × {key}"
+    );
+    Err(table.error_at(if step == 1.0 { "end_time" } else { key }, problem))
+}

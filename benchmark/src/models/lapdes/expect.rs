@@ -1,0 +1,54 @@
+//! La-pdes's expected counts, summed over its entities.
+
+use lapdes_engines::EntityId;
+
+use super::model::LaPdes;
+use super::profile::Profiles;
+use crate::Expectation;
+
+/// What the allocator adds to a list, and the least that it gives one.
+const LIST_OVERHEAD_BYTES: f64 = 16.0;
+const SMALLEST_LIST_BYTES: f64 = 32.0;
+
+pub fn expectation(profiles: &Profiles) -> Expectation {
+    let parameters = &profiles.parameters;
+    let mut expected = Expectation::sized_for::<LaPdes>(parameters.n_ent);
+    let (mut queued, mut ops_per_receive, mut list_overhead) = (0.0, 0.0, 0.0);
+    for (id, count) in representatives(parameters.n_ent) {
+        let profile = profiles.of(id);
+        let (sends, delivered) = profiles.expected_sends(profile);
+        expected.sends += count * sends;
+        expected.receives += count * delivered;
+        expected.list_elements += count * profile.list_size as f64;
+        list_overhead += count * LIST_OVERHEAD_BYTES.max(SMALLEST_LIST_BYTES - 8.0 * profile.list_size as f64);
+        let first_events = sends.min(profile.depth.max(1) as f64);
+        queued += count * first_events;
+        expected.longest_list = expected.longest_list.max(profile.list_size as f64);
+        expected.most_first_events = expected.most_first_events.max(first_events);
+        ops_per_receive += count * profiles.receive_share(id) * profiles.expected_ops(profile);
+    }
+    expected.events = expected.sends + expected.receives;
+    expected.ops = expected.receives * ops_per_receive;
+    expected.entity_bytes += list_overhead / expected.entities;
+    expected.time_bins = parameters.time_bins.into();
+    expected.skewed = profiles.is_skewed();
+
+    // Receives pile up for one delay, while the sends that remain may run out.
+    expected.messages_in_window = expected.sends * (parameters.min_delay / parameters.end_time).min(1.0);
+    expected.pending_events = (queued + expected.messages_in_window).min(expected.sends);
+
+    let loads = representatives(parameters.n_ent).map(|(id, count)| (profiles.load(id, expected.receives), count));
+    let (largest, total) =
+        loads.fold((0.0, 0.0), |(largest, total), (load, count)| (load.max(largest), total + count * load));
+    expected.largest_share = largest / total;
+    expected
+}
+
+/// Entities, each with the number of neighbours that it stands for. Shares change fastest at the two
+/// ends, where every entity stands for itself; so a billion entities take a moment.
+fn representatives(entities: u32) -> impl Iterator<Item = (EntityId, f64)> {
+    let width = move |first: u32| 1 + first.min(entities - 1 - first) / 2048;
+    let firsts =
+        std::iter::successors(Some(0), move |&first| Some(first + width(first)).filter(|&next| next < entities));
+    firsts.map(move |first| (EntityId(first + width(first) / 2), width(first).into()))
+}

@@ -1,0 +1,44 @@
+//! La-pdes (Park and others, 2015): entities send at random, and compute when they receive.
+
+mod expect;
+mod model;
+mod parameters;
+mod profile;
+mod skew;
+
+use lapdes_engines::Time;
+use lapdes_files::{InputError, Table};
+use model::LaPdes;
+pub use parameters::Parameters;
+use profile::Profiles;
+
+use super::definition::Definition;
+use crate::{Expectation, Kernel};
+
+impl Definition for Parameters {
+    type Model = LaPdes;
+
+    const KEYS: &[&str] = parameters::KEYS;
+    const REQUIRED: &[&str] = &["n_ent", "s_ent"];
+
+    fn read(table: &Table) -> Result<Self, InputError> {
+        parameters::read(table)
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.min_delay
+    }
+
+    fn end_time(&self) -> Time {
+        Time(self.end_time)
+    }
+
+    fn expectation(&self) -> Expectation {
+        expect::expectation(&Profiles::new(self.clone()))
+    }
+
+    fn model(self, kernel: Kernel, per_entity: bool) -> LaPdes {
+        let expected_receives = self.expectation().receives;
+        LaPdes::new(Profiles::new(self), expected_receives, kernel, per_entity)
+    }
+}

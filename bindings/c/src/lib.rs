@@ -1,0 +1,203 @@
+//! The C library. `include/lapdes.h` is made from this file, whose comments are therefore for C programmers.
+//!
+//! All of its `unsafe` rests on one argument: the header asks that every pointer be null or valid, and that
+//! no two threads use one entity or list at once. Pointers arrive as `Option`s of references, so null is
+//! checked for by type.
+#![allow(unsafe_code)]
+
+mod status;
+
+use std::ffi::{CStr, c_char, c_int};
+use std::mem::{ManuallyDrop, MaybeUninit};
+
+use lapdes_port::{Checkpoint, Entity, Error, Event, Tally, Workload};
+pub use status::Status;
+use status::{guarded, required};
+
+/// The events that one call caused. Start with all fields zero, and change none of them. Each call
+/// replaces the contents, and makes room as it needs.
+#[repr(C)]
+pub struct Events {
+    /// The events.
+    items: *mut Event,
+    /// How many there are.
+    count: usize,
+    /// How many there is room for.
+    capacity: usize,
+}
+
+impl Events {
+    /// Leaves the list empty, so that it stays valid if the vector is dropped in a panic.
+    #[inline(always)]
+    fn take(&mut self) -> Vec<Event> {
+        let Self { items, capacity, .. } =
+            std::mem::replace(self, Self { items: std::ptr::null_mut(), count: 0, capacity: 0 });
+        // SAFETY: the caller changes no field, so a pointer that is not null is one that `fill` took from a vector
+        // of that capacity.
+        if items.is_null() { Vec::new() } else { unsafe { Vec::from_raw_parts(items, 0, capacity) } }
+    }
+
+    #[inline(always)]
+    fn fill(&mut self, cause: impl FnOnce(&mut Vec<Event>) -> Result<(), Error>) -> Result<(), Error> {
+        let mut events = self.take();
+        cause(&mut events)?;
+        let mut events = ManuallyDrop::new(events);
+        *self = Self { items: events.as_mut_ptr(), count: events.len(), capacity: events.capacity() };
+        Ok(())
+    }
+}
+
+/// Why this thread's last call that failed did so. The text lasts until its next failure.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_last_error() -> *const c_char {
+    status::last_error()
+}
+
+/// The version of the workloads' definition, which rises whenever a digest changes.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_workload_version() -> u32 {
+    lapdes_port::WORKLOAD_VERSION
+}
+
+/// Opens a workload from words of the form KEY=VALUE, as an adapter's {workload} gives them: for example
+/// "model=phold n_ent=1000".
+///
+/// # Safety
+/// `description` ends in a zero byte.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lapdes_workload_open(
+    description: *const c_char,
+    workload: Option<&mut MaybeUninit<Box<Workload>>>,
+) -> Status {
+    guarded(|| {
+        // SAFETY: it is not null, and the caller promises the zero byte.
+        let description = (!description.is_null()).then(|| unsafe { CStr::from_ptr(description) });
+        let (description, out) = (required(description, "description")?, required(workload, "workload")?);
+        out.write(Box::new(Workload::open(&description.to_string_lossy())?));
+        Ok(())
+    })
+}
+
+/// Frees a workload. Its entities go on working. Null is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_workload_free(workload: Option<Box<Workload>>) {
+    drop(workload);
+}
+
+/// How many entities there are, numbered from 0. For null it is 0.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_workload_entities(workload: Option<&Workload>) -> u32 {
+    workload.map_or(0, Workload::entities)
+}
+
+/// The least delay of an event from one entity to another. Events to oneself need none. For null it is NaN.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_workload_lookahead(workload: Option<&Workload>) -> f64 {
+    workload.map_or(f64::NAN, Workload::lookahead)
+}
+
+/// No event is due after this plus the lookahead. A run ends when no event is left. For null it is NaN.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_workload_end_time(workload: Option<&Workload>) -> f64 {
+    workload.map_or(f64::NAN, Workload::end_time)
+}
+
+/// Builds entity `id`. A process builds only its own.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_entity_build(
+    workload: Option<&Workload>,
+    id: u32,
+    entity: Option<&mut MaybeUninit<Box<Entity>>>,
+) -> Status {
+    guarded(|| {
+        let (workload, out) = (required(workload, "workload")?, required(entity, "entity")?);
+        out.write(Box::new(workload.entity(id)?));
+        Ok(())
+    })
+}
+
+/// Frees an entity. Null is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_entity_free(entity: Option<Box<Entity>>) {
+    drop(entity);
+}
+
+/// Gives the entity's first events. Call it once, before it handles any. On failure `caused` is empty.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_entity_start(entity: Option<&mut Entity>, caused: Option<&mut Events>) -> Status {
+    guarded(|| required(caused, "caused")?.fill(|caused| required(entity, "entity")?.start(caused)))
+}
+
+/// Handles an event, and gives the events that it causes. On failure `caused` is empty. The order of events
+/// is not checked: a wrong one shows in the digest.
+///
+/// # Safety
+/// `event` is null or points to an event, which may be one in `caused`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lapdes_entity_handle(
+    entity: Option<&mut Entity>,
+    event: *const Event,
+    caused: Option<&mut Events>,
+) -> Status {
+    guarded(|| {
+        // SAFETY: the caller promises a valid event. It is copied before the list that may hold it is written,
+        // and without a demand on alignment, since simulators keep events in buffers of bytes.
+        let event = (!event.is_null()).then(|| unsafe { event.read_unaligned() });
+        required(caused, "caused")?
+            .fill(|caused| required(entity, "entity")?.handle(&required(event, "event")?, caused))
+    })
+}
+
+/// Frees a list's memory, and leaves it empty and ready for use. Null is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_events_free(events: Option<&mut Events>) {
+    drop(events.map(Events::take));
+}
+
+/// Negative if `one` must be handled before `other`, positive if after, and else 0. Null sorts first.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_event_compare(one: Option<&Event>, other: Option<&Event>) -> c_int {
+    one.cmp(&other) as c_int
+}
+
+/// Makes a checkpoint of the entity as it is now, for an optimistic simulator. Its list is not copied.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_entity_save(
+    entity: Option<&Entity>,
+    checkpoint: Option<&mut MaybeUninit<Box<Checkpoint>>>,
+) -> Status {
+    guarded(|| {
+        let (entity, out) = (required(entity, "entity")?, required(checkpoint, "checkpoint")?);
+        out.write(Box::new(entity.save()));
+        Ok(())
+    })
+}
+
+/// Puts the entity back as it was, with its count and its part of the digest. The checkpoint stays usable.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_entity_restore(entity: Option<&mut Entity>, checkpoint: Option<&Checkpoint>) -> Status {
+    guarded(|| required(entity, "entity")?.restore(required(checkpoint, "checkpoint")?))
+}
+
+/// Frees a checkpoint. Null is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_checkpoint_free(checkpoint: Option<Box<Checkpoint>>) {
+    drop(checkpoint);
+}
+
+/// Adds what the entity did to `sum`, which starts at zero. Call it once, after the run, on every entity. If the
+/// variable LAPDES_TRACE names a file, as under `lapdes check`, the entity's events are added to that.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_entity_finish(entity: Option<&Entity>, sum: Option<&mut Tally>) -> Status {
+    guarded(|| {
+        let (entity, sum) = (required(entity, "entity")?, required(sum, "sum")?);
+        *sum = *sum + entity.finish()?;
+        Ok(())
+    })
+}
+
+/// The tallies of two ranks together. Over MPI, MPI_SUM on two MPI_UINT64_T does the same.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_tally_add(one: Tally, other: Tally) -> Tally {
+    one + other
+}

@@ -1,0 +1,77 @@
+//! How a call fails: with a code and a message, and never with a panic.
+
+use std::cell::RefCell;
+use std::ffi::{CString, c_char};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use lapdes_port::Error;
+
+/// How a call went.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C)]
+#[must_use]
+pub enum Status {
+    /// Well.
+    LapdesOk = 0,
+    /// The description of a workload is bad, or one entity of it cannot fit in memory.
+    LapdesBadWorkload = 1,
+    /// An argument is null or out of range, or the call comes at the wrong time.
+    LapdesBadArgument = 2,
+    /// The model cannot go on, or the trace cannot be written. The entity is of no further use.
+    LapdesFailed = 3,
+    /// The library has a bug.
+    LapdesInternalError = 4,
+}
+
+thread_local! {
+    static LAST_ERROR: RefCell<CString> = RefCell::default();
+}
+
+#[cold]
+fn fail(status: Status, message: &str) -> Status {
+    let message = CString::new(message.replace('\0', " ")).unwrap_or_default();
+    // A thread that is ending has no storage left, and gets the code alone.
+    let _ = LAST_ERROR.try_with(|last| last.replace(message));
+    status
+}
+
+#[cold]
+fn refuse(error: &Error) -> Status {
+    let status = match error {
+        Error::Workload(_) => Status::LapdesBadWorkload,
+        Error::Argument(_) => Status::LapdesBadArgument,
+        _ => Status::LapdesFailed,
+    };
+    fail(status, &error.to_string())
+}
+
+#[inline(always)]
+pub fn guarded(call: impl FnOnce() -> Result<(), Error>) -> Status {
+    match catch_unwind(AssertUnwindSafe(call)) {
+        Ok(Ok(())) => Status::LapdesOk,
+        Ok(Err(error)) => refuse(&error),
+        Err(panic) => {
+            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            fail(Status::LapdesInternalError, &format!("lapdes panicked: {}", text.unwrap_or("no message")))
+        }
+    }
+}
+
+#[inline(always)]
+pub fn required<T>(pointer: Option<T>, name: &str) -> Result<T, Error> {
+    #[cold]
+    fn is_null(name: &str) -> Error {
+        Error::Argument(format!("`{name}` is null"))
+    }
+    pointer.ok_or_else(|| is_null(name))
+}
+
+pub fn last_error() -> *const c_char {
+    LAST_ERROR.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+}
+
+#[test]
+fn a_panic_becomes_a_code_and_a_message() {
+    assert_eq!(guarded(|| panic!("boom")), Status::LapdesInternalError);
+    assert_eq!(LAST_ERROR.take().to_str(), Ok("lapdes panicked: boom"));
+}

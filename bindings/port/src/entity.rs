@@ -1,0 +1,60 @@
+//! An entity of any model.
+
+use std::any::Any;
+
+use crate::{Error, Event, Tally};
+
+/// One entity. It may move between threads, and keeps its workload alive.
+pub struct Entity(pub(crate) Box<dyn AnyEntity>);
+
+/// An entity as it was at some moment.
+pub struct Checkpoint(pub(crate) Box<dyn Any + Send + Sync>);
+
+pub(crate) trait AnyEntity: Send + Sync {
+    fn start(&mut self, caused: &mut Vec<Event>) -> Result<(), Error>;
+    fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Error>;
+    fn save(&self) -> Checkpoint;
+    fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), Error>;
+    fn finish(&self) -> Result<Tally, Error>;
+}
+
+impl Entity {
+    /// Adds the entity's first events to `caused`.
+    ///
+    /// # Errors
+    /// If it has been started already.
+    pub fn start(&mut self, caused: &mut Vec<Event>) -> Result<(), Error> {
+        self.0.start(caused)
+    }
+
+    /// Handles an event, and adds the events that it causes to `caused`. Their order is not checked: a
+    /// wrong one shows in the digest.
+    ///
+    /// # Errors
+    /// If the entity has not been started, or the event is for another or cannot be one of this workload.
+    #[inline]
+    pub fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Error> {
+        self.0.handle(event, caused)
+    }
+
+    /// The entity as it is now, for an optimistic simulator. Its list is not copied.
+    pub fn save(&self) -> Checkpoint {
+        self.0.save()
+    }
+
+    /// Puts the entity back as it was, with its count and its part of the digest.
+    ///
+    /// # Errors
+    /// If the checkpoint is another entity's.
+    pub fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), Error> {
+        self.0.restore(checkpoint)
+    }
+
+    /// What the entity did. Call it once, after the run, on every entity, also on one that handled nothing.
+    ///
+    /// # Errors
+    /// If `LAPDES_TRACE` names a file, and the entity's events cannot be added to it.
+    pub fn finish(&self) -> Result<Tally, Error> {
+        self.0.finish()
+    }
+}

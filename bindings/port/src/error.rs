@@ -1,0 +1,27 @@
+/// Why a call did nothing useful.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The description of a workload is bad, or one entity of it cannot fit in memory.
+    #[error("{0}")]
+    Workload(String),
+    /// An argument is out of range, or a call comes at the wrong time.
+    #[error("{0}")]
+    Argument(String),
+    /// The model cannot go on, or the trace cannot be written.
+    #[error("{0}")]
+    Run(String),
+}
+
+impl From<lapdes_files::InputError> for Error {
+    fn from(error: lapdes_files::InputError) -> Self {
+        Self::Workload(error.to_string())
+    }
+}
+
+impl From<lapdes_engines::Error> for Error {
+    #[cold]
+    fn from(error: lapdes_engines::Error) -> Self {
+        Self::Run(error.to_string())
+    }
+}

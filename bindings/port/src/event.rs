@@ -1,0 +1,49 @@
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
+
+/// Something that happens to one entity at one time. It is plain data: copy it, and send its bytes.
+///
+/// An entity must handle its events in the order of time, then sequence, then source.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[repr(C)]
+pub struct Event {
+    /// When it happens. It is finite and not negative, so its bits, as an integer, sort as it does.
+    pub time: f64,
+    /// The model's data.
+    pub payload: u64,
+    /// The number that its source gave it.
+    pub sequence: u32,
+    /// The entity that scheduled it.
+    pub source: u32,
+    /// The entity that handles it.
+    pub destination: u32,
+}
+
+impl Event {
+    fn key(&self) -> (u64, u32, u32) {
+        (self.time.to_bits(), self.sequence, self.source)
+    }
+}
+
+impl Ord for Event {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(&other.key())
+    }
+}
+
+impl PartialOrd for Event {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Event {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for Event {}

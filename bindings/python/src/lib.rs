@@ -1,0 +1,190 @@
+//! The Python package. `lapdes.pyi` has its types and its documentation.
+
+use lapdes_port as port;
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+fn raise(error: port::Error) -> PyErr {
+    match error {
+        port::Error::Workload(_) | port::Error::Argument(_) => PyValueError::new_err(error.to_string()),
+        _ => PyRuntimeError::new_err(error.to_string()),
+    }
+}
+
+/// A model with all its parameters.
+#[pyclass(frozen, module = "lapdes")]
+struct Workload(port::Workload);
+
+#[pymethods]
+impl Workload {
+    #[new]
+    #[pyo3(signature = (description = "", **parameters))]
+    fn new(description: &str, parameters: Option<&Bound<'_, PyDict>>) -> PyResult<Self> {
+        let mut description = description.to_owned();
+        for (key, value) in parameters.into_iter().flatten() {
+            // Spaces part the settings, and mean nothing in a value such as "0.5 * s_ent".
+            description += &format!(" {key}={}", value.to_string().replace(' ', ""));
+        }
+        port::Workload::open(&description).map(Self).map_err(raise)
+    }
+
+    #[getter]
+    fn entities(&self) -> u32 {
+        self.0.entities()
+    }
+
+    #[getter]
+    fn lookahead(&self) -> f64 {
+        self.0.lookahead()
+    }
+
+    #[getter]
+    fn end_time(&self) -> f64 {
+        self.0.end_time()
+    }
+
+    fn entity(&self, id: i64) -> PyResult<Entity> {
+        let id = id.try_into().map_err(|_| PyValueError::new_err(format!("there is no entity {id}")))?;
+        self.0.entity(id).map(Entity).map_err(raise)
+    }
+}
+
+/// One entity of a workload.
+#[pyclass(module = "lapdes")]
+struct Entity(port::Entity);
+
+fn caused_by(cause: impl FnOnce(&mut Vec<port::Event>) -> Result<(), port::Error>) -> PyResult<Vec<Event>> {
+    let mut caused = Vec::new();
+    cause(&mut caused).map_err(raise)?;
+    Ok(caused.into_iter().map(Event).collect())
+}
+
+#[pymethods]
+impl Entity {
+    fn start(&mut self) -> PyResult<Vec<Event>> {
+        caused_by(|caused| self.0.start(caused))
+    }
+
+    fn handle(&mut self, event: &Event) -> PyResult<Vec<Event>> {
+        caused_by(|caused| self.0.handle(&event.0, caused))
+    }
+
+    fn save(&self) -> Checkpoint {
+        Checkpoint(self.0.save())
+    }
+
+    fn restore(&mut self, checkpoint: &Checkpoint) -> PyResult<()> {
+        self.0.restore(&checkpoint.0).map_err(raise)
+    }
+
+    fn finish(&self) -> PyResult<Tally> {
+        self.0.finish().map(Tally).map_err(raise)
+    }
+}
+
+/// An entity as it was at some moment.
+#[pyclass(frozen, module = "lapdes")]
+struct Checkpoint(port::Checkpoint);
+
+/// Something that happens to one entity at one time.
+#[pyclass(frozen, eq, ord, module = "lapdes")]
+#[derive(PartialEq, PartialOrd)]
+struct Event(port::Event);
+
+#[pymethods]
+impl Event {
+    #[new]
+    fn new(time: f64, sequence: u32, source: u32, destination: u32, payload: u64) -> Self {
+        Self(port::Event { time, payload, sequence, source, destination })
+    }
+
+    #[getter]
+    fn time(&self) -> f64 {
+        self.0.time
+    }
+
+    #[getter]
+    fn time_bits(&self) -> u64 {
+        self.0.time.to_bits()
+    }
+
+    #[getter]
+    fn sequence(&self) -> u32 {
+        self.0.sequence
+    }
+
+    #[getter]
+    fn source(&self) -> u32 {
+        self.0.source
+    }
+
+    #[getter]
+    fn destination(&self) -> u32 {
+        self.0.destination
+    }
+
+    #[getter]
+    fn payload(&self) -> u64 {
+        self.0.payload
+    }
+
+    fn __getnewargs__(&self) -> (f64, u32, u32, u32, u64) {
+        let port::Event { time, payload, sequence, source, destination } = self.0;
+        (time, sequence, source, destination, payload)
+    }
+
+    fn __repr__(&self) -> String {
+        format!("Event{:?}", self.__getnewargs__())
+    }
+}
+
+/// What some entities did.
+#[pyclass(frozen, eq, module = "lapdes")]
+#[derive(PartialEq)]
+struct Tally(port::Tally);
+
+#[pymethods]
+impl Tally {
+    #[new]
+    #[pyo3(signature = (events = 0, digest = 0))]
+    fn new(events: u64, digest: u64) -> Self {
+        Self(port::Tally { events, digest })
+    }
+
+    #[getter]
+    fn events(&self) -> u64 {
+        self.0.events
+    }
+
+    #[getter]
+    fn digest(&self) -> u64 {
+        self.0.digest
+    }
+
+    fn __add__(&self, other: &Self) -> Self {
+        Self(self.0 + other.0)
+    }
+
+    fn __getnewargs__(&self) -> (u64, u64) {
+        (self.0.events, self.0.digest)
+    }
+
+    fn __repr__(&self) -> String {
+        format!("Tally({}, {:#018x})", self.0.events, self.0.digest)
+    }
+
+    fn __str__(&self) -> String {
+        self.0.to_string()
+    }
+}
+
+/// The La-pdes and PHOLD workloads, one entity at a time.
+#[pymodule]
+mod lapdes {
+    #[pymodule_export]
+    use super::{Checkpoint, Entity, Event, Tally, Workload};
+
+    #[pymodule_export]
+    const WORKLOAD_VERSION: u32 = lapdes_port::WORKLOAD_VERSION;
+}

@@ -1,0 +1,68 @@
+//! What a queue is.
+
+use bytemuck::Pod;
+
+use crate::{Event, Time};
+
+/// Pending events, served in their total order. A push may be earlier than the last pop.
+///
+/// Under the optimistic engine, two pending events may compare equal. Both must be kept.
+///
+/// ```
+/// use lapdes_engines::{EntityId, Event, Pod, Queue, QueueFamily, Time};
+///
+/// /// Sorted, with the first event at the end.
+/// struct Sorted<P>(Vec<Event<P>>);
+///
+/// impl<P> Default for Sorted<P> {
+///     fn default() -> Self { Self(Vec::new()) }
+/// }
+///
+/// impl<P: Pod> Queue<P> for Sorted<P> {
+///     fn push(&mut self, event: Event<P>) {
+///         self.0.insert(self.0.partition_point(|other| *other > event), event);
+///     }
+///     fn peek(&mut self) -> Option<&Event<P>> { self.0.last() }
+///     fn pop_before(&mut self, limit: Time) -> Option<Event<P>> { self.0.pop_if(|first| first.time() < limit) }
+/// }
+///
+/// // This lets the built-in engines use it, with any model's payload.
+/// impl QueueFamily for Sorted<()> {
+///     type Queue<P: Pod> = Sorted<P>;
+/// }
+///
+/// let mut queue = Sorted::default();
+/// for time in [2.0, 1.0] {
+///     queue.push(Event::new(Time(time), EntityId(0), 0, EntityId(0), ()));
+/// }
+/// assert_eq!(queue.pop().map(|event| event.time()), Some(Time(1.0)));
+/// ```
+pub trait Queue<P>: Default {
+    /// Adds an event.
+    fn push(&mut self, event: Event<P>);
+
+    /// The first event.
+    fn peek(&mut self) -> Option<&Event<P>>;
+
+    /// Removes the first event if it is due before `limit`.
+    fn pop_before(&mut self, limit: Time) -> Option<Event<P>>;
+
+    /// Removes the first event.
+    #[inline]
+    fn pop(&mut self) -> Option<Event<P>> {
+        self.pop_before(Time::NEVER)
+    }
+
+    /// An event a few places behind the first, if that is cheap to know. It serves prefetching.
+    #[inline]
+    fn upcoming(&self) -> Option<&Event<P>> {
+        None
+    }
+}
+
+/// One design of queue, for any payload. [`Queue`] has an example, and
+/// [`WithQueue`](crate::WithQueue) runs a built-in engine on it.
+pub trait QueueFamily {
+    /// The queue for events that carry `P`.
+    type Queue<P: Pod>: Queue<P>;
+}

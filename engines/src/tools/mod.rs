@@ -1,0 +1,27 @@
+//! The parts that the built-in engines are made of. They use nothing that is not public.
+//!
+//! | to | use |
+//! |---|---|
+//! | handle the events that are known to be safe | [`handle_before`], [`handle_window`], [`window_end`] |
+//! | look up from the event loop neither too often nor too seldom | [`Pace`] |
+//! | batch events for other ranks | [`Outboxes`], [`enqueue`], [`append_trailer`], [`split_trailer`] |
+//! | find the earliest event of all ranks without stopping them | [`GlobalMinimum`], [`Key`] |
+//! | keep a table with a row for each of a rank's entities | [`Slots`], [`large_vec`], [`prefetch`] |
+//! | survive a handler that panics in speculation | [`catch_panic`] |
+//! | report figures | [`counters`], [`sum_counters`] |
+
+mod minimum;
+mod outboxes;
+mod pace;
+mod window;
+
+pub use minimum::{GlobalMinimum, Marker};
+pub use outboxes::{Outboxes, append_trailer, enqueue, split_trailer};
+pub use pace::Pace;
+pub use window::{handle_before, handle_window, next_time, require_lookahead, window_end};
+
+pub use crate::error::catch_panic;
+pub use crate::event::Key;
+pub use crate::hardware::{large_vec, prefetch};
+pub use crate::placement::Slots;
+pub use crate::report::{counters, sum_counters};

@@ -1,0 +1,55 @@
+use std::time::{Duration, Instant};
+
+const TARGET: Duration = Duration::from_micros(200);
+const LONGEST_STINT: u64 = 4096;
+
+/// Decides how many events a rank handles before it looks up.
+///
+/// An event may take nanoseconds or seconds. A fixed count would either read the clock too often or
+/// leave messages, progress and failures unnoticed for too long.
+pub struct Pace {
+    stint: u64,
+    left: u64,
+    since: Instant,
+    nanos_per_event: u64,
+}
+
+impl Default for Pace {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Pace {
+    /// It starts with stints of one event.
+    pub fn new() -> Self {
+        Self { stint: 1, left: 1, since: Instant::now(), nanos_per_event: 0 }
+    }
+
+    /// The events that remain of this stint; at least one.
+    #[inline]
+    pub fn budget(&self) -> u64 {
+        self.left
+    }
+
+    /// Roughly how long `events` take, going by the last stint.
+    #[inline]
+    pub fn nanos_for(&self, events: u64) -> u64 {
+        events.saturating_mul(self.nanos_per_event)
+    }
+
+    /// Counts handled events. Returns whether they ended the stint.
+    #[inline]
+    pub fn spend(&mut self, events: u64) -> bool {
+        self.left = self.left.saturating_sub(events);
+        if self.left > 0 {
+            return false;
+        }
+        let now = Instant::now();
+        let took = now - std::mem::replace(&mut self.since, now);
+        self.nanos_per_event = took.as_nanos() as u64 / self.stint;
+        self.stint = if took < TARGET { self.stint * 2 } else { self.stint / 2 }.clamp(1, LONGEST_STINT);
+        self.left = self.stint;
+        true
+    }
+}

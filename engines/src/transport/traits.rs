@@ -1,0 +1,72 @@
+//! What a transport is.
+
+use crate::{Error, Rank};
+
+/// Reliable messages between ranks, in order for each pair. No call blocks.
+///
+/// Buffers are swapped rather than copied, so that a steady run allocates nothing.
+///
+/// ```
+/// use lapdes_engines::{Error, Link, Rank, Transport};
+///
+/// /// One rank, which can only write to itself.
+/// struct Alone(std::collections::VecDeque<Vec<u8>>);
+///
+/// impl Transport for Alone {
+///     fn rank(&self) -> Rank { Rank::ROOT }
+///     fn ranks(&self) -> u32 { 1 }
+///     fn send(&mut self, _: Rank, message: &mut Vec<u8>) -> Result<(), Error> {
+///         self.0.push_back(std::mem::take(message));
+///         Ok(())
+///     }
+///     fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error> {
+///         let Some(next) = self.0.pop_front() else { return Ok(None) };
+///         *message = next;
+///         Ok(Some(Rank::ROOT))
+///     }
+///     fn fail(&mut self) {}
+///     fn oversubscribed(&self) -> bool { false }
+/// }
+///
+/// let gathered = Link::open(&mut Alone(Default::default()), |link| link.gather(7))?;
+/// assert_eq!(gathered, [7]);
+/// # Ok::<(), Error>(())
+/// ```
+pub trait Transport {
+    /// This rank.
+    fn rank(&self) -> Rank;
+
+    /// How many ranks there are.
+    fn ranks(&self) -> u32;
+
+    /// Sends the contents of `message`, which is never empty, and leaves an empty buffer there.
+    ///
+    /// # Errors
+    /// [`Error::Transport`] if it cannot be sent, or [`Error::Aborted`] if its recipient has failed.
+    fn send(&mut self, to: Rank, message: &mut Vec<u8>) -> Result<(), Error>;
+
+    /// Replaces `message` with the next one, if one has arrived, and returns its sender.
+    ///
+    /// # Errors
+    /// [`Error::Transport`] if the connection is lost.
+    fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error>;
+
+    /// Tells the transport that this rank has failed, so that the others do not wait for it.
+    fn fail(&mut self);
+
+    /// Looks for a failure elsewhere.
+    ///
+    /// # Errors
+    /// [`Error::Aborted`] if another rank is known to have failed.
+    fn check(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Whether ranks outnumber the cores that they run on.
+    fn oversubscribed(&self) -> bool;
+
+    /// Whether all ranks live in one process.
+    fn shares_memory(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,50 @@
+//! Compiles the built-in engines' own source as an outside crate, and runs them.
+
+// Their `crate::` paths then reach only what is public.
+use lapdes_engines::*;
+
+#[path = "../src/engine/mod.rs"]
+#[allow(dead_code, unused_imports, reason = "the copy is not exported")]
+mod engine;
+
+/// Both entities greet entity 1.
+struct Greeting;
+
+impl Model for Greeting {
+    type Payload = ();
+    type Fixed = ();
+    type State = ();
+    type Outcome = u64;
+    type Tally = ();
+
+    fn entities(&self) -> u32 {
+        2
+    }
+
+    fn lookahead(&self) -> f64 {
+        1.0
+    }
+
+    fn build(&self, _: EntityId) -> ((), ()) {
+        ((), ())
+    }
+
+    fn start(&self, id: EntityId, _: &(), _: &mut (), out: &mut impl Scheduler<()>) {
+        out.schedule(EntityId(1), Time(1.0) + f64::from(id.0), ());
+    }
+
+    fn handle(&self, _: &Event<()>, _: &(), _: &mut (), _: &mut impl Scheduler<()>) -> u64 {
+        0
+    }
+}
+
+#[test]
+fn the_copies_agree_with_the_originals() {
+    let right = Simulation::new(&Greeting).run(&Sequential::default(), 1).unwrap();
+    for &kind in engine::EngineKind::ALL {
+        let copy = engine::AnyEngine::new(kind, QueueKind::Heap);
+        let report =
+            Simulation::new(&Greeting).run(&copy, if kind == engine::EngineKind::Sequential { 1 } else { 2 }).unwrap();
+        assert_eq!((report.events, report.digest), (2, right.digest));
+    }
+}

@@ -1,0 +1,29 @@
+use std::fmt::Display;
+
+/// Input that cannot be used, with its place and what would be allowed.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{place}: {problem}")]
+pub struct InputError {
+    place: String,
+    problem: String,
+}
+
+impl InputError {
+    /// `place` is a file, `file:line` or a flag.
+    pub fn new(place: impl Display, problem: impl Display) -> Self {
+        Self { place: place.to_string(), problem: problem.to_string() }
+    }
+
+    /// For `map_err`, when reading fails.
+    pub fn unreadable(place: impl Display) -> impl FnOnce(std::io::Error) -> Self {
+        move |error| Self::new(place, format!("cannot read it: {error}"))
+    }
+}
+
+/// The start of a user's text, safe to show in a message.
+pub fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let shown: String =
+        text.chars().take(LONGEST).map(|letter| if letter.is_control() { '\u{fffd}' } else { letter }).collect();
+    if text.chars().nth(LONGEST).is_some() { shown + "…" } else { shown }
+}

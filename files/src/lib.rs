@@ -1,0 +1,39 @@
+//! The one way in which lapdes reads and writes files.
+//!
+//! Input is decoded as people's tools save it, and every error says where it is. Output replaces a
+//! file whole or not at all ([`OutputFile`]), or adds whole lines to one ([`Appender`]).
+//!
+//! ```
+//! use lapdes_files::{Range, Table};
+//!
+//! let table = Table::parse("endTime = 1e3\nremote = 2", "s.toml")?;
+//! assert_eq!(table.whole("end_time", 1..=u64::MAX)?, Some(1000));
+//! let refusal = table.number("remote", Range::FRACTION).unwrap_err();
+//! assert_eq!(refusal.to_string(), "s.toml:2: `remote` is 2, but must be a number in [0, 1]");
+//! # Ok::<(), lapdes_files::InputError>(())
+//! ```
+
+mod append;
+mod decode;
+mod error;
+mod json;
+mod library;
+mod lines;
+mod names;
+mod range;
+mod replace;
+mod stream;
+mod table;
+mod toml_text;
+
+pub use append::Appender;
+pub use decode::{decode_reader, decode_text, first_line, read_text, report_guesses_to};
+pub use error::{InputError, excerpt};
+pub use json::{for_each_json_value, restore_integers};
+pub use library::Library;
+pub use lines::{LineEnd, LineSplitter};
+pub use names::{normalize_key, suggest};
+pub use range::Range;
+pub use replace::OutputFile;
+pub use stream::{is_stdout, is_stream};
+pub use table::{Entry, Table, Value};

@@ -1,0 +1,48 @@
+//! Lines of text, whatever ends them.
+
+use std::io::{self, BufRead};
+
+/// Splits at LF, CRLF or CR.
+#[derive(Default)]
+pub struct LineSplitter {
+    /// Of the line last read, from 1.
+    pub number: u64,
+    after_return: bool,
+}
+
+/// How a line stopped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LineEnd {
+    /// At a line end.
+    Complete,
+    /// The file stops within the line.
+    Missing,
+    /// At the limit on its length.
+    TooLong,
+}
+
+impl LineSplitter {
+    /// Reads a line without its end. `None` after the last.
+    pub fn read(
+        &mut self,
+        reader: &mut impl BufRead,
+        line: &mut Vec<u8>,
+        longest: usize,
+    ) -> io::Result<Option<LineEnd>> {
+        line.clear();
+        self.number += 1;
+        loop {
+            let buffer = reader.fill_buf()?;
+            let Some(&first) = buffer.first() else { return Ok((!line.is_empty()).then_some(LineEnd::Missing)) };
+            let start = usize::from(std::mem::take(&mut self.after_return) && first == b'\n');
+            let end = memchr::memchr2(b'\n', b'\r', &buffer[start..]).map(|length| start + length);
+            line.extend_from_slice(&buffer[start..end.unwrap_or(buffer.len())]);
+            self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
+            let used = end.map_or(buffer.len(), |end| end + 1);
+            reader.consume(used);
+            if line.len() > longest || end.is_some() {
+                return Ok(Some(if line.len() > longest { LineEnd::TooLong } else { LineEnd::Complete }));
+            }
+        }
+    }
+}

@@ -1,0 +1,244 @@
+//! Keys and values that remember where they came from.
+
+use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use crate::{InputError, Range, excerpt, normalize_key, suggest};
+
+/// What a key is set to.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Value {
+    /// Kept apart from `Float` so that a 64-bit seed stays exact.
+    Integer(i128),
+    /// A number with a point or an exponent.
+    Float(f64),
+    /// True or false.
+    Flag(bool),
+    /// A string, or anything from a command line.
+    Text(String),
+    /// Items in brackets.
+    List(Vec<Entry>),
+    /// A table within a table.
+    Table(Table),
+}
+
+impl Value {
+    /// Text counts if it spells a number, since that is all that a command line can give.
+    pub fn number(&self) -> Option<f64> {
+        match self {
+            Self::Integer(number) => Some(*number as f64),
+            Self::Float(number) => Some(*number),
+            Self::Text(text) => without_digit_groups(text).parse().ok(),
+            _ => None,
+        }
+    }
+
+    /// `1e6` and `1000.0` count, as long as a float holds them exactly.
+    pub fn whole(&self) -> Option<u64> {
+        let exact = match self {
+            Self::Integer(number) => return u64::try_from(*number).ok(),
+            Self::Text(text) => without_digit_groups(text).parse().ok(),
+            _ => None,
+        };
+        let is_whole = |number: &f64| number.fract() == 0.0 && (0.0..=(1_u64 << 53) as f64).contains(number);
+        exact.or_else(|| self.number().filter(is_whole).map(|number| number as u64))
+    }
+
+    /// Text counts if it spells true or false, in any case.
+    pub fn flag(&self) -> Option<bool> {
+        match self {
+            Self::Flag(flag) => Some(*flag),
+            Self::Text(text) => text.trim().to_ascii_lowercase().parse().ok(),
+            _ => None,
+        }
+    }
+
+    /// The text, if it is one.
+    pub fn text(&self) -> Option<&str> {
+        if let Self::Text(text) = self { Some(text) } else { None }
+    }
+}
+
+fn without_digit_groups(text: &str) -> String {
+    text.trim().replace('_', "")
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Integer(number) => write!(formatter, "{number}"),
+            Self::Float(number) => write!(formatter, "{number:?}"),
+            Self::Flag(flag) => write!(formatter, "{flag}"),
+            Self::Text(text) => write!(formatter, "\"{}\"", excerpt(text)),
+            Self::List(_) => formatter.write_str("a list"),
+            Self::Table(_) => formatter.write_str("a table"),
+        }
+    }
+}
+
+/// One key and its value. The items of a list have the list's key.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    /// As it was written.
+    pub key: String,
+    /// What it is set to.
+    pub value: Value,
+    /// Such as `file:line`.
+    pub place: String,
+}
+
+impl Entry {
+    /// Reads a command line's `KEY=VALUE`.
+    pub fn assignment(text: &str, place: &str) -> Result<Self, InputError> {
+        let (key, value) = text
+            .split_once('=')
+            .ok_or_else(|| InputError::new(place, format!("`{}` is not KEY=VALUE", excerpt(text))))?;
+        let value = Value::Text(value.trim().trim_matches(['"', '\'']).to_owned());
+        Ok(Self { key: key.trim().to_owned(), value, place: place.to_owned() })
+    }
+
+    /// Whether it has this key, in any spelling.
+    pub fn is(&self, key: &str) -> bool {
+        normalize_key(&self.key) == normalize_key(key)
+    }
+
+    /// The error for a value that is not what is `allowed`.
+    pub fn must_be(&self, allowed: impl Display) -> InputError {
+        InputError::new(&self.place, format!("`{}` is {}, but must be {allowed}", excerpt(&self.key), self.value))
+    }
+
+    /// Its value, which must be a number in `range`.
+    pub fn number(&self, range: Range) -> Result<f64, InputError> {
+        // Adding zero turns -0 into 0.
+        let number = self.value.number().filter(|&number| range.contains(number)).map(|number| number + 0.0);
+        number.ok_or_else(|| self.must_be(format!("a number in {range}")))
+    }
+
+    /// Its value, which must be a whole number in `range`.
+    pub fn whole<T: TryFrom<u64> + PartialOrd + Display>(&self, range: RangeInclusive<T>) -> Result<T, InputError> {
+        let whole = self.value.whole().and_then(|whole| T::try_from(whole).ok()).filter(|whole| range.contains(whole));
+        whole.ok_or_else(|| self.must_be(format!("a whole number in [{}, {}]", range.start(), range.end())))
+    }
+
+    /// Its value, which must be text.
+    pub fn text(&self) -> Result<&str, InputError> {
+        self.value.text().ok_or_else(|| self.must_be("text in quotes"))
+    }
+
+    /// A single value counts as a list of one.
+    pub fn items(&self) -> &[Entry] {
+        if let Value::List(items) = &self.value { items } else { std::slice::from_ref(self) }
+    }
+}
+
+/// Entries in the order in which they were written.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    place: String,
+    pub(crate) entries: Vec<Entry>,
+}
+
+impl Table {
+    /// An empty one. `place` names it in messages.
+    pub fn new(place: impl Display) -> Self {
+        Self { place: place.to_string(), entries: Vec::new() }
+    }
+
+    /// All of them.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The entry with this key, in any spelling.
+    pub fn get(&self, key: &str) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.is(key))
+    }
+
+    /// Like [`get`](Self::get), but a missing key is an error.
+    pub fn require(&self, key: &str) -> Result<&Entry, InputError> {
+        self.get(key).ok_or_else(|| InputError::new(&self.place, format!("`{key}` is required")))
+    }
+
+    /// Adds an entry, or replaces the one with its key.
+    pub fn set(&mut self, entry: Entry) {
+        match self.entries.iter_mut().find(|old| old.is(&entry.key)) {
+            Some(old) => *old = entry,
+            None => self.entries.push(entry),
+        }
+    }
+
+    /// Takes an entry out.
+    pub fn remove(&mut self, key: &str) -> Option<Entry> {
+        let position = self.entries.iter().position(|entry| entry.is(key))?;
+        Some(self.entries.remove(position))
+    }
+
+    /// An error at `key`'s place, or at the table's if the key is not set.
+    pub fn error_at(&self, key: &str, problem: impl Display) -> InputError {
+        InputError::new(self.get(key).map_or(&self.place, |entry| &entry.place), problem)
+    }
+
+    /// Refuses any other key, with a suggestion.
+    pub fn allow_only(&self, keys: &[&str]) -> Result<(), InputError> {
+        let Some(unknown) = self.entries.iter().find(|entry| !keys.iter().any(|key| entry.is(key))) else {
+            return Ok(());
+        };
+        Err(InputError::new(
+            &unknown.place,
+            format!("unknown key `{}`; {}", excerpt(&unknown.key), suggest(&unknown.key, keys)),
+        ))
+    }
+
+    /// Refuses a file that a later release wrote. Call it before judging any other key.
+    pub fn check_format(&self, newest: u32) -> Result<(), InputError> {
+        match self.whole("format", 1..=u32::MAX)? {
+            Some(format) if format > newest => Err(self.error_at(
+                "format",
+                format!("this file has format {format}, but this lapdes reads up to {newest}; upgrade lapdes"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// A number in `range`, if the key is set.
+    pub fn number(&self, key: &str, range: Range) -> Result<Option<f64>, InputError> {
+        self.get(key).map(|entry| entry.number(range)).transpose()
+    }
+
+    /// A whole number in `range`, if the key is set.
+    pub fn whole<T: TryFrom<u64> + PartialOrd + Display>(
+        &self,
+        key: &str,
+        range: RangeInclusive<T>,
+    ) -> Result<Option<T>, InputError> {
+        self.get(key).map(|entry| entry.whole(range)).transpose()
+    }
+
+    /// True or false, if the key is set.
+    pub fn flag(&self, key: &str) -> Result<Option<bool>, InputError> {
+        self.get(key).map(|entry| entry.value.flag().ok_or_else(|| entry.must_be("true or false"))).transpose()
+    }
+
+    /// Text, if the key is set.
+    pub fn text(&self, key: &str) -> Result<Option<&str>, InputError> {
+        self.get(key).map(Entry::text).transpose()
+    }
+
+    /// One of the names of `T`, if the key is set.
+    pub fn choice<T: FromStr<Err: Display>>(&self, key: &str) -> Result<Option<T>, InputError> {
+        let refusal = |error: T::Err| self.error_at(key, format!("`{key}`: {error}"));
+        let parse = |text: &str| excerpt(text.trim()).parse().map_err(refusal);
+        self.text(key)?.map(parse).transpose()
+    }
+
+    /// A table that is not there counts as empty.
+    pub fn table(&self, key: &str) -> Result<Table, InputError> {
+        match self.get(key) {
+            None => Ok(Self::new(&self.place)),
+            Some(Entry { value: Value::Table(table), .. }) => Ok(table.clone()),
+            Some(entry) => Err(entry.must_be(format!("a table, opened by the line [{key}]"))),
+        }
+    }
+}

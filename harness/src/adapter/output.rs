@@ -1,0 +1,83 @@
+//! Reads a measurement from what another simulator printed.
+
+use lapdes_benchmark::Workload;
+use lapdes_files::{Entry, InputError, Range, Table, excerpt};
+use lapdes_results::Measurement;
+use regex_lite::Regex;
+
+use super::process::last_words;
+use crate::{Failure, Outcome};
+
+pub struct Patterns {
+    events: Regex,
+    seconds: Regex,
+    setup_seconds: Option<Regex>,
+    pub digest: Option<Regex>,
+    extra_events_per_entity: f64,
+}
+
+impl Patterns {
+    pub fn read(file: &Table) -> Result<Self, InputError> {
+        Ok(Self {
+            events: pattern(file.require("events")?)?,
+            seconds: pattern(file.require("seconds")?)?,
+            setup_seconds: file.get("setup_seconds").map(pattern).transpose()?,
+            digest: file.get("digest").map(pattern).transpose()?,
+            extra_events_per_entity: file.number("extra_events_per_entity", Range::new(0.0, 1e6))?.unwrap_or(0.0),
+        })
+    }
+
+    pub fn measure(&self, output: &str, workload: &Workload) -> Outcome<Measurement> {
+        let find = |pattern: &Regex| Some(pattern.captures_iter(output).last()?.get(1)?.as_str().trim());
+        let lacks = |what: &str, key: &str| {
+            Failure::Failed(format!("its output has no {what} for `{key}`; it ends: {}", last_words(output)))
+        };
+        let figure = |key: &str, pattern: &Regex, least: f64| {
+            let number = find(pattern).and_then(|text| text.parse::<f64>().ok());
+            number.filter(|number| (least..1e18).contains(number)).ok_or_else(|| lacks("positive number", key))
+        };
+
+        let counted = figure("events", &self.events, 0.0)?;
+        let seconds = figure("seconds", &self.seconds, 1e-12)?;
+        let events = counted - workload.expectation().entities * self.extra_events_per_entity;
+        let mut measured = Measurement::default();
+        if let Some(pattern) = &self.digest {
+            let digest = find(pattern).and_then(parse_digest).ok_or_else(|| lacks("hexadecimal number", "digest"))?;
+            measured.digest = Some(format!("{digest:016x}"));
+        } else {
+            check_event_count(events, workload)?;
+        }
+        if let Some(pattern) = &self.setup_seconds {
+            measured.setup_seconds = Some(figure("setup_seconds", pattern, 0.0)?);
+        }
+        measured.events = events as u64;
+        measured.run_seconds = seconds;
+        measured.events_per_second = measured.events as f64 / seconds;
+        Ok(measured)
+    }
+}
+
+fn parse_digest(text: &str) -> Option<u64> {
+    u64::from_str_radix(text.to_ascii_lowercase().trim_start_matches("0x"), 16).ok()
+}
+
+/// Events come in pairs at most, so their count varies by no more than twice a Poisson count.
+fn check_event_count(events: f64, workload: &Workload) -> Outcome {
+    let expected = workload.expectation().events;
+    if events >= 1.0 && (events - expected).abs() <= 6.0 * (2.0 * expected).sqrt() + 0.01 * expected {
+        return Ok(());
+    }
+    Err(Failure::Failed(format!(
+        "it reports {events} events where about {expected:.0} are expected, so it did other work"
+    )))
+}
+
+fn pattern(entry: &Entry) -> Result<Regex, InputError> {
+    let pattern = Regex::new(entry.text()?)
+        .map_err(|error| entry.must_be(format!("a regular expression: {}", excerpt(&error.to_string()))))?;
+    if pattern.captures_len() == 2 {
+        Ok(pattern)
+    } else {
+        Err(entry.must_be("a regular expression with one group, around the number"))
+    }
+}

@@ -1,0 +1,86 @@
+//! Fills in the placeholders of an adapter's arguments.
+
+use lapdes_benchmark::{Parameters, Workload};
+use lapdes_files::{Entry, InputError, excerpt, normalize_key, suggest};
+use serde_json::Value;
+
+pub struct Values {
+    known: Parameters,
+    pub ranks: u32,
+    /// Set if a placeholder was used that cannot be exact for this point.
+    pub obstacle: Option<String>,
+}
+
+impl Values {
+    pub fn new(workload: &Workload, ranks: u32) -> Self {
+        let mut known = workload.parameters();
+        let settings = known.iter().map(|(key, value)| format!(" {key}={}", plain(value)));
+        let description = format!("model={}{}", workload.model_name(), settings.collect::<String>());
+        let number = |key: &str| known.get(key).and_then(Value::as_f64);
+        let derived = [
+            ("n_ent_per_rank", number("n_ent").map(|entities| entities / f64::from(ranks))),
+            ("mean_step", number("mean").map(|mean| mean + workload.lookahead())),
+            ("event_capacity", Some((2.0 * workload.expectation().pending_events).ceil() + 1e4)),
+            ("ranks", Some(ranks.into())),
+        ];
+        known.extend(derived.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?.to_string().into()))));
+        known.insert("parallel".to_owned(), (ranks > 1).into());
+        known.insert("model".to_owned(), workload.model_name().into());
+        known.insert("workload".to_owned(), description.into());
+        Self { known, ranks, obstacle: None }
+    }
+
+    pub fn fill(&mut self, template: &Entry) -> Result<String, InputError> {
+        let (mut filled, mut rest) = (String::new(), template.text()?);
+        while let Some((before, after)) = rest.split_once('{') {
+            filled += &before.replace("}}", "}");
+            if let Some(after) = after.strip_prefix('{') {
+                filled.push('{');
+                rest = after;
+                continue;
+            }
+            let (placeholder, after) =
+                after.split_once('}').ok_or_else(|| template.must_be("text in which every { is closed or doubled"))?;
+            filled += &self.resolve(placeholder).map_err(|problem| InputError::new(&template.place, problem))?;
+            rest = after;
+        }
+        Ok(filled + &rest.replace("}}", "}"))
+    }
+
+    fn resolve(&mut self, placeholder: &str) -> Result<String, String> {
+        let variable = |name: &str| {
+            std::env::var(name).map_err(|_| format!("this adapter needs the environment variable {}", excerpt(name)))
+        };
+        if let Some(name) = placeholder.strip_prefix("env:") {
+            return variable(name);
+        }
+        if let Some(name) = placeholder.strip_prefix("path:") {
+            let path = variable(name)?;
+            return std::fs::canonicalize(&path)
+                .map(|path| path.display().to_string())
+                .map_err(|error| format!("{name} is {path}: {error}"));
+        }
+        let (key, choices) =
+            placeholder.split_once('?').map_or((placeholder, None), |(key, choices)| (key, Some(choices)));
+        let Some((key, value)) = self.known.iter().find(|(known, _)| normalize_key(known) == normalize_key(key)) else {
+            return Err(format!(
+                "unknown placeholder `{}`; {}",
+                excerpt(key),
+                suggest(key, &self.known.keys().map(String::as_str).collect::<Vec<_>>())
+            ));
+        };
+        let text = plain(value);
+        if key == "n_ent_per_rank" && text.contains('.') {
+            self.obstacle = Some(format!("the simulator needs n_ent to be a multiple of the {} ranks", self.ranks));
+        }
+        match (choices.map(|choices| choices.split_once(':').unwrap_or((choices, ""))), value.as_bool()) {
+            (None, _) => Ok(text),
+            (Some((if_true, if_false)), Some(flag)) => Ok(if flag { if_true } else { if_false }.to_owned()),
+            (Some(_), None) => Err(format!("`{key}` is not true or false, so it cannot choose with ?")),
+        }
+    }
+}
+
+fn plain(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}

@@ -1,0 +1,59 @@
+//! The conformance set: small workloads that each add one difficulty.
+
+use lapdes_benchmark::{ModelKind, Parameters, Workload};
+
+use crate::Outcome;
+
+const LAPDES: [(&str, &str); 12] = [
+    ("one entity", "n_ent=1 s_ent=20 end_time=20"),
+    ("two entities", "n_ent=2 s_ent=20 end_time=20"),
+    ("many entities", "n_ent=60 s_ent=40 end_time=50"),
+    ("a deep queue", "n_ent=12 s_ent=60 end_time=30 q_avg=60"),
+    ("the kernel's lanes", "n_ent=6 s_ent=20 end_time=20 m_ent=50 ops_ent=100 cache_friendliness=0.7"),
+    ("varied work", "n_ent=6 s_ent=30 end_time=20 m_ent=20 ops_ent=40 ops_sigma=0.4"),
+    ("a short lookahead", "n_ent=12 s_ent=20 end_time=10 min_delay=0.001"),
+    ("long empty stretches", "n_ent=6 s_ent=10 end_time=1e6"),
+    ("a seed of 64 bits", "n_ent=6 s_ent=10 end_time=10 seed=18446744073709551615"),
+    ("ties", "n_ent=30 s_ent=3 end_time=5 rules=simian"),
+    ("skew", "n_ent=12 s_ent=30 end_time=20 p_send=0.3 p_receive=0.4 p_list=0.2 invert=true m_ent=30 ops_ent=50"),
+    ("ties under skew", "n_ent=30 s_ent=10 end_time=8 p_send=0.2 p_receive=0.5 p_list=0.2 q_avg=4 rules=simian"),
+];
+
+const PHOLD: [(&str, &str); 7] = [
+    ("one entity", "n_ent=1 end_time=40"),
+    ("two entities", "n_ent=2 end_time=40 remote=0.5"),
+    ("many entities", "n_ent=120 end_time=40 start_events=2"),
+    ("only messages", "n_ent=12 end_time=40 remote=1"),
+    ("no lookahead", "n_ent=12 end_time=20 remote=0.7 min_delay=0"),
+    ("ties", "n_ent=12 end_time=20 start_events=4 remote=0.8 mean=0"),
+    ("ties at rounded times", "n_ent=12 end_time=4 start_events=3 remote=0.8 mean=0 min_delay=0.1"),
+];
+
+/// Parameters by key, of which the rest are at their defaults.
+#[derive(Clone)]
+pub struct Settings {
+    pub model: ModelKind,
+    pub parameters: Parameters,
+}
+
+impl Settings {
+    pub fn workload(&self) -> Outcome<Workload> {
+        Ok(Workload::new(self.model, &self.parameters)?)
+    }
+}
+
+/// With each one's name. A simulator that follows one set of `rules` gets all of La-pdes under those.
+pub fn all(rules: Option<&str>) -> Vec<(&'static str, Settings)> {
+    let mut cases = Vec::new();
+    for (model, list) in [(ModelKind::LaPdes, &LAPDES[..]), (ModelKind::Phold, &PHOLD)] {
+        for &(name, text) in list {
+            let pairs = text.split(' ').filter_map(|setting| setting.split_once('='));
+            let mut parameters: Parameters = pairs.map(|(key, value)| (key.to_owned(), value.into())).collect();
+            if let Some(rules) = rules.filter(|_| model == ModelKind::LaPdes) {
+                parameters.insert("rules".to_owned(), rules.into());
+            }
+            cases.push((name, Settings { model, parameters }));
+        }
+    }
+    cases
+}

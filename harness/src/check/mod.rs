@@ -1,0 +1,202 @@
+//! Tests an engine or a port on the conformance set, and says where it first goes wrong.
+
+mod cases;
+mod history;
+mod narrow;
+
+use std::path::{Path, PathBuf};
+
+use history::History;
+use lapdes_benchmark::Workload;
+use narrow::{Trial, narrow};
+use serde::Serialize;
+
+use crate::{Cluster, Contender, Failure, Outcome, Site, TransportKind, verify};
+
+/// How to check.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// The rank counts for a parallel engine.
+    pub ranks: Vec<u32>,
+    /// If not the default.
+    pub transport: Option<TransportKind>,
+    /// The port's trace of the narrowed case, if it does not write one where `LAPDES_TRACE` says.
+    pub trace: Option<PathBuf>,
+}
+
+/// What a check found.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Conformance {
+    /// Every case that was tried. The check stops at the first that is wrong or fails.
+    pub cases: Vec<Case>,
+    /// The smallest wrong case that was found.
+    pub mismatch: Option<Mismatch>,
+}
+
+/// One workload on one rank count.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Case {
+    /// The model.
+    pub model: String,
+    /// What is hard about it.
+    pub name: &'static str,
+    /// On how many ranks.
+    pub ranks: u32,
+    /// What came of it.
+    #[serde(flatten)]
+    pub finding: Finding,
+}
+
+/// What came of a case, with the reason.
+#[derive(Debug, Serialize)]
+#[serde(tag = "result", content = "reason", rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Finding {
+    /// It gave the reference's digest and count.
+    Right,
+    /// It gave another answer.
+    Wrong(String),
+    /// It crashed or ran out of time.
+    Failed(String),
+    /// It says that it cannot run this.
+    Skipped(String),
+}
+
+/// A small case that goes wrong.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Mismatch {
+    /// The model.
+    pub model: String,
+    /// The parameters that are not at their defaults, as `KEY=VALUE`.
+    pub settings: Vec<String>,
+    /// On how many ranks.
+    pub ranks: u32,
+    /// The events that the reference handles.
+    pub events: u64,
+    /// How the answers differ.
+    pub difference: String,
+    /// The first event that differs, if the trace shows one.
+    pub first_event: Option<String>,
+    /// Why there is none.
+    pub remark: Option<String>,
+}
+
+struct Checker<'a, 'b> {
+    contender: &'b Contender,
+    cluster: &'b mut Cluster<'a>,
+    transport: Option<TransportKind>,
+}
+
+/// Runs the conformance set, from one entity up to ties and skew.
+///
+/// # Errors
+/// If an adapter is bad or gives no digest. A wrong answer is a finding, and no error.
+pub fn check(contender: &Contender, options: &CheckOptions, cluster: &mut Cluster<'_>) -> Outcome<Conformance> {
+    let mut rules = None;
+    if let Contender::Adapter(adapter) = contender {
+        if !adapter.has_digest() {
+            let name = adapter.name();
+            return Err(Failure::BadInput(format!(
+                "adapter `{name}` has no `digest` pattern, so nothing can be checked"
+            )));
+        }
+        rules = adapter.rules();
+    }
+    cluster.tells_progress = false;
+    let mut checker = Checker { contender, cluster, transport: options.transport };
+    let mut conformance = Conformance { cases: Vec::new(), mismatch: None };
+    let all = cases::all(rules);
+    for (done, (name, settings)) in all.iter().enumerate() {
+        let workload = settings.workload()?;
+        for ranks in contender.rank_counts(checker.cluster, &workload, &options.ranks) {
+            checker.cluster.listener.progress(done as f64 / all.len() as f64, name);
+            let finding = checker.try_out(&workload, ranks, None)?;
+            let goes_on = matches!(finding, Finding::Right | Finding::Skipped(_));
+            if let Finding::Wrong(difference) = &finding {
+                let trial = Trial { settings: settings.clone(), ranks };
+                conformance.mismatch = Some(checker.investigate(trial, difference, options.trace.as_deref())?);
+            }
+            conformance.cases.push(Case { model: settings.model.to_string(), name, ranks, finding });
+            if !goes_on {
+                return Ok(conformance);
+            }
+        }
+    }
+    Ok(conformance)
+}
+
+impl Checker<'_, '_> {
+    fn try_out(&mut self, workload: &Workload, ranks: u32, trace: Option<&Path>) -> Outcome<Finding> {
+        let site: Site = self.contender.site(self.cluster, ranks, self.transport)?;
+        if let Some(obstacle) = self.contender.obstacle(self.cluster, workload, site)? {
+            return Ok(Finding::Skipped(obstacle));
+        }
+        Ok(match self.contender.measure(self.cluster, workload, site, trace) {
+            Ok(mut run) => verify(&mut run, &self.cluster.reference(workload)?).map_or(Finding::Right, Finding::Wrong),
+            Err(failure) => Finding::Failed(failure.to_string()),
+        })
+    }
+
+    fn investigate(&mut self, wrong: Trial, difference: &str, own_trace: Option<&Path>) -> Outcome<Mismatch> {
+        let mut difference = difference.to_owned();
+        let smallest = narrow(wrong, |trial| {
+            let finding = trial.settings.workload().and_then(|workload| self.try_out(&workload, trial.ranks, None));
+            let Ok(Finding::Wrong(found)) = finding else { return false };
+            difference = found;
+            true
+        });
+        let workload = smallest.settings.workload()?;
+        let parameters = workload.parameters();
+        let setting = |key: String| format!("{key}={}", parameters[&key].to_string().trim_matches('"'));
+        let (first_event, remark) = match self.first_event(&workload, smallest.ranks, own_trace)? {
+            Ok(event) => (Some(event), None),
+            Err(remark) => (None, Some(remark)),
+        };
+        Ok(Mismatch {
+            model: workload.model_name().to_owned(),
+            settings: workload.distinguishing_keys().into_iter().map(setting).collect(),
+            ranks: smallest.ranks,
+            events: self.cluster.reference(&workload)?.events,
+            difference,
+            first_event,
+            remark,
+        })
+    }
+
+    /// The event in words, or else why it is not known.
+    fn first_event(
+        &mut self,
+        workload: &Workload,
+        ranks: u32,
+        own_trace: Option<&Path>,
+    ) -> Outcome<Result<String, String>> {
+        /// A race may not show in every run.
+        const ATTEMPTS: usize = 5;
+        let folder = tempfile::tempdir().map_err(|error| Failure::Failed(format!("cannot make a folder: {error}")))?;
+        for attempt in 0..ATTEMPTS {
+            let asked = folder.path().join(format!("trace-{attempt}.csv"));
+            if !matches!(self.try_out(workload, ranks, Some(&asked))?, Finding::Wrong(_)) {
+                continue;
+            }
+            let path = own_trace.unwrap_or(&asked);
+            if own_trace.is_none() && !path.exists() {
+                return Ok(Err(
+                    "to find the first event that differs, have the port write its trace to the file that \
+                               LAPDES_TRACE names, or give its trace of this case with --trace"
+                        .to_owned(),
+                ));
+            }
+            let same = "its trace has the right events in the right order, so the fault lies in an outcome that the \
+                        trace lacks, or in how it counts events or adds up the digest";
+            return Ok(match History::read(path) {
+                Ok(port) => History::of_reference(workload)?.first_difference(&port).ok_or(same.to_owned()),
+                Err(error) => Err(format!("its trace cannot be used: {error}")),
+            });
+        }
+        Ok(Err(format!("it did not go wrong in {ATTEMPTS} traced runs, which points to a race")))
+    }
+}

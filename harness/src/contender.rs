@@ -1,0 +1,89 @@
+//! An engine of this program, or another simulator: whatever can be measured and verified.
+
+use std::path::Path;
+use std::rc::Rc;
+
+use lapdes_benchmark::Workload;
+use lapdes_results::{Measurement, Setup};
+
+use crate::{Adapter, Cluster, Method, Outcome, RunJob, Site, TransportKind, check_memory, job};
+
+/// Something that runs workloads.
+#[derive(Clone)]
+#[non_exhaustive]
+pub enum Contender {
+    /// A built-in or registered engine.
+    Engine(Method),
+    /// Another simulator.
+    Adapter(Rc<Adapter>),
+}
+
+impl Contender {
+    /// Its name in results.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Engine(method) => &method.engine,
+            Self::Adapter(adapter) => adapter.name(),
+        }
+    }
+
+    /// Which of `wanted` it runs `workload` on. One that knows only one rank runs on that, whatever is wanted.
+    pub(crate) fn rank_counts(&self, cluster: &Cluster<'_>, workload: &Workload, wanted: &[u32]) -> Vec<u32> {
+        let is_parallel = match self {
+            Self::Adapter(adapter) if !adapter.runs(workload.model_name()) => return Vec::new(),
+            Self::Adapter(adapter) => adapter.is_parallel(),
+            Self::Engine(method) => {
+                let accepts = |ranks| cluster.registry.runner.check(method, 1.0, ranks).is_ok();
+                !accepts(1) || wanted.iter().chain(&[2]).any(|&ranks| ranks > 1 && accepts(ranks))
+            }
+        };
+        if is_parallel { wanted.to_vec() } else { vec![1] }
+    }
+
+    pub(crate) fn site(&self, cluster: &Cluster<'_>, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
+        match self {
+            Self::Engine(_) => cluster.site(Some(ranks), transport.filter(|_| ranks > 1)),
+            Self::Adapter(_) => Ok(Site { ranks, transport: None }),
+        }
+    }
+
+    pub(crate) fn setup(&self, scenario: &str, workload: &Workload, site: Site) -> Setup {
+        match self {
+            Self::Engine(method) => RunJob::new(workload.clone(), method.clone()).setup(scenario, site),
+            Self::Adapter(adapter) => {
+                let mut setup = job::setup(scenario, workload, site.ranks);
+                setup.engine = adapter.name().to_owned();
+                setup.transport = "external".to_owned();
+                setup
+            }
+        }
+    }
+
+    /// Why it cannot do this work, if it cannot. Fails if an adapter itself is at fault.
+    pub(crate) fn obstacle(&self, cluster: &Cluster<'_>, workload: &Workload, site: Site) -> Outcome<Option<String>> {
+        let (obstacle, admission) = match self {
+            Self::Engine(method) => (None, cluster.admit(&RunJob::new(workload.clone(), method.clone()), site, 1)),
+            Self::Adapter(adapter) => {
+                (adapter.obstacle(workload, site.ranks)?, check_memory(workload.expectation().list_elements * 8.0))
+            }
+        };
+        Ok(obstacle.or(admission.err().map(|refusal| refusal.to_string())))
+    }
+
+    pub(crate) fn measure(
+        &self,
+        cluster: &mut Cluster<'_>,
+        workload: &Workload,
+        site: Site,
+        trace: Option<&Path>,
+    ) -> Outcome<Measurement> {
+        match self {
+            Self::Engine(method) => {
+                let mut job = RunJob::new(workload.clone(), method.clone());
+                job.trace = trace.map(Into::into);
+                Ok(cluster.run(&job, site)?.0)
+            }
+            Self::Adapter(adapter) => adapter.run(workload, site.ranks, cluster.time_limit, trace),
+        }
+    }
+}

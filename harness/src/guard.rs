@@ -1,0 +1,152 @@
+//! Stands between lapdes and another simulator, so that the simulator never outlives its run.
+//!
+//! The guard's stdin is a pipe from lapdes, which closes however lapdes ends: by Ctrl-C, by a kill,
+//! or on purpose at a time limit. The guard then ends every process that the simulator started,
+//! whatever scripts, process groups or sessions lie between.
+
+use std::io::Read;
+use std::process::{ExitStatus, Stdio};
+use std::sync::mpsc::channel;
+use std::time::{Duration, Instant};
+
+use crate::request::Invocation;
+use crate::{Failure, Outcome};
+
+/// For a launcher to take its ranks down, before it is killed.
+pub const GRACE: Duration = Duration::from_secs(3);
+const POLL: Duration = Duration::from_millis(10);
+
+enum Ending {
+    Exited(std::io::Result<ExitStatus>),
+    Abandoned,
+}
+
+/// Succeeds if the simulator does.
+pub fn guard(invocation: &Invocation) -> Outcome {
+    let cannot_run = |error| Failure::Failed(format!("cannot run {}: {error}", invocation.program.display()));
+    family::adopt_orphans();
+    let mut command = invocation.command();
+    let mut child = family::set_apart(&mut command).stdin(Stdio::null()).spawn().map_err(cannot_run)?;
+    let leader = child.id();
+
+    let (exited, endings) = channel();
+    let abandoned = exited.clone();
+    std::thread::spawn(move || exited.send(Ending::Exited(child.wait())));
+    std::thread::spawn(move || {
+        let _ = std::io::stdin().read(&mut [0]);
+        abandoned.send(Ending::Abandoned)
+    });
+    let ending = endings.recv().unwrap_or(Ending::Abandoned);
+
+    let began = Instant::now();
+    let mut is_any_left = family::signal(leader, family::Urgency::Ask);
+    while is_any_left && began.elapsed() < 2 * GRACE {
+        std::thread::sleep(POLL);
+        let urgency = if began.elapsed() < GRACE { family::Urgency::Look } else { family::Urgency::Kill };
+        is_any_left = family::signal(leader, urgency);
+    }
+    match ending {
+        Ending::Exited(Ok(status)) if status.success() => Ok(()),
+        Ending::Exited(Ok(status)) => Err(Failure::Failed(format!("it ended with {status}"))),
+        Ending::Exited(Err(error)) => Err(cannot_run(error)),
+        Ending::Abandoned => Err(Failure::Failed("it was stopped".into())),
+    }
+}
+
+pub use family::{ask_to_end, set_apart};
+
+#[cfg(unix)]
+mod family {
+    use std::os::unix::process::CommandExt;
+    use std::process::{Child, Command};
+
+    use rustix::process::{Pid, Signal, kill_process, kill_process_group, test_kill_process_group};
+
+    #[derive(Clone, Copy)]
+    pub enum Urgency {
+        Look,
+        Ask,
+        Kill,
+    }
+
+    /// Gives the child a process group of its own, which the terminal's Ctrl-C does not reach.
+    pub fn set_apart(command: &mut Command) -> &mut Command {
+        command.process_group(0)
+    }
+
+    pub fn ask_to_end(child: &Child) {
+        let _ = kill_process(Pid::from_child(child), Signal::TERM);
+    }
+
+    /// Keeps a process whose parent has ended among this one's descendants.
+    pub fn adopt_orphans() {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
+    }
+
+    /// Signals what is left of the simulator, and returns whether anything was.
+    pub fn signal(leader: u32, urgency: Urgency) -> bool {
+        let signal = match urgency {
+            Urgency::Look => None,
+            Urgency::Ask => Some(Signal::TERM),
+            Urgency::Kill => Some(Signal::KILL),
+        };
+        if let Some(living) = descendants() {
+            for (&process, signal) in living.iter().zip(signal.into_iter().cycle()) {
+                let _ = kill_process(process, signal);
+            }
+            return !living.is_empty();
+        }
+        let Some(group) = Pid::from_raw(leader as i32) else { return false };
+        signal.map_or_else(|| test_kill_process_group(group), |signal| kill_process_group(group, signal)).is_ok()
+    }
+
+    /// `None` without Linux's `/proc`.
+    fn descendants() -> Option<Vec<Pid>> {
+        let parent_of = |process: i32| {
+            let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
+            // The state and the parent follow the name, which may itself hold brackets and spaces.
+            let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
+            let is_alive = fields.next()? != "Z";
+            fields.next()?.parse::<i32>().ok().filter(|_| is_alive)
+        };
+        let own = std::process::id() as i32;
+        parent_of(own)?;
+        let processes = std::fs::read_dir("/proc").ok()?.flatten();
+        let numbers = processes.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        let descends = |&process: &i32| {
+            std::iter::successors(parent_of(process), |&parent| parent_of(parent)).any(|ancestor| ancestor == own)
+        };
+        Some(numbers.filter(descends).filter_map(Pid::from_raw).collect())
+    }
+}
+
+#[cfg(not(unix))]
+mod family {
+    use std::process::{Child, Command, Stdio};
+
+    #[derive(Clone, Copy)]
+    pub enum Urgency {
+        Look,
+        Ask,
+        Kill,
+    }
+
+    pub fn set_apart(command: &mut Command) -> &mut Command {
+        command
+    }
+
+    pub fn ask_to_end(_: &Child) {}
+
+    pub fn adopt_orphans() {}
+
+    pub fn signal(leader: u32, _: Urgency) -> bool {
+        let mut taskkill = Command::new("taskkill");
+        let _ = taskkill
+            .args(["/F", "/T", "/PID", &leader.to_string()])
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .status();
+        false
+    }
+}

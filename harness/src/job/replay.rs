@@ -1,0 +1,186 @@
+//! A replay in a form that can be sent to other processes.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use lapdes_benchmark::{Ranks, RunOptions, Workload};
+use lapdes_engines::{EngineKind, Rank};
+use lapdes_files::{Entry, Range, Table, first_line, suggest};
+use lapdes_predict::{
+    BuiltIn, Machine, Program, ProgramKind, ReplayOptions, Replayed, TaskGraph, replay, replay_workload,
+    workload_replay_bytes,
+};
+use serde::{Deserialize, Serialize};
+
+use super::traits::Job;
+use crate::{Failure, Outcome, Registry, check_memory};
+
+const DEFAULT_PROCESSORS: u32 = 16;
+
+/// A replay of a built-in program, a task file or a scenario.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ReplayJob {
+    source: Source,
+    /// The machine file's text and name.
+    machine_file: (String, String),
+    machine_settings: Vec<String>,
+    /// How many to simulate.
+    pub processors: u32,
+    /// How.
+    pub options: ReplayOptions,
+    /// Set if a page is wanted.
+    pub page_title: Option<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Source {
+    BuiltIn(ProgramKind, Vec<String>),
+    /// Only the root reads it.
+    Tasks(OsString),
+    /// With the mean cost of an event.
+    Scenario(Workload, f64),
+}
+
+fn table(settings: &[String]) -> Outcome<Table> {
+    let mut table = Table::new("--set");
+    for setting in settings {
+        table.set(Entry::assignment(setting, "--set")?);
+    }
+    Ok(table)
+}
+
+/// Removes and returns the settings that have one of `keys`.
+fn take(settings: &mut Vec<String>, keys: &[&str]) -> Vec<String> {
+    settings
+        .extract_if(.., |setting| {
+            Entry::assignment(setting, "").is_ok_and(|entry| keys.iter().any(|key| entry.is(key)))
+        })
+        .collect()
+}
+
+impl ReplayJob {
+    /// Checks all that can be checked without replaying.
+    pub fn new(
+        program: &str,
+        machine_file: (String, String),
+        processors: Option<u32>,
+        settings: &[String],
+        mut options: ReplayOptions,
+        registry: &Registry,
+    ) -> Outcome<Self> {
+        let (all, mut rest) = (table(settings)?, settings.to_vec());
+        options.seed = all.whole("seed", 0..=u64::MAX)?.unwrap_or(options.seed);
+        let machine_keys = Machine::parse(&machine_file.0, &machine_file.1)?.keys();
+        let allow = |own: &[&str]| all.allow_only(&[own, &machine_keys, &["seed"]].concat());
+        let (machine_settings, source) = (take(&mut rest, &machine_keys), Source::Tasks(program.into()));
+        let mut job = Self {
+            source,
+            machine_file,
+            machine_settings,
+            processors: processors.unwrap_or(DEFAULT_PROCESSORS),
+            options,
+            page_title: None,
+        };
+
+        let (path, kind) = (Path::new(program), program.parse::<ProgramKind>().ok());
+        if job.options.measure && kind != Some(ProgramKind::Jacobi) {
+            return Err(Failure::BadInput(
+                "--measure needs a program that really computes, which among these only jacobi does".into(),
+            ));
+        }
+        if let Some(kind) = kind {
+            allow(kind.keys())?;
+            job.source = Source::BuiltIn(kind, rest);
+            check_memory(job.built_in()?.map_or(0.0, |program| program.memory_bytes()))?;
+        } else if path.is_file() && first_line(path)?.starts_with('{') {
+            allow(&[])?;
+            job.processors = TaskGraph::load(path)?.processors();
+            if let Some(asked) = processors.filter(|&asked| asked != job.processors) {
+                return Err(Failure::BadInput(format!(
+                    "--processors is {asked}, but {program} was recorded for {}",
+                    job.processors
+                )));
+            }
+        } else if registry.has_scenario(program) {
+            take(&mut rest, &["event_seconds"]);
+            allow(&[registry.scenario(program, &[])?.model().keys(), &["event_seconds"]].concat())?;
+            let workload = registry.scenario(program, &rest)?.workload()?;
+            check_memory(workload_replay_bytes(&workload, job.processors))?;
+            let event_seconds = all
+                .number("event_seconds", Range::new(0.0, 1e3))?
+                .map_or_else(|| job.measure_event_seconds(&workload), Ok)?;
+            job.source = Source::Scenario(workload, event_seconds);
+        } else {
+            let known: Vec<_> =
+                ProgramKind::ALL.iter().map(|kind| kind.name()).chain(registry.scenario_names()).collect();
+            return Err(Failure::BadInput(format!(
+                "{program}: no such file, program or scenario; {}",
+                suggest(program, &known)
+            )));
+        }
+        Ok(job)
+    }
+
+    /// As a declared time, which the replay will divide by the machine's speed.
+    fn measure_event_seconds(&self, workload: &Workload) -> Outcome<f64> {
+        let report = workload.run(&RunOptions::new(EngineKind::Sequential), Ranks::Threads(1))?;
+        let machine = self.machine()?;
+        let here = report.map_or(0.0, |report| report.run_seconds / report.events.max(1) as f64);
+        Ok(here * machine.slowness_of_measured(self.processors) * machine.speed())
+    }
+
+    /// The machine, with the settings applied.
+    pub fn machine(&self) -> Outcome<Machine> {
+        let mut machine = Machine::parse(&self.machine_file.0, &self.machine_file.1)?;
+        self.machine_settings.iter().try_for_each(|setting| machine.set(setting))?;
+        Ok(machine)
+    }
+
+    fn built_in(&self) -> Outcome<Option<BuiltIn>> {
+        let Source::BuiltIn(kind, settings) = &self.source else { return Ok(None) };
+        Ok(Some(BuiltIn::new(*kind, &table(settings)?, self.processors, self.options.seed)?))
+    }
+
+    /// The seconds that the program takes on threads of this machine.
+    pub fn run_for_real(&self) -> Outcome<f64> {
+        Ok(self
+            .built_in()?
+            .and_then(|program| program.run_for_real())
+            .ok_or_else(|| Failure::BadInput("only jacobi can run for real".into()))??)
+    }
+}
+
+impl Job for ReplayJob {
+    /// With the page and the task file, which are empty unless asked for.
+    type Output = (Replayed, String, String);
+
+    fn perform(&self, mut ranks: Ranks<'_>, _: &Registry) -> Outcome<Option<Self::Output>> {
+        let (machine, options) = (&self.machine()?, &self.options);
+        let replayed = match &self.source {
+            Source::BuiltIn(..) => {
+                self.built_in()?.map(|program| program.replay(machine, options, ranks)).transpose()?.flatten()
+            }
+            Source::Scenario(workload, event_seconds) => {
+                replay_workload(workload, self.processors, *event_seconds, machine, options, ranks)?
+            }
+            Source::Tasks(path) => {
+                let graph = match &mut ranks {
+                    Ranks::Joined(transport) => {
+                        let own = if transport.rank() == Rank::ROOT {
+                            TaskGraph::load(path.as_ref())?
+                        } else {
+                            TaskGraph::default()
+                        };
+                        lapdes_engines::Link::open(*transport, |link| link.broadcast(own))?
+                    }
+                    _ => TaskGraph::load(path.as_ref())?,
+                };
+                replay(&graph, machine, options, ranks)?
+            }
+        };
+        let Some(mut replayed) = replayed else { return Ok(None) };
+        let html = self.page_title.as_ref().map(|title| replayed.html(title)).transpose()?.unwrap_or_default();
+        let task_file = replayed.task_file.take().unwrap_or_default();
+        Ok(Some((replayed, html, task_file)))
+    }
+}

@@ -1,0 +1,52 @@
+//! The kinds of job that can be sent to other processes.
+
+use lapdes_benchmark::Ranks;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::probe::ProbeJob;
+use super::replay::ReplayJob;
+use super::run::{ReferenceJob, RunJob};
+use super::traits::Job;
+use crate::{Failure, Outcome, Registry};
+
+macro_rules! tasks {
+    ($($variant:ident($job:ty)),*) => {
+        #[derive(Serialize, Deserialize)]
+        pub enum Task {
+            $($variant($job)),*
+        }
+
+        $(impl From<$job> for Task {
+            fn from(job: $job) -> Self {
+                Self::$variant(job)
+            }
+        })*
+
+        impl Task {
+            /// The output is encoded.
+            pub fn perform(&self, ranks: Ranks<'_>, registry: &Registry) -> Outcome<Option<String>> {
+                match self {
+                    $(Self::$variant(job) => job.perform(ranks, registry)?.as_ref().map(encode).transpose()),*
+                }
+            }
+
+            pub fn progress(&self) -> Option<f64> {
+                match self {
+                    $(Self::$variant(job) => job.progress()),*
+                }
+            }
+        }
+    };
+}
+
+tasks!(Run(RunJob), Reference(ReferenceJob), Probe(ProbeJob), Replay(ReplayJob));
+
+pub fn encode(value: &impl Serialize) -> Outcome<String> {
+    serde_json::to_string(value).map_err(|error| Failure::Failed(format!("cannot encode a job: {error}")))
+}
+
+pub fn decode<T: DeserializeOwned>(text: &str) -> Outcome<T> {
+    serde_json::from_str(text)
+        .map_err(|error| Failure::Failed(format!("cannot read what another lapdes process sent: {error}")))
+}

@@ -1,0 +1,17 @@
+use lapdes_benchmark::Ranks;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Outcome, Registry};
+
+pub trait Job: Clone {
+    type Output: Serialize + DeserializeOwned;
+
+    /// Does this process's part. Only the root's has an output.
+    fn perform(&self, ranks: Ranks<'_>, registry: &Registry) -> Outcome<Option<Self::Output>>;
+
+    /// How much of it is done, if that is known.
+    fn progress(&self) -> Option<f64> {
+        None
+    }
+}

@@ -1,0 +1,42 @@
+//! Gets jobs onto ranks, measures them, and proves them against the reference.
+//!
+//! It prints nothing: what it has to say goes to a [`Listener`]. It runs each job in a fresh copy of
+//! the program that calls it, started with the arguments `worker REQUEST`, which that program must
+//! pass to [`work`]. The `lapdes` crate does all this; start there to add an engine.
+
+mod adapter;
+mod check;
+mod cluster;
+mod contender;
+mod failure;
+mod guard;
+mod job;
+mod listener;
+mod method;
+mod origin;
+mod own_program;
+mod registry;
+mod request;
+mod result_file;
+mod scaling;
+mod site;
+mod suite;
+mod verify;
+mod worker;
+
+pub use adapter::Adapter;
+pub use check::{Case, CheckOptions, Conformance, Finding, Mismatch, check};
+pub use cluster::Cluster;
+pub use contender::Contender;
+pub use failure::{Failure, Outcome};
+pub use job::{ReplayJob, RunJob};
+pub use listener::Listener;
+pub use method::Method;
+pub use origin::{is_release_build, origin};
+pub use registry::{Additions, EngineList, ModelList, Registry};
+pub use result_file::{ResultFile, read_results};
+pub use scaling::{Hindrance, hindrances};
+pub use site::{Site, TransportKind, check_memory};
+pub use suite::{Plan, SuiteOptions, Tally};
+pub use verify::verify;
+pub use worker::work;

@@ -1,0 +1,47 @@
+//! What a lapdes process asks of a fresh copy of itself.
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::process::Command;
+
+use serde::{Deserialize, Serialize};
+
+use crate::job::{Task, encode};
+use crate::{Outcome, Site};
+
+/// A worker's answer, and its progress, are lines of its stdout that start like this.
+pub const OUTPUT_LINE: &str = "lapdes-output ";
+pub const PROGRESS_LINE: &str = "lapdes-progress ";
+
+#[derive(Serialize, Deserialize)]
+pub enum Request {
+    Perform(Box<Task>, Site),
+    /// Run another simulator, and leave nothing of it behind.
+    Guard(Invocation),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Invocation {
+    pub program: OsString,
+    pub arguments: Vec<String>,
+    pub environment: Vec<(String, OsString)>,
+    pub folder: Option<OsString>,
+}
+
+impl Request {
+    /// What follows the program's name.
+    pub fn arguments(&self) -> Outcome<[String; 2]> {
+        Ok(["worker".to_owned(), encode(self)?])
+    }
+}
+
+impl Invocation {
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(&self.program);
+        command.args(&self.arguments).envs(self.environment.iter().cloned());
+        if let Some(folder) = &self.folder {
+            command.current_dir(Path::new(folder));
+        }
+        command
+    }
+}

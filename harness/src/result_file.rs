@@ -1,0 +1,67 @@
+//! Results files: JSON Lines that are only ever appended to.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use lapdes_engines::available_memory;
+use lapdes_files::{Appender, for_each_json_value, is_stream};
+use lapdes_results::{Record, Results};
+
+use crate::{Failure, Listener, Outcome};
+
+/// Reads every whole record. One that was cut off is reported and passed over.
+fn read(path: &Path, listener: &dyn Listener) -> Outcome<Vec<Record>> {
+    // Held while reading, so that a record in the making is not taken for a torn one.
+    let _lock = path.is_file().then(|| File::open(path).inspect(|file| drop(file.lock_shared())));
+    let mut records = Vec::new();
+    for_each_json_value(path, available_memory(), |line, json| {
+        match json {
+            Some(json) => records.push(Record::from_json(&json).map_err(|error| error.to_string())?),
+            None => {
+                listener.tell(&format!("warning: {}:{line}: the record is cut off, and is passed over", path.display()))
+            }
+        }
+        Ok(())
+    })?;
+    Ok(records)
+}
+
+/// Reads a results file and checks its records against each other.
+///
+/// # Errors
+/// If it cannot be read, or holds anything but records.
+pub fn read_results(path: &Path, listener: &dyn Listener) -> Outcome<Results> {
+    Ok(Results::new(&path.display().to_string(), read(path, listener)?)?)
+}
+
+/// A results file, or a stream, that takes more records. Any number of processes may share one.
+pub struct ResultFile {
+    appender: Appender,
+    path: PathBuf,
+}
+
+impl ResultFile {
+    /// Also returns the records that are already there. A stream has none.
+    ///
+    /// # Errors
+    /// If the file cannot be written, or holds anything but records.
+    pub fn open(path: &Path, listener: &dyn Listener) -> Outcome<(Self, Vec<Record>)> {
+        let appender = Appender::open(path).map_err(Failure::cannot("write", path))?;
+        let records = if path.is_file() && !is_stream(path) { read(path, listener)? } else { Vec::new() };
+        Ok((Self { appender, path: path.to_owned() }, records))
+    }
+
+    /// Whether it is a file that nothing has been written to yet.
+    pub fn is_new(&self) -> bool {
+        !is_stream(&self.path) && std::fs::metadata(&self.path).map_or(true, |file| file.len() == 0)
+    }
+
+    /// Stores a record for good.
+    ///
+    /// # Errors
+    /// If it cannot be written whole.
+    pub fn append(&mut self, record: &Record) -> Outcome {
+        let failure = |error| Failure::Failed(format!("cannot write {}: {error}", self.path.display()));
+        self.appender.append(&(record.to_json_text() + "\n")).map_err(failure)
+    }
+}

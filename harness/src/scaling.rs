@@ -1,0 +1,118 @@
+//! Why a run does not get faster with its ranks, and what to try.
+
+use lapdes_benchmark::Workload;
+use lapdes_engines::{EngineKind, Placement, available_cores};
+use lapdes_results::Measurement;
+use lapdes_results::units::{percent, plural, significant};
+use serde::Serialize;
+
+use crate::Method;
+
+/// Keeping in step takes about as long as this many events that compute nothing.
+const EVENTS_WORTH_A_WINDOW: f64 = 100.0;
+/// A run that reaches this part of what it could is not worth a remark.
+const GOOD_ENOUGH: f64 = 0.75;
+
+/// One cause of poor scaling.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Hindrance {
+    /// `shared cores`, `lookahead`, `skew`, `placement`, `rollbacks` or `waiting`.
+    pub cause: &'static str,
+    /// The evidence, and the flag to try.
+    pub advice: String,
+}
+
+/// What will hold a run on `ranks` ranks back, or with `measured`, what did.
+pub fn hindrances(workload: &Workload, method: &Method, ranks: u32, measured: Option<&Measurement>) -> Vec<Hindrance> {
+    if ranks < 2 {
+        return Vec::new();
+    }
+    let is_crowded = measured.map_or(ranks > available_cores(), |run| run.oversubscribed);
+    let causes = [
+        ("shared cores", is_crowded.then(|| shared_cores(ranks))),
+        ("lookahead", lookahead(workload, method, ranks)),
+        ("skew", skew(workload, ranks)),
+        ("placement", measured.and_then(|run| placement(method, run))),
+        ("rollbacks", measured.and_then(|run| rollbacks(workload, run))),
+    ];
+    let mut found: Vec<_> =
+        causes.into_iter().filter_map(|(cause, advice)| Some(Hindrance { cause, advice: advice? })).collect();
+    if found.is_empty() {
+        let advice = measured.and_then(|run| waiting(method, run));
+        found.extend(advice.map(|advice| Hindrance { cause: "waiting", advice }));
+    }
+    found
+}
+
+fn shared_cores(ranks: u32) -> String {
+    // Under a launcher, this process's cores say nothing of the job's.
+    match available_cores() {
+        cores if cores < ranks => format!("{ranks} ranks take turns on {}; try --ranks {cores}", plural(cores, "core")),
+        _ => "some machine has more ranks than cores; try fewer ranks on each".to_owned(),
+    }
+}
+
+fn lookahead(workload: &Workload, method: &Method, ranks: u32) -> Option<String> {
+    let expected = workload.expectation();
+    if method.built_in_engine() == Some(EngineKind::Optimistic) || expected.events < 1.0 {
+        return None;
+    }
+    let lookahead = workload.lookahead();
+    if lookahead == 0.0 {
+        return Some("there is none, so only --engine optimistic can run on several ranks".to_owned());
+    }
+    // Engines jump over empty windows, so there are never more windows than events.
+    let windows = (workload.end_time().0 / lookahead).clamp(1.0, expected.events);
+    let each = |amount: f64| amount / windows / f64::from(ranks);
+    (each(expected.work()) < EVENTS_WORTH_A_WINDOW).then(|| {
+        format!(
+            "a rank has {} events within each lookahead of {}, too few to repay keeping in step; try --engine \
+             optimistic, or a larger --set min_delay",
+            significant(each(expected.events)),
+            significant(lookahead)
+        )
+    })
+}
+
+fn skew(workload: &Workload, ranks: u32) -> Option<String> {
+    let expected = workload.expectation();
+    let cap = expected.speedup_cap(ranks);
+    (cap < GOOD_ENOUGH * f64::from(ranks)).then(|| {
+        let (share, enough) = (percent(expected.largest_share), cap.round().max(1.0));
+        format!(
+            "the busiest entity has {share} of the work, so no engine gains more than {}; try --ranks {enough}",
+            significant(cap)
+        )
+    })
+}
+
+fn placement(method: &Method, run: &Measurement) -> Option<String> {
+    let (achieved, best) = run.imbalance.zip(run.best_imbalance)?;
+    (method.placement != Placement::Balanced && best < 0.9 * achieved).then(|| {
+        let (achieved, best) = (significant(achieved), significant(best));
+        format!("the busiest rank has {achieved} times the mean load where {best} may do; try --placement balanced")
+    })
+}
+
+fn rollbacks(workload: &Workload, run: &Measurement) -> Option<String> {
+    let efficiency = run.counters.get("efficiency").filter(|&&efficiency| efficiency < GOOD_ENOUGH)?;
+    let remedy = if workload.lookahead() > 0.0 { "--engine conservative" } else { "fewer --ranks" };
+    Some(format!("{} of the events executed were undone; try {remedy}", percent(1.0 - efficiency)))
+}
+
+fn waiting(method: &Method, run: &Measurement) -> Option<String> {
+    let waited: f64 = run.per_rank.iter().map(|rank| rank.wait_seconds).sum();
+    let share = waited / run.run_seconds / run.per_rank.len() as f64;
+    let remedy = match method.built_in_engine() {
+        Some(EngineKind::Optimistic) => "--engine conservative",
+        _ => "--engine optimistic",
+    };
+    (share > 1.0 - GOOD_ENOUGH && !run.is_too_short()).then(|| {
+        format!(
+            "the ranks waited {} of the time, though their loads are even overall: the load moves between them, or \
+             other programs took their cores; try {remedy}",
+            percent(share)
+        )
+    })
+}

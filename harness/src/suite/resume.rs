@@ -1,0 +1,51 @@
+//! Takes over what an earlier suite has done.
+
+use std::collections::HashMap;
+
+use lapdes_results::Record;
+use lapdes_results::units::plural;
+
+use super::plan::{Plan, Status};
+use crate::{Site, origin};
+
+impl Plan<'_> {
+    /// Counts the runs that this build made among `records`. They are verified anew, and a wrong one fails
+    /// its point. Points that were skipped or crashed are tried again.
+    pub fn resume(&mut self, records: &[Record]) {
+        let listener = self.cluster.listener;
+        let here = origin(Site::ALONE, self.label.as_deref());
+        let (own, others): (Vec<_>, Vec<_>) = records.iter().partition(|record| record.origin.build() == here.build());
+        if let Some(other) = others.first() {
+            let (count, build) = (plural(others.len() as u64, "earlier record"), other.origin.build());
+            listener.tell(&format!("note: not counting {count} of other builds or labels, such as {build}"));
+        }
+        if own.iter().any(|record| record.origin.host.hardware() != here.host.hardware()) {
+            listener.tell("warning: some of the earlier records come from another machine");
+        }
+
+        let mut by_name = HashMap::<_, Vec<_>>::new();
+        own.into_iter().for_each(|record| by_name.entry(record.setup.name()).or_default().push(record));
+        for entrant in self.groups.iter_mut().flat_map(|group| &mut group.entrants) {
+            let name = entrant.setup.name();
+            let earlier = by_name.get(&name).into_iter().flatten().filter(|record| record.setup == entrant.setup);
+            let mut has_crashed = false;
+            for record in earlier {
+                match (&record.outcome, &mut entrant.status) {
+                    (Ok(run), _) => entrant.runs.push(run.clone()),
+                    (Err(_), Status::Skipped { is_recorded, .. }) => *is_recorded = true,
+                    (Err(_), _) => {}
+                }
+                has_crashed = record.failed;
+            }
+            if entrant.runs.iter().any(|run| run.verified == Some(false)) {
+                listener.tell(&format!(
+                    "error: {name}: an earlier run failed verification; for a mended build, use a new file or --label"
+                ));
+                entrant.status = Status::Failed;
+            } else if has_crashed {
+                // Only a run after the crash makes it good, so one more is due even if there are enough.
+                entrant.runs.truncate(self.repeat.saturating_sub(1) as usize);
+            }
+        }
+    }
+}

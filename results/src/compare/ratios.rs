@@ -1,0 +1,69 @@
+//! Tells a real change of speed from noise. `docs/results.md` gives the method.
+
+use serde::Serialize;
+
+use super::pairs::Pair;
+use crate::series::mean_by_rounds;
+use crate::statistics::{Noisy, TAIL, moderate};
+use crate::{Estimate, Series};
+
+/// What a change amounts to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Past the threshold and beyond the noise.
+    Slower,
+    /// The same, the other way.
+    Faster,
+    /// Past the threshold, but noise could explain it.
+    WithinNoise,
+    /// Not past the threshold.
+    Unchanged,
+    /// There are too few repeats to know the noise.
+    CannotBeJudged,
+}
+
+impl Verdict {
+    pub(super) fn of(ratio: Estimate, threshold: f64) -> Self {
+        let Some((lower, upper)) = ratio.interval else { return Self::CannotBeJudged };
+        let has_lost = ratio.value < 1.0 - threshold;
+        let has_gained = 1.0 / ratio.value < 1.0 - threshold;
+        match (has_lost, has_gained) {
+            (true, _) if upper < 1.0 => Self::Slower,
+            (_, true) if lower > 1.0 => Self::Faster,
+            (false, false) => Self::Unchanged,
+            _ => Self::WithinNoise,
+        }
+    }
+}
+
+/// New over base at each point, and their geometric mean.
+pub fn estimate(pairs: &[Pair<'_>]) -> (Vec<Estimate>, Estimate) {
+    if pairs.is_empty() {
+        return (Vec::new(), Estimate { value: f64::NAN, interval: None });
+    }
+    // Bonferroni's allowance: the points and their mean share one chance of a false alarm.
+    let tail = TAIL / if pairs.len() > 1 { pairs.len() as f64 + 1.0 } else { 1.0 };
+    let weight = 1.0 / pairs.len() as f64;
+    let base: Vec<_> = pairs.iter().map(|pair| (weight, pair.base)).collect();
+    let new: Vec<_> = pairs.iter().map(|pair| (weight, pair.new)).collect();
+    let mean = mean_by_rounds(&new).over(mean_by_rounds(&base));
+    (log_ratios(pairs).into_iter().map(|ratio| ratio.estimate(tail)).collect(), mean.estimate(tail))
+}
+
+fn log_ratios(pairs: &[Pair<'_>]) -> Vec<Noisy> {
+    let count = |series: &Series| series.runs().len() as f64;
+    let pooled = |pair: &Pair<'_>| {
+        let squares = |series: &Series| series.log_rate().variance * count(series) * (count(series) - 1.0);
+        let freedom = count(pair.base) + count(pair.new) - 2.0;
+        ((squares(pair.base) + squares(pair.new)) / freedom.max(1.0), freedom)
+    };
+    let variances = moderate(&pairs.iter().map(pooled).collect::<Vec<_>>());
+    let ratio = |(pair, (variance, freedom)): (&Pair<'_>, (f64, f64))| Noisy {
+        mean: pair.new.log_rate().mean - pair.base.log_rate().mean,
+        variance: variance * (1.0 / count(pair.base) + 1.0 / count(pair.new)),
+        freedom,
+    };
+    pairs.iter().zip(variances).map(ratio).collect()
+}

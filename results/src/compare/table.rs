@@ -1,0 +1,73 @@
+//! A comparison as people read it.
+
+use super::comparison::{Change, Comparison, Fault};
+use super::ratios::Verdict;
+use crate::units::{bytes, count, plural, seconds, significant};
+use crate::{Estimate, GapKind, Measurement, Table, markdown};
+
+impl Comparison {
+    /// A row for each fault, each point and the mean. `sides` name the base and the new side.
+    pub fn table(&self, sides: [&str; 2]) -> Table {
+        let [base_memory, new_memory] = sides.map(|side| format!("{side} memory"));
+        let header = ["point", sides[0], sides[1], "ratio", "95% interval", &base_memory, &new_memory, "verdict"];
+        let mean = row("geometric mean", Default::default(), self.geometric_mean, Default::default(), self.verdict);
+        let rows = self.faults.iter().map(fault_row).chain(self.points.iter().map(change_row));
+        Table::new(&header, 1, rows.chain((!self.points.is_empty()).then_some(mean)))
+    }
+
+    /// What the table does not say: each fault's reason, what only one side has, and what to be wary of.
+    pub fn notes(&self, sides: [&str; 2]) -> Vec<String> {
+        let mut notes: Vec<_> = self.faults.iter().map(|fault| format!("{}: {}", fault.name, fault.reason)).collect();
+        for (side, names) in sides.into_iter().zip([&self.only_in_base, &self.only_in_new]) {
+            notes.extend(names.iter().map(|name| format!("only in {side}: {name}")));
+        }
+        let points = |is: fn(&Change) -> bool| {
+            let number = self.points.iter().filter(|point| is(point)).count();
+            (number > 0).then(|| plural(number as u64, "point"))
+        };
+        if let Some(points) = points(|point| point.too_short) {
+            let shortest = seconds(Measurement::SHORTEST_TIMED_SECONDS);
+            notes.push(format!("At {points} a run took under {shortest}, which is too short to time."));
+        }
+        if let Some(points) = points(|point| point.unverified) {
+            notes.push(format!("At {points} a side is unverified: it gives no digest."));
+        }
+        notes
+    }
+
+    /// The table, the notes and the warnings, for a CI job's summary.
+    pub fn to_markdown(&self, sides: [&str; 2]) -> String {
+        let mut parts = vec![markdown::table(&self.table(sides))];
+        let remarks = self.notes(sides).into_iter().chain(self.warnings.iter().cloned());
+        let list: Vec<_> = remarks.map(|remark| format!("- {}", markdown::escape(&remark))).collect();
+        parts.extend((!list.is_empty()).then(|| list.join("\n")));
+        parts.join("\n\n") + "\n"
+    }
+}
+
+fn fault_row(fault: &Fault) -> Vec<String> {
+    let mut row = vec![String::new(); 8];
+    row[0].clone_from(&fault.name);
+    row[7] = if fault.kind == GapKind::Wrong { "WRONG" } else { "FAILED" }.to_owned();
+    row
+}
+
+fn change_row(point: &Change) -> Vec<String> {
+    let memory = [point.base_peak_memory_bytes, point.new_peak_memory_bytes];
+    let memory = memory.map(|peak| peak.map_or("–".to_owned(), |peak| bytes(peak as f64)));
+    row(&point.name, [point.base, point.new].map(count), point.ratio, memory, point.verdict)
+}
+
+fn row(name: &str, rates: [String; 2], ratio: Estimate, memory: [String; 2], verdict: Verdict) -> Vec<String> {
+    let interval =
+        ratio.interval.map_or("unknown".to_owned(), |(lower, upper)| format!("{lower:.2} to {}", significant(upper)));
+    let verdict = match verdict {
+        Verdict::Slower => "SLOWER",
+        Verdict::Faster => "faster",
+        Verdict::WithinNoise => "within noise",
+        Verdict::CannotBeJudged => "cannot be judged",
+        Verdict::Unchanged => "",
+    };
+    [&[name.to_owned()][..], &rates, &[format!("{:.3}", ratio.value), interval], &memory, &[verdict.to_owned()]]
+        .concat()
+}

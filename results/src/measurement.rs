@@ -1,0 +1,138 @@
+//! The figures of one run.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+
+/// What a run did and took. An adapter reports only events, times and perhaps a digest.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// Committed events.
+    pub events: u64,
+    /// Messages sent.
+    pub sends: Option<u64>,
+    /// Messages handled.
+    pub receives: Option<u64>,
+    /// Kernel operations performed.
+    pub ops: Option<u64>,
+    /// Sixteen hexadecimal digits.
+    pub digest: Option<String>,
+    /// Whether the digest and the counts matched the reference's; `None` if they were not compared.
+    pub verified: Option<bool>,
+    /// Wall time before the run.
+    pub setup_seconds: Option<f64>,
+    /// Wall time of the run.
+    pub run_seconds: f64,
+    /// `events` over `run_seconds`.
+    pub events_per_second: f64,
+    /// Summed over processes.
+    pub peak_memory_bytes: Option<u64>,
+    /// Whether ranks outnumbered cores.
+    pub oversubscribed: bool,
+    /// The event queue used.
+    pub queue: Option<String>,
+    /// The placement used.
+    pub placement: Option<String>,
+    /// The kernel path used.
+    pub kernel: Option<String>,
+    /// The busiest rank's expected load over the mean.
+    pub imbalance: Option<f64>,
+    /// The least that any placement could make that.
+    pub best_imbalance: Option<f64>,
+    /// The speed-up that the skew allows on this many ranks.
+    pub speedup_cap: Option<f64>,
+    /// The engine's own figures.
+    pub counters: BTreeMap<String, f64>,
+    /// Sends in each bin of simulated time.
+    pub sends_by_time: Vec<u64>,
+    /// In rank order.
+    pub per_rank: Vec<RankShare>,
+    /// By index, if asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub entities: Vec<EntityShare>,
+}
+
+/// One rank's part in a run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RankShare {
+    /// Its number.
+    pub rank: u32,
+    /// Entities placed on it.
+    pub entities: u32,
+    /// Events that it committed.
+    pub events: u64,
+    /// The part of the run time that it worked.
+    pub busy_seconds: f64,
+    /// The rest.
+    pub wait_seconds: f64,
+    /// If it had a process to itself.
+    pub peak_memory_bytes: Option<u64>,
+    /// The engine's own figures.
+    pub counters: BTreeMap<String, f64>,
+}
+
+/// One entity's part in a run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct EntityShare {
+    /// Messages sent.
+    pub sends: u64,
+    /// Messages handled.
+    pub receives: u64,
+    /// Kernel operations performed.
+    pub ops: u64,
+    /// The length of its list.
+    pub list_size: u64,
+}
+
+impl Measurement {
+    /// In a shorter run, cold caches and one turn of the scheduler outweigh the engine.
+    pub const SHORTEST_TIMED_SECONDS: f64 = 0.01;
+
+    /// Whether it was over before [`SHORTEST_TIMED_SECONDS`](Self::SHORTEST_TIMED_SECONDS).
+    pub fn is_too_short(&self) -> bool {
+        self.run_seconds < Self::SHORTEST_TIMED_SECONDS
+    }
+
+    /// The rate with set-up on the clock, if set-up took more than a tenth of the run time.
+    pub fn rate_with_setup(&self) -> Option<f64> {
+        let setup = self.setup_seconds.filter(|&setup| setup > 0.1 * self.run_seconds)?;
+        Some(self.events_per_second * self.run_seconds / (self.run_seconds + setup))
+    }
+
+    /// How the answers of two runs of one workload differ, if both have a digest and they do.
+    pub fn disagreement(&self, other: &Self) -> Option<String> {
+        let (own, theirs) = (self.digest.as_ref()?, other.digest.as_ref()?);
+        if !own.eq_ignore_ascii_case(theirs) {
+            return Some(format!("the digests {own} and {theirs}"));
+        }
+        let counts = [
+            ("events", Some(self.events), Some(other.events)),
+            ("sends", self.sends, other.sends),
+            ("receives", self.receives, other.receives),
+            ("operations", self.ops, other.ops),
+        ];
+        counts.into_iter().find_map(|(what, own, theirs)| {
+            let (own, theirs) = own.zip(theirs)?;
+            (own != theirs).then(|| format!("{own} and {theirs} {what}"))
+        })
+    }
+
+    /// Keeps sums and ratios of these figures finite.
+    pub(crate) fn checked(self) -> Result<Self, Error> {
+        let ranks = self
+            .per_rank
+            .iter()
+            .flat_map(|rank| [("busy_seconds", rank.busy_seconds), ("wait_seconds", rank.wait_seconds)]);
+        let mut figures =
+            [("run_seconds", self.run_seconds), ("events_per_second", self.events_per_second)].into_iter().chain(ranks);
+        match figures.find(|&(_, figure)| figure != 0.0 && !(1e-30..1e30).contains(&figure)) {
+            Some((key, figure)) => Err(Error(format!("`{key}` is {figure:e}, but must be 0 or in [1e-30, 1e30)"))),
+            None => Ok(self),
+        }
+    }
+}

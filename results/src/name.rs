@@ -1,0 +1,67 @@
+//! The names of points and engines.
+
+use serde_json::Value;
+
+use crate::Setup;
+
+impl Setup {
+    /// A name that is unique to this set-up and the same in every run of it, such as
+    /// `compute/n_ent=10,s_ent=100/bsp/mpi/ranks=2`.
+    pub fn name(&self) -> String {
+        let parts = [
+            &self.scenario,
+            &self.point(","),
+            &self.engine_with_options(),
+            &self.transport,
+            &format!("ranks={}", self.ranks),
+        ];
+        parts.map(|part| part.replace('%', "%25").replace('/', "%2F")).join("/")
+    }
+
+    /// The parameters that are not at their defaults.
+    pub(crate) fn point(&self, separator: &str) -> String {
+        self.named_by.iter().map(|key| format!("{key}={}", self.parameter(key))).collect::<Vec<_>>().join(separator)
+    }
+
+    pub(crate) fn parameter(&self, key: &str) -> String {
+        self.parameters.get(key).map(plain).unwrap_or_default()
+    }
+
+    pub(crate) fn engine_with_options(&self) -> String {
+        self.options.iter().fold(self.engine.clone(), |name, (flag, value)| format!("{name}+{flag}={value}"))
+    }
+
+    /// Equal for set-ups that must give one answer, whatever their scenarios are called.
+    pub(crate) fn work(&self) -> String {
+        let mut parameters: Vec<_> =
+            self.parameters.iter().map(|(key, value)| format!("{key}={}", plain(value))).collect();
+        parameters.sort();
+        format!("{} {} {parameters:?}", self.workload, self.model)
+    }
+
+    /// Why `other`, which has the same name, stands for other work.
+    pub(crate) fn check_same_work(&self, other: &Self) -> Result<(), crate::Error> {
+        let differs = |key: &&String| self.parameters.get(*key).map(plain) != other.parameters.get(*key).map(plain);
+        let difference = if self.workload != other.workload {
+            format!("workload versions {} and {}", self.workload, other.workload)
+        } else if self.model != other.model {
+            format!("the models {} and {}", self.model, other.model)
+        } else if let Some(key) = self.parameters.keys().chain(other.parameters.keys()).find(differs) {
+            format!("two values of `{key}`")
+        } else {
+            return Ok(());
+        };
+        Err(crate::Error(format!("{} stands for different workloads, with {difference}", self.name())))
+    }
+}
+
+/// A value without quotes, and a whole number without a point.
+fn plain(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Number(number) if number.is_f64() => {
+            format!("{:?}", number.as_f64().unwrap_or_default()).trim_end_matches(".0").to_owned()
+        }
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,7 @@
+# shellcheck shell=bash
+# Shared by the scripts in this folder.
+
+step() {
+  printf '\n== %s\n' "$*"
+  "$@"
+}

@@ -1,0 +1,119 @@
+//! The subcommands. Each parses, calls a crate and prints.
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::builder::PossibleValuesParser;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use lapdes_harness::{Cluster, Failure, Outcome, Registry};
+
+use crate::progress::Terminal;
+use crate::{command, console};
+
+/// A benchmark suite for parallel discrete-event simulation that proves every result with a digest.
+///
+/// Exit status: 0 on success, 1 if a run or a check failed, 2 for bad input or usage.
+#[derive(Parser)]
+#[command(name = "lapdes", version, propagate_version = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List what is built in
+    List(command::list::Args),
+    /// Show what a scenario would do and need, without running it
+    Explain(command::explain::Args),
+    /// Run one scenario and measure it
+    Run(command::run::Args),
+    /// Stand in for Simian's La-pdes script: the same arguments, summary and output file
+    Simian(command::simian::Args),
+    /// Test an engine or another simulator on small hard cases, and find where it goes wrong
+    Check(command::check::Args),
+    /// Run the sweeps of several scenarios on several engines, into a results file
+    Suite(command::suite::Args),
+    /// Compare two results files or two engines, and exit 1 on a real slowdown or a wrong result
+    Compare(command::compare::Args),
+    /// Turn results files into a page, a summary or data for a dashboard
+    Report(command::report::Args),
+    /// Fit La-pdes's distributions to a trace, and make a scenario that mimics it
+    Fit(command::fit::Args),
+    /// Measure this machine's BSP costs, and write a machine file
+    Probe(command::probe::Args),
+    /// Predict speed-up from one sequential run or a trace
+    Predict(command::predict::Args),
+    /// Find the best run time that any conservative scheduler could reach on a trace
+    Bound(command::bound::Args),
+    /// Predict a parallel program's run time on a simulated machine
+    Replay(command::replay::Args),
+    /// Print a completion script for a shell
+    Completions(command::manual::CompletionsArgs),
+    /// Print the man page, or write one for each subcommand
+    Man(command::manual::ManArgs),
+    #[command(hide = true)]
+    Worker { request: String },
+}
+
+pub fn main(registry: Outcome<Registry>) -> ExitCode {
+    lapdes_files::report_guesses_to(|guess| tell!("warning: {guess}"));
+    match registry.and_then(|registry| run(&registry)).and_then(|()| console::finish()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            tell!("error: {failure}");
+            ExitCode::from(failure.status())
+        }
+    }
+}
+
+/// The command line, with the names of this program's engines and queues as the choices.
+fn definition(registry: &Registry) -> clap::Command {
+    let offer = |argument: clap::Arg| match argument.get_id().as_str() {
+        "engine" | "engines" => argument.value_parser(PossibleValuesParser::new(registry.engines())),
+        "queue" => argument.value_parser(PossibleValuesParser::new(registry.queues())),
+        _ => argument,
+    };
+    let subcommands = ["explain", "run", "check", "suite"];
+    subcommands.into_iter().fold(Cli::command(), |cli, name| cli.mut_subcommand(name, |found| found.mut_args(offer)))
+}
+
+fn parse(registry: &Registry, arguments: Vec<OsString>) -> Command {
+    let matches = definition(registry).get_matches_from(arguments);
+    Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command
+}
+
+fn run(registry: &Registry) -> Outcome {
+    let terminal = &Terminal::default();
+    let arguments: Vec<_> = std::env::args_os().collect();
+    // Cargo puts this after the user's own arguments.
+    if arguments.len() > 1 && arguments.last().is_some_and(|last| last == "--bench") {
+        return command::bench::run(arguments, registry, terminal, |arguments| match parse(registry, arguments) {
+            Command::Suite(args) => Ok(args),
+            _ => Err(Failure::BadInput("`cargo bench` takes the arguments of `suite`".into())),
+        });
+    }
+    let local = || Cluster::local(registry, terminal);
+    match parse(registry, arguments) {
+        Command::List(args) => command::list::run(&args, registry),
+        Command::Explain(args) => command::explain::run(&args, registry),
+        Command::Run(args) => {
+            Cluster::lead(registry, terminal, |cluster| command::run::run(&args, registry, terminal, cluster))
+        }
+        Command::Simian(args) => Cluster::lead(registry, terminal, |cluster| command::simian::run(&args, cluster)),
+        Command::Check(args) => command::check::run(&args, registry, terminal),
+        Command::Suite(args) => command::suite::run(&args, registry, terminal),
+        Command::Compare(args) => command::compare::run(&args, terminal),
+        Command::Report(args) => command::report::run(&args, terminal),
+        Command::Fit(args) => command::fit::run(&args),
+        Command::Probe(args) => Cluster::lead(registry, terminal, |cluster| command::probe::run(&args, cluster)),
+        Command::Predict(args) => command::predict::run(&args, registry, local()),
+        Command::Bound(args) => command::bound::run(&args),
+        Command::Replay(args) => {
+            Cluster::lead(registry, terminal, |cluster| command::replay::run(&args, registry, cluster))
+        }
+        Command::Completions(args) => command::manual::completions(&args, definition(registry)),
+        Command::Man(args) => command::manual::man(&args, definition(registry)),
+        Command::Worker { request } => lapdes_harness::work(&request, registry, terminal, &|line| say!("{line}")),
+    }
+}

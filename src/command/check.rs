@@ -1,0 +1,107 @@
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
+
+use lapdes_harness::{
+    Adapter, Case, CheckOptions, Cluster, Contender, Failure, Finding, Listener, Mismatch, Outcome, Registry,
+    TransportKind, check,
+};
+use lapdes_results::units::plural;
+
+use crate::console::{say_json, say_table};
+use crate::options::{TuningArgs, choice, count, refuse_launcher, time_limit};
+use crate::progress::Terminal;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// An adapter file, a built-in adapter, or an engine of this program
+    #[arg(value_name = "ADAPTER|ENGINE")]
+    subject: String,
+    /// The rank counts to try, if it runs in parallel
+    #[arg(long, value_name = "1,2", value_delimiter = ',', value_parser = count, default_value = "1,2,3")]
+    ranks: Vec<u32>,
+    /// How an engine's ranks talk [default: mpi if this build has it, else threads]
+    #[arg(long, value_parser = choice!(TransportKind))]
+    transport: Option<TransportKind>,
+    #[command(flatten)]
+    tuning: TuningArgs,
+    /// The port's trace of the narrowed case, if it does not write one to the file that LAPDES_TRACE names
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Fail a case that takes longer
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = time_limit)]
+    time_limit: Duration,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
+    refuse_launcher("check")?;
+    let contender = contender(args, registry)?;
+    let mut options = CheckOptions::default();
+    options.ranks.clone_from(&args.ranks);
+    options.transport = args.transport;
+    options.trace.clone_from(&args.trace);
+    let mut cluster = Cluster::local(registry, terminal);
+    cluster.limit_time(Some(args.time_limit));
+    let checked = check(&contender, &options, &mut cluster);
+    terminal.progress_ended();
+    let conformance = checked?;
+
+    if args.json {
+        say_json(&serde_json::json!(conformance));
+    } else {
+        say_table(&["model", "case", "ranks", "result"], usize::MAX, conformance.cases.iter().map(row));
+        conformance.mismatch.iter().for_each(describe);
+    }
+    let name = contender.name();
+    let right = conformance.cases.iter().filter(|case| matches!(case.finding, Finding::Right)).count() as u64;
+    match conformance.cases.last().map(|case| (case.name, &case.finding)) {
+        Some((case, Finding::Wrong(_))) => Err(Failure::Failed(format!("{name} is wrong on the case `{case}`"))),
+        Some((case, Finding::Failed(reason))) => Err(Failure::Failed(format!("{name} failed on `{case}`: {reason}"))),
+        _ if right == 0 => Err(Failure::Failed(format!("{name} could run none of the cases"))),
+        _ => {
+            let skipped = conformance.cases.len() as u64 - right;
+            let besides = if skipped > 0 { format!(", and skips {skipped}") } else { String::new() };
+            tell!("{name} gives the right digest and count in {}{besides}.", plural(right, "case"));
+            Ok(())
+        }
+    }
+}
+
+fn contender(args: &Args, registry: &Registry) -> Outcome<Contender> {
+    let (subject, path) = (args.subject.as_str(), args.subject.as_ref());
+    if registry.engines().contains(&subject) {
+        return args.tuning.method_for_only(subject).map(Contender::Engine);
+    }
+    if registry.adapters().find(path).is_none() && !path.exists() {
+        let known: Vec<_> = registry.engines().iter().copied().chain(registry.adapters().names()).collect();
+        let advice = lapdes_files::suggest(subject, &known);
+        return Err(Failure::BadInput(format!("{subject}: no such file, adapter or engine; {advice}")));
+    }
+    Ok(Contender::Adapter(Rc::new(Adapter::load(path, registry)?)))
+}
+
+fn row(case: &Case) -> Vec<String> {
+    let result = match &case.finding {
+        Finding::Right => "right".to_owned(),
+        Finding::Skipped(reason) => format!("skipped: {}", reason.split(':').next().unwrap_or_default()),
+        Finding::Failed(_) => "FAILED".to_owned(),
+        _ => "WRONG".to_owned(),
+    };
+    vec![case.model.clone(), case.name.to_owned(), case.ranks.to_string(), result]
+}
+
+fn describe(mismatch: &Mismatch) {
+    let Mismatch { model, settings, ranks, events, difference, first_event, remark, .. } = mismatch;
+    let (events, ranks) = (plural(*events, "event"), plural(*ranks, "rank"));
+    say!("\nThe smallest wrong case found has {events}, on {ranks}:\n  model={model} {}", settings.join(" "));
+    say!("  {difference}");
+    if let Some(event) = first_event {
+        say!("\nThe first event that differs:\n  {event}");
+    }
+    if let Some(remark) = remark {
+        say!("\nNote: {remark}.");
+    }
+}
