@@ -52,8 +52,6 @@ enum Command {
     Completions(command::manual::CompletionsArgs),
     /// Print the man page, or write one for each subcommand
     Man(command::manual::ManArgs),
-    #[command(hide = true)]
-    Worker { request: String },
 }
 
 pub fn main(registry: Outcome<Registry>) -> ExitCode {
@@ -86,6 +84,12 @@ fn parse(registry: &Registry, arguments: Vec<OsString>) -> Command {
 fn run(registry: &Registry) -> Outcome {
     let terminal = &Terminal::default();
     let arguments: Vec<_> = std::env::args_os().collect();
+    // Before the parser, whose code would count in the run's peak memory.
+    if let [_, subcommand, request] = &arguments[..]
+        && subcommand == "worker"
+    {
+        return lapdes_harness::work(&request.to_string_lossy(), registry, terminal, &|line| say!("{line}"));
+    }
     // Cargo puts this after the user's own arguments.
     if arguments.len() > 1 && arguments.last().is_some_and(|last| last == "--bench") {
         return command::bench::run(arguments, registry, terminal, |arguments| match parse(registry, arguments) {
@@ -114,6 +118,5 @@ fn run(registry: &Registry) -> Outcome {
         }
         Command::Completions(args) => command::manual::completions(&args, definition(registry)),
         Command::Man(args) => command::manual::man(&args, definition(registry)),
-        Command::Worker { request } => lapdes_harness::work(&request, registry, terminal, &|line| say!("{line}")),
     }
 }

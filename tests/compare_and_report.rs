@@ -121,7 +121,7 @@ fn the_ranking_weighs_scenarios_alike_and_calls_a_tie_a_tie() {
         _ => 1.0,
     });
     folder.write_records("r.jsonl", &records).lapdes("report r.jsonl").succeeds().prints(&[
-        "| 1 | bsp |  | 2.00 | 1.95 to 2.05 |\n| 2 | conservative | tie | 1.00 |",
+        "| 1 | bsp |  | 2.00 | 1.95 to 2.06 |\n| 2 | conservative | tie | 1.00 |",
         "| 2 | sequential | tie | 1.00 | – |",
         "| flat | 8.00 (2 ranks) | 1.00 (2 ranks) | 1.00 |\n| deep | 0.500 (2 ranks) |",
     ]);

@@ -63,13 +63,13 @@ fn lookahead(workload: &Workload, method: &Method, ranks: u32) -> Option<String>
         return Some("there is none, so only --engine optimistic can run on several ranks".to_owned());
     }
     // Engines jump over empty windows, so there are never more windows than events.
-    let windows = (workload.end_time().0 / lookahead).clamp(1.0, expected.events);
-    let each = |amount: f64| amount / windows / f64::from(ranks);
-    (each(expected.work()) < EVENTS_WORTH_A_WINDOW).then(|| {
+    let windows = (workload.end_time().0 / lookahead).max(1.0);
+    let work_in_a_window = expected.work() / windows.min(expected.events) / f64::from(ranks);
+    (work_in_a_window < EVENTS_WORTH_A_WINDOW).then(|| {
         format!(
-            "a rank has {} events within each lookahead of {}, too few to repay keeping in step; try --engine \
+            "on average a rank has {} events within each lookahead of {}, too few to repay keeping in step; try --engine \
              optimistic, or a larger --set min_delay",
-            significant(each(expected.events)),
+            significant(expected.events / windows / f64::from(ranks)),
             significant(lookahead)
         )
     })

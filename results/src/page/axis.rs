@@ -69,8 +69,12 @@ impl Axis {
             }
             Scale::Log => {
                 let margin = ((high - low) * 0.04).max((0.6 - (high - low)) / 2.0).max(0.02);
-                let (range, steps) =
-                    (low - margin..high + margin, if high - low < 2.2 { &[1.0, 2.0, 5.0][..] } else { &[1.0] });
+                let range = low - margin..high + margin;
+                let steps: &[f64] = match high - low {
+                    ..0.8 => &[1.0, 1.5, 2.0, 3.0, 5.0, 7.0],
+                    ..2.2 => &[1.0, 2.0, 5.0],
+                    _ => &[1.0],
+                };
                 let values = (low as i32 - 2..high as i32 + 2)
                     .flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power)));
                 (

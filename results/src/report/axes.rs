@@ -27,7 +27,7 @@ impl Dimension {
     pub fn value(&self, setup: &Setup) -> String {
         let number = |key: &str| setup.parameters.get(key).and_then(serde_json::Value::as_f64);
         let short = |key: &str| match number(key) {
-            Some(value) if [1e3, 1e4, 1e5, 1e6, 1e7].contains(&value) => {
+            Some(value) if (3..=7).any(|power| (1..=9).any(|digit| value == f64::from(digit * 10_i32.pow(power)))) => {
                 count(value).replace(".00", "").replace(".0", "").replace(' ', "")
             }
             _ => setup.parameter(key),

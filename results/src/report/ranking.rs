@@ -133,6 +133,12 @@ impl<'a> Ranking<'a> {
         }
     }
 
+    /// Bonferroni's allowance, so that the comparisons behind the places hold together.
+    fn tail(&self) -> f64 {
+        let contenders = self.standings.iter().filter(|standing| standing.bar.is_none()).count();
+        TAIL / contenders.saturating_sub(1).max(1) as f64
+    }
+
     /// An engine shares the place of the first of its group unless it is behind it beyond the noise.
     fn places(&self) -> Vec<(String, String)> {
         let contenders = self.standings.iter().filter(|standing| standing.bar.is_none());
@@ -140,8 +146,7 @@ impl<'a> Ranking<'a> {
         if rates.len() > 1 && rates.iter().any(|rate| rate.freedom < 1.0) {
             return vec![("–".to_owned(), "cannot be judged from one repeat".to_owned()); rates.len()];
         }
-        // Bonferroni's allowance for the comparisons that the order rests on.
-        let tail = TAIL / rates.len().saturating_sub(1).max(1) as f64;
+        let tail = self.tail();
         let mut leaders: Vec<usize> = Vec::new();
         for (index, &rate) in rates.iter().enumerate() {
             let leader = leaders.last().copied().unwrap_or(0);
@@ -166,7 +171,8 @@ impl<'a> Ranking<'a> {
                 None => places.next().unwrap_or_default(),
                 Some(bar) => ("–".to_owned(), bar.clone()),
             };
-            let score = score(&standing.all()).filter(|_| standing.faults.is_empty()).map(|score| score.estimate(TAIL));
+            let score = score(&standing.all()).filter(|_| standing.faults.is_empty());
+            let score = score.map(|score| score.estimate(self.tail()));
             let interval = score.and_then(|score| score.interval).filter(|_| standing.label != self.baseline);
             let span = |(lower, upper)| format!("{} to {}", significant(lower), significant(upper));
             let figures = [score.map(|score| significant(score.value)), interval.map(span)];
