@@ -81,9 +81,15 @@ fn a_slow_wrong_or_missing_result_fails() {
 
 #[test]
 fn a_new_workload_version_or_a_useless_base_is_no_regression() {
-    let next_version = r#"cp slow source; echo 'sed -i s/\"workload\":1/\"workload\":2/ "$LAPDES_HEAD/out/head.jsonl"' >> lapdes"#;
+    let next_version =
+        r#"cp slow source; echo 'sed -i s/\"workload\":1/\"workload\":2/ "$LAPDES_HEAD/out/head.jsonl"' >> lapdes"#;
     assert_outcome(next_version, &[], 0, "The workload version has changed");
     assert_outcome("true", &[("LAPDES_BASE", &"0".repeat(40))], 0, "no base commit");
     assert_outcome("cp source new", &[("LAPDES_BUILD", "install new built")], 0, "cannot be built");
-    assert_outcome("cp s.toml new.toml", &[("LAPDES_ARGUMENTS", "new.toml --engines sequential --external mine.toml")], 0, "has no result to compare");
+    assert_outcome(
+        "cp s.toml new.toml",
+        &[("LAPDES_ARGUMENTS", "new.toml --engines sequential --external mine.toml")],
+        0,
+        "has no result to compare",
+    );
 }

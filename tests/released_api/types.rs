@@ -590,4 +590,3 @@ mod predict {
         variants [Input, Run, Record, Program]
     }
 }
-

@@ -11,7 +11,11 @@ pub use heap::HeapQueue;
 pub use ladder::LadderQueue;
 pub use traits::{Queue, QueueFamily};
 
-use crate::named_enum;
+use crate::{Pod, named_enum};
+
+impl QueueFamily for LadderQueue<()> {
+    type Queue<P: Pod> = LadderQueue<P>;
+}
 
 named_enum! {
     /// The queues that the built-in engines can use.

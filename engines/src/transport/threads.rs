@@ -1,6 +1,6 @@
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
 
 use super::spares::Spares;
 use crate::error::catch_panic;
@@ -28,6 +28,17 @@ impl ThreadTransport {
     /// one fails or panics, the others are told to stop and the cause is returned.
     pub fn run<T: Send>(ranks: u32, work: impl Fn(&mut Self) -> Result<T, Error> + Sync) -> Result<Vec<T>, Error> {
         check_rank_count(ranks)?;
+        let values = Mutex::new((0..ranks).map(|_| None).collect::<Vec<_>>());
+        Self::run_each(ranks, &|end| {
+            let value = work(end)?;
+            values.lock().map_err(|_| Error::Aborted)?[end.rank.index()] = Some(value);
+            Ok(())
+        })?;
+        Ok(values.into_inner().map_err(|_| Error::Aborted)?.into_iter().flatten().collect())
+    }
+
+    /// Not generic, so that it is compiled once rather than for every model.
+    fn run_each(ranks: u32, work: &(dyn Fn(&mut Self) -> Result<(), Error> + Sync)) -> Result<(), Error> {
         let (inboxes, receivers): (Vec<_>, Vec<_>) = (0..ranks).map(|_| channel()).unzip();
         let group =
             Arc::new(Group { inboxes, failed: AtomicBool::new(false), oversubscribed: ranks > available_cores() });

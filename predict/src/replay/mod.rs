@@ -19,7 +19,7 @@ use std::ffi::OsString;
 
 pub use bsp::{Bsp, BspProgram, Next, Superstep};
 use lapdes_benchmark::{Ranks, RunOptions};
-use lapdes_engines::{EngineKind, Model};
+use lapdes_engines::{EngineKind, LadderQueue, Model, WithQueue};
 use model::Replaying;
 use program::AnyProgram;
 pub use program::{Message, Processor, Program, Tag, Task};
@@ -35,7 +35,7 @@ use crate::{Error, Machine};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ReplayOptions {
-    /// The engine that runs the simulation.
+    /// The engine that runs the simulation. Its queue is always the ladder.
     pub run: RunOptions,
     /// Whether tasks are timed as they run, rather than declaring their times.
     pub measure: bool,
@@ -120,9 +120,11 @@ fn replay_any(
         );
         return Err(lapdes_engines::Error::Unsupported(problem).into());
     }
+    // The queue cannot change a replay's result, and one queue is half the code to compile.
+    let engine = WithQueue::<LadderQueue<()>>::new(options.run.engine);
     let report = match &options.trace {
-        None => options.run.run(&model, ranks)?,
-        Some(path) => lapdes_instrument::record(&model, &options.run, ranks, path.as_ref())?,
+        None => options.run.run_on_engine(&engine, &model, ranks)?,
+        Some(path) => lapdes_instrument::record_on_engine(&engine, &model, &options.run, ranks, path.as_ref())?,
     };
     let Some(mut report) = report else { return Ok(None) };
     // A failure leaves other processors waiting, and is the better explanation.
