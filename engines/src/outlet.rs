@@ -46,13 +46,14 @@ impl<'a, F> Outlet<'a, F> {
 impl<P: Pod, F: FnMut(Event<P>)> Scheduler<P> for Outlet<'_, F> {
     #[inline(always)]
     fn schedule(&mut self, destination: EntityId, mut time: Time, payload: P) {
-        let delay = if destination == self.entity { 0.0 } else { self.rules.lookahead };
-        let is_timely = time > self.now
-            && time < Time::NEVER
-            && (destination == self.entity || time >= self.now + delay && destination.0 < self.rules.entities);
+        let is_own = destination == self.entity;
+        // The lookahead is tested first, because whether an event is the entity's own is often a toss-up.
+        let can_go_anywhere = time >= self.now + self.rules.lookahead && destination.0 < self.rules.entities;
+        let is_timely = time > self.now && time < Time::NEVER && (can_go_anywhere || is_own);
         if !is_timely {
             std::hint::cold_path();
-            let is_immediate = time == self.now && delay == 0.0 && destination.0 < self.rules.entities;
+            let needs_no_delay = is_own || (self.rules.lookahead == 0.0 && destination.0 < self.rules.entities);
+            let is_immediate = time == self.now && needs_no_delay;
             let Some(after_cause) = self.cause_sequence.checked_add(1).filter(|_| is_immediate) else {
                 self.refused = self.refused.or(Some((destination, time)));
                 return;

@@ -1,6 +1,6 @@
 //! What `lapdes_entity_handle` costs beyond the model's own handler, in nanoseconds an event.
 //!
-//! Both sides handle the same recorded events, in the same order and with no queue, in turn.
+//! All sides handle the same recorded events, in the same order and with no queue, in turn.
 #![allow(unsafe_code)]
 
 use std::collections::BTreeSet;
@@ -13,7 +13,7 @@ use lapdes_c::{Events, Status, lapdes_entity_handle, lapdes_events_free};
 use lapdes_engines::{EngineKind, EntityId, Model, Pod, Scheduler, Time};
 use lapdes_port::{Entity, Event, Workload};
 
-const PAIRS: usize = 21;
+const ROUNDS: usize = 21;
 
 type Handle = unsafe extern "C" fn(Option<&mut Entity>, *const Event, Option<&mut Events>) -> Status;
 
@@ -86,20 +86,47 @@ impl ModelVisitor for Bare<'_> {
     }
 }
 
+/// The handler as a Rust engine calls it: inlined, with numbering, checks and the digest, into a list.
+struct InRust<'a>(&'a [Event]);
+
+impl ModelVisitor for InRust<'_> {
+    type Output = f64;
+
+    fn visit<M: Model<Tally = Totals>>(self, model: &M) -> f64 {
+        let build = |id| lapdes_engines::Entity::build(model, EntityId(id));
+        let mut entities: Vec<_> = (0..model.entities()).map(build).collect();
+        entities.iter_mut().for_each(|entity| entity.start(model, drop).unwrap());
+        let mut caused = Vec::new();
+        let began = Instant::now();
+        for event in self.0 {
+            caused.clear();
+            entities[event.destination as usize].handle(model, &typed(event), |event| caused.push(event)).unwrap();
+            black_box(&caused);
+        }
+        began.elapsed().as_secs_f64()
+    }
+}
+
 fn main() {
     for (model, settings) in [("phold", "n_ent=1024 end_time=2000"), ("lapdes", "n_ent=1000 s_ent=500")] {
         let workload = Workload::open(&format!("model={model} {settings}")).unwrap();
         let mut scenario = Scenario::parse(&format!("model = '{model}'"), "bench").unwrap();
         settings.split(' ').for_each(|setting| scenario.set(setting).unwrap());
         let (own, events) = (scenario.workload().unwrap(), record(&workload));
-        let pair = |_| {
-            let bare = own.visit(&RunOptions::new(EngineKind::Sequential), Bare(&events)).unwrap();
-            let library = through_the_library(&workload, &events);
-            [library - bare, bare].map(|seconds| seconds * 1e9 / events.len() as f64)
+        let options = RunOptions::new(EngineKind::Sequential);
+        let round = |_| {
+            let (bare, in_rust) = (own.visit(&options, Bare(&events)), own.visit(&options, InRust(&events)));
+            let seconds = [bare.unwrap(), in_rust.unwrap(), through_the_library(&workload, &events)];
+            seconds.map(|seconds| seconds * 1e9 / events.len() as f64)
         };
-        let mut pairs: Vec<_> = (0..PAIRS).map(pair).collect();
-        pairs.sort_by(|one, other| one[0].total_cmp(&other[0]));
-        let ([least, _], [extra, bare], [most, _]) = (pairs[0], pairs[PAIRS / 2], pairs[PAIRS - 1]);
-        println!("{model}: {extra:.1} ns more ({least:.1} to {most:.1}) than the handler's {bare:.1} ns");
+        let rounds: Vec<_> = (0..ROUNDS).map(round).collect();
+        let summarize = |what: &str, figure: fn(&[f64; 3]) -> f64| {
+            let mut all: Vec<_> = rounds.iter().map(figure).collect();
+            all.sort_by(f64::total_cmp);
+            println!("{model}, {what}: {:.1} ns ({:.1} to {:.1})", all[ROUNDS / 2], all[0], all[ROUNDS - 1]);
+        };
+        summarize("the call", |[_, _, library]| *library);
+        summarize("beyond the handler in a Rust engine", |[_, in_rust, library]| library - in_rust);
+        summarize("beyond the bare handler", |[bare, _, library]| library - bare);
     }
 }

@@ -1,7 +1,7 @@
 /* The workloads of lapdes, one entity at a time. docs/porting.md explains them.
  *
- * A function that returns a lapdes_status changes nothing unless it succeeds, and lapdes_last_error
- * then says why. A pointer may be null, which is an error, but must otherwise be valid. Any number of
+ * A function that returns a lapdes_status gives no result if it fails, and lapdes_last_error then
+ * says why. A pointer may be null, which is an error, but must otherwise be valid. Any number of
  * threads may share a workload; an entity and a list of events serve one thread at a time. */
 
 #ifndef LAPDES_H
@@ -32,6 +32,9 @@ typedef struct lapdes_checkpoint lapdes_checkpoint;
 // One entity. It may move between threads, and keeps its workload alive.
 typedef struct lapdes_entity lapdes_entity;
 
+// The memory behind a list of events.
+typedef struct lapdes_storage lapdes_storage;
+
 // A model with all its parameters. Any number of threads may build entities from one.
 typedef struct lapdes_workload lapdes_workload;
 
@@ -55,11 +58,11 @@ typedef struct lapdes_event {
 // replaces the contents, and makes room as it needs.
 typedef struct lapdes_events {
   // The events.
-  struct lapdes_event *items;
+  const struct lapdes_event *items;
   // How many there are.
   size_t count;
-  // How many there is room for.
-  size_t capacity;
+  // The library's own.
+  struct lapdes_storage *storage;
 } lapdes_events;
 
 // What some entities did. Tallies add up, field by field and modulo 2⁶⁴, in any order.
@@ -107,10 +110,10 @@ enum lapdes_status lapdes_entity_build(const struct lapdes_workload *workload,
 // Frees an entity. Null is allowed.
 void lapdes_entity_free(struct lapdes_entity *entity);
 
-// Gives the entity's first events. Call it once, before it handles any. On failure `caused` is empty.
+// Gives the entity's first events. Call it once, before it handles any.
 enum lapdes_status lapdes_entity_start(struct lapdes_entity *entity, struct lapdes_events *caused);
 
-// Handles an event, and gives the events that it causes. On failure `caused` is empty. The order of events
+// Handles an event, and gives the events that it causes. The order of events
 // is not checked: a wrong one shows in the digest.
 //
 // # Safety

@@ -8,7 +8,7 @@
 mod status;
 
 use std::ffi::{CStr, c_char, c_int};
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::MaybeUninit;
 
 use lapdes_port::{Checkpoint, Entity, Error, Event, Tally, Workload};
 pub use status::Status;
@@ -19,30 +19,31 @@ use status::{guarded, required};
 #[repr(C)]
 pub struct Events {
     /// The events.
-    items: *mut Event,
+    items: *const Event,
     /// How many there are.
     count: usize,
-    /// How many there is room for.
-    capacity: usize,
+    /// The library's own.
+    storage: Option<Box<Storage>>,
 }
 
-impl Events {
-    /// Leaves the list empty, so that it stays valid if the vector is dropped in a panic.
-    #[inline(always)]
-    fn take(&mut self) -> Vec<Event> {
-        let Self { items, capacity, .. } =
-            std::mem::replace(self, Self { items: std::ptr::null_mut(), count: 0, capacity: 0 });
-        // SAFETY: the caller changes no field, so a pointer that is not null is one that `fill` took from a vector
-        // of that capacity.
-        if items.is_null() { Vec::new() } else { unsafe { Vec::from_raw_parts(items, 0, capacity) } }
-    }
+/// The memory behind a list of events.
+#[derive(Default)]
+pub struct Storage(Vec<Event>);
 
+impl Events {
     #[inline(always)]
     fn fill(&mut self, cause: impl FnOnce(&mut Vec<Event>) -> Result<(), Error>) -> Result<(), Error> {
-        let mut events = self.take();
-        cause(&mut events)?;
-        let mut events = ManuallyDrop::new(events);
-        *self = Self { items: events.as_mut_ptr(), count: events.len(), capacity: events.capacity() };
+        #[cold]
+        #[inline(never)]
+        fn first_storage() -> Box<Storage> {
+            Box::default()
+        }
+        self.count = 0;
+        let Storage(events) = &mut **self.storage.get_or_insert_with(first_storage);
+        events.clear();
+        cause(events)?;
+        self.items = events.as_ptr();
+        self.count = events.len();
         Ok(())
     }
 }
@@ -122,13 +123,13 @@ pub extern "C" fn lapdes_entity_free(entity: Option<Box<Entity>>) {
     drop(entity);
 }
 
-/// Gives the entity's first events. Call it once, before it handles any. On failure `caused` is empty.
+/// Gives the entity's first events. Call it once, before it handles any.
 #[unsafe(no_mangle)]
 pub extern "C" fn lapdes_entity_start(entity: Option<&mut Entity>, caused: Option<&mut Events>) -> Status {
     guarded(|| required(caused, "caused")?.fill(|caused| required(entity, "entity")?.start(caused)))
 }
 
-/// Handles an event, and gives the events that it causes. On failure `caused` is empty. The order of events
+/// Handles an event, and gives the events that it causes. The order of events
 /// is not checked: a wrong one shows in the digest.
 ///
 /// # Safety
@@ -139,19 +140,21 @@ pub unsafe extern "C" fn lapdes_entity_handle(
     event: *const Event,
     caused: Option<&mut Events>,
 ) -> Status {
-    guarded(|| {
-        // SAFETY: the caller promises a valid event. It is copied before the list that may hold it is written,
-        // and without a demand on alignment, since simulators keep events in buffers of bytes.
-        let event = (!event.is_null()).then(|| unsafe { event.read_unaligned() });
-        required(caused, "caused")?
-            .fill(|caused| required(entity, "entity")?.handle(&required(event, "event")?, caused))
-    })
+    let (Some(entity), false, Some(caused)) = (entity, event.is_null(), caused) else {
+        return status::refuse_null();
+    };
+    // SAFETY: the caller promises a valid event. It is copied before the list that may hold it is written, and
+    // without a demand on alignment, since simulators keep events in buffers of bytes.
+    let event = unsafe { event.read_unaligned() };
+    guarded(|| caused.fill(|caused| entity.handle(&event, caused)))
 }
 
 /// Frees a list's memory, and leaves it empty and ready for use. Null is allowed.
 #[unsafe(no_mangle)]
 pub extern "C" fn lapdes_events_free(events: Option<&mut Events>) {
-    drop(events.map(Events::take));
+    if let Some(events) = events {
+        *events = Events { items: std::ptr::null(), count: 0, storage: None };
+    }
 }
 
 /// Negative if `one` must be handled before `other`, positive if after, and else 0. Null sorts first.

@@ -1,5 +1,6 @@
 //! How a call fails: with a code and a message, and never with a panic.
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::ffi::{CString, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -36,7 +37,15 @@ fn fail(status: Status, message: &str) -> Status {
 }
 
 #[cold]
-fn refuse(error: &Error) -> Status {
+#[inline(never)]
+fn explain_panic(panic: Box<dyn Any + Send>) -> Status {
+    let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+    fail(Status::LapdesInternalError, &format!("lapdes panicked: {}", text.unwrap_or("no message")))
+}
+
+#[cold]
+#[inline(never)]
+fn refuse(error: Error) -> Status {
     let status = match error {
         Error::Workload(_) => Status::LapdesBadWorkload,
         Error::Argument(_) => Status::LapdesBadArgument,
@@ -49,21 +58,26 @@ fn refuse(error: &Error) -> Status {
 pub fn guarded(call: impl FnOnce() -> Result<(), Error>) -> Status {
     match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(())) => Status::LapdesOk,
-        Ok(Err(error)) => refuse(&error),
-        Err(panic) => {
-            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            fail(Status::LapdesInternalError, &format!("lapdes panicked: {}", text.unwrap_or("no message")))
-        }
+        Ok(Err(error)) => refuse(error),
+        Err(panic) => explain_panic(panic),
     }
 }
 
 #[inline(always)]
 pub fn required<T>(pointer: Option<T>, name: &str) -> Result<T, Error> {
     #[cold]
+    #[inline(never)]
     fn is_null(name: &str) -> Error {
         Error::Argument(format!("`{name}` is null"))
     }
     pointer.ok_or_else(|| is_null(name))
+}
+
+/// For the one call that is made for every event, where naming the argument would cost time.
+#[cold]
+#[inline(never)]
+pub fn refuse_null() -> Status {
+    fail(Status::LapdesBadArgument, "`entity`, `event` or `caused` is null")
 }
 
 pub fn last_error() -> *const c_char {

@@ -29,7 +29,7 @@ static void schedule(const lapdes_events *caused) {
 static lapdes_tally run(const char *description) {
   lapdes_workload *workload;
   lapdes_entity *entities[ENTITIES];
-  lapdes_events caused = {NULL, 0, 0};
+  lapdes_events caused = {NULL, 0, NULL};
   lapdes_tally ranks[2] = {{0, 0}, {0, 0}};
   WORKS(lapdes_workload_open(description, &workload));
   EXPECT(lapdes_workload_entities(workload) == ENTITIES && lapdes_workload_lookahead(workload) == 1);
@@ -63,7 +63,7 @@ static void bad_arguments_give_a_code_and_a_message(void) {
   lapdes_workload *workload = NULL;
   lapdes_entity *first, *second;
   lapdes_checkpoint *checkpoint;
-  lapdes_events caused = {NULL, 0, 0};
+  lapdes_events caused = {NULL, 0, NULL};
   lapdes_tally tally = {0, 0};
   FAILS(lapdes_workload_open(NULL, &workload), LAPDES_BAD_ARGUMENT, "`description` is null");
   FAILS(lapdes_workload_open("n_ent=1 s_ent=1", NULL), LAPDES_BAD_ARGUMENT, "`workload` is null");
@@ -87,9 +87,9 @@ static void bad_arguments_give_a_code_and_a_message(void) {
   FAILS(lapdes_entity_handle(second, &good, &caused), LAPDES_BAD_ARGUMENT, "must be started");
   WORKS(lapdes_entity_start(second, &caused));
   FAILS(lapdes_entity_handle(second, &good, &caused), LAPDES_BAD_ARGUMENT, "for entity 0 was given to entity 1");
-  FAILS(lapdes_entity_handle(first, NULL, &caused), LAPDES_BAD_ARGUMENT, "`event` is null");
-  FAILS(lapdes_entity_handle(first, &good, NULL), LAPDES_BAD_ARGUMENT, "`caused` is null");
-  FAILS(lapdes_entity_handle(NULL, &good, &caused), LAPDES_BAD_ARGUMENT, "`entity` is null");
+  FAILS(lapdes_entity_handle(first, NULL, &caused), LAPDES_BAD_ARGUMENT, "is null");
+  FAILS(lapdes_entity_handle(first, &good, NULL), LAPDES_BAD_ARGUMENT, "is null");
+  FAILS(lapdes_entity_handle(NULL, &good, &caused), LAPDES_BAD_ARGUMENT, "is null");
   const double times[] = {-1, -0.0, INFINITY, NAN};
   for (size_t i = 0; i < sizeof times / sizeof *times; i++) {
     lapdes_event bad = good;

@@ -12,7 +12,8 @@ pub struct Checkpoint(pub(crate) Box<dyn Any + Send + Sync>);
 
 pub(crate) trait AnyEntity: Send + Sync {
     fn start(&mut self, caused: &mut Vec<Event>) -> Result<(), Error>;
-    fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Error>;
+    /// A boxed error comes back in a register.
+    fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Box<Error>>;
     fn save(&self) -> Checkpoint;
     fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), Error>;
     fn finish(&self) -> Result<Tally, Error>;
@@ -34,7 +35,13 @@ impl Entity {
     /// If the entity has not been started, or the event is for another or cannot be one of this workload.
     #[inline]
     pub fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Error> {
-        self.0.handle(event, caused)
+        #[cold]
+        #[inline(never)]
+        #[expect(clippy::boxed_local, reason = "unboxing is kept out of the caller, which it would slow")]
+        fn unbox(error: Box<Error>) -> Error {
+            *error
+        }
+        self.0.handle(event, caused).map_err(unbox)
     }
 
     /// The entity as it is now, for an optimistic simulator. Its list is not copied.

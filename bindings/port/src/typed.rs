@@ -96,18 +96,20 @@ impl<M: BuiltInModel> AnyEntity for Typed<M> {
         Ok(self.entity.start(&self.shared.model, |event| caused.push(export(event)))?)
     }
 
-    fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Error> {
+    fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Box<Error>> {
         if !self.is_welcome(event) {
-            return Err(self.refusal(event));
+            return Err(self.refusal(event).into());
         }
-        let outcome = self.entity.handle(
+        let handled = self.entity.handle(
             &self.shared.model,
             &import(event),
             #[inline(always)]
             |event| caused.push(export(event)),
-        )?;
+        );
+        let outcome = handled.map_err(Error::from)?;
         self.events += 1;
         if self.shared.trace.is_some() {
+            std::hint::cold_path();
             self.rows.push(Row { time: event.time, source: event.source, outcome: outcome.into() });
         }
         Ok(())
