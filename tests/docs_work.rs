@@ -5,10 +5,13 @@ mod common;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use common::outside::outside;
 use common::{BINARY, Folder, repository};
 
 /// A suite takes minutes, so its points are made tiny.
 const TINY_SUITE: &str = " --set n_ent=4 --set end_time=20 --transport threads";
+
+const EXAMPLE: &str = "examples/my-engine/src/main.rs";
 
 fn pages() -> Vec<PathBuf> {
     let files = std::fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -30,7 +33,11 @@ fn value_of<'a>(line: &'a str, flag: &str) -> Option<&'a str> {
 
 /// Building takes too long for a test, so a cargo command is checked for what it names.
 fn check_cargo(line: &str) {
-    let package = value_of(line, "--package").map_or("", |name| name.trim_start_matches("lapdes-"));
+    let package = match value_of(line, "--package") {
+        Some("lapdes-c") => "bindings/c",
+        name => name.unwrap_or_default().trim_start_matches("lapdes-"),
+    };
+    assert!(value_of(line, "--path").is_none_or(|path| repository(path).join("Cargo.toml").exists()), "{line}");
     for (flag, folder) in [("--example", "examples"), ("--bench", "benches"), ("--test", "tests")] {
         if let Some(target) = value_of(line, flag) {
             assert!(repository(package).join(folder).join(format!("{target}.rs")).exists(), "{line}");
@@ -47,6 +54,7 @@ fn try_line(line: &str, folder: &Folder) -> bool {
         (_, Some(arguments)) => arguments,
         // A cluster's launcher is left out; `launchers.rs` tests joining one.
         ("lapdes" | "mpiexec" | "srun", _) => command.split_once("lapdes ").unwrap().1,
+        ("my-engine", _) => command.split_once(' ').unwrap().1,
         ("cargo", _) => {
             check_cargo(command);
             return false;
@@ -57,13 +65,13 @@ fn try_line(line: &str, folder: &Folder) -> bool {
         }
     };
     let shrink = if arguments.starts_with("suite") && !arguments.contains("--dry-run") { TINY_SUITE } else { "" };
+    let binary = if program == "my-engine" { outside().programs().join(program) } else { BINARY.into() };
     let mut shell = Command::new("sh");
-    shell
-        .args(["-c", &format!(r#"PATH="$0:$PATH" lapdes {arguments}{shrink}"#)])
-        .arg(Path::new(BINARY).parent().unwrap());
+    shell.args(["-c", &format!(r#"PATH="$0:$PATH" "$1" {arguments}{shrink}"#)]);
+    shell.arg(Path::new(BINARY).parent().unwrap()).arg(binary);
     let finished = folder.run(shell);
     // Whether two real suites differ in speed is up to the machine.
-    let is_verdict = arguments.starts_with("compare") && finished.status == Some(1);
+    let is_verdict = finished.status == Some(1) && finished.stderr.contains("error: a regression");
     assert!(finished.status == Some(0) || is_verdict, "{line}: {finished:?}");
     if let Some(digest) = comment.strip_prefix("digest ") {
         finished.prints(&[digest]);
@@ -81,6 +89,9 @@ fn the_commands_run() {
                 "sh" => commands_run += block.lines().filter(|line| try_line(line, &folder)).count(),
                 "toml" => _ = folder.write(block.lines().next().unwrap().strip_prefix("# ").unwrap(), block),
                 "json" => _ = folder.write("tasks.jsonl", block).lapdes("replay tasks.jsonl --machine bus").succeeds(),
+                "rust" => assert!(std::fs::read_to_string(repository(EXAMPLE)).unwrap().contains(block), "{block}"),
+                // `scripts/test` gives it to actionlint.
+                "yaml" => assert!(page.ends_with("ci.md")),
                 _ => assert_eq!(language, "text", "in {}", page.display()),
             }
         }
