@@ -55,6 +55,35 @@ impl Model for Ring {
     }
 }
 
+/// Its state may cross threads.
+pub struct Still;
+
+impl Model for Still {
+    type Payload = ();
+    type Fixed = ();
+    type State = ();
+    type Outcome = u64;
+    type Tally = ();
+
+    fn entities(&self) -> u32 {
+        1
+    }
+
+    fn lookahead(&self) -> f64 {
+        1.0
+    }
+
+    fn build(&self, _: EntityId) -> ((), ()) {
+        ((), ())
+    }
+
+    fn start(&self, _: EntityId, _: &(), _: &mut (), _: &mut impl Scheduler<()>) {}
+
+    fn handle(&self, _: &Event<()>, _: &(), _: &mut (), _: &mut impl Scheduler<()>) -> u64 {
+        0
+    }
+}
+
 struct Sorted<P>(Vec<Event<P>>);
 
 impl<P> Default for Sorted<P> {

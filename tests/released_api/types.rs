@@ -15,7 +15,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use crate::Ring;
+use crate::{Ring, Still};
 
 /// Compiles only if `$type` has all that is listed.
 macro_rules! released {
@@ -126,17 +126,17 @@ mod engines {
         ]
         methods [events_per_second(&Report<u8>) -> f64]
     }
-    released! { Checkpoint<Ring>,
+    released! { Checkpoint<Still>,
         traits [Send, Sync]
     }
-    released! { Shard<'static, Ring>,
+    released! { Shard<'static, Still>,
         traits [Send, Sync]
         methods [
-            lookahead(&'static Shard<'static, Ring>) -> f64,
-            layout(&'static Shard<'static, Ring>) -> &'static Layout,
-            save(&'static Shard<'static, Ring>, EntityId) -> Checkpoint<Ring>,
-            restore(&'static mut Shard<'static, Ring>, EntityId, Checkpoint<Ring>),
-            prefetch(&'static Shard<'static, Ring>, EntityId)
+            lookahead(&'static Shard<'static, Still>) -> f64,
+            layout(&'static Shard<'static, Still>) -> &'static Layout,
+            save(&'static Shard<'static, Still>, EntityId) -> Checkpoint<Still>,
+            restore(&'static mut Shard<'static, Still>, EntityId, Checkpoint<Still>),
+            prefetch(&'static Shard<'static, Still>, EntityId)
         ]
     }
     released! { Progress,
