@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use clap::builder::PossibleValuesParser;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use lapdes_engines::Launch;
 use lapdes_harness::{Cluster, Failure, Outcome, Registry};
 
 use crate::progress::Terminal;
@@ -56,6 +57,7 @@ enum Command {
 
 pub fn main(registry: Outcome<Registry>) -> ExitCode {
     lapdes_files::report_guesses_to(|guess| tell!("warning: {guess}"));
+    lapdes_engines::report_stalls_to(|stall| tell!("warning: {stall}"));
     match registry.and_then(|registry| run(&registry)).and_then(|()| console::finish()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
@@ -106,7 +108,13 @@ fn run(registry: &Registry) -> Outcome {
         }
         Command::Simian(args) => Cluster::lead(registry, terminal, |cluster| command::simian::run(&args, cluster)),
         Command::Check(args) => command::check::run(&args, registry, terminal),
-        Command::Suite(args) => command::suite::run(&args, registry, terminal),
+        // One process is no job to sweep.
+        Command::Suite(args) if Launch::detect().is_none_or(|launch| launch.processes == Some(1)) => {
+            command::suite::run(&args, registry, terminal, &mut local())
+        }
+        Command::Suite(args) => {
+            Cluster::lead(registry, terminal, |cluster| command::suite::run(&args, registry, terminal, cluster))
+        }
         Command::Compare(args) => command::compare::run(&args, terminal),
         Command::Report(args) => command::report::run(&args, terminal),
         Command::Fit(args) => command::fit::run(&args),

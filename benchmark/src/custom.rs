@@ -67,6 +67,10 @@ impl CustomModel {
         self.defaults.keys().map(String::as_str).collect()
     }
 
+    pub(crate) fn takes_text(&self, key: &str) -> bool {
+        self.defaults.get(key).is_some_and(Value::is_string)
+    }
+
     pub(crate) fn read(&self, table: &Table) -> Result<Custom, InputError> {
         table.allow_only(&self.keys())?;
         let mut custom = Custom { name: self.name.to_owned(), ..Custom::default() };

@@ -12,11 +12,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod choice;
 mod custom;
 mod expectation;
 mod kernel;
 mod models;
+mod point;
 mod random;
+mod rank_memory;
 mod reference;
 mod run;
 mod scenario;
@@ -31,10 +34,11 @@ pub use expectation::Expectation;
 pub use kernel::{Kernel, KernelKind};
 pub use lapdes_files::InputError;
 pub use models::ModelKind;
+pub use point::Point;
 pub use random::Stream;
 pub use reference::Reference;
 pub use run::{Ranks, RunOptions};
-pub use scenario::{Point, Scenario, SweepSize};
+pub use scenario::{Scenario, SweepSize};
 pub use totals::{EntityTotals, Totals};
 pub use visitor::{BuiltInModel, ModelConsumer, ModelVisitor};
 pub use workload::Workload;

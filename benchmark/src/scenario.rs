@@ -3,11 +3,10 @@
 use std::path::Path;
 
 use lapdes_engines::{MAX_RANKS, named_enum};
-use lapdes_files::{Entry, InputError, Table, read_text, suggest};
+use lapdes_files::{Entry, InputError, Table, read_text};
 
-use crate::models::BuiltIn;
-use crate::workload::Resolved;
-use crate::{CustomModel, ModelKind, Workload};
+use crate::choice::Choice;
+use crate::{CustomModel, ModelKind, Point, Workload};
 
 const FORMAT: u32 = 1;
 const FILE_KEYS: &[&str] = &["format", "name", "description", "model", "parameters", "sweep", "quick"];
@@ -34,54 +33,6 @@ pub struct Scenario {
     parameters: Table,
     sweep: Table,
     quick: Table,
-}
-
-#[derive(Clone, Debug)]
-enum Choice {
-    BuiltIn(ModelKind),
-    Custom(CustomModel),
-}
-
-impl Choice {
-    fn of(file: &Table, custom_models: &[CustomModel]) -> Result<Self, InputError> {
-        let name = file.text("model")?.unwrap_or_default().trim();
-        if let Some(custom) = custom_models.iter().find(|custom| custom.name().eq_ignore_ascii_case(name)) {
-            return Ok(Self::Custom(custom.clone()));
-        }
-        match file.choice("model") {
-            Ok(kind) => Ok(Self::BuiltIn(kind.unwrap_or_default())),
-            Err(unknown) if custom_models.is_empty() => Err(unknown),
-            Err(_) => {
-                let built_in = ModelKind::ALL.iter().map(|kind| kind.name());
-                let known: Vec<_> = built_in.chain(custom_models.iter().map(CustomModel::name)).collect();
-                Err(file.require("model")?.must_be(format!("a model; {}", suggest(name, &known))))
-            }
-        }
-    }
-
-    fn keys(&self) -> Vec<&str> {
-        match self {
-            Self::BuiltIn(kind) => kind.keys().to_vec(),
-            Self::Custom(custom) => custom.keys(),
-        }
-    }
-
-    fn read(&self, parameters: &Table) -> Result<Workload, InputError> {
-        Ok(Workload(match self {
-            Self::BuiltIn(kind) => Resolved::BuiltIn(BuiltIn::read(*kind, parameters)?),
-            Self::Custom(custom) => Resolved::Custom(Box::new(custom.read(parameters)?)),
-        }))
-    }
-}
-
-/// One workload of a sweep.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Point {
-    /// What to run.
-    pub workload: Workload,
-    /// The rank counts that the scenario asks for; empty if it names none.
-    pub ranks: Vec<u32>,
 }
 
 impl Scenario {
@@ -157,9 +108,14 @@ impl Scenario {
         self.parameters.allow_only(&self.model.keys())
     }
 
-    /// The point of `[parameters]`.
+    /// The workload of `[parameters]`, on one rank.
     pub fn workload(&self) -> Result<Workload, InputError> {
-        self.model.read(&self.parameters)
+        Ok(self.point()?.workload)
+    }
+
+    /// The point of `[parameters]`.
+    pub fn point(&self) -> Result<Point, InputError> {
+        Point::new(&self.model, &self.parameters, Vec::new())
     }
 
     /// Every combination of the swept values, the last key changing fastest. Combinations that
@@ -191,9 +147,9 @@ impl Scenario {
                 parameters.set(axis.items()[index % axis.items().len()].clone());
                 index /= axis.items().len();
             }
-            let workload = self.model.read(&parameters)?;
-            if seen.insert(format!("{workload:?}")) {
-                points.push(Point { workload, ranks: ranks.clone() });
+            let point = Point::new(&self.model, &parameters, ranks.clone())?;
+            if seen.insert(format!("{:?} {:?}", point.workload, point.weak_scaling())) {
+                points.push(point);
             }
         }
         Ok(points)

@@ -41,3 +41,12 @@ pub(crate) fn advise_huge_pages<T>(vector: &Vec<T>) {
 
 #[cfg(not(target_os = "linux"))]
 pub(crate) fn advise_huge_pages<T>(_vector: &Vec<T>) {}
+
+/// glibc keeps freed memory resident unless it is told otherwise.
+pub(crate) fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only memory that the allocator holds as free, under the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

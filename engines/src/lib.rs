@@ -42,6 +42,7 @@
 //! # Ok::<(), lapdes_engines::Error>(())
 //! ```
 
+mod allocation;
 mod digest;
 mod engine;
 mod entity;
@@ -50,6 +51,7 @@ mod event;
 mod hardware;
 mod ledger;
 mod link;
+mod memory;
 mod model;
 mod named;
 mod outlet;
@@ -63,10 +65,12 @@ mod report;
 mod sequence_tests;
 mod shard;
 mod simulation;
+mod stall;
 pub mod tools;
 mod transport;
 mod units;
 
+pub use allocation::Allocation;
 #[doc(no_inline)]
 pub use bytemuck::Pod;
 pub use digest::Digest;
@@ -75,18 +79,20 @@ pub use entity::{Checkpoint, Entity};
 pub use error::Error;
 pub use event::Event;
 pub use link::Link;
+pub use memory::{Room, available_memory, forget_peak_memory};
 pub use model::{Model, Scheduler};
 pub use named::UnknownName;
 pub use placement::{Balance, Layout, Placement};
-pub use process::{available_cores, available_memory, bind_to_parent};
+pub use process::{available_cores, bind_to_parent};
 pub use progress::Progress;
 pub use protocol::Engine;
 pub use queue::{HeapQueue, LadderQueue, Queue, QueueFamily, QueueKind};
 pub use report::{Counters, RankReport, Report};
 pub use shard::Shard;
 pub use simulation::Simulation;
+pub use stall::report_stalls_to;
 #[cfg(feature = "mpi")]
-pub use transport::mpi::{MpiLauncher, MpiTransport};
+pub use transport::mpi::{MpiLauncher, MpiTransport, Node};
 pub use transport::{Launch, ThreadTransport, Transport};
 pub use units::{EntityId, Rank, Time};
 

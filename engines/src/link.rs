@@ -21,6 +21,7 @@ const YIELD_TIME: Duration = Duration::from_millis(10);
 /// With a core to itself, a rank sleeps only once that cannot add more than 1% to its wait.
 const IDLE_TIME: Duration = Duration::from_millis(100);
 const LONGEST_SLEEP: Duration = Duration::from_millis(1);
+const FIRST_STALL: Duration = Duration::from_secs(10);
 
 /// One rank's connection to the others: single messages, collective steps, and the clock.
 ///
@@ -33,6 +34,8 @@ pub struct Link<'a> {
     singles: VecDeque<(Rank, Vec<u8>)>,
     collectives: Vec<VecDeque<Vec<u8>>>,
     waited: Duration,
+    /// A longer wait is reported.
+    patience: Duration,
 }
 
 /// A run as one rank saw it.
@@ -51,8 +54,14 @@ impl<'a> Link<'a> {
         work: impl FnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let collectives = vec![VecDeque::new(); transport.ranks() as usize];
-        let mut link =
-            Self { transport, progress: None, singles: VecDeque::new(), collectives, waited: Duration::ZERO };
+        let mut link = Self {
+            transport,
+            progress: None,
+            singles: VecDeque::new(),
+            collectives,
+            waited: Duration::ZERO,
+            patience: FIRST_STALL,
+        };
         // Meeting at both ends keeps one link from reading what is meant for the next.
         let result = catch_panic(link.rank(), || {
             link.meet_at_root()?;
@@ -102,6 +111,13 @@ impl<'a> Link<'a> {
         if let Some(progress) = self.progress {
             progress.set(time);
         }
+        self.check()
+    }
+
+    fn check(&mut self) -> Result<(), Error> {
+        if self.progress.is_some_and(Progress::is_cancelled) {
+            return Err(Error::Aborted);
+        }
         self.transport.check()
     }
 
@@ -128,7 +144,12 @@ impl<'a> Link<'a> {
 
     /// Like [`try_receive`](Self::try_receive), but waits for a message.
     pub fn receive(&mut self, message: &mut Vec<u8>) -> Result<Rank, Error> {
-        self.wait_for(|link| link.try_receive(message))
+        self.receive_awaiting(message, &Vec::new)
+    }
+
+    /// Like [`receive`](Self::receive). If the wait grows long, it is reported with the ranks that `awaited` gives.
+    pub fn receive_awaiting(&mut self, message: &mut Vec<u8>, awaited: &dyn Fn() -> Vec<Rank>) -> Result<Rank, Error> {
+        self.wait_for(awaited, |link| link.try_receive(message))
     }
 
     /// Collective: sends `parcels[r]` to each other rank `r`, and replaces it with what `r` sent.
@@ -174,7 +195,7 @@ impl<'a> Link<'a> {
     /// An engine has no need of it, and cannot move its run's start with it.
     pub fn start_together(&mut self) -> Result<Instant, Error> {
         if self.ranks() > 1 {
-            crate::process::move_to_own_core(self.rank());
+            crate::process::move_to_own_core(self.transport.place_on_cores());
         }
         self.gather(())?;
         let before_release = Instant::now();
@@ -207,7 +228,7 @@ impl<'a> Link<'a> {
             *message = early;
             return Ok(());
         }
-        self.wait_for(|link| {
+        self.wait_for(&|| vec![peer], |link| {
             while let Some(from) = link.transport.try_receive(message)? {
                 match message.pop() {
                     Some(COLLECTIVE) if from == peer => return Ok(Some(())),
@@ -219,7 +240,11 @@ impl<'a> Link<'a> {
         })
     }
 
-    fn wait_for<T>(&mut self, mut poll: impl FnMut(&mut Self) -> Result<Option<T>, Error>) -> Result<T, Error> {
+    fn wait_for<T>(
+        &mut self,
+        awaited: &dyn Fn() -> Vec<Rank>,
+        mut poll: impl FnMut(&mut Self) -> Result<Option<T>, Error>,
+    ) -> Result<T, Error> {
         if let Some(found) = poll(self)? {
             return Ok(found);
         }
@@ -237,7 +262,11 @@ impl<'a> Link<'a> {
                 self.waited += waited;
                 return Ok(found);
             }
-            self.transport.check()?;
+            self.check()?;
+            if waited > self.patience {
+                self.patience *= 10;
+                crate::stall::report(self.transport, waited, &awaited());
+            }
         }
     }
 }

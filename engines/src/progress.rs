@@ -1,18 +1,30 @@
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use crate::Time;
 
 /// How far a running simulation has come. Another thread may read it.
 #[derive(Debug, Default)]
-pub struct Progress(AtomicU64);
+pub struct Progress {
+    time: AtomicU64,
+    is_cancelled: AtomicBool,
+}
 
 impl Progress {
     /// The simulated time that the root rank has reached.
     pub fn time(&self) -> Time {
-        Time(f64::from_bits(self.0.load(Ordering::Relaxed)))
+        Time(f64::from_bits(self.time.load(Ordering::Relaxed)))
+    }
+
+    /// Makes the run fail with [`Error::Aborted`](crate::Error::Aborted), once the root next waits or reports progress.
+    pub fn cancel(&self) {
+        self.is_cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Ordering::Relaxed)
     }
 
     pub(crate) fn set(&self, time: Time) {
-        self.0.store(time.0.to_bits(), Ordering::Relaxed);
+        self.time.store(time.0.to_bits(), Ordering::Relaxed);
     }
 }

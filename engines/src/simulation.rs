@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::process::peak_memory;
+use crate::memory::peak_memory;
 use crate::{
     Digest, Engine, Error, Layout, Link, Model, Placement, Progress, Rank, RankReport, Report, Shard, ThreadTransport,
     Transport,

@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::rc::Rc;
 
-use lapdes_benchmark::Workload;
+use lapdes_benchmark::{Point, Workload};
 use lapdes_results::{Measurement, Setup};
 
-use crate::{Adapter, Cluster, Method, Outcome, RunJob, Site, TransportKind, check_memory, job};
+use crate::{Adapter, Cluster, Failure, Method, Outcome, RunJob, Site, TransportKind, check_memory, job};
 
 /// Something that runs workloads.
 #[derive(Clone)]
@@ -42,16 +42,21 @@ impl Contender {
 
     pub(crate) fn site(&self, cluster: &Cluster<'_>, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
         match self {
-            Self::Engine(_) => cluster.site(Some(ranks), transport.filter(|_| ranks > 1)),
+            Self::Engine(_) => cluster.part(ranks, transport),
+            Self::Adapter(adapter) if cluster.is_launched() => Err(Failure::BadInput(format!(
+                "{} starts its own processes, so a launcher's cannot run it; start lapdes without mpiexec or srun, as a \
+                 batch script may",
+                adapter.name()
+            ))),
             Self::Adapter(_) => Ok(Site { ranks, transport: None }),
         }
     }
 
-    pub(crate) fn setup(&self, scenario: &str, workload: &Workload, site: Site) -> Setup {
+    pub(crate) fn setup(&self, scenario: &str, point: &Point, workload: &Workload, site: Site) -> Setup {
         match self {
-            Self::Engine(method) => RunJob::new(workload.clone(), method.clone()).setup(scenario, site),
+            Self::Engine(method) => RunJob::new(workload.clone(), method.clone()).setup(scenario, point, site),
             Self::Adapter(adapter) => {
-                let mut setup = job::setup(scenario, workload, site.ranks);
+                let mut setup = job::setup(scenario, point, workload, site.ranks);
                 setup.engine = adapter.name().to_owned();
                 setup.transport = "external".to_owned();
                 setup
@@ -60,7 +65,12 @@ impl Contender {
     }
 
     /// Why it cannot do this work, if it cannot. Fails if an adapter itself is at fault.
-    pub(crate) fn obstacle(&self, cluster: &Cluster<'_>, workload: &Workload, site: Site) -> Outcome<Option<String>> {
+    pub(crate) fn obstacle(
+        &self,
+        cluster: &mut Cluster<'_>,
+        workload: &Workload,
+        site: Site,
+    ) -> Outcome<Option<String>> {
         let (obstacle, admission) = match self {
             Self::Engine(method) => (None, cluster.admit(&RunJob::new(workload.clone(), method.clone()), site, 1)),
             Self::Adapter(adapter) => {

@@ -7,7 +7,7 @@ use lapdes_engines::Error;
 use lapdes_instrument::RecordError;
 
 /// Why a command ends without success. The kind decides the exit status.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Failure {
     /// A run or a check failed.

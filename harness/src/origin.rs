@@ -1,15 +1,14 @@
 //! What every record says of the build and the machine.
 
-use std::sync::LazyLock;
 use std::time::SystemTime;
 
-use lapdes_results::{Host, Origin};
+use lapdes_results::Origin;
 
 use crate::Site;
+use crate::machines::THIS_HOST;
 
 /// Where a record that is made now, of a run at `site`, comes from.
 pub fn origin(site: Site, label: Option<&str>) -> Origin {
-    static HOST: LazyLock<Host> = LazyLock::new(Host::detect);
     let mut origin = Origin::default();
     origin.command = std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).collect();
     origin.date = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
@@ -17,7 +16,7 @@ pub fn origin(site: Site, label: Option<&str>) -> Origin {
     origin.compiler = env!("LAPDES_COMPILER").to_owned();
     origin.profile = env!("LAPDES_PROFILE").to_owned();
     origin.mpi_library = site.is_mpi().then(mpi_library).flatten();
-    origin.host = HOST.clone();
+    origin.host = THIS_HOST.clone();
     origin.label = label.map(str::to_owned);
     origin
 }

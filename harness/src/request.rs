@@ -9,13 +9,16 @@ use serde::{Deserialize, Serialize};
 use crate::job::{Task, encode};
 use crate::{Outcome, Site};
 
-/// A worker's answer, and its progress, are lines of its stdout that start like this.
+/// A worker's answer, its progress and its machines are lines of its stdout that start like this.
 pub const OUTPUT_LINE: &str = "lapdes-output ";
 pub const PROGRESS_LINE: &str = "lapdes-progress ";
+pub const MACHINES_LINE: &str = "lapdes-machines ";
 
 #[derive(Serialize, Deserialize)]
 pub enum Request {
     Perform(Box<Task>, Site),
+    /// Only say which machines the ranks are on.
+    Survey(Site),
     /// Run another simulator, and leave nothing of it behind.
     Guard(Invocation),
 }

@@ -51,6 +51,11 @@ impl ResultFile {
         Ok((Self { appender, path: path.to_owned() }, records))
     }
 
+    /// `None` for a stream.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        Some(self.path.as_path()).filter(|path| !is_stream(path))
+    }
+
     /// Whether it is a file that nothing has been written to yet.
     pub fn is_new(&self) -> bool {
         !is_stream(&self.path) && std::fs::metadata(&self.path).map_or(true, |file| file.len() == 0)

@@ -1,7 +1,7 @@
 //! Why a run does not get faster with its ranks, and what to try.
 
 use lapdes_benchmark::Workload;
-use lapdes_engines::{EngineKind, Placement, available_cores};
+use lapdes_engines::{EngineKind, Placement};
 use lapdes_results::Measurement;
 use lapdes_results::units::{percent, plural, significant};
 use serde::Serialize;
@@ -23,14 +23,20 @@ pub struct Hindrance {
     pub advice: String,
 }
 
-/// What will hold a run on `ranks` ranks back, or with `measured`, what did.
-pub fn hindrances(workload: &Workload, method: &Method, ranks: u32, measured: Option<&Measurement>) -> Vec<Hindrance> {
+/// What will hold a run on so many ranks and cores back, or with `measured`, what did.
+pub fn hindrances(
+    workload: &Workload,
+    method: &Method,
+    ranks: u32,
+    cores: u32,
+    measured: Option<&Measurement>,
+) -> Vec<Hindrance> {
     if ranks < 2 {
         return Vec::new();
     }
-    let is_crowded = measured.map_or(ranks > available_cores(), |run| run.oversubscribed);
+    let is_crowded = measured.map_or(ranks > cores, |run| run.oversubscribed);
     let causes = [
-        ("shared cores", is_crowded.then(|| shared_cores(ranks))),
+        ("shared cores", is_crowded.then(|| shared_cores(ranks, cores))),
         ("lookahead", lookahead(workload, method, ranks)),
         ("skew", skew(workload, ranks)),
         ("placement", measured.and_then(|run| placement(method, run))),
@@ -45,11 +51,11 @@ pub fn hindrances(workload: &Workload, method: &Method, ranks: u32, measured: Op
     found
 }
 
-fn shared_cores(ranks: u32) -> String {
-    // Under a launcher, this process's cores say nothing of the job's.
-    match available_cores() {
-        cores if cores < ranks => format!("{ranks} ranks take turns on {}; try --ranks {cores}", plural(cores, "core")),
-        _ => "some machine has more ranks than cores; try fewer ranks on each".to_owned(),
+fn shared_cores(ranks: u32, cores: u32) -> String {
+    if cores < ranks {
+        format!("{ranks} ranks take turns on {}; try --ranks {cores}", plural(cores, "core"))
+    } else {
+        "some ranks share a core although the job has enough; spread them over its nodes and cores".to_owned()
     }
 }
 

@@ -1,10 +1,7 @@
-//! Where a job runs, and whether it fits there.
+//! On how many ranks a job runs, and how they talk.
 
-use lapdes_engines::{available_memory, named_enum};
-use lapdes_results::units::{bytes, plural};
+use lapdes_engines::named_enum;
 use serde::{Deserialize, Serialize};
-
-use crate::{Failure, Outcome};
 
 named_enum! {
     /// How ranks talk.
@@ -45,17 +42,4 @@ impl Site {
     pub fn transport_name(self) -> &'static str {
         self.transport.map_or("none", TransportKind::name)
     }
-}
-
-/// Refuses work that would need more than the memory that this process can have.
-pub fn check_memory(needed: f64) -> Outcome {
-    check_room(needed, available_memory(), 1)
-}
-
-pub(crate) fn check_room(needed: f64, available: Option<u64>, ranks: u32) -> Outcome {
-    let Some(available) = available.filter(|&available| needed > available as f64) else { return Ok(()) };
-    let (needed, available, ranks) = (bytes(needed), bytes(available as f64), plural(ranks, "rank"));
-    Err(Failure::BadInput(format!(
-        "this run needs about {needed} of memory on {ranks}, but only {available} is available"
-    )))
 }

@@ -19,19 +19,31 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 pub fn work(request: &str, registry: &Registry, listener: &dyn Listener, answer: &(dyn Fn(&str) + Sync)) -> Outcome {
     let (task, site) = match decode(request)? {
         Request::Guard(invocation) => return crate::guard::guard(&invocation),
-        Request::Perform(task, site) => (task, site),
+        Request::Perform(task, site) => (Some(task), site),
+        Request::Survey(site) => (None, site),
     };
     #[cfg(feature = "mpi")]
     if site.is_mpi() {
-        return crate::cluster::Root::lead(registry, listener, |mut root| {
-            root.site(Some(site.ranks), site.transport)?;
-            serve(&task, answer, || root.perform(&task, None).map(Some))
+        let Some(mut root) = crate::cluster::Root::join(registry, listener)? else { return Ok(()) };
+        let outcome = root.site(Some(site.ranks), site.transport).and_then(|_| {
+            answer(&format!("{}{}", crate::request::MACHINES_LINE, crate::job::encode(root.machines())?));
+            serve(task.as_deref(), answer, |task| root.perform(task, site.ranks, None).map(Some))
         });
+        root.leave(&outcome);
+        return outcome;
     }
-    serve(&task, answer, || task.perform(Ranks::Threads(site.ranks), registry))
+    serve(task.as_deref(), answer, |task| task.perform(Ranks::Threads(site.ranks), registry))
 }
 
-fn serve(task: &Task, answer: &(dyn Fn(&str) + Sync), perform: impl FnOnce() -> Outcome<Option<String>>) -> Outcome {
+fn serve(
+    task: Option<&Task>,
+    answer: &(dyn Fn(&str) + Sync),
+    perform: impl FnOnce(&Task) -> Outcome<Option<String>>,
+) -> Outcome {
+    let Some(task) = task else {
+        answer(OUTPUT_LINE);
+        return Ok(());
+    };
     let output = std::thread::scope(|scope| {
         let (_running, ended) = channel::<()>();
         // Without this thread the job still runs, so a failure to start it is no failure of the job.
@@ -42,7 +54,7 @@ fn serve(task: &Task, answer: &(dyn Fn(&str) + Sync), perform: impl FnOnce() -> 
                 answer(&format!("{PROGRESS_LINE}{fraction}"));
             }
         });
-        perform()
+        perform(task)
     })?;
     // The line end first, in case an engine has printed half a line.
     answer(&format!("\n{OUTPUT_LINE}{}", output.unwrap_or_default()));

@@ -14,12 +14,32 @@ pub struct Host {
     pub arch: String,
     /// Logical cores in the machine.
     pub cores: u32,
-    /// Those that the process was allowed to use.
+    /// Those that the job was allowed to use.
     pub available_cores: u32,
     /// Installed memory.
     pub memory_bytes: u64,
     /// The operating system and its version.
     pub os: String,
+}
+
+/// Machines that are alike in all that matters for speed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HostKind {
+    /// The first of them.
+    #[serde(flatten)]
+    pub host: Host,
+    /// How many there were.
+    #[serde(default)]
+    pub nodes: u32,
+}
+
+impl HostKind {
+    /// Sorts machines into kinds, in order of first appearance.
+    pub fn of<'a>(hosts: impl IntoIterator<Item = &'a Host>) -> Vec<Self> {
+        let kinds = crate::group::group_by(hosts, |host| host.hardware());
+        kinds.into_iter().map(|(_, alike)| Self { host: alike[0].clone(), nodes: alike.len() as u32 }).collect()
+    }
 }
 
 impl Host {

@@ -23,7 +23,7 @@ pub mod units;
 pub use compare::{Change, Comparison, Fault, Verdict, compare, compare_engines};
 pub use error::Error;
 pub use export::{Format, LeftOut, export, left_out};
-pub use host::Host;
+pub use host::{Host, HostKind};
 pub use measurement::{EntityShare, Measurement, RankShare};
 pub use record::{Origin, Record, Setup};
 pub use results::Results;

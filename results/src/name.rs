@@ -6,7 +6,7 @@ use crate::Setup;
 
 impl Setup {
     /// A name that is unique to this set-up and the same in every run of it, such as
-    /// `compute/n_ent=10,s_ent=100/bsp/mpi/ranks=2`.
+    /// `compute/n_ent=10,s_ent=100/bsp/mpi/ranks=2`. On several machines it ends in `/nodes=2`.
     pub fn name(&self) -> String {
         let parts = [
             &self.scenario,
@@ -15,12 +15,44 @@ impl Setup {
             &self.transport,
             &format!("ranks={}", self.ranks),
         ];
-        parts.map(|part| part.replace('%', "%25").replace('/', "%2F")).join("/")
+        let name = parts.map(|part| part.replace('%', "%25").replace('/', "%2F")).join("/");
+        if self.nodes > 1 { format!("{name}/nodes={}{}", self.nodes, self.unevenness()) } else { name }
     }
 
-    /// The parameters that are not at their defaults.
+    /// Such as `(16x3+4)`, unless all machines had as many ranks.
+    fn unevenness(&self) -> String {
+        let mut counts = self.ranks_per_node.clone();
+        counts.sort_by(|one, other| other.cmp(one));
+        let describe = |alike: &[u32]| match alike.len() {
+            1 => alike[0].to_string(),
+            nodes => format!("{}x{nodes}", alike[0]),
+        };
+        let runs: Vec<_> = counts.chunk_by(u32::eq).map(describe).collect();
+        if runs.len() > 1 { format!("({})", runs.join("+")) } else { String::new() }
+    }
+
+    /// How its ranks talked, such as `mpi on 2 nodes`. Rates over different routes are never pooled.
+    pub fn route(&self) -> String {
+        format!("{}{}", self.transport, self.on_nodes())
+    }
+
+    /// Empty for one machine.
+    pub(crate) fn on_nodes(&self) -> String {
+        if self.nodes > 1 { format!(" on {} nodes{}", self.nodes, self.unevenness()) } else { String::new() }
+    }
+
+    /// The parameters that are not at their defaults. Under weak scaling it is the same for all rank counts.
     pub(crate) fn point(&self, separator: &str) -> String {
-        self.named_by.iter().map(|key| format!("{key}={}", self.parameter(key))).collect::<Vec<_>>().join(separator)
+        self.named_by.iter().map(|key| format!("{key}={}", self.as_given(key))).collect::<Vec<_>>().join(separator)
+    }
+
+    /// A parameter's formula under weak scaling, or else its value.
+    pub(crate) fn as_given(&self, key: &str) -> String {
+        self.weak_scaling.get(key).map_or_else(|| self.parameter(key), plain)
+    }
+
+    pub(crate) fn is_weak(&self) -> bool {
+        !self.weak_scaling.is_empty()
     }
 
     pub(crate) fn parameter(&self, key: &str) -> String {

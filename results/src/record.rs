@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{Error, Host, Measurement};
+use crate::{Error, Host, HostKind, Measurement};
 
 /// The version of the record format that this release writes, and the newest that it reads.
 const FORMAT_VERSION: u32 = 1;
@@ -60,6 +60,15 @@ pub struct Setup {
     pub ranks: u32,
     /// The flags of `lapdes run` that were not at their defaults, such as `queue`.
     pub options: BTreeMap<String, String>,
+    /// On how many machines. Release 0.1 did not say; its records have 0, and count as from one.
+    #[serde(default)]
+    pub nodes: u32,
+    /// How many of the ranks each of them had, the root's first.
+    #[serde(default)]
+    pub ranks_per_node: Vec<u32>,
+    /// If the size grows with the ranks, the formulas that gave its parameters.
+    #[serde(default, skip_serializing_if = "Map::is_empty")]
+    pub weak_scaling: Map<String, Value>,
 }
 
 /// Where a record comes from.
@@ -78,8 +87,11 @@ pub struct Origin {
     pub profile: String,
     /// The MPI library, if the run used one.
     pub mpi_library: Option<String>,
-    /// The machine.
+    /// The root's machine.
     pub host: Host,
+    /// Each kind of machine that the ranks ran on.
+    #[serde(default)]
+    pub hosts: Vec<HostKind>,
     /// The user's name for this build, such as a commit.
     #[serde(default)]
     pub label: Option<String>,
@@ -90,6 +102,13 @@ impl Origin {
     pub fn build(&self) -> String {
         let label = self.label.as_ref().map_or(String::new(), |label| format!(", label {label}"));
         format!("lapdes {} ({}, {}{label})", self.version, self.profile, self.compiler)
+    }
+
+    /// What matters for speed about its machines, in a line.
+    pub fn hardware(&self) -> String {
+        let mut kinds: Vec<_> = self.hosts.iter().map(|kind| kind.host.hardware()).collect();
+        kinds.sort();
+        if kinds.len() > 1 { kinds.join(" beside ") } else { self.host.hardware() }
     }
 
     pub(crate) fn is_debug(&self) -> bool {

@@ -87,7 +87,7 @@ impl Repeats {
                         remark = Some(format!("a repeat failed, and --resume ran it again: {reason}"));
                     }
                     runs.push(run);
-                    hardware.push(record.origin.host.hardware());
+                    hardware.push(record.origin.hardware());
                 }
             }
         }

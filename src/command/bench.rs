@@ -2,11 +2,12 @@
 
 use std::ffi::OsString;
 
-use lapdes_harness::{Failure, Outcome, Registry, read_results};
+use lapdes_harness::{Cluster, Failure, Outcome, Registry, read_results};
 use lapdes_results::{Format, export};
 
 use super::suite;
 use crate::console::write_out;
+use crate::options::refuse_launcher;
 use crate::progress::Terminal;
 
 /// `arguments` are the process's: those of `suite`, and then `--bench`. `parse` reads a command line.
@@ -31,7 +32,8 @@ pub fn run(
         args.scenarios = registry.scenario_names().map(str::to_owned).collect();
     }
 
-    let ended = suite::execute(&args, registry, terminal);
+    refuse_launcher("cargo bench")?;
+    let ended = suite::execute(&args, registry, terminal, &mut Cluster::local(registry, terminal));
     if let Some(path) = args.out.filter(|path| path.is_file()) {
         write_out(format_args!("{}", export(&[read_results(&path, terminal)?], Format::Markdown)?));
     }

@@ -1,6 +1,6 @@
 use lapdes_benchmark::ModelKind;
 use lapdes_engines::available_memory;
-use lapdes_harness::{Method, Outcome, Registry, Site, hindrances};
+use lapdes_harness::{Method, Outcome, Registry, Site, hindrances, local_cores};
 use lapdes_results::units::{bytes, count, percent, plural, significant};
 use serde_json::json;
 
@@ -23,14 +23,14 @@ pub struct Args {
 
 pub fn run(args: &Args, registry: &Registry) -> Outcome {
     let scenario = args.scenario.load(registry)?;
-    let workload = scenario.workload()?;
     let site = Site::new(args.ranks.ranks.unwrap_or(1), args.ranks.transport);
+    let workload = scenario.point()?.workload_on(site.ranks)?;
     let method = Method::new(args.engine.as_deref().unwrap_or(default_engine(site.ranks).name()));
     let expected = workload.expectation();
     let memory = expected.memory_bytes(&method.options(), site.ranks, site.is_mpi());
     // With one rank the cap is trivially 1, so show what the skew alone allows.
     let cap = expected.speedup_cap(args.ranks.ranks.filter(|&ranks| ranks > 1).unwrap_or(u32::MAX));
-    let hindrances = hindrances(&workload, &method, site.ranks, None);
+    let hindrances = hindrances(&workload, &method, site.ranks, local_cores(site), None);
     let has_counts = workload.model() != ModelKind::Custom;
     if args.json {
         let known = |count: f64| has_counts.then_some(count);

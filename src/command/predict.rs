@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use lapdes_benchmark::{RunOptions, Workload};
+use lapdes_benchmark::{RunOptions, Scenario, Workload};
 use lapdes_engines::{EngineKind, Placement};
 use lapdes_harness::{Cluster, Failure, Outcome, Registry, Site, TransportKind};
 use lapdes_instrument::Trace;
@@ -79,7 +79,7 @@ pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
         check_memory(&ranks, [trace.entities().into(), events, events], 40.0 * events)?;
         Forecast::new(Subject::Trace(&trace), &ranks, args.placement, &target)?
     } else {
-        let workload = registry.scenario(subject, &args.settings)?.workload()?;
+        let workload = workload_of_one_size(&registry.scenario(subject, &args.settings)?)?;
         check_workload_memory(&workload, &ranks)?;
         warn_if_unoptimised();
         Forecast::new(Subject::Workload(&workload), &ranks, args.placement, &target)?
@@ -106,6 +106,17 @@ fn machine(args: &Args, mut cluster: Cluster<'_>) -> Outcome<Machine> {
     let crowding = if oversubscribed { ", which share one core" } else { "" };
     tell!("note: using a quick probe of two threads{crowding}; `lapdes probe` makes a better machine file");
     Ok(Machine::with_costs("this machine", costs))
+}
+
+fn workload_of_one_size(scenario: &Scenario) -> Outcome<Workload> {
+    let point = scenario.point()?;
+    let formulas = point.weak_scaling();
+    let Some((key, _)) = formulas.iter().find(|(_, formula)| formula.to_string().contains("ranks")) else {
+        return Ok(point.workload);
+    };
+    Err(Failure::BadInput(format!(
+        "`{key}` grows with the ranks, but `predict` spreads one size over them; fix it with --set"
+    )))
 }
 
 fn check_workload_memory(workload: &Workload, ranks: &[u32]) -> Outcome {

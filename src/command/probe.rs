@@ -25,14 +25,14 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, mut cluster: Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
     let out = Output::prepare(Some(&args.out), args.machine.as_slice())?;
     if args.ranks.ranks == Some(1) {
         return Err(Failure::BadInput("probing takes two ranks or more".into()));
     }
     let (costs, description) = match &args.machine {
         Some(path) => simulate(&Machine::load(path)?, args.ranks.ranks.unwrap_or(2))?,
-        None => measure(&args.ranks, &mut cluster)?,
+        None => measure(&args.ranks, cluster)?,
     };
     out.write_with(|| {
         Ok(costs.to_machine_file(&args.out.file_stem().unwrap_or_default().to_string_lossy(), &description))

@@ -52,7 +52,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, registry: &Registry, mut cluster: Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outcome {
     let prepare = |path: &Option<PathBuf>| Output::prepare(path.as_deref(), &[Path::new(&args.program), &args.machine]);
     let (page, tasks) = (prepare(&args.report)?, prepare(&args.record)?);
     let trace = prepare(&args.trace)?.for_worker()?;

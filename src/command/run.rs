@@ -1,9 +1,9 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use lapdes_harness::{Cluster, Failure, Outcome, Registry, ResultFile, RunJob, Site, hindrances, origin, verify};
+use lapdes_harness::{Cluster, Failure, Outcome, Registry, ResultFile, RunJob, Site, hindrances, verify};
 use lapdes_results::units::seconds;
-use lapdes_results::{Measurement, Record};
+use lapdes_results::{Measurement, Record, Setup};
 
 use super::run_summary;
 use crate::console::{warn_if_unoptimised, write_out, yield_stdout_to};
@@ -48,11 +48,12 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, mut cluster: Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
     let scenario = args.scenario.load(registry)?;
     let site = cluster.site(args.ranks.ranks, args.ranks.transport)?;
     let engine = args.engine.as_deref().unwrap_or(default_engine(site.ranks).name());
-    let mut job = RunJob::new(scenario.workload()?, args.tuning.method_for_only(engine)?);
+    let point = scenario.point()?;
+    let mut job = RunJob::new(point.workload_on(site.ranks)?, args.tuning.method_for_only(engine)?);
     job.method.per_entity = args.per_entity;
     cluster.admit(&job, site, args.repeat)?;
     if args.verify {
@@ -71,34 +72,36 @@ pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, mut cluster: C
     cluster.limit_time(args.time_limit);
     warn_if_unoptimised();
 
-    let mut repeats = Repeats { args, scenario: scenario.name(), job: &job, site, out, records: Vec::new() };
-    repeats.run_all(&mut cluster)?;
+    let setup = job.setup(scenario.name(), &point, site);
+    let mut repeats = Repeats { args, cluster, setup, job: &job, site, out, records: Vec::new() };
+    repeats.run_all()?;
     trace.finish()?;
     repeats.print();
     Ok(())
 }
 
-struct Repeats<'a> {
+struct Repeats<'a, 'c> {
     args: &'a Args,
-    scenario: &'a str,
+    cluster: &'a mut Cluster<'c>,
+    setup: Setup,
     job: &'a RunJob,
     site: Site,
     out: Option<ResultFile>,
     records: Vec<Record>,
 }
 
-impl Repeats<'_> {
+impl Repeats<'_, '_> {
     /// Stops at the first that fails or is wrong.
-    fn run_all(&mut self, cluster: &mut Cluster<'_>) -> Outcome {
+    fn run_all(&mut self) -> Outcome {
         let mut reference = None;
         for _ in 0..self.args.repeat {
-            let mut run = match cluster.run(self.job, self.site) {
+            let mut run = match self.cluster.run(self.job, self.site) {
                 Ok((run, _)) => run,
                 Err(failure) => return self.store_failure(&failure).and(Err(failure)),
             };
             // After the first run, so that the time limit ends a workload that is too long for either.
             if self.args.verify && reference.is_none() {
-                match cluster.reference(&self.job.workload) {
+                match self.cluster.reference(&self.job.workload) {
                     Ok(answer) => reference = Some(answer),
                     Err(failure) => {
                         self.store(Ok(run))?;
@@ -132,8 +135,7 @@ impl Repeats<'_> {
     }
 
     fn store(&mut self, outcome: Result<Measurement, String>) -> Outcome {
-        let setup = self.job.setup(self.scenario, self.site);
-        let mut record = Record::new(setup, outcome, origin(self.site, self.args.label.as_deref()));
+        let mut record = self.cluster.record(self.setup.clone(), outcome, self.site, self.args.label.as_deref());
         record.failed = record.outcome.is_err();
         let stored = self.out.as_mut().map_or(Ok(()), |out| out.append(&record));
         if stored.is_err() {
@@ -145,7 +147,8 @@ impl Repeats<'_> {
 
     fn print(&self) {
         let Some((setup, run, spread)) = run_summary::median(&self.records) else { return };
-        let hindrances = hindrances(&self.job.workload, &self.job.method, self.site.ranks, Some(run));
+        let cores = self.cluster.cores(self.site);
+        let hindrances = hindrances(&self.job.workload, &self.job.method, self.site.ranks, cores, Some(run));
         if self.args.json {
             self.print_json();
             hindrances.iter().for_each(|found| tell!("note: held back by {}: {}", found.cause, found.advice));

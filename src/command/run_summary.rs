@@ -55,7 +55,6 @@ fn print_entities(run: &Measurement) {
 
 fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
     let text = |value: &Option<String>| value.clone().unwrap_or_default();
-    let whole = |value: Option<u64>| value.unwrap_or(0) as f64;
     let crowding = if run.oversubscribed { ", oversubscribed" } else { "" };
     let verdict = if run.verified == Some(true) { ", verified against a sequential run" } else { "" };
     let operations = run.ops.map_or(String::new(), |ops| format!(", with {} operations", count(ops as f64)));
@@ -67,8 +66,8 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
         ("events", format!("{}{operations}", count(run.events as f64))),
         ("time", format!("{to_run} to run, {to_set_up} to set up{}", with_setup.unwrap_or_default())),
         ("engine", format!("{}{}{}", setup.engine, part(&run.queue, "queue"), part(&run.kernel, "kernel"))),
-        ("transport", format!("{}, {}{crowding}", setup.transport, plural(setup.ranks, "rank"))),
-        ("peak memory", bytes(whole(run.peak_memory_bytes))),
+        ("transport", format!("{}, {}{crowding}", setup.route(), plural(setup.ranks, "rank"))),
+        ("peak memory", run.peak_memory_bytes.map_or("unknown".to_owned(), |peak| bytes(peak as f64))),
         ("digest", format!("{}{verdict}", text(&run.digest))),
     ];
     if setup.ranks > 1 {

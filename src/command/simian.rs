@@ -38,7 +38,7 @@ pub struct Args {
     arguments: Vec<String>,
 }
 
-pub fn run(args: &Args, mut cluster: Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
     let mut scenario = Scenario::parse("[parameters]\nrules = 'simian'", "arguments")?;
     // The scripts take any word but "true" for false, and ignore minDelay.
     for (key, value) in KEYS.into_iter().zip(&args.arguments).filter(|(key, _)| *key != "minDelay") {

@@ -11,7 +11,7 @@ use lapdes_results::units::{plural, seconds};
 
 use crate::built_in;
 use crate::console::{warn_if_unoptimised, yield_stdout_to};
-use crate::options::{TuningArgs, choice, count, label, refuse_launcher, time_limit};
+use crate::options::{TuningArgs, choice, count, label, time_limit};
 use crate::progress::Terminal;
 
 #[derive(clap::Args)]
@@ -22,7 +22,7 @@ pub struct Args {
     /// This program's engines to run [default: all]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     engines: Vec<String>,
-    /// Rank counts for every scenario [default: each scenario's own]
+    /// Rank counts for every scenario [default: each scenario's own; in a cluster's job, up to its size]
     #[arg(long, value_name = "1,2", value_delimiter = ',', value_parser = count)]
     ranks: Vec<u32>,
     /// How ranks talk [default: mpi if this build has it, else threads]
@@ -51,6 +51,9 @@ pub struct Args {
     /// Fail a run that takes longer, with its start and set-up
     #[arg(long, value_name = "SECONDS", value_parser = time_limit)]
     time_limit: Option<Duration>,
+    /// Hold runs only against each other, where the sequential reference would take too long; none is then verified
+    #[arg(long)]
+    no_reference: bool,
     /// Count the repeats that the file already has, and run only the rest
     #[arg(long)]
     resume: bool,
@@ -59,8 +62,8 @@ pub struct Args {
     dry_run: bool,
 }
 
-pub fn run(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
-    let (Some(tally), Some(path)) = (execute(args, registry, terminal)?, &args.out) else { return Ok(()) };
+pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
+    let (Some(tally), Some(path)) = (execute(args, registry, terminal, cluster)?, &args.out) else { return Ok(()) };
     let done = if tally.runs > 0 { "Done" } else { "Nothing was left to run" };
     let skipped =
         if tally.skipped > 0 { format!(", with {} skipped", plural(tally.skipped, "point")) } else { String::new() };
@@ -70,9 +73,12 @@ pub fn run(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
 }
 
 /// `None` after a dry run.
-pub fn execute(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome<Option<Tally>> {
-    refuse_launcher("suite")?;
-    let mut cluster = Cluster::local(registry, terminal);
+pub fn execute(
+    args: &Args,
+    registry: &Registry,
+    terminal: &Terminal,
+    cluster: &mut Cluster<'_>,
+) -> Outcome<Option<Tally>> {
     cluster.limit_time(args.time_limit);
     let mut plan = Plan::new(&options(args, registry)?, cluster)?;
     let Some(path) = args.out.as_ref().filter(|_| !args.dry_run) else {
@@ -118,6 +124,7 @@ fn options(args: &Args, registry: &Registry) -> Outcome<SuiteOptions> {
     options.ranks.clone_from(&args.ranks);
     options.transport = args.transport;
     options.repeat = args.repeat;
+    options.without_reference = args.no_reference;
     options.label.clone_from(&args.label);
     let is_wanted = |engine: &&&str| args.engines.is_empty() || args.engines.iter().any(|wanted| wanted == *engine);
     let engines = registry.engines().iter().filter(is_wanted);

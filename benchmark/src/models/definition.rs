@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use lapdes_engines::Time;
+use lapdes_engines::{EntityId, Time};
 use lapdes_files::{InputError, Table};
 use serde::Serialize;
 
@@ -23,6 +23,14 @@ pub trait Definition: Clone + Debug + Serialize {
     fn lookahead(&self) -> f64;
     fn end_time(&self) -> Time;
     fn expectation(&self) -> Expectation;
+
+    /// The bytes that go wherever an entity is placed. By default, all entities have alike.
+    fn memory_of_entities(&self) -> Box<dyn Fn(EntityId) -> f64> {
+        let expected = self.expectation();
+        let each = expected.entity_bytes + expected.pending_events * expected.event_bytes / expected.entities;
+        Box::new(move |_| each)
+    }
+
     fn model(self, kernel: Kernel, per_entity: bool) -> Self::Model;
 }
 

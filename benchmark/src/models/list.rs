@@ -3,7 +3,7 @@
 macro_rules! built_in_models {
     ($($(#[$meta:meta])* $variant:ident = $name:literal => $definition:ty,)+) => {
         use definition::Definition;
-        use lapdes_engines::{Time, UnknownName};
+        use lapdes_engines::{EntityId, Time, UnknownName};
         use lapdes_files::{InputError, Table};
 
         use crate::{Expectation, Kernel, ModelConsumer};
@@ -97,6 +97,12 @@ macro_rules! built_in_models {
             pub fn expectation(&self) -> Expectation {
                 match self {
                     $(Self::$variant(parameters) => parameters.expectation(),)+
+                }
+            }
+
+            pub fn memory_of_entities(&self) -> Box<dyn Fn(EntityId) -> f64> {
+                match self {
+                    $(Self::$variant(parameters) => parameters.memory_of_entities(),)+
                 }
             }
 

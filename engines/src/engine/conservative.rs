@@ -87,7 +87,7 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
             unannounced = 0;
         } else {
             link.report_progress(safe)?;
-            let from = link.receive(&mut message)?;
+            let from = link.receive_awaiting(&mut message, &|| protocol.minimum.awaited())?;
             protocol.accept(from, &message, &mut queue);
         }
     }
@@ -175,7 +175,7 @@ impl<'a> Protocol<'a> {
         if marking {
             self.outboxes.earliest.fill(Time::NEVER);
             self.sent_before_marker = sent;
-            self.count(marker);
+            self.count(link.rank(), marker);
         }
         Ok(())
     }
@@ -184,11 +184,11 @@ impl<'a> Protocol<'a> {
         let (events, trailer) = split_trailer::<Trailer>(message);
         enqueue(events, queue);
         self.promises[from.index()] = trailer.promise;
-        self.count(trailer.marker);
+        self.count(from, trailer.marker);
     }
 
-    fn count(&mut self, marker: Marker) {
-        if let Some(least) = self.minimum.count(marker) {
+    fn count(&mut self, from: Rank, marker: Marker) {
+        if let Some(least) = self.minimum.count(from, marker) {
             self.pending_elsewhere = { least.elsewhere }.time();
             self.sent_before_marker = Time::NEVER;
             self.finished = { least.everywhere } == Key::NEVER;

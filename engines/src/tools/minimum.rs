@@ -3,6 +3,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::Rank;
 use crate::event::Key;
 
 /// One rank's word in a round of a [`GlobalMinimum`].
@@ -29,7 +30,8 @@ impl Marker {
 /// and each pending event is counted by its holder or by its sender. The least marker of a round is thus
 /// a lower bound on all that is handled from then on.
 pub struct GlobalMinimum {
-    ranks: u32,
+    /// The round of each rank's latest marker.
+    heard: Vec<u64>,
     marked: u64,
     completed: u64,
     /// By the round's parity: a peer can be one round ahead, but not two.
@@ -39,7 +41,7 @@ pub struct GlobalMinimum {
 impl GlobalMinimum {
     /// For one of so many ranks.
     pub fn new(ranks: u32) -> Self {
-        Self { ranks, marked: 0, completed: 0, open: [(0, Marker::NONE); 2] }
+        Self { heard: vec![0; ranks as usize], marked: 0, completed: 0, open: [(0, Marker::NONE); 2] }
     }
 
     /// The rounds completed.
@@ -58,16 +60,23 @@ impl GlobalMinimum {
         Marker { everywhere, elsewhere, round: self.marked }
     }
 
+    /// The ranks whose markers the open round lacks.
+    pub fn awaited(&self) -> Vec<Rank> {
+        let ranks = (0..).map(Rank).zip(&self.heard);
+        ranks.filter(|(_, round)| **round < self.marked).map(|(rank, _)| rank).collect()
+    }
+
     /// Counts a marker. If it completes a round, returns the round's minima.
-    pub fn count(&mut self, marker: Marker) -> Option<Marker> {
+    pub fn count(&mut self, from: Rank, marker: Marker) -> Option<Marker> {
         if marker.round == 0 {
             return None;
         }
+        self.heard[from.index()] = marker.round;
         let (count, least) = &mut self.open[(marker.round % 2) as usize];
         *count += 1;
         least.everywhere = { least.everywhere }.min(marker.everywhere);
         least.elsewhere = { least.elsewhere }.min(marker.elsewhere);
-        if *count < self.ranks {
+        if (*count as usize) < self.heard.len() {
             return None;
         }
         *count = 0;

@@ -1,5 +1,7 @@
 //! Tells from the environment whether a launcher started this process.
 
+use crate::allocation::{Variables, count, environment};
+
 /// A launcher's claim to have started this process as one of several.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -15,23 +17,25 @@ pub struct Launch {
 impl Launch {
     /// `None` in an ordinary shell, also inside a Slurm allocation.
     pub fn detect() -> Option<Self> {
-        Self::from_variables(&|name| std::env::var(name).ok())
+        Self::from_variables(&environment, &is_shell)
     }
 
-    fn from_variables(variable: &dyn Fn(&str) -> Option<String>) -> Option<Self> {
-        let count = |name: &str| variable(name).and_then(|text| text.trim().parse::<u32>().ok());
+    fn from_variables(variable: Variables<'_>, is_shell: &dyn Fn(u32) -> Option<bool>) -> Option<Self> {
+        let count = |name| count(variable, name);
         let launch = |launcher, processes, connected| Some(Self { launcher, processes, connected });
-        let connected = ["PMIX_RANK", "PMI_RANK", "PMI_FD", "PMI_PORT", "PMI_CONTROL_PORT"]
+        let connected = ["PMIX_RANK", "PMI_RANK", "PMI_FD", "PMI_PORT", "PMI_CONTROL_PORT", "PALS_RANKID"]
             .iter()
             .any(|name| variable(name).is_some());
         // A batch script has SLURM_NTASKS too, but only srun's steps have their own count.
         let step_tasks = count("SLURM_STEP_NUM_TASKS");
+        // Every step that is started from an interactive shell inherits its port, so that alone says little.
+        let is_in_shell =
+            || variable("SLURM_PTY_PORT").is_some() && count("SLURM_TASK_PID").and_then(is_shell).unwrap_or(!connected);
         if let Some(processes) = count("OMPI_COMM_WORLD_SIZE") {
             launch("Open MPI's mpiexec", Some(processes), true)
         } else if variable("MPI_LOCALNRANKS").is_some() {
             launch("MPICH's mpiexec", count("PMI_SIZE"), true)
-        } else if step_tasks == Some(1) || variable("SLURM_PTY_PORT").is_some() {
-            // A shell opened with srun.
+        } else if step_tasks == Some(1) || is_in_shell() {
             None
         } else if step_tasks.is_some() {
             launch("srun", step_tasks, connected)
@@ -43,13 +47,26 @@ impl Launch {
     }
 }
 
+/// Whether the process that Slurm started is an interactive shell, in which a user then started this one.
+/// Slurm gives a terminal only to such a task.
+fn is_shell(task: u32) -> Option<bool> {
+    const TERMINAL_FIELD: usize = 4;
+    let stat = std::fs::read_to_string(format!("/proc/{task}/stat")).ok()?;
+    // The fields follow the name, which may itself hold brackets and spaces.
+    let terminal = stat.rsplit_once(')')?.1.split_whitespace().nth(TERMINAL_FIELD)?;
+    Some(terminal != "0" && task != std::process::id())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::allocation::only;
+
+    const SHELL: &str = "100";
 
     fn detect(variables: &[(&str, &str)]) -> Option<(Option<u32>, bool)> {
-        let lookup = |name: &str| variables.iter().find(|(key, _)| *key == name).map(|(_, value)| value.to_string());
-        Launch::from_variables(&lookup).map(|launch| (launch.processes, launch.connected))
+        let is_shell = |task: u32| Some(task.to_string() == SHELL);
+        Launch::from_variables(&only(variables), &is_shell).map(|launch| (launch.processes, launch.connected))
     }
 
     #[test]
@@ -58,6 +75,16 @@ mod tests {
         assert_eq!(detect(&[("SLURM_JOB_ID", "7"), ("SLURM_NTASKS", "8"), ("SLURM_PROCID", "0")]), None);
         assert_eq!(detect(&[("SLURM_STEP_NUM_TASKS", "1"), ("PMIX_RANK", "0")]), None);
         assert_eq!(detect(&[("SLURM_STEP_NUM_TASKS", "8"), ("SLURM_PTY_PORT", "4000")]), None);
+    }
+
+    #[test]
+    fn a_step_that_inherits_a_shells_port_is_a_launch() {
+        let step = [("SLURM_STEP_NUM_TASKS", "8"), ("SLURM_PTY_PORT", "4000")];
+        let with = |more: &[(&str, &str)]| detect(&[&step, more].concat());
+        assert_eq!(with(&[("PMIX_RANK", "0")]), Some((Some(8), true)));
+        assert_eq!(with(&[("PMIX_RANK", "0"), ("SLURM_TASK_PID", "200")]), Some((Some(8), true)));
+        assert_eq!(with(&[("SLURM_TASK_PID", "200")]), Some((Some(8), false)));
+        assert_eq!(with(&[("PMIX_RANK", "0"), ("SLURM_TASK_PID", SHELL)]), None);
     }
 
     #[test]

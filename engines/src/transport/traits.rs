@@ -69,4 +69,14 @@ pub trait Transport {
     fn shares_memory(&self) -> bool {
         false
     }
+
+    /// This rank's number among those that may use the same cores, which picks the core that it starts on.
+    fn place_on_cores(&self) -> u32 {
+        self.rank().0
+    }
+
+    /// The name of the machine that `rank` runs on, if ranks can be on several.
+    fn host_of(&self, _rank: Rank) -> Option<&str> {
+        None
+    }
 }

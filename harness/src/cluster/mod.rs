@@ -2,26 +2,31 @@
 //!
 //! Started from a shell, lapdes runs each job in fresh worker processes, so that peak memory belongs
 //! to that job alone and a crash can be explained. Started by a launcher, it joins that MPI job: the
-//! root runs the command, and the other ranks do the jobs that it sends them.
+//! root runs the command, and the other ranks do the jobs that it sends them, or sleep.
 
+mod admit;
 #[cfg(feature = "mpi")]
-mod joined;
+mod member;
+#[cfg(feature = "mpi")]
+mod root;
 mod spawn;
 
+use std::collections::HashMap;
 use std::time::Duration;
 
-#[cfg(feature = "mpi")]
-pub(crate) use joined::Root;
-use lapdes_benchmark::{Kernel, ModelKind, Ranks, Totals, Workload};
-use lapdes_engines::{Launch, available_memory};
+use lapdes_benchmark::{Ranks, Totals, Workload};
+use lapdes_engines::{Allocation, Launch, available_cores};
 use lapdes_predict::{BspCosts, Replayed};
-use lapdes_results::Measurement;
+use lapdes_results::{Measurement, Record, Setup};
+#[cfg(feature = "mpi")]
+pub(crate) use root::Root;
 use spawn::Spawn;
 
 use crate::job::{Job, ProbeJob, ReferenceJob, Task, decode};
+use crate::machines::Machines;
+use crate::origin::origin;
 use crate::request::Request;
-use crate::site::check_room;
-use crate::{Failure, Listener, Outcome, Registry, ReplayJob, RunJob, Site, TransportKind, check_memory, own_program};
+use crate::{Failure, Listener, Outcome, Registry, ReplayJob, RunJob, Site, TransportKind, own_program};
 
 const HOW_TO_GET_MPI: &str = "for MPI, install Open MPI or MPICH and libclang, and build with `--features mpi`";
 /// Beyond this, one machine spends its time and memory on the ranks themselves.
@@ -33,6 +38,8 @@ pub struct Cluster<'a> {
     pub(crate) listener: &'a dyn Listener,
     #[cfg(feature = "mpi")]
     joined: Option<Root<'a>>,
+    /// By rank count, where the MPI jobs that this process starts are placed.
+    surveyed: HashMap<u32, Machines>,
     pub(crate) time_limit: Option<Duration>,
     /// A suite tells its own progress, and not that of each run.
     pub(crate) tells_progress: bool,
@@ -46,6 +53,7 @@ impl<'a> Cluster<'a> {
             listener,
             #[cfg(feature = "mpi")]
             joined: None,
+            surveyed: HashMap::new(),
             time_limit: None,
             tells_progress: true,
         }
@@ -56,24 +64,90 @@ impl<'a> Cluster<'a> {
     ///
     /// # Errors
     /// Those of `command`, or if a launcher's processes cannot find each other.
-    pub fn lead(registry: &'a Registry, listener: &'a dyn Listener, command: impl FnOnce(Self) -> Outcome) -> Outcome {
-        let local = Self::local(registry, listener);
+    pub fn lead(
+        registry: &'a Registry,
+        listener: &'a dyn Listener,
+        command: impl FnOnce(&mut Self) -> Outcome,
+    ) -> Outcome {
+        let mut local = Self::local(registry, listener);
         match Launch::detect() {
             #[cfg(feature = "mpi")]
-            Some(_) => Root::lead(registry, listener, |root| command(Self { joined: Some(root), ..local })),
+            Some(_) => {
+                local.joined = Root::join(registry, listener)?;
+                let outcome = if local.joined.is_some() { command(&mut local) } else { Ok(()) };
+                local.joined.into_iter().for_each(|root| root.leave(&outcome));
+                outcome
+            }
             #[cfg(not(feature = "mpi"))]
             Some(launch) if launch.processes != Some(1) => Err(Failure::BadInput(format!(
                 "{} started several copies of a lapdes that was built without MPI, so each would be rank 0 of 1; \
                  {HOW_TO_GET_MPI}",
                 launch.launcher
             ))),
-            _ => command(local),
+            _ => command(&mut local),
         }
     }
 
     /// Whether a launcher chose the ranks.
     pub fn is_launched(&self) -> bool {
-        cfg!(feature = "mpi") && Launch::detect().is_some()
+        self.job().is_some()
+    }
+
+    /// The machines of the launcher's job that this process leads.
+    fn job(&self) -> Option<&Machines> {
+        #[cfg(feature = "mpi")]
+        return self.joined.as_ref().map(Root::machines);
+        #[cfg(not(feature = "mpi"))]
+        None
+    }
+
+    /// How many ranks a launcher has started, or else Slurm has granted for `transport`.
+    pub(crate) fn job_size(&self, transport: Option<TransportKind>) -> Option<u32> {
+        let granted = || Some(Allocation::detect()?.ranks).filter(|&ranks| ranks > 1);
+        self.job().map(Machines::ranks).or_else(|| granted().filter(|&ranks| Site::new(ranks, transport).is_mpi()))
+    }
+
+    /// Whether some rank never came back from a failed run, so that no other can be made.
+    pub(crate) fn is_stuck(&self) -> bool {
+        #[cfg(feature = "mpi")]
+        return self.joined.as_ref().is_some_and(|root| root.is_stuck);
+        #[cfg(not(feature = "mpi"))]
+        false
+    }
+
+    /// The cores that the ranks of `site` have between them.
+    pub fn cores(&self, site: Site) -> u32 {
+        self.job().filter(|_| site.is_mpi()).map_or_else(|| local_cores(site), Machines::cores)
+    }
+
+    /// Where the ranks of `site` are, or will be. If they may be elsewhere, they are started once to find out.
+    pub(crate) fn machines(&mut self, site: Site) -> Outcome<Machines> {
+        let is_known = self.is_launched() || self.surveyed.contains_key(&site.ranks);
+        if site.is_mpi() && !is_known && may_leave_this_machine() {
+            self.spawn(&Request::Survey(site), site, None)?;
+        }
+        Ok(self.known_machines(site))
+    }
+
+    /// The record of a run at `site` that has just ended, with the machines that it ran on.
+    pub fn record(
+        &self,
+        mut setup: Setup,
+        outcome: Result<Measurement, String>,
+        site: Site,
+        label: Option<&str>,
+    ) -> Record {
+        let mut origin = origin(site, label);
+        let machines = self.known_machines(site);
+        machines.note_in_setup(&mut setup);
+        machines.note_in_origin(&mut origin);
+        Record::new(setup, outcome, origin)
+    }
+
+    pub(crate) fn known_machines(&self, site: Site) -> Machines {
+        let launched = self.job().filter(|job| site.ranks <= job.ranks()).map(|job| job.of_first(site.ranks));
+        let surveyed = || self.surveyed.get(&site.ranks).filter(|_| site.is_mpi()).cloned();
+        launched.or_else(surveyed).unwrap_or_else(|| Machines::here(site.ranks))
     }
 
     /// Ends each measured run that takes longer, with its start and set-up, as a failure.
@@ -91,7 +165,7 @@ impl<'a> Cluster<'a> {
             return root.site(ranks, transport);
         }
         let site = Site::new(ranks.unwrap_or(1), transport);
-        if site.ranks > MOST_LOCAL_RANKS {
+        if site.ranks > MOST_LOCAL_RANKS.max(local_cores(site)) {
             return Err(Failure::BadInput(format!(
                 "lapdes starts at most {MOST_LOCAL_RANKS} ranks itself; start more with mpiexec or srun"
             )));
@@ -106,30 +180,13 @@ impl<'a> Cluster<'a> {
         Ok(site)
     }
 
-    /// Refuses what would fail, before anything is started. `repeats` is how many of its measurements
-    /// the caller will hold at once.
-    pub fn admit(&self, job: &RunJob, site: Site, repeats: u32) -> Outcome {
-        self.registry.runner.check(&job.method, job.workload.lookahead(), site.ranks)?;
-        Kernel::new(job.method.kernel)?;
-        if job.method.per_entity && job.workload.model() == ModelKind::Custom {
-            let model = job.workload.model_name();
-            return Err(Failure::BadInput(format!("--per-entity needs a built-in model, and {model} is not one")));
+    /// A site for one run of a suite. Under a launcher, several ranks are the first of its job, and one is a
+    /// fresh process.
+    pub(crate) fn part(&self, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
+        if self.is_launched() {
+            return self.site(None, transport).map(|_| Site::new(ranks, None));
         }
-        let expected = job.workload.expectation();
-        let rows = if job.method.per_entity { expected.entities * f64::from(repeats) } else { 0.0 };
-        let kept = rows * size_of::<lapdes_results::EntityShare>() as f64 * 2.0;
-        let needed = expected.memory_bytes(&job.method.options(), site.ranks, site.is_mpi()) + kept;
-        #[cfg(feature = "mpi")]
-        if let Some(root) = self.joined.as_ref().filter(|_| site.is_mpi()) {
-            return check_room(needed, root.available_memory(), site.ranks);
-        }
-        check_room(needed, available_memory(), site.ranks)
-    }
-
-    /// Refuses a workload whose [`reference`](Self::reference) run cannot fit in one process.
-    pub fn admit_reference(&self, workload: &Workload) -> Outcome {
-        let refusal = |failure| Failure::BadInput(format!("the reference cannot verify it: {failure}"));
-        check_memory(workload.expectation().reference_memory_bytes()).map_err(refusal)
+        self.site(Some(ranks), transport.filter(|_| ranks > 1))
     }
 
     /// Measures a run, in fresh processes unless a launcher started these.
@@ -137,7 +194,14 @@ impl<'a> Cluster<'a> {
     /// # Errors
     /// If a rank fails or is killed, or the time is up.
     pub fn run(&mut self, job: &RunJob, site: Site) -> Outcome<(Measurement, Option<Totals>)> {
-        self.perform(job, site, self.time_limit)
+        #[cfg_attr(not(feature = "mpi"), expect(unused_mut))]
+        let (mut measured, totals) = self.perform(job, site, self.time_limit)?;
+        #[cfg(feature = "mpi")]
+        if site.is_mpi() && self.joined.as_ref().is_some_and(Root::has_stale_peak) {
+            measured.peak_memory_bytes = None;
+            measured.per_rank.iter_mut().for_each(|rank| rank.peak_memory_bytes = None);
+        }
+        Ok((measured, totals))
     }
 
     /// The workload's right answer. The time limit does not apply, for the reference is slow on purpose.
@@ -174,10 +238,28 @@ impl<'a> Cluster<'a> {
         let task = job.clone().into();
         #[cfg(feature = "mpi")]
         if let Some(root) = self.joined.as_mut().filter(|_| site.is_mpi()) {
-            return decode(&root.perform(&task, time_limit)?);
+            return decode(&root.perform(&task, site.ranks, time_limit)?);
         }
-        let spawn = Spawn { site, time_limit, listener: self.listener, tells_progress: self.tells_progress };
-        let request = Request::Perform(Box::new(task), site);
-        decode(&own_program::with_path(|program| spawn.perform(program, &request))?)
+        decode(&self.spawn(&Request::Perform(Box::new(task), site), site, time_limit)?)
     }
+
+    fn spawn(&mut self, request: &Request, site: Site, time_limit: Option<Duration>) -> Outcome<String> {
+        let (listener, tells_progress) = (self.listener, self.tells_progress);
+        let mut spawn = Spawn { site, time_limit, listener, tells_progress, machines: None };
+        let output = own_program::with_path(|program| spawn.perform(program, request));
+        self.surveyed.extend(spawn.machines.map(|machines| (site.ranks, machines)));
+        output
+    }
+}
+
+/// The cores for ranks that this process starts itself: over MPI, those of its whole Slurm job.
+pub fn local_cores(site: Site) -> u32 {
+    Allocation::detect().filter(|_| site.is_mpi()).map_or_else(available_cores, |allocation| allocation.cores)
+}
+
+fn may_leave_this_machine() -> bool {
+    #[cfg(feature = "mpi")]
+    return lapdes_engines::MpiLauncher::may_leave_this_machine();
+    #[cfg(not(feature = "mpi"))]
+    false
 }

@@ -6,18 +6,25 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
-use lapdes_engines::bind_to_parent;
+use lapdes_engines::{Allocation, bind_to_parent};
 
 use crate::failure::time_is_up;
 use crate::guard::{GRACE, ask_to_end};
-use crate::request::{OUTPUT_LINE, PROGRESS_LINE, Request};
+use crate::job::decode;
+use crate::machines::Machines;
+use crate::request::{MACHINES_LINE, OUTPUT_LINE, PROGRESS_LINE, Request};
 use crate::{Failure, Listener, Outcome, Site};
+
+/// At a job's wall time Slurm signals the workers first. This process must get its own signal before it blames them.
+const TIME_FOR_SLURMS_SIGNAL: Duration = Duration::from_secs(3);
 
 pub struct Spawn<'a> {
     pub site: Site,
     pub time_limit: Option<Duration>,
     pub listener: &'a dyn Listener,
     pub tells_progress: bool,
+    /// Where MPI workers said that they were.
+    pub machines: Option<Machines>,
 }
 
 fn trouble(error: io::Error) -> Failure {
@@ -25,7 +32,7 @@ fn trouble(error: io::Error) -> Failure {
 }
 
 impl Spawn<'_> {
-    pub fn perform(&self, program: &Path, request: &Request) -> Outcome<String> {
+    pub fn perform(&mut self, program: &Path, request: &Request) -> Outcome<String> {
         let mut command = self.command(program)?;
         command.args(request.arguments()?).stdin(Stdio::null()).stdout(Stdio::piped());
         let mut child = command.spawn().map_err(trouble)?;
@@ -38,6 +45,9 @@ impl Spawn<'_> {
             stop(&mut child, &lines);
         }
         let status = child.wait().map_err(trouble)?;
+        if !status.success() && Allocation::detect().is_some() {
+            std::thread::sleep(TIME_FOR_SLURMS_SIGNAL);
+        }
         match (output?, status.code()) {
             (Some(output), Some(0)) => Ok(output),
             (_, Some(2)) => Err(Failure::BadInput("the run was refused".into())),
@@ -47,7 +57,7 @@ impl Spawn<'_> {
     }
 
     /// Until the workers close their stdout, or the time is up.
-    fn listen(&self, lines: &Receiver<String>) -> Outcome<Option<String>> {
+    fn listen(&mut self, lines: &Receiver<String>) -> Outcome<Option<String>> {
         let began = Instant::now();
         let limit = self.time_limit.unwrap_or(Duration::MAX);
         let mut output = None;
@@ -61,6 +71,8 @@ impl Spawn<'_> {
             if line.starts_with(OUTPUT_LINE) {
                 line.drain(..OUTPUT_LINE.len());
                 output = Some(line);
+            } else if let Some(machines) = line.strip_prefix(MACHINES_LINE) {
+                self.machines = Some(decode(machines)?);
             } else if let Some(fraction) = line.strip_prefix(PROGRESS_LINE).and_then(|text| text.trim().parse().ok()) {
                 if self.tells_progress {
                     self.listener.progress(fraction, "");

@@ -104,7 +104,7 @@ impl ReplayJob {
         } else if registry.has_scenario(program) {
             take(&mut rest, &["event_seconds"]);
             allow(&[registry.scenario(program, &[])?.model().keys(), &["event_seconds"]].concat())?;
-            let workload = registry.scenario(program, &rest)?.workload()?;
+            let workload = registry.scenario(program, &rest)?.point()?.workload_on(job.processors)?;
             check_memory(workload_replay_bytes(&workload, job.processors))?;
             let event_seconds = all
                 .number("event_seconds", Range::new(0.0, 1e3))?

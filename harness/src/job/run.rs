@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use lapdes_benchmark::{Kernel, ModelKind, Ranks, Totals, WORKLOAD_VERSION, Workload};
+use lapdes_benchmark::{Kernel, ModelKind, Point, Ranks, Totals, WORKLOAD_VERSION, Workload};
 use lapdes_engines::Report;
 use lapdes_results::{EntityShare, Measurement, RankShare, Setup};
 use serde::{Deserialize, Serialize};
@@ -50,6 +50,11 @@ impl Job for RunJob {
         let end = self.workload.end_time().0;
         end.is_finite().then(|| (self.method.progress.time().0 / end).min(1.0))
     }
+
+    #[cfg(feature = "mpi")]
+    fn cancel(&self) {
+        self.method.progress.cancel();
+    }
 }
 
 impl Job for ReferenceJob {
@@ -67,9 +72,9 @@ impl RunJob {
         Self { workload, method, trace: None, keeps_totals: false }
     }
 
-    /// What its record says was run.
-    pub fn setup(&self, scenario: &str, site: Site) -> Setup {
-        let mut setup = setup(scenario, &self.workload, site.ranks);
+    /// What its record says was run. The workload is that of `point` on the site's ranks.
+    pub fn setup(&self, scenario: &str, point: &Point, site: Site) -> Setup {
+        let mut setup = setup(scenario, point, &self.workload, site.ranks);
         setup.engine.clone_from(&self.method.engine);
         setup.transport = site.transport_name().to_owned();
         setup.options = self.method.changed_flags();
@@ -81,14 +86,17 @@ impl RunJob {
 }
 
 /// The part of a record's set-up that does not depend on the engine.
-pub fn setup(scenario: &str, workload: &Workload, ranks: u32) -> Setup {
+pub fn setup(scenario: &str, point: &Point, workload: &Workload, ranks: u32) -> Setup {
     let mut setup = Setup::default();
     setup.workload = WORKLOAD_VERSION;
     setup.ranks = ranks;
     setup.scenario = scenario.to_owned();
     setup.model = workload.model_name().to_owned();
     setup.parameters = workload.parameters();
-    setup.named_by = workload.distinguishing_keys();
+    setup.weak_scaling = point.weak_scaling();
+    let distinguishing = workload.distinguishing_keys();
+    let is_named = |key: &&String| distinguishing.contains(key) || setup.weak_scaling.contains_key(*key);
+    setup.named_by = setup.parameters.keys().filter(is_named).cloned().collect();
     setup
 }
 

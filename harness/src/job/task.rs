@@ -36,6 +36,13 @@ macro_rules! tasks {
                     $(Self::$variant(job) => job.progress()),*
                 }
             }
+
+            #[cfg(feature = "mpi")]
+            pub fn cancel(&self) {
+                match self {
+                    $(Self::$variant(job) => job.cancel()),*
+                }
+            }
         }
     };
 }

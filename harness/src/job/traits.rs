@@ -14,4 +14,8 @@ pub trait Job: Clone {
     fn progress(&self) -> Option<f64> {
         None
     }
+
+    /// Asks the job, which another thread is performing, to fail.
+    #[cfg(feature = "mpi")]
+    fn cancel(&self) {}
 }

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 use std::time::Instant;
 
 use lapdes_benchmark::{Ranks, RunOptions, Scenario, Workload};
-use lapdes_engines::{EngineKind, available_cores};
+use lapdes_engines::EngineKind;
 
 use crate::Site;
 
@@ -27,10 +27,10 @@ static COSTS: LazyLock<[f64; 2]> = LazyLock::new(|| {
     [time("n_ent = 1000, s_ent = 100") / 2e5, time("n_ent = 10, s_ent = 100, ops_ent = 5e4") / 5e7]
 });
 
-pub fn seconds(workload: &Workload, site: Site) -> f64 {
+pub fn seconds(workload: &Workload, site: Site, cores: u32) -> f64 {
     let (expected, [event, operation]) = (workload.expectation(), *COSTS);
     let work = expected.events * event + (expected.ops + expected.list_elements * FILLING_AN_ELEMENT) * operation;
-    let (ranks, cores) = (f64::from(site.ranks), site.ranks.min(available_cores()));
+    let (ranks, cores) = (f64::from(site.ranks), site.ranks.min(cores));
     let windows = (workload.end_time().0 / workload.lookahead()).min(expected.events / 2.0);
     let messages = windows * ranks * (ranks - 1.0) / f64::from(cores);
     let launch = if site.is_mpi() { MPI_LAUNCH_SECONDS + ranks * MPI_RANK_SECONDS } else { PROCESS_SECONDS };

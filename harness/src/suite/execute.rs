@@ -2,11 +2,14 @@
 //! another engine, so that neither drift nor a slow spell favours any.
 
 use lapdes_benchmark::Workload;
+use lapdes_results::Measurement;
 use lapdes_results::units::count;
-use lapdes_results::{Measurement, Record};
 
+use super::journal::Journal;
 use super::plan::{Entrant, Group, Plan, Status};
-use crate::{Cluster, Outcome, ResultFile, origin, verify};
+use super::standard::Standard;
+use crate::origin::origin;
+use crate::{Cluster, Failure, Outcome, ResultFile, Site};
 
 /// What became of a suite's points.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,16 +27,10 @@ pub struct Tally {
     pub failed: u64,
 }
 
-/// What a group's runs are held against.
-enum Standard {
-    NotYetKnown,
-    Reference(Measurement),
-    /// There is no reference, so runs can only be compared with the first. That verifies none of them.
-    FirstRun(Option<Measurement>),
-}
-
 struct Execution<'a, 'b> {
-    cluster: Cluster<'a>,
+    cluster: &'b mut Cluster<'a>,
+    /// Kept under a launcher.
+    journal: Option<Journal>,
     out: &'b mut ResultFile,
     label: Option<String>,
     estimated_seconds: f64,
@@ -42,20 +39,34 @@ struct Execution<'a, 'b> {
     runs_made: u64,
 }
 
-impl Plan<'_> {
+impl Plan<'_, '_> {
     /// Appends each run's record to `out` as it ends. A point that fails is noted and not repeated, and the
     /// rest go on.
     ///
     /// # Errors
-    /// If a record cannot be stored.
+    /// If a record cannot be stored, or a launcher's ranks do not come back from a failed run.
     pub fn execute(self, out: &mut ResultFile) -> Outcome<Tally> {
         let (estimated_seconds, runs_planned) = (self.estimated_seconds(), self.runs_left());
-        let Plan { cluster, mut groups, repeat, label } = self;
-        let mut execution =
-            Execution { cluster, out, label, estimated_seconds, done_seconds: 0.0, runs_planned, runs_made: 0 };
-        let ended = execution.all_rounds(&mut groups, repeat);
+        let Plan { cluster, mut groups, repeat, label, without_reference, is_resumed, .. } = self;
+        let build = origin(Site::ALONE, label.as_deref()).build();
+        let journal = out.path().filter(|_| cluster.is_launched()).map(|path| Journal::beside(path, build));
+        let mut execution = Execution {
+            cluster,
+            journal,
+            out,
+            label,
+            estimated_seconds,
+            done_seconds: 0.0,
+            runs_planned,
+            runs_made: 0,
+        };
+        if is_resumed {
+            execution.heed_interruptions(&mut groups, repeat)?;
+        }
+        let ended = execution.all_rounds(&mut groups, repeat, without_reference);
         execution.cluster.listener.progress_ended();
         ended?;
+        execution.journal.iter().for_each(Journal::remove);
 
         let mut tally = Tally { runs: execution.runs_made, ..Tally::default() };
         for entrant in groups.iter().flat_map(|group| &group.entrants) {
@@ -73,27 +84,50 @@ impl Plan<'_> {
 }
 
 impl Execution<'_, '_> {
-    fn all_rounds(&mut self, groups: &mut [Group], repeat: u32) -> Outcome {
+    /// One job that ended during a run has probably reached its wall time. Two in a row point to a crash.
+    fn heed_interruptions(&mut self, groups: &mut [Group], repeat: u32) -> Outcome {
+        const REASON: &str = "two jobs in a row ended during this run, by a crash or at their wall time";
+        let Some(journal) = self.journal.take() else { return Ok(()) };
+        let interruptions = journal.interruptions();
+        let entrants = groups.iter_mut().flat_map(|group| &mut group.entrants);
+        for entrant in entrants.filter(|entrant| entrant.runs_left(repeat) > 0) {
+            match interruptions(&entrant.setup.name()) {
+                0 => {}
+                1 => entrant.is_put_off = true,
+                _ => {
+                    self.append(entrant, Err(REASON.to_owned()), true)?;
+                    self.fail(entrant, REASON);
+                }
+            }
+        }
+        drop(interruptions);
+        self.journal = Some(journal);
+        Ok(())
+    }
+
+    fn all_rounds(&mut self, groups: &mut [Group], repeat: u32, without_reference: bool) -> Outcome {
         for entrant in groups.iter().flat_map(|group| &group.entrants) {
             self.record_skip(entrant)?;
         }
-        let mut standards: Vec<_> = groups.iter().map(|_| Standard::NotYetKnown).collect();
+        let mut standards: Vec<_> = groups.iter().map(|group| Standard::of(group, without_reference)).collect();
         for (group, standard) in groups.iter_mut().zip(&mut standards) {
             self.check_earlier_runs(group, standard)?;
         }
         let mut is_warm = vec![false; groups.len()];
-        for round in 0..repeat {
+        for (is_put_off, round) in
+            [false, true].into_iter().flat_map(|late| (0..repeat).map(move |round| (late, round)))
+        {
             for ((group, standard), is_warm) in groups.iter_mut().zip(&mut standards).zip(&mut is_warm) {
                 let count = group.entrants.len();
                 for index in (0..count).map(|place| (place + round as usize) % count) {
-                    if group.entrants[index].runs_left(round + 1) == 0 {
+                    let entrant = &group.entrants[index];
+                    if entrant.is_put_off != is_put_off || entrant.runs_left(round + 1) == 0 {
                         continue;
                     }
                     if !std::mem::replace(is_warm, true)
                         && let Some(entrant) = group.warm_up(repeat)
                     {
-                        // A failure is left for the measured run to report.
-                        let _ = self.measure(entrant, &group.workload);
+                        self.warm_up(entrant, &group.workload)?;
                     }
                     self.run(group, index, standard)?;
                 }
@@ -109,7 +143,26 @@ impl Execution<'_, '_> {
     fn measure(&mut self, entrant: &Entrant, workload: &Workload) -> Outcome<Measurement> {
         self.cluster.listener.progress(self.fraction(), &entrant.setup.name());
         self.done_seconds += entrant.estimated_seconds;
-        entrant.contender.measure(&mut self.cluster, workload, entrant.site, None)
+        let mut run = || entrant.contender.measure(self.cluster, workload, entrant.site, None);
+        match self.journal.as_ref().filter(|_| entrant.site.is_mpi()) {
+            Some(journal) => journal.around(&entrant.setup.name(), run),
+            None => run(),
+        }
+    }
+
+    /// A failure is left for the measured run to report, if there can be one.
+    fn warm_up(&mut self, entrant: &Entrant, workload: &Workload) -> Outcome {
+        if let Err(failure) = self.measure(entrant, workload)
+            && self.cluster.is_stuck()
+        {
+            self.append(entrant, Err(failure.to_string()), true)?;
+        }
+        self.go_on()
+    }
+
+    fn go_on(&self) -> Outcome {
+        const STUCK: &str = "some rank has not come back from a failed run; start a new job with --resume";
+        if self.cluster.is_stuck() { Err(Failure::Failed(STUCK.into())) } else { Ok(()) }
     }
 
     fn run(&mut self, group: &mut Group, index: usize, standard: &mut Standard) -> Outcome {
@@ -130,36 +183,21 @@ impl Execution<'_, '_> {
                 entrant.runs.push(run);
             }
         }
-        Ok(())
+        self.go_on()
     }
 
-    /// The reference runs once there is something to verify, so a workload that no engine finishes in
-    /// time does not keep it busy either.
     fn judge(&mut self, run: &mut Measurement, group: &Group, standard: &mut Standard) -> Option<String> {
-        run.digest.as_ref()?;
-        match standard {
-            Standard::Reference(reference) => verify(run, reference),
-            Standard::FirstRun(first) => {
-                let difference = run.disagreement(first.get_or_insert_with(|| run.clone()))?;
-                Some(format!("mismatch: this run and the workload's first gave {difference}"))
-            }
-            Standard::NotYetKnown => {
-                let listener = self.cluster.listener;
-                listener.progress(self.fraction(), "the reference");
-                self.done_seconds += group.reference_seconds;
-                *standard = self.cluster.reference(&group.workload).map_or_else(
-                    |failure| {
-                        let name = group.entrants[0].setup.name();
-                        listener.tell(&format!(
-                            "warning: {name} and its rivals are checked only against each other: {failure}"
-                        ));
-                        Standard::FirstRun(None)
-                    },
-                    Standard::Reference,
-                );
-                self.judge(run, group, standard)
-            }
-        }
+        standard.judge(run, || {
+            let listener = self.cluster.listener;
+            listener.progress(self.fraction(), "the reference");
+            self.done_seconds += group.reference_seconds;
+            let warn = |failure: &Failure| {
+                let name = group.entrants[0].setup.name();
+                listener
+                    .tell(&format!("warning: {name} and its rivals are checked only against each other: {failure}"));
+            };
+            self.cluster.reference(&group.workload).inspect_err(warn).ok()
+        })
     }
 
     /// A run that proves wrong is stored again as such, so that every later report knows.
@@ -196,7 +234,7 @@ impl Execution<'_, '_> {
     }
 
     fn append(&mut self, entrant: &Entrant, outcome: Result<Measurement, String>, was_tried: bool) -> Outcome {
-        let mut record = Record::new(entrant.setup.clone(), outcome, origin(entrant.site, self.label.as_deref()));
+        let mut record = self.cluster.record(entrant.setup.clone(), outcome, entrant.site, self.label.as_deref());
         record.failed = was_tried && record.outcome.is_err();
         self.out.append(&record)
     }

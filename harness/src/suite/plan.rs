@@ -3,11 +3,10 @@
 use std::collections::HashSet;
 
 use lapdes_benchmark::{Kernel, Point, SweepSize, Workload};
-use lapdes_engines::available_cores;
 use lapdes_results::units::{plural, seconds};
 use lapdes_results::{Measurement, Setup};
 
-use super::estimate;
+use super::{estimate, rank_counts};
 use crate::{Cluster, Contender, Failure, Outcome, Site, TransportKind};
 
 /// Other simulators are taken to be this much slower, until the progress bar learns better.
@@ -27,7 +26,7 @@ pub struct SuiteOptions {
     pub size: SweepSize,
     /// The engines and other simulators.
     pub contenders: Vec<Contender>,
-    /// If empty, each scenario's own.
+    /// If empty, each scenario's own, which within a job go on up to its size.
     pub ranks: Vec<u32>,
     /// If not the default.
     pub transport: Option<TransportKind>,
@@ -35,14 +34,19 @@ pub struct SuiteOptions {
     pub repeat: u32,
     /// The user's name for this build.
     pub label: Option<String>,
+    /// Whether to hold runs only against each other, which verifies none.
+    pub without_reference: bool,
 }
 
 /// All the runs of a suite.
-pub struct Plan<'a> {
-    pub(super) cluster: Cluster<'a>,
+pub struct Plan<'c, 'a> {
+    pub(super) cluster: &'c mut Cluster<'a>,
     pub(super) groups: Vec<Group>,
     pub(super) repeat: u32,
     pub(super) label: Option<String>,
+    pub(super) without_reference: bool,
+    pub(super) is_resumed: bool,
+    cores: u32,
 }
 
 /// The engines that run one workload, and so must agree.
@@ -60,6 +64,8 @@ pub(super) struct Entrant {
     /// Its good runs, those of an earlier suite first.
     pub runs: Vec<Measurement>,
     pub status: Status,
+    /// It may end the whole job, as it has before, so it waits until all others are done.
+    pub is_put_off: bool,
 }
 
 pub(super) enum Status {
@@ -83,18 +89,26 @@ impl Group {
     /// The entrant that runs once more, unrecorded, before the others: the first engine of this program.
     pub fn warm_up(&self, repeat: u32) -> Option<&Entrant> {
         let is_own = |entrant: &Entrant| matches!(entrant.contender, Contender::Engine(_));
-        self.entrants.iter().find(|entrant| is_own(entrant) && entrant.runs_left(repeat) > 0)
+        self.entrants.iter().find(|entrant| is_own(entrant) && !entrant.is_put_off && entrant.runs_left(repeat) > 0)
     }
 }
 
-impl<'a> Plan<'a> {
+impl<'c, 'a> Plan<'c, 'a> {
     /// Reads the scenarios and checks every point. Nothing is run.
     ///
     /// # Errors
     /// If a scenario, a setting or an adapter is bad.
-    pub fn new(options: &SuiteOptions, mut cluster: Cluster<'a>) -> Outcome<Self> {
+    pub fn new(options: &SuiteOptions, cluster: &'c mut Cluster<'a>) -> Outcome<Self> {
         cluster.tells_progress = false;
-        let mut plan = Self { cluster, groups: Vec::new(), repeat: options.repeat, label: options.label.clone() };
+        let mut plan = Self {
+            cores: cluster.cores(Site::new(2, options.transport)),
+            cluster,
+            groups: Vec::new(),
+            repeat: options.repeat,
+            label: options.label.clone(),
+            without_reference: options.without_reference,
+            is_resumed: false,
+        };
         let mut names = HashSet::new();
         let mut is_used = vec![false; options.contenders.len()];
         for name in &options.scenarios {
@@ -108,15 +122,18 @@ impl<'a> Plan<'a> {
                 }
             }
             for point in scenario.sweep(options.size)? {
-                let mut entrants = Vec::new();
+                let first_group = plan.groups.len();
+                let wanted = plan.rank_counts(options, &point);
                 for (contender, is_used) in options.contenders.iter().zip(&mut is_used) {
-                    let mut own = plan.entrants(options, scenario.name(), &point, contender)?;
-                    own.retain(|entrant| names.insert(entrant.setup.name()));
-                    *is_used |= !own.is_empty();
-                    entrants.append(&mut own);
+                    for ranks in contender.rank_counts(plan.cluster, &point.workload, &wanted) {
+                        let workload = point.workload_on(ranks)?;
+                        let entrant = plan.entrant(options, (scenario.name(), &point), &workload, contender, ranks)?;
+                        if names.insert(entrant.setup.name()) {
+                            plan.enter(entrant, workload, first_group);
+                            *is_used = true;
+                        }
+                    }
                 }
-                let reference_seconds = REFERENCE_SLOWDOWN * estimate::seconds(&point.workload, Site::ALONE);
-                plan.groups.push(Group { workload: point.workload, entrants, reference_seconds });
             }
         }
         for (contender, is_used) in options.contenders.iter().zip(is_used) {
@@ -130,29 +147,54 @@ impl<'a> Plan<'a> {
         Ok(plan)
     }
 
-    fn entrants(
-        &self,
+    fn rank_counts(&self, options: &SuiteOptions, point: &Point) -> Vec<u32> {
+        let sweeps_ranks = point.ranks.len() > 1 || (point.ranks.is_empty() && !point.weak_scaling().is_empty());
+        match self.cluster.job_size(options.transport) {
+            _ if !options.ranks.is_empty() => options.ranks.clone(),
+            Some(size) if sweeps_ranks => rank_counts::within_job(&point.ranks, size),
+            _ if point.ranks.is_empty() => vec![1],
+            _ => point.ranks.clone(),
+        }
+    }
+
+    fn entrant(
+        &mut self,
         options: &SuiteOptions,
-        scenario: &str,
-        point: &Point,
+        (scenario, point): (&str, &Point),
+        workload: &Workload,
         contender: &Contender,
-    ) -> Outcome<Vec<Entrant>> {
-        let workload = &point.workload;
-        let wanted = [&options.ranks[..], &point.ranks].into_iter().find(|counts| !counts.is_empty()).unwrap_or(&[1]);
-        let slowdown = if matches!(contender, Contender::Engine(_)) { 1.0 } else { EXTERNAL_SLOWDOWN };
-        let entrant = |ranks| {
-            let site = contender.site(&self.cluster, ranks, options.transport)?;
-            let obstacle = contender.obstacle(&self.cluster, workload, site)?;
-            Ok(Entrant {
-                setup: contender.setup(scenario, workload, site),
-                contender: contender.clone(),
-                site,
-                estimated_seconds: slowdown * estimate::seconds(workload, site),
-                runs: Vec::new(),
-                status: obstacle.map_or(Status::Ready, |reason| Status::Skipped { reason, is_recorded: false }),
-            })
+        ranks: u32,
+    ) -> Outcome<Entrant> {
+        let site = contender.site(self.cluster, ranks, options.transport)?;
+        // Where lapdes starts the ranks, the user may ask for more than the job has cores.
+        let is_bounded = self.cluster.is_launched() || options.ranks.is_empty();
+        let obstacle = match self.cluster.job_size(options.transport).filter(|&size| is_bounded && ranks > size) {
+            Some(size) => Some(format!("this job has only {}", plural(size, "rank"))),
+            None => contender.obstacle(self.cluster, workload, site)?,
         };
-        contender.rank_counts(&self.cluster, workload, wanted).into_iter().map(entrant).collect()
+        let mut setup = contender.setup(scenario, point, workload, site);
+        self.cluster.known_machines(site).note_in_setup(&mut setup);
+        let slowdown = if matches!(contender, Contender::Engine(_)) { 1.0 } else { EXTERNAL_SLOWDOWN };
+        Ok(Entrant {
+            setup,
+            contender: contender.clone(),
+            site,
+            estimated_seconds: slowdown * estimate::seconds(workload, site, self.cores),
+            runs: Vec::new(),
+            status: obstacle.map_or(Status::Ready, |reason| Status::Skipped { reason, is_recorded: false }),
+            is_put_off: false,
+        })
+    }
+
+    /// The groups of the entrant's point start at `first_group`. Under weak scaling it has one for each rank count.
+    fn enter(&mut self, entrant: Entrant, workload: Workload, first_group: usize) {
+        let is_its_own = |group: &&mut Group| group.entrants[0].setup.parameters == entrant.setup.parameters;
+        if let Some(group) = self.groups[first_group..].iter_mut().find(is_its_own) {
+            return group.entrants.push(entrant);
+        }
+        let slowdown = if self.without_reference { 0.0 } else { REFERENCE_SLOWDOWN };
+        let reference_seconds = slowdown * estimate::seconds(&workload, Site::ALONE, 1);
+        self.groups.push(Group { workload, entrants: vec![entrant], reference_seconds });
     }
 
     pub(super) fn all_entrants(&self) -> impl Iterator<Item = &Entrant> {
@@ -178,7 +220,7 @@ impl<'a> Plan<'a> {
         let runs = plural(self.runs_left(), "run");
         let points = plural(self.all_entrants().count() as u64, "point");
         let skipped = self.all_entrants().filter(|entrant| matches!(entrant.status, Status::Skipped { .. })).count();
-        let (cores, time) = (plural(available_cores(), "core"), seconds(self.estimated_seconds()));
+        let (cores, time) = (plural(self.cores, "core"), seconds(self.estimated_seconds()));
         format!("{runs} of {points} to do, {skipped} skipped. Estimated time on {cores}: {time}.")
     }
 }

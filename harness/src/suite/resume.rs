@@ -2,24 +2,27 @@
 
 use std::collections::HashMap;
 
-use lapdes_results::Record;
 use lapdes_results::units::plural;
+use lapdes_results::{Record, Setup};
 
 use super::plan::{Plan, Status};
-use crate::{Site, origin};
+use crate::Site;
+use crate::origin::origin;
 
-impl Plan<'_> {
+impl Plan<'_, '_> {
     /// Counts the runs that this build made among `records`. They are verified anew, and a wrong one fails
     /// its point. Points that were skipped or crashed are tried again.
     pub fn resume(&mut self, records: &[Record]) {
         let listener = self.cluster.listener;
+        self.is_resumed = true;
         let here = origin(Site::ALONE, self.label.as_deref());
+        let machines = self.cluster.known_machines(Site::ALONE);
         let (own, others): (Vec<_>, Vec<_>) = records.iter().partition(|record| record.origin.build() == here.build());
         if let Some(other) = others.first() {
             let (count, build) = (plural(others.len() as u64, "earlier record"), other.origin.build());
             listener.tell(&format!("note: not counting {count} of other builds or labels, such as {build}"));
         }
-        if own.iter().any(|record| record.origin.host.hardware() != here.host.hardware()) {
+        if own.iter().any(|record| record.origin.host.hardware() != machines.0[0].host.hardware()) {
             listener.tell("warning: some of the earlier records come from another machine");
         }
 
@@ -27,7 +30,8 @@ impl Plan<'_> {
         own.into_iter().for_each(|record| by_name.entry(record.setup.name()).or_default().push(record));
         for entrant in self.groups.iter_mut().flat_map(|group| &mut group.entrants) {
             let name = entrant.setup.name();
-            let earlier = by_name.get(&name).into_iter().flatten().filter(|record| record.setup == entrant.setup);
+            let earlier =
+                by_name.get(&name).into_iter().flatten().filter(|record| is_same_work(&record.setup, &entrant.setup));
             let mut has_crashed = false;
             for record in earlier {
                 match (&record.outcome, &mut entrant.status) {
@@ -45,7 +49,12 @@ impl Plan<'_> {
             } else if has_crashed {
                 // Only a run after the crash makes it good, so one more is due even if there are enough.
                 entrant.runs.truncate(self.repeat.saturating_sub(1) as usize);
+                entrant.is_put_off = self.cluster.is_launched();
             }
         }
     }
+}
+
+fn is_same_work(one: &Setup, other: &Setup) -> bool {
+    (one.workload, &one.model, &one.parameters) == (other.workload, &other.model, &other.parameters)
 }

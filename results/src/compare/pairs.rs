@@ -64,7 +64,7 @@ pub fn by_name<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
 }
 
 /// Pairs two engines on each workload, at equal rank counts. An engine that ran a workload on one
-/// rank only meets the other at every rank count.
+/// rank only meets the other at every rank count, unless the size grows with the ranks.
 pub fn by_workload<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
     let workload = |setup: &Setup| (setup.scenario.clone(), setup.point(","));
     let rivals = |side: &Side<'a>, of: &Setup| -> Vec<&'a Setup> {
@@ -74,14 +74,14 @@ pub fn by_workload<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
     let mut pairs = Vec::new();
     for &one in &base.series {
         let (own, theirs) = (rivals(base, one.setup()), rivals(new, one.setup()));
-        let ignores_ranks = is_alone(&own) || is_alone(&theirs);
-        let shares_transport = |setup: &Setup, others: &[&Setup]| {
-            others.iter().any(|other| (other.ranks, &other.transport) == (setup.ranks, &setup.transport))
+        let ignores_ranks = !one.setup().is_weak() && (is_alone(&own) || is_alone(&theirs));
+        let shares_route = |setup: &Setup, others: &[&Setup]| {
+            others.iter().any(|other| (other.ranks, other.route()) == (setup.ranks, setup.route()))
         };
         for &other in new.series.iter().filter(|other| workload(other.setup()) == workload(one.setup())) {
             let (first, second) = (one.setup(), other.setup());
-            let has_better_match = shares_transport(first, &theirs) || shares_transport(second, &own);
-            let is_like = first.ranks == second.ranks && (first.transport == second.transport || !has_better_match);
+            let has_better_match = shares_route(first, &theirs) || shares_route(second, &own);
+            let is_like = first.ranks == second.ranks && (first.route() == second.route() || !has_better_match);
             if ignores_ranks || is_like {
                 let name = if first.ranks > second.ranks { first.name() } else { second.name() };
                 pairs.push(Pair { name, base: one, new: other });

@@ -3,7 +3,7 @@ use crate::report::Report;
 
 const COLUMNS: &str = "name,file,date,scenario,model,engine,transport,ranks,events_per_second,lower,upper,repeats,events,run_seconds,peak_memory_bytes,digest";
 /// They follow the parameters, so that the columns before them keep their places.
-const LAST_COLUMNS: [&str; 3] = ["label", "setup_seconds", "events_per_second_with_setup"];
+const LAST_COLUMNS: [&str; 4] = ["label", "setup_seconds", "events_per_second_with_setup", "nodes"];
 
 pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>> {
     let rows = || report.files.iter().flat_map(|file| file.history().map(|series| (&file.label, series)));
@@ -45,6 +45,7 @@ pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>>
                 .chain([digest])
                 .chain(keys.iter().map(|key| setup.parameter(key)))
                 .chain([user_label, text(run.setup_seconds), text(series.rate_with_setup())])
+                .chain([setup.nodes.max(1).to_string()])
                 .map(inert),
         )?;
     }

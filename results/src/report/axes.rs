@@ -25,15 +25,15 @@ impl Dimension {
     }
 
     pub fn value(&self, setup: &Setup) -> String {
-        let number = |key: &str| setup.parameters.get(key).and_then(serde_json::Value::as_f64);
+        let number = |key: &str| setup.weak_scaling.get(key).or(setup.parameters.get(key))?.as_f64();
         let short = |key: &str| match number(key) {
             Some(value) if (3..=7).any(|power| (1..=9).any(|digit| value == f64::from(digit * 10_i32.pow(power)))) => {
                 count(value).replace(".00", "").replace(".0", "").replace(' ', "")
             }
-            _ => setup.parameter(key),
+            _ => setup.as_given(key),
         };
         match self {
-            Self::Size if number("s_ent").is_some() => format!("({}, {})", short("n_ent"), short("s_ent")),
+            Self::Size if setup.parameters.contains_key("s_ent") => format!("({}, {})", short("n_ent"), short("s_ent")),
             Self::Size => short("n_ent"),
             Self::Ranks => setup.ranks.to_string(),
             // Sweeps give q_avg as a multiple of s_ent.

@@ -3,7 +3,8 @@
 use crate::group::{distinct, group_by};
 use crate::{Series, Setup};
 
-/// An engine with its options. One that ran over several transports enters once for each.
+/// An engine with its options. One that ran over several transports enters once for each, and so does one
+/// that ran a rank count on different numbers of nodes.
 pub struct Entrant<'a> {
     pub label: String,
     pub series: Vec<&'a Series>,
@@ -12,15 +13,18 @@ pub struct Entrant<'a> {
 pub fn entrants<'a>(series: &[&'a Series]) -> Vec<Entrant<'a>> {
     let mut entrants = Vec::new();
     for (label, own) in group_by(series.iter().copied(), |one| one.engine_label()) {
-        let transports = distinct(own.iter().map(|one| &one.setup().transport).filter(|&name| name != "none"));
-        if transports.len() < 2 {
+        let sites = group_by(own.iter().map(|one| one.setup()), |setup| (&setup.transport, setup.ranks));
+        let differ_in_nodes = sites.iter().any(|(_, alike)| alike.iter().any(|one| one.route() != alike[0].route()));
+        let way = |setup: &Setup| if differ_in_nodes { setup.route() } else { setup.transport.clone() };
+        let ways = distinct(own.iter().map(|one| way(one.setup())).filter(|way| way != "none"));
+        if ways.len() < 2 {
             entrants.push(Entrant { label, series: own });
             continue;
         }
-        for transport in transports {
-            let belongs = |one: &&Series| [transport, "none"].contains(&one.setup().transport.as_str());
+        for own_way in ways {
+            let belongs = |one: &&Series| [own_way.as_str(), "none"].contains(&way(one.setup()).as_str());
             let series = own.iter().copied().filter(belongs).collect();
-            entrants.push(Entrant { label: format!("{label} over {transport}"), series });
+            entrants.push(Entrant { label: format!("{label} over {own_way}"), series });
         }
     }
     entrants
@@ -42,15 +46,15 @@ impl<'a> Entrant<'a> {
     }
 }
 
-/// Names an engine, and its transport too where `among` has it on more than one.
+/// Names an engine, and its route too where `among` has it on more than one.
 pub fn contestant(series: &Series, among: &[&Series]) -> String {
     let setup = series.setup();
     let is_rival = |other: &&Series| {
         (&other.setup().engine, other.setup().ranks) == (&setup.engine, setup.ranks)
-            && other.setup().transport != setup.transport
+            && other.setup().route() != setup.route()
     };
     if among.iter().any(is_rival) {
-        format!("{} over {}", series.engine_label(), setup.transport)
+        format!("{} over {}", series.engine_label(), setup.route())
     } else {
         series.engine_label()
     }

@@ -3,6 +3,7 @@
 mod axes;
 mod details;
 mod dial;
+mod efficiency;
 mod entrants;
 mod ranking;
 mod selection;
@@ -19,6 +20,7 @@ use crate::{Series, Table};
 
 const TITLE: &str = "lapdes report";
 const FAULTS: &str = "Wrong and failed points";
+const SCALING: &str = "Scaling";
 const WINNERS: &str = "Which engine won where";
 const LEFT_OUT: &str = "Points without a rate";
 
@@ -40,6 +42,12 @@ pub fn page(report: &Report<'_>) -> Page {
         }
         page.text(report.provenance());
     }
+    let studies = efficiency::studies(&report.latest);
+    let foremost = efficiency::foremost(&studies);
+    if !foremost.is_empty() {
+        page.heading(SCALING).charts(foremost.iter().map(|study| study.chart(&engines)));
+        page.text(efficiency::METHOD).folded("The same in figures", efficiency::table(&foremost));
+    }
     let steps = trend::steps(report.files);
     let trends = scenarios.iter().map(|(scenario, series)| trend::chart(scenario, series, &steps, &engines));
     let trends: Vec<_> = trends.filter(|chart| !chart.is_empty()).collect();
@@ -51,6 +59,8 @@ pub fn page(report: &Report<'_>) -> Page {
     for (scenario, series) in &scenarios {
         let mut section = Page::new(format!("{scenario}: the paper's views, and all figures"));
         let charts = details::rates(scenario, series).into_iter().chain(details::speedups(series, &engines));
+        let studies = efficiency::studies(series);
+        let charts = charts.chain(studies.iter().map(|study| study.chart(&engines)));
         section.charts(charts.chain(details::rank_times(series))).table(figures(series));
         page.fold(section);
     }
@@ -72,6 +82,11 @@ pub fn markdown(report: &Report<'_>) -> String {
         parts.extend([heading(WINNERS), table(&winners::table(report))]);
         parts.extend(report.cautions().iter().chain([&report.provenance()]).map(|note| escape(note)));
     }
+    let studies = efficiency::studies(&report.latest);
+    let foremost = efficiency::foremost(&studies);
+    if !foremost.is_empty() {
+        parts.extend([heading(SCALING), table(&efficiency::table(&foremost)), escape(efficiency::METHOD)]);
+    }
     for (scenario, series) in report.by_scenario() {
         parts.extend([heading(scenario), table(&figures(&series))]);
     }
@@ -90,7 +105,7 @@ fn figures(series: &[&Series]) -> Table {
         vec![
             setup.point(", "),
             series.engine_label(),
-            format!("{}{crowding}{brevity}", setup.transport),
+            format!("{}{crowding}{brevity}", setup.route()),
             setup.ranks.to_string(),
             count(rate.value),
             or_dash(rate.interval.map(|(lower, upper)| format!("{} to {}", count(lower), count(upper)))),

@@ -51,7 +51,7 @@ impl<'a> Report<'a> {
         };
         let runs = plural(self.latest.iter().map(|series| series.runs().len() as u64).sum::<u64>(), "run");
         let points = plural(self.latest.len() as u64, "point");
-        let hardware = list(|series| Some(series.origin().host.hardware()));
+        let hardware = list(|series| Some(series.origin().hardware()));
         let build = list(|series| Some(series.origin().build()));
         let library = list(|series| series.origin().mpi_library.clone());
         let with_mpi = if library.is_empty() { library } else { format!(" with {library}") };

@@ -20,11 +20,11 @@ pub fn table(report: &Report<'_>) -> Table {
                 .any(|engine| engine == one.setup().engine_with_options())
         };
         let eligible = series.into_iter().filter(|one| one.has_digest() && !is_faulty(one));
-        let mut by_ranks = group_by(eligible, |one| one.setup().ranks);
-        by_ranks.sort_by_key(|(ranks, _)| *ranks);
-        for (ranks, series) in by_ranks {
+        let mut by_ranks = group_by(eligible, |one| (one.setup().ranks, one.setup().on_nodes()));
+        by_ranks.sort_by(|one, other| one.0.cmp(&other.0));
+        for ((ranks, on_nodes), series) in by_ranks {
             let crowded = if series.iter().any(|one| one.typical().oversubscribed) { " (oversubscribed)" } else { "" };
-            rows.push([vec![scenario.to_owned(), format!("{ranks}{crowded}")], contest(&series)].concat());
+            rows.push([vec![scenario.to_owned(), format!("{ranks}{on_nodes}{crowded}")], contest(&series)].concat());
         }
     }
     Table::new(&["scenario", "ranks", "fastest", "lead", "events/s", "points won"], 4, rows)

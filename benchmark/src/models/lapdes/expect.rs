@@ -44,6 +44,14 @@ pub fn expectation(profiles: &Profiles) -> Expectation {
     expected
 }
 
+/// An entity with its list, its queued sends, and the receives that wait for it.
+pub fn memory_of(id: EntityId, profiles: &Profiles, expected: &Expectation) -> f64 {
+    let profile = profiles.of(id);
+    let sends = profiles.expected_sends(profile).0.min(profile.depth.max(1) as f64);
+    let receives = expected.messages_in_window * profiles.receive_share(id);
+    expected.entity_bytes + 8.0 * profile.list_size as f64 + (sends + receives) * expected.event_bytes
+}
+
 /// Entities, each with the number of neighbours that it stands for. Shares change fastest at the two
 /// ends, where every entity stands for itself; so a billion entities take a moment.
 fn representatives(entities: u32) -> impl Iterator<Item = (EntityId, f64)> {

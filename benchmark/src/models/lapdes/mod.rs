@@ -6,7 +6,7 @@ mod parameters;
 mod profile;
 mod skew;
 
-use lapdes_engines::Time;
+use lapdes_engines::{EntityId, Time};
 use lapdes_files::{InputError, Table};
 use model::LaPdes;
 pub use parameters::Parameters;
@@ -35,6 +35,12 @@ impl Definition for Parameters {
 
     fn expectation(&self) -> Expectation {
         expect::expectation(&Profiles::new(self.clone()))
+    }
+
+    fn memory_of_entities(&self) -> Box<dyn Fn(EntityId) -> f64> {
+        let profiles = Profiles::new(self.clone());
+        let expected = expect::expectation(&profiles);
+        Box::new(move |id| expect::memory_of(id, &profiles, &expected))
     }
 
     fn model(self, kernel: Kernel, per_entity: bool) -> LaPdes {

@@ -51,8 +51,8 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     let mut most_uncommitted = 0;
 
     loop {
-        while link.try_receive(&mut message)?.is_some() {
-            warp.post.accept(&message);
+        while let Some(from) = link.try_receive(&mut message)? {
+            warp.post.accept(from, &message);
         }
         warp.history.commit_before(warp.shard, warp.post.virtual_time)?;
         if warp.post.virtual_time == Key::NEVER {
@@ -69,8 +69,8 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
         let rounds = warp.post.minimum.rounds();
         warp.post.flush(link)?;
         if executed == 0 && warp.post.minimum.rounds() == rounds {
-            link.receive(&mut message)?;
-            warp.post.accept(&message);
+            let from = link.receive_awaiting(&mut message, &|| warp.post.minimum.awaited())?;
+            warp.post.accept(from, &message);
         }
     }
     Ok(counters([

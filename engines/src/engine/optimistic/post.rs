@@ -88,20 +88,20 @@ impl<'a, P: Pod, Q: Queue<P>> Post<'a, P, Q> {
                 link.send(peer, parcel)?;
             }
         }
-        self.count(marker);
+        self.count(self.own, marker);
         Ok(())
     }
 
-    pub fn accept(&mut self, message: &[u8]) {
+    pub fn accept(&mut self, from: Rank, message: &[u8]) {
         let (both, trailer) = split_trailer::<Trailer>(message);
         let (events, anti_messages) = both.split_at(both.len() - trailer.anti_message_bytes as usize);
         enqueue(events, &mut self.queue);
         self.anti_messages.extend(bytemuck::cast_slice(anti_messages).iter().copied().map(Reverse));
-        self.count(trailer.marker);
+        self.count(from, trailer.marker);
     }
 
-    fn count(&mut self, marker: Marker) {
-        if let Some(least) = self.minimum.count(marker) {
+    fn count(&mut self, from: Rank, marker: Marker) {
+        if let Some(least) = self.minimum.count(from, marker) {
             self.virtual_time = self.virtual_time.max(least.everywhere);
         }
     }

@@ -4,14 +4,32 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::library::lock;
 use crate::process::proc_field;
-use crate::{Error, Link, available_cores, available_memory};
+use crate::{Error, Link, Rank, Room, available_cores};
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+/// One machine of an MPI job.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Node {
+    /// As MPI knows it.
+    pub name: String,
+    /// Those that run on it, in order.
+    pub ranks: Vec<Rank>,
+    /// The cores that they may use between them.
+    pub cores: u32,
+    /// Their memory, when the job began.
+    pub room: Room,
+}
+
+#[derive(Default, Serialize, Deserialize)]
 pub struct Hosts {
+    /// In the order of their first ranks.
+    pub nodes: Vec<Node>,
     /// On any one machine.
     pub oversubscribed: bool,
-    pub available_memory: Option<u64>,
+    /// For each rank, its number among those with the same machine and cores.
+    pub places: Vec<u32>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -20,26 +38,51 @@ struct RankView {
     /// Empty where the system does not say.
     allowed_cores: Vec<u32>,
     usable_cores: u32,
-    available_memory: Option<u64>,
+    room: Room,
 }
 
 pub fn survey(link: &mut Link<'_>) -> Result<Hosts, Error> {
+    let host = {
+        let _turn = lock();
+        mpi::environment::processor_name().unwrap_or_default()
+    };
+    let allowed_cores = proc_field("status", "Cpus_allowed_list:").and_then(|list| parse_core_list(&list));
     let views = link.gather(RankView {
-        host: mpi::environment::processor_name().unwrap_or_default(),
-        allowed_cores: proc_field("status", "Cpus_allowed_list:")
-            .and_then(|list| parse_core_list(&list))
-            .unwrap_or_default(),
+        host,
+        allowed_cores: allowed_cores.unwrap_or_default(),
         usable_cores: available_cores(),
-        available_memory: available_memory(),
+        room: Room::detect(),
     })?;
-    let mut by_host = BTreeMap::<&str, Vec<&RankView>>::new();
-    for view in &views {
-        by_host.entry(&view.host).or_default().push(view);
+    link.broadcast(Hosts::of(&views))
+}
+
+impl Hosts {
+    fn of(views: &[RankView]) -> Self {
+        let mut hosts = Self::default();
+        let mut by_host = BTreeMap::<&str, Vec<Rank>>::new();
+        let mut sharers = BTreeMap::<(&str, &[u32]), u32>::new();
+        for (rank, view) in (0..).map(Rank).zip(views) {
+            by_host.entry(&view.host).or_default().push(rank);
+            let sharers = sharers.entry((&view.host, &view.allowed_cores)).or_default();
+            hosts.places.push(*sharers);
+            *sharers += 1;
+            hosts.oversubscribed |= *sharers > view.usable_cores;
+        }
+        for (name, ranks) in by_host {
+            let own: Vec<_> = ranks.iter().map(|rank| &views[rank.index()]).collect();
+            let mut room = own[0].room;
+            room.each_process = own.iter().filter_map(|view| view.room.each_process).min();
+            hosts.oversubscribed |= ranks.len() > cores(&own);
+            hosts.nodes.push(Node { name: name.to_owned(), cores: cores(&own) as u32, room, ranks });
+        }
+        hosts.nodes.sort_by_key(|node| node.ranks[0]);
+        hosts
     }
-    link.broadcast(Hosts {
-        oversubscribed: by_host.values().any(|ranks| ranks.len() > cores(ranks)),
-        available_memory: by_host.values().map(|ranks| ranks[0].available_memory).sum(),
-    })
+
+    pub fn name_of(&self, rank: Rank) -> Option<&str> {
+        let node = self.nodes.iter().find(|node| node.ranks.binary_search(&rank).is_ok())?;
+        Some(&node.name)
+    }
 }
 
 /// A launcher may pin each rank to one core, so no single rank can tell how many they have in all.
@@ -64,17 +107,33 @@ fn parse_core_list(list: &str) -> Option<Vec<u32>> {
 mod tests {
     use super::*;
 
+    fn view(host: &str, list: &str, usable_cores: u32) -> RankView {
+        let allowed_cores = parse_core_list(list).unwrap();
+        RankView { host: host.to_owned(), allowed_cores, usable_cores, room: Room::default() }
+    }
+
     #[test]
     fn cores_are_the_union_of_the_masks_unless_a_quota_is_lower() {
-        let view = |list: &str, usable_cores| RankView {
-            host: String::new(),
-            allowed_cores: parse_core_list(list).unwrap(),
-            usable_cores,
-            available_memory: None,
-        };
+        let view = |list, usable_cores| view("", list, usable_cores);
         assert_eq!(cores(&[&view("0", 1), &view("1", 1)]), 2);
         assert_eq!(cores(&[&view("3", 1), &view("3", 1)]), 1);
         assert_eq!(cores(&[&view("0-3,8", 5), &view("0-3,8", 5)]), 5);
         assert_eq!(cores(&[&view("0-63", 2), &view("0-63", 2)]), 2);
+    }
+
+    #[test]
+    fn ranks_that_share_cores_get_different_ones_however_they_are_dealt_out() {
+        let cyclic_over_nodes = Hosts::of(&["b", "a", "b", "a"].map(|host| view(host, "0-1", 2)));
+        assert_eq!((cyclic_over_nodes.places.as_slice(), cyclic_over_nodes.oversubscribed), (&[0, 0, 1, 1][..], false));
+        assert_eq!(cyclic_over_nodes.nodes[0].ranks, [Rank(0), Rank(2)]);
+        assert_eq!(cyclic_over_nodes.name_of(Rank(3)), Some("a"));
+
+        let cyclic_over_sockets = Hosts::of(&["0-1", "2-3", "0-1", "2-3"].map(|socket| view("a", socket, 2)));
+        assert_eq!(cyclic_over_sockets.places, [0, 0, 1, 1]);
+    }
+
+    #[test]
+    fn two_ranks_pinned_to_one_core_are_oversubscribed_whatever_the_others_have() {
+        assert!(Hosts::of(&[view("a", "0", 1), view("a", "0", 1), view("a", "1-7", 7)]).oversubscribed);
     }
 }

@@ -1,91 +1,78 @@
 //! Starts an MPI job with the launcher that belongs to the linked library.
 
 use std::ffi::{OsStr, OsString};
+use std::path::Path;
 use std::process::Command;
 
-use crate::process::proc_field;
-use crate::{Error, MpiTransport, available_cores, bind_to_parent};
+use super::family::{Family, OpenMpiOptions, WITHOUT_SINGLE_COPY};
+use crate::process::{is_denied_other_memory, proc_field};
+use crate::{Allocation, Error, MpiTransport, available_cores, bind_to_parent};
 
-/// Names a launcher to use instead of searching for one.
+/// Names a launcher to use instead of searching for one. Arguments may follow the name.
 const OVERRIDE: &str = "LAPDES_MPIEXEC";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Family {
-    OpenMpi,
-    /// Hydra, which MVAPICH and Intel MPI use too.
-    Mpich,
-    Other,
-}
-
-impl Family {
-    /// Reads a library's or a launcher's description of itself.
-    fn of(description: &str) -> Self {
-        let mentions = |names: &[&str]| names.iter().any(|name| description.contains(name));
-        if mentions(&["Open MPI", "OpenRTE", "open-mpi"]) {
-            Self::OpenMpi
-        } else if mentions(&["MPICH", "HYDRA", "MVAPICH", "Intel(R) MPI"]) {
-            Self::Mpich
-        } else {
-            Self::Other
-        }
-    }
-
-    fn of_launcher(program: &OsStr) -> Option<Self> {
-        let output = Command::new(program).arg("--version").output().ok()?;
-        Some(Self::of(&String::from_utf8_lossy(&[output.stdout, output.stderr].concat())))
-    }
-
-    /// Debian installs several MPIs side by side, under suffixed names.
-    fn launcher_names(self) -> &'static [&'static str] {
-        match self {
-            Self::OpenMpi => &["mpiexec", "mpiexec.openmpi", "mpirun"],
-            Self::Mpich => &["mpiexec", "mpiexec.mpich", "mpiexec.hydra"],
-            Self::Other => &["mpiexec", "mpirun"],
-        }
-    }
-
-    fn flags(self, as_root: bool, oversubscribed: bool) -> Vec<&'static str> {
-        if self != Self::OpenMpi {
-            return Vec::new();
-        }
-        // Open MPI counts physical cores as slots, and its own binding would override `taskset`.
-        let mut flags = vec!["--oversubscribe", "--bind-to", "none"];
-        flags.extend(["--mca", "mpi_yield_when_idle", if oversubscribed { "1" } else { "0" }]);
-        flags.extend(as_root.then_some("--allow-run-as-root"));
-        flags
-    }
-}
+/// With any of these, a launcher may know of other machines.
+const SIGNS_OF_A_CLUSTER: [&str; 7] = [
+    "SLURM_JOB_NODELIST",
+    "PBS_NODEFILE",
+    "LSB_MCPU_HOSTS",
+    "PE_HOSTFILE",
+    "HYDRA_HOST_FILE",
+    "OMPI_MCA_orte_default_hostfile",
+    "PRTE_MCA_prte_default_hostfile",
+];
 
 /// The `mpiexec` that fits the MPI library of this build.
 #[derive(Debug)]
 pub struct MpiLauncher {
     program: OsString,
+    arguments: Vec<OsString>,
     family: Family,
 }
 
 impl MpiLauncher {
-    /// Takes the launcher named by `LAPDES_MPIEXEC`, or searches the path.
+    /// Takes the launcher named by `LAPDES_MPIEXEC`, or searches the path: first for one that names this
+    /// library, then for one that names none.
     pub fn find() -> Result<Self, Error> {
-        if let Some(program) = std::env::var_os(OVERRIDE) {
+        if let Some((program, arguments)) = named_launcher() {
             let missing = || Error::Transport(format!("cannot run {}, which {OVERRIDE} names", program.display()));
-            return Ok(Self { family: Family::of_launcher(&program).ok_or_else(missing)?, program });
+            return Ok(Self { family: Family::of_launcher(&program).ok_or_else(missing)?, program, arguments });
         }
         let library = MpiTransport::library();
-        let family = Family::of(&library);
-        let names = family.launcher_names();
-        let found = names.iter().find(|name| Family::of_launcher(name.as_ref()) == Some(family));
-        found.map(|name| Self { program: name.into(), family }).ok_or_else(|| {
-            Error::Transport(format!(
-                "found no launcher for {library} among {}; install one or set {OVERRIDE}",
-                names.join(", ")
-            ))
+        let names = Family::of(&library).launcher_names();
+        let search = |family| {
+            let name = names.iter().find(|name| Family::of_launcher(name.as_ref()) == Some(family))?;
+            Some(Self { program: name.into(), arguments: Vec::new(), family })
+        };
+        search(Family::of(&library)).or_else(|| search(Family::Other)).ok_or_else(|| {
+            let names = names.join(", ");
+            Error::Transport(format!("found no launcher for {library} among {names}; install one or set {OVERRIDE}"))
         })
+    }
+
+    /// Whether the ranks might start on other machines than this one.
+    pub fn may_leave_this_machine() -> bool {
+        let has_arguments = named_launcher().is_some_and(|(_, arguments)| !arguments.is_empty());
+        has_arguments || SIGNS_OF_A_CLUSTER.iter().any(|name| std::env::var_os(name).is_some())
     }
 
     /// A command that starts `ranks` copies of `program`. Add the program's arguments to it.
     pub fn command(&self, ranks: u32, program: impl AsRef<OsStr>) -> Command {
+        let cores = Allocation::detect().map_or_else(available_cores, |allocation| allocation.cores);
+        let options = OpenMpiOptions { as_root: is_root(), oversubscribed: ranks > cores };
         let mut command = Command::new(&self.program);
-        command.args(self.family.flags(is_root(), ranks > available_cores()));
+        command.args(&self.arguments);
+        let mut defaults = Vec::new();
+        match self.family {
+            Family::OpenMpi if self.arguments.is_empty() => _ = command.args(options.flags()),
+            // The user's own flags must be able to overrule these.
+            Family::OpenMpi | Family::Other => defaults = options.variables(),
+            Family::Mpich => {}
+        }
+        if is_denied_other_memory() {
+            defaults.extend(WITHOUT_SINGLE_COPY);
+        }
+        command.envs(defaults.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()));
         command.arg("-n").arg(ranks.to_string()).arg(program);
         bind_to_parent(&mut command);
         command
@@ -97,19 +84,16 @@ impl MpiLauncher {
     }
 }
 
-fn is_root() -> bool {
-    proc_field("status", "Uid:").is_some_and(|user| user == "0")
+fn named_launcher() -> Option<(OsString, Vec<OsString>)> {
+    let setting = std::env::var_os(OVERRIDE)?;
+    // A path may hold spaces.
+    let Some(words) = setting.to_str().filter(|text| !Path::new(text).is_file()) else {
+        return Some((setting, Vec::new()));
+    };
+    let mut words = words.split_whitespace().map(OsString::from);
+    Some((words.next()?, words.collect()))
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn each_launcher_gets_only_its_own_flags() {
-        assert!(Family::of("HYDRA build details:").flags(true, true).is_empty());
-        assert!(Family::of("some vendor's launcher").flags(true, true).is_empty());
-        assert!(Family::of("mpiexec (OpenRTE) 4.1.4").flags(true, false).contains(&"--allow-run-as-root"));
-        assert!(!Family::of("mpiexec (Open MPI) 5.0.7").flags(false, false).contains(&"--allow-run-as-root"));
-    }
+fn is_root() -> bool {
+    proc_field("status", "Uid:").is_some_and(|user| user == "0")
 }

@@ -1,27 +1,32 @@
 //! Ranks as MPI processes.
 //!
-//! Only non-blocking calls are used. A blocking one would spin inside the library, which is
+//! Runs use only non-blocking calls. A blocking one would spin inside the library, which is
 //! ruinous when ranks outnumber cores.
 
+mod channel;
+mod family;
 mod hosts;
 mod launcher;
+mod library;
 mod transfer;
+mod watch;
 
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::time::Duration;
 
+use channel::Channel;
+use family::{Family, WITHOUT_SINGLE_COPY};
+pub use hosts::Node;
 pub use launcher::MpiLauncher;
+use mpi::Threading;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, Equivalence, Source};
-use transfer::Transfer;
+use mpi::traits::{Communicator, Group};
+use watch::Watch;
 
-use super::spares::Spares;
+use crate::process::{end_with_parent, is_denied_other_memory, set_default_variable};
 use crate::{Error, Launch, Link, Rank, Transport};
-
-/// Tags for the parts of a message that had to be split.
-const LAST_PART: i32 = 0;
-const MORE_PARTS: i32 = 1;
 
 /// MPICH 4.0 over UCX's TCP hangs if one rank finalises while another still polls: the first gets its
 /// answer, and enters a barrier in which it gives none (pmodels/mpich, pull request 6596).
@@ -33,17 +38,11 @@ const QUIET_BEFORE_FINALIZING: Duration = Duration::from_millis(100);
 /// After a failure, report the cause and call [`abort`](Self::abort).
 pub struct MpiTransport {
     universe: Option<Universe>,
-    world: SimpleCommunicator,
-    rank: Rank,
-    ranks: u32,
-    hosts: hosts::Hosts,
-    part_limit: usize,
-    sending: VecDeque<Transfer>,
-    receiving: Option<(Rank, i32, Transfer)>,
-    /// For each sender, the parts so far of a split message.
-    partial: Vec<Vec<u8>>,
-    spares: Spares,
-    failed: bool,
+    threading: Threading,
+    world: Channel,
+    /// The sub-communicators of the first so many ranks.
+    groups: BTreeMap<u32, Channel>,
+    watch: Option<Watch>,
 }
 
 impl MpiTransport {
@@ -55,146 +54,171 @@ impl MpiTransport {
             if !launch.connected {
                 return Err(disconnected(launch));
             }
-            crate::process::end_with_parent();
+            end_with_parent();
         }
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+        if is_denied_other_memory() {
+            WITHOUT_SINGLE_COPY.iter().for_each(|(name, value)| set_default_variable(name, value));
+        }
+        let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
             .ok_or_else(|| Error::Transport("MPI can be joined only once in a process".into()))?;
-        let world = universe.world();
-        let ranks = world.size() as u32;
-        if let Some(launch) = launch.filter(|launch| ranks == 1 && launch.processes.is_some_and(|count| count > 1)) {
+        let is_alone = universe.world().size() == 1;
+        if let Some(launch) = launch.filter(|launch| is_alone && launch.processes.is_some_and(|count| count > 1)) {
             return Err(disconnected(launch));
         }
-        let mut transport = Self {
-            universe: Some(universe),
-            rank: Rank(world.rank() as u32),
-            world,
-            ranks,
-            // Yield until it is known that spinning is safe.
-            hosts: hosts::Hosts { oversubscribed: true, ..Default::default() },
-            part_limit: i32::MAX as usize,
-            sending: VecDeque::new(),
-            receiving: None,
-            partial: vec![Vec::new(); ranks as usize],
-            spares: Spares::default(),
-            failed: false,
-        };
-        transport.hosts = Link::open(&mut transport, hosts::survey)?;
-        Ok(transport)
+        match Channel::open(universe.world()) {
+            Ok(world) => Ok(Self { universe: Some(universe), threading, world, groups: BTreeMap::new(), watch: None }),
+            Err(error) => {
+                std::mem::forget(universe);
+                Err(error)
+            }
+        }
     }
 
     /// The name and version of the MPI library.
     pub fn library() -> String {
-        let text = mpi::environment::library_version().unwrap_or_default();
-        let first = text.split([',', '\n', '\0']).next().unwrap_or_default();
-        first.split_whitespace().collect::<Vec<_>>().join(" ")
+        library::version()
+    }
+
+    /// The job's machines, the root's first.
+    pub fn nodes(&self) -> &[Node] {
+        &self.world.hosts.nodes
     }
 
     /// The memory available on all of the job's machines together, if each could tell.
     pub fn available_memory(&self) -> Option<u64> {
-        self.hosts.available_memory
+        let on_node = |node: &Node| {
+            let by_processes = node.room.each_process.map(|each| each.saturating_mul(node.ranks.len() as u64));
+            node.room.shared.into_iter().chain(by_processes).min()
+        };
+        self.nodes().iter().map(on_node).sum()
     }
 
     /// Splits messages into parts of at most `bytes`. The default is MPI's own limit, 2³¹ − 1.
     pub fn limit_message_size(&mut self, bytes: usize) {
-        self.part_limit = bytes.clamp(1, i32::MAX as usize);
+        self.world.part_limit = bytes.clamp(1, i32::MAX as usize);
+    }
+
+    /// A transport among the first `ranks` ranks, on a sub-communicator that is kept for the next call.
+    /// All of them, and no others, must ask for it.
+    ///
+    /// # Errors
+    /// If this rank is not among them, or the job has fewer.
+    pub fn first_ranks(&mut self, ranks: u32) -> Result<&mut dyn Transport, Error> {
+        if !(self.rank().0 + 1..=self.ranks()).contains(&ranks) {
+            let (own, all) = (self.rank(), self.ranks());
+            return Err(Error::Unsupported(format!("rank {own} of {all} cannot join a group of the first {ranks}")));
+        }
+        self.groups.values_mut().for_each(Channel::shrink);
+        let channel = match self.groups.entry(ranks) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(Channel::open(sub_communicator(ranks)?)?),
+        };
+        channel.part_limit = self.world.part_limit;
+        Ok(channel)
+    }
+
+    /// Gives up the sub-communicator of [`first_ranks`](Self::first_ranks) after a failure on it. Once all
+    /// its ranks have, they can ask for a new one.
+    pub fn abandon_first_ranks(&mut self, ranks: u32) {
+        self.groups.remove(&ranks).into_iter().for_each(Channel::abandon);
+    }
+
+    /// Collective: from now on, if a process gives no sign of life for `limit`, another reports that as a
+    /// [stall](crate::report_stalls_to) and aborts the job. A thread does this, so the program must make no MPI calls
+    /// of its own.
+    ///
+    /// # Errors
+    /// If the library allows no second thread, or none can be started.
+    pub fn watch(&mut self, limit: Duration) -> Result<(), Error> {
+        if self.threading < Threading::Serialized {
+            return Err(Error::Unsupported(format!("{} takes calls from one thread only", Self::library())));
+        }
+        let watched = Rank((self.rank().0 + self.ranks() - 1) % self.ranks());
+        let (host, seconds) = (self.host_of(watched).unwrap_or_default(), limit.as_secs());
+        let news = format!("rank {watched} on {host} has given no sign of life for {seconds} s, so the job ends");
+        if self.watch.is_none() {
+            let started = Watch::start(limit, move || crate::stall::tell(&news));
+            self.watch = Some(started.map_err(|error| Error::Transport(format!("cannot start a thread: {error}")))?);
+        }
+        Ok(())
     }
 
     /// Ends every process of the job with exit status `code`.
     pub fn abort(&self, code: i32) -> ! {
-        self.world.abort(code)
+        library::abort(code)
     }
+}
 
-    fn reclaim_sent(&mut self) {
-        while let Some(buffer) = self.sending.front_mut().and_then(Transfer::try_finish) {
-            self.sending.pop_front();
-            self.spares.keep(buffer);
-        }
-    }
-
-    fn match_next_part(&mut self) {
-        self.receiving = self.world.any_process().immediate_matched_probe().map(|(matched, status)| {
-            let mut buffer = self.spares.take();
-            buffer.resize(status.count(u8::equivalent_datatype()) as usize, 0);
-            (Rank(status.source_rank() as u32), status.tag(), Transfer::receive(matched, buffer))
-        });
-    }
+fn sub_communicator(ranks: u32) -> Result<SimpleCommunicator, Error> {
+    let _turn = library::lock();
+    let world = SimpleCommunicator::world();
+    let members = world.group().include(&Vec::from_iter(0..ranks as i32));
+    world.split_by_subgroup(&members).ok_or_else(|| Error::Transport("MPI gave no sub-communicator".into()))
 }
 
 fn disconnected(launch: Launch) -> Error {
     let processes = launch.processes.map_or("several".into(), |count| count.to_string());
+    let library = MpiTransport::library();
     Error::Transport(format!(
         "{} started {processes} processes, but they cannot find each other: each would be rank 0 of 1. This program was \
-         built with {}. Start it with that library's mpiexec, or with `srun --mpi=pmix` or `srun --mpi=pmi2`.",
+         built with {library}. Start it with that library's mpiexec, or with {}.",
         launch.launcher,
-        MpiTransport::library(),
+        Family::of(&library).srun_advice(),
     ))
 }
 
 impl Transport for MpiTransport {
     fn rank(&self) -> Rank {
-        self.rank
+        self.world.rank()
     }
 
     fn ranks(&self) -> u32 {
-        self.ranks
+        self.world.ranks()
     }
 
     fn send(&mut self, to: Rank, message: &mut Vec<u8>) -> Result<(), Error> {
-        let peer = self.world.process_at_rank(to.0 as i32);
-        let mut last = std::mem::take(message);
-        let before_last = last.len().saturating_sub(1) / self.part_limit * self.part_limit;
-        if before_last > 0 {
-            let parts = last[..before_last].chunks(self.part_limit);
-            self.sending.extend(parts.map(|part| Transfer::send(&peer, part.to_vec(), MORE_PARTS)));
-            last.drain(..before_last);
-        }
-        self.sending.push_back(Transfer::send(&peer, last, LAST_PART));
-        self.reclaim_sent();
-        *message = self.spares.take();
-        Ok(())
+        self.world.send(to, message)
     }
 
     fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error> {
-        loop {
-            if self.receiving.is_none() {
-                self.match_next_part();
-            }
-            let Some((from, tag, transfer)) = &mut self.receiving else { return Ok(None) };
-            let Some(mut part) = transfer.try_finish() else { return Ok(None) };
-            let (from, tag) = (*from, *tag);
-            self.receiving = None;
-            let partial = &mut self.partial[from.index()];
-            if tag == MORE_PARTS || !partial.is_empty() {
-                partial.append(&mut part);
-                if tag == MORE_PARTS {
-                    continue;
-                }
-                part = std::mem::take(partial);
-            }
-            self.spares.keep(std::mem::replace(message, part));
-            return Ok(Some(from));
-        }
+        self.world.try_receive(message)
     }
 
     fn fail(&mut self) {
-        self.failed = true;
+        self.world.fail();
+    }
+
+    fn check(&mut self) -> Result<(), Error> {
+        self.world.check()
     }
 
     fn oversubscribed(&self) -> bool {
-        self.hosts.oversubscribed
+        self.world.oversubscribed()
+    }
+
+    fn place_on_cores(&self) -> u32 {
+        self.world.place_on_cores()
+    }
+
+    fn host_of(&self, rank: Rank) -> Option<&str> {
+        self.world.host_of(rank)
     }
 }
 
 impl Drop for MpiTransport {
     fn drop(&mut self) {
-        let met = !self.failed && !std::thread::panicking() && Link::open(self, |_| Ok(())).is_ok();
-        if !met {
+        let is_sound = !self.world.has_failed && !std::thread::panicking();
+        let has_met = is_sound && Link::open(self, |_| Ok(())).is_ok();
+        self.watch.take().into_iter().for_each(Watch::stop);
+        let groups = std::mem::take(&mut self.groups);
+        if !has_met {
+            groups.into_values().for_each(Channel::abandon);
             return std::mem::forget(self.universe.take());
         }
-        while !self.sending.is_empty() {
-            self.reclaim_sent();
-            std::thread::yield_now();
+        for mut group in groups.into_values() {
+            if group.has_failed { group.abandon() } else { group.flush() }
         }
+        self.world.flush();
         if Self::library().contains("MPICH") {
             std::thread::sleep(QUIET_BEFORE_FINALIZING);
         }

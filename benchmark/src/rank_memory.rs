@@ -1,0 +1,41 @@
+//! How a run's memory falls on its ranks.
+
+use lapdes_engines::{EntityId, Error, Layout, Model, Placement};
+
+use crate::workload::Resolved;
+use crate::{ModelVisitor, RunOptions, Totals, Workload};
+
+/// To place more entities than this takes too long for a mere estimate.
+const MOST_PLACED: f64 = (1 << 24) as f64;
+
+impl Workload {
+    /// The peak memory of each MPI process. The sum is [`Expectation::memory_bytes`](crate::Expectation::memory_bytes).
+    pub fn memory_by_rank(&self, options: &RunOptions, ranks: u32) -> Vec<f64> {
+        let expected = self.expectation();
+        let total = expected.memory_bytes(options, ranks, true);
+        let mut by_rank = vec![0.0; ranks as usize];
+        if let Resolved::BuiltIn(built_in) = &self.0 {
+            let bytes_of = built_in.memory_of_entities();
+            if expected.entities > MOST_PLACED {
+                // A skew makes one of the two ends the heaviest by far, and the root takes the heaviest.
+                by_rank[0] = bytes_of(EntityId(0)).max(bytes_of(EntityId(expected.entities as u32 - 1)));
+            } else if let Ok(Ok(layout)) = self.visit(options, LayOut(options.placement, ranks)) {
+                for id in (0..expected.entities as u32).map(EntityId) {
+                    by_rank[layout.rank_of(id).index()] += bytes_of(id);
+                }
+            }
+        }
+        let even_part = (total - by_rank.iter().sum::<f64>()).max(0.0) / f64::from(ranks);
+        by_rank.into_iter().map(|own| own + even_part).collect()
+    }
+}
+
+struct LayOut(Placement, u32);
+
+impl ModelVisitor for LayOut {
+    type Output = Result<Layout, Error>;
+
+    fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+        Layout::new(model, self.0, self.1)
+    }
+}

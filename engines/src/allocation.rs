@@ -1,0 +1,88 @@
+//! What Slurm has granted the job that this process belongs to.
+
+/// Looks up an environment variable.
+pub(crate) type Variables<'a> = &'a dyn Fn(&str) -> Option<String>;
+
+pub(crate) fn environment(name: &str) -> Option<String> {
+    std::env::var(name).ok()
+}
+
+pub(crate) fn count(variable: Variables<'_>, name: &str) -> Option<u32> {
+    variable(name)?.trim().parse().ok()
+}
+
+/// A Slurm job's share of its cluster.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Allocation {
+    /// On all its nodes together.
+    pub cores: u32,
+    /// The ranks that it is meant for: its tasks, or if it has only one, its cores.
+    pub ranks: u32,
+}
+
+impl Allocation {
+    /// `None` outside a job.
+    pub fn detect() -> Option<Self> {
+        Self::from_variables(&environment)
+    }
+
+    fn from_variables(variable: Variables<'_>) -> Option<Self> {
+        let cores = sum_over_nodes(&variable("SLURM_JOB_CPUS_PER_NODE")?).filter(|&cores| cores > 0)?;
+        let tasks = count(variable, "SLURM_NTASKS").filter(|&tasks| tasks > 1);
+        Some(Self { cores, ranks: tasks.unwrap_or(cores) })
+    }
+}
+
+/// Reads a list such as `16(x3),8`.
+fn sum_over_nodes(list: &str) -> Option<u32> {
+    list.split(',').try_fold(0_u32, |sum, item| {
+        let (each, nodes) = item.trim().trim_end_matches(')').split_once("(x").unwrap_or((item.trim(), "1"));
+        sum.checked_add(each.parse::<u32>().ok()?.checked_mul(nodes.parse().ok()?)?)
+    })
+}
+
+/// Slurm may enforce this without a cgroup, by killing the job.
+pub(crate) fn memory_granted_here() -> Option<u64> {
+    memory_granted(&environment)
+}
+
+fn memory_granted(variable: Variables<'_>) -> Option<u64> {
+    let number = |name| count(variable, name).map(u64::from);
+    let by_cores = || Some(number("SLURM_MEM_PER_CPU")? * number("SLURM_CPUS_ON_NODE")?);
+    let mebibytes = number("SLURM_MEM_PER_NODE").or_else(by_cores)?;
+    // Zero asks for all that the node has.
+    mebibytes.checked_mul(1 << 20).filter(|&bytes| bytes > 0)
+}
+
+#[cfg(test)]
+pub(crate) fn only<'a>(variables: &'a [(&str, &str)]) -> impl Fn(&str) -> Option<String> + 'a {
+    |name| variables.iter().find(|(key, _)| *key == name).map(|(_, value)| value.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cores_of_all_nodes_count() {
+        let read = |cores, tasks| {
+            let allocation =
+                Allocation::from_variables(&only(&[("SLURM_JOB_CPUS_PER_NODE", cores), ("SLURM_NTASKS", tasks)]));
+            allocation.map(|allocation| (allocation.cores, allocation.ranks))
+        };
+        assert_eq!(read("16(x3),8", "28"), Some((56, 28)));
+        assert_eq!(read("4", "1"), Some((4, 4)));
+        assert_eq!(read("many", "2"), None);
+    }
+
+    #[test]
+    fn memory_is_granted_by_node_or_by_core() {
+        assert_eq!(memory_granted(&only(&[("SLURM_MEM_PER_NODE", "512")])), Some(512 << 20));
+        assert_eq!(
+            memory_granted(&only(&[("SLURM_MEM_PER_CPU", "100"), ("SLURM_CPUS_ON_NODE", "3")])),
+            Some(300 << 20)
+        );
+        assert_eq!(memory_granted(&only(&[("SLURM_MEM_PER_NODE", "0")])), None);
+    }
+}

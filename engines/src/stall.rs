@@ -1,0 +1,39 @@
+//! Says whom a rank is waiting for, when it has waited long.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use crate::{Rank, Transport};
+
+const MOST_NAMED: usize = 4;
+/// One stall blocks all ranks, and a few of them are enough to tell of it.
+const REPORTING_RANKS: u32 = 16;
+
+static LISTENER: OnceLock<fn(&str)> = OnceLock::new();
+
+/// From now on, each of the first 16 ranks tells `listener` whom it is waiting for once it has been blocked for
+/// 10 seconds, and again after ten times as long. Only the first call in a process counts.
+pub fn report_stalls_to(listener: fn(&str)) {
+    let _ = LISTENER.set(listener);
+}
+
+pub(crate) fn tell(news: &str) {
+    LISTENER.get().into_iter().for_each(|listener| listener(news));
+}
+
+pub(crate) fn report(transport: &dyn Transport, waited: Duration, awaited: &[Rank]) {
+    if transport.rank().0 >= REPORTING_RANKS {
+        return;
+    }
+    let name = |rank: Rank| match transport.host_of(rank) {
+        Some(host) => format!("rank {rank} on {host}"),
+        None => format!("rank {rank}"),
+    };
+    let named: Vec<_> = awaited.iter().take(MOST_NAMED).map(|&rank| name(rank)).collect();
+    let whom = match awaited.len() {
+        0 => "a message from any other rank".to_owned(),
+        1..=MOST_NAMED => named.join(", "),
+        all => format!("{} and {} more", named.join(", "), all - MOST_NAMED),
+    };
+    tell(&format!("{} has been waiting {} s for {whom}", name(transport.rank()), waited.as_secs()));
+}

@@ -1,0 +1,46 @@
+//! The MPI library itself, which takes calls from one thread at a time.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::Communicator;
+
+const RETRY: Duration = Duration::from_millis(1);
+/// With a node gone, even `MPI_Abort` may hang.
+const LONGEST_ABORT: Duration = Duration::from_secs(5);
+
+static TURN: Mutex<()> = Mutex::new(());
+
+/// Hold this during every call.
+pub fn lock() -> MutexGuard<'static, ()> {
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// For a thread that must go on even if another is stuck in the library.
+pub fn lock_within(limit: Duration) -> Option<MutexGuard<'static, ()>> {
+    let began = Instant::now();
+    loop {
+        match TURN.try_lock() {
+            Ok(turn) => return Some(turn),
+            Err(_) if began.elapsed() > limit => return None,
+            Err(_) => std::thread::sleep(RETRY),
+        }
+    }
+}
+
+/// Ends every process of the job.
+pub fn abort(status: i32) -> ! {
+    let _ = std::thread::Builder::new().spawn(move || {
+        std::thread::sleep(LONGEST_ABORT);
+        std::process::exit(status)
+    });
+    let _turn = lock();
+    SimpleCommunicator::world().abort(status)
+}
+
+pub fn version() -> String {
+    let text = mpi::environment::library_version().unwrap_or_default();
+    let first = text.split([',', '\n', '\0']).next().unwrap_or_default();
+    first.split_whitespace().collect::<Vec<_>>().join(" ")
+}

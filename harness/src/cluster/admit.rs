@@ -1,0 +1,38 @@
+//! Refuses runs that would fail, before they are started.
+
+use lapdes_benchmark::{Kernel, ModelKind, Workload};
+
+use crate::machines::check_memory_of_threads;
+use crate::{Cluster, Failure, Outcome, RunJob, Site, check_memory};
+
+impl Cluster<'_> {
+    /// Refuses what would fail, before anything is started. `repeats` is how many of its measurements
+    /// the caller will hold at once.
+    pub fn admit(&mut self, job: &RunJob, site: Site, repeats: u32) -> Outcome {
+        self.registry.runner.check(&job.method, job.workload.lookahead(), site.ranks)?;
+        Kernel::new(job.method.kernel)?;
+        if job.method.per_entity && job.workload.model() == ModelKind::Custom {
+            let model = job.workload.model_name();
+            return Err(Failure::BadInput(format!("--per-entity needs a built-in model, and {model} is not one")));
+        }
+        let expected = job.workload.expectation();
+        let rows = if job.method.per_entity { expected.entities * f64::from(repeats) } else { 0.0 };
+        let kept = rows * size_of::<lapdes_results::EntityShare>() as f64 * 2.0;
+        let options = job.method.options();
+        let needed = expected.memory_bytes(&options, site.ranks, site.is_mpi()) + kept;
+        if !site.is_mpi() {
+            return check_memory_of_threads(needed, site.ranks);
+        }
+        self.machines(site)?.check_room(needed, || {
+            let mut by_rank = job.workload.memory_by_rank(&options, site.ranks);
+            by_rank[0] += kept;
+            by_rank
+        })
+    }
+
+    /// Refuses a workload whose [`reference`](Self::reference) run cannot fit in one process.
+    pub fn admit_reference(&self, workload: &Workload) -> Outcome {
+        let refusal = |failure| Failure::BadInput(format!("the reference cannot verify it: {failure}"));
+        check_memory(workload.expectation().reference_memory_bytes()).map_err(refusal)
+    }
+}

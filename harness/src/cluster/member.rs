@@ -1,0 +1,85 @@
+//! What every rank of an MPI job does: take an order, do its part on a sub-communicator, and reply.
+
+use std::time::{Duration, Instant};
+
+use lapdes_benchmark::Ranks;
+use lapdes_engines::{MpiTransport, Rank, Transport, forget_peak_memory};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::job::{Task, decode, encode};
+use crate::{Failure, Listener, Outcome, Registry};
+
+/// A launcher may drop output that it has not yet forwarded when the job is aborted.
+const TIME_TO_FORWARD_OUTPUT: Duration = Duration::from_millis(200);
+
+/// An idle rank looks for mail no more often than this, and after a while far less often.
+const SHORTEST_SLEEP: Duration = Duration::from_millis(1);
+const LONGEST_SLEEP: Duration = Duration::from_millis(50);
+
+/// What the root tells another rank.
+#[derive(Serialize, Deserialize)]
+pub enum Order {
+    /// An encoded task, for the first so many ranks.
+    Perform(String, u32),
+    /// The task on so many ranks has failed.
+    Abandon(u32),
+    Leave,
+}
+
+pub struct Member<'a> {
+    pub transport: MpiTransport,
+    pub registry: &'a Registry,
+    pub listener: &'a dyn Listener,
+}
+
+impl Member<'_> {
+    /// Serves the root until it is dismissed.
+    pub fn serve(&mut self) -> Outcome {
+        loop {
+            match self.receive(Duration::MAX)? {
+                Some(Order::Perform(task, ranks)) => {
+                    let reply = decode(&task).and_then(|task| self.do_part(&task, ranks)).map(drop);
+                    self.send(Rank::ROOT, &reply)?;
+                }
+                Some(Order::Abandon(ranks)) => self.transport.abandon_first_ranks(ranks),
+                Some(Order::Leave) | None => return Ok(()),
+            }
+        }
+    }
+
+    pub fn do_part(&mut self, task: &Task, ranks: u32) -> Outcome<Option<String>> {
+        let group = self.transport.first_ranks(ranks)?;
+        // Where this fails, the root leaves the peak out of the record.
+        let _ = forget_peak_memory();
+        task.perform(Ranks::Joined(group), self.registry).inspect_err(|_| group.fail())
+    }
+
+    pub fn send(&mut self, to: Rank, value: &impl Serialize) -> Outcome {
+        Ok(self.transport.send(to, &mut encode(value)?.into_bytes())?)
+    }
+
+    /// Sleeps while it waits, so that it takes nothing from the ranks that are being timed.
+    pub fn receive<T: DeserializeOwned>(&mut self, limit: Duration) -> Outcome<Option<T>> {
+        let (began, mut message) = (Instant::now(), Vec::new());
+        while self.transport.try_receive(&mut message)?.is_none() {
+            if began.elapsed() > limit {
+                return Ok(None);
+            }
+            std::thread::sleep((began.elapsed() / 8).clamp(SHORTEST_SLEEP, LONGEST_SLEEP));
+        }
+        decode(&String::from_utf8_lossy(&message)).map(Some)
+    }
+
+    /// The other ranks would wait for ever for one that cannot go on, so this ends them all.
+    pub fn abort(&self, failure: &Failure) -> ! {
+        self.transport.abort(last_word(failure, self.listener))
+    }
+}
+
+/// Returns the exit status.
+pub fn last_word(failure: &Failure, listener: &dyn Listener) -> i32 {
+    listener.tell(&format!("error: {failure}"));
+    std::thread::sleep(TIME_TO_FORWARD_OUTPUT);
+    failure.status().into()
+}

@@ -1,0 +1,181 @@
+//! This process as the root of an MPI job, which runs the command and gives the other ranks their orders.
+
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use lapdes_engines::{Error, Launch, Link, MpiTransport, Rank, Transport, forget_peak_memory};
+use lapdes_results::Host;
+
+use super::member::{Member, Order, last_word};
+use crate::failure::time_is_up;
+use crate::job::{Task, decode, encode};
+use crate::machines::{Machine, Machines, THIS_HOST};
+use crate::{Failure, Listener, Outcome, Registry, Site, TransportKind};
+
+const LONGEST_SHUTDOWN: Duration = Duration::from_secs(60);
+/// For the ranks of a run that has failed or run out of time to notice that.
+const TIME_TO_STOP: Duration = Duration::from_secs(20);
+
+const SILENCE_VARIABLE: &str = "LAPDES_SILENCE_SECONDS";
+const LONGEST_SILENCE: Duration = Duration::from_secs(20);
+
+pub struct Root<'a> {
+    member: Member<'a>,
+    machines: Machines,
+    tasks: u64,
+    /// A failed task may leave messages on their way, with which MPI cannot be finalised safely.
+    has_had_failure: bool,
+    /// Some rank is still in a failed task.
+    pub is_stuck: bool,
+}
+
+impl<'a> Root<'a> {
+    /// On the root, it returns at once. Every other rank serves the root until dismissed, and then gets `None`.
+    pub fn join(registry: &'a Registry, listener: &'a dyn Listener) -> Outcome<Option<Self>> {
+        let transport = MpiTransport::join().map_err(|error| Failure::BadInput(error.to_string()))?;
+        let mut member = Member { transport, registry, listener };
+        let machines = settle_in(&mut member).unwrap_or_else(|failure| member.abort(&failure));
+        if member.transport.rank() != Rank::ROOT {
+            member.serve().unwrap_or_else(|failure| member.abort(&failure));
+            // Some MPI libraries can hang while they finalise.
+            let hang = Failure::Failed("the run is complete, but the MPI library hangs in shutting down".into());
+            with_alarm(LONGEST_SHUTDOWN, || std::process::exit(last_word(&hang, listener)), || drop(member));
+            return Ok(None);
+        }
+        Ok(Some(Self { member, machines, tasks: 0, has_had_failure: false, is_stuck: false }))
+    }
+
+    /// Ends the job, after the command has come to `outcome`.
+    pub fn leave(mut self, outcome: &Outcome) {
+        if let Some(failure) = outcome.as_ref().err().filter(|_| self.has_had_failure) {
+            self.member.abort(failure);
+        }
+        self.tell_first(self.ranks(), &Order::Leave).unwrap_or_else(|failure| self.member.abort(&failure));
+    }
+
+    /// Whether the last task's peak memory may be that of an earlier one.
+    pub fn has_stale_peak(&self) -> bool {
+        self.tasks > 1 && forget_peak_memory().is_err()
+    }
+
+    pub fn ranks(&self) -> u32 {
+        self.member.transport.ranks()
+    }
+
+    pub fn machines(&self) -> &Machines {
+        &self.machines
+    }
+
+    /// The whole job, if the user's flags agree with it.
+    pub fn site(&self, ranks: Option<u32>, transport: Option<TransportKind>) -> Outcome<Site> {
+        let started = self.ranks();
+        if let Some(asked) = ranks.filter(|&asked| asked != started) {
+            return Err(Failure::BadInput(format!(
+                "--ranks is {asked}, but this MPI job has {started}; under a launcher, leave --ranks out"
+            )));
+        }
+        if transport == Some(TransportKind::Threads) {
+            return Err(Failure::BadInput(
+                "a launcher started this process, so its transport is mpi; for threads, start it directly".into(),
+            ));
+        }
+        Ok(Site::new(started, Some(TransportKind::Mpi)))
+    }
+
+    /// Has the first `ranks` ranks do `task`. After a failure they can take the next, unless they are stuck.
+    pub fn perform(&mut self, task: &Task, ranks: u32, time_limit: Option<Duration>) -> Outcome<String> {
+        let encoded = encode(task)?;
+        self.tasks += 1;
+        self.tell_first(ranks, &Order::Perform(encoded.clone(), ranks))?;
+        let own = match time_limit {
+            // A copy, so that cancelling it leaves the next repeat alone.
+            Some(limit) => self.do_part_within(limit, &decode(&encoded)?, ranks),
+            None => self.member.do_part(task, ranks),
+        };
+
+        let mut failures = Vec::from_iter(own.as_ref().err().cloned());
+        for _ in 1..ranks {
+            let patience = if failures.is_empty() { Duration::MAX } else { TIME_TO_STOP };
+            let Some(reply) = self.member.receive::<Outcome>(patience)? else {
+                self.is_stuck = true;
+                break;
+            };
+            failures.extend(reply.err());
+        }
+        // Ranks that merely noticed a failure must not hide its cause.
+        let Some(cause) = failures.into_iter().min_by_key(|failure| failure.to_string() == Error::Aborted.to_string())
+        else {
+            return own.map(Option::unwrap_or_default);
+        };
+        self.has_had_failure = true;
+        self.member.transport.abandon_first_ranks(ranks);
+        self.tell_first(ranks, &Order::Abandon(ranks))?;
+        Err(cause)
+    }
+
+    /// An engine that never calls its link cannot be cancelled, so in the end the process exits, and with it the job.
+    fn do_part_within(&mut self, limit: Duration, task: &Task, ranks: u32) -> Outcome<Option<String>> {
+        let listener = self.member.listener;
+        let give_up = || std::process::exit(last_word(&time_is_up(limit), listener));
+        let cancellable = || with_alarm(limit, || task.cancel(), || self.member.do_part(task, ranks));
+        match with_alarm(limit + TIME_TO_STOP, give_up, cancellable).0 {
+            (_, Alarm::Rang) => Err(time_is_up(limit)),
+            (output, Alarm::Silent) => output,
+        }
+    }
+
+    fn tell_first(&mut self, ranks: u32, order: &Order) -> Outcome {
+        (1..ranks).try_for_each(|rank| self.member.send(Rank(rank), order))
+    }
+}
+
+/// Collective: starts the watch for dead ranks, and gives the root the job's machines.
+fn settle_in(member: &mut Member<'_>) -> Outcome<Machines> {
+    let nodes = member.transport.nodes().to_vec();
+    let rank = member.transport.rank();
+    let silence = if rank == Rank::ROOT { longest_silence(nodes.len())? } else { None };
+    let own_host = nodes.iter().any(|node| node.ranks[0] == rank).then(|| THIS_HOST.clone());
+    let (hosts, silence) =
+        Link::open(&mut member.transport, |link| Ok((link.gather(own_host)?, link.broadcast(silence)?)))?;
+    match silence.map(|limit| member.transport.watch(limit)) {
+        Some(Err(Error::Unsupported(reason))) if rank == Rank::ROOT => {
+            member.listener.tell(&format!("warning: only the launcher can notice a dead rank, for {reason}"));
+        }
+        Some(Err(Error::Unsupported(_)) | Ok(())) | None => {}
+        Some(Err(error)) => return Err(error.into()),
+    }
+    let machine = |(node, mut host): (lapdes_engines::Node, Host)| {
+        host.available_cores = node.cores;
+        Machine { host, ranks: node.ranks, room: node.room }
+    };
+    Ok(Machines(nodes.into_iter().zip(hosts.into_iter().flatten()).map(machine).collect()))
+}
+
+/// `None` for no watch. On one machine `mpiexec` sees every death itself.
+fn longest_silence(nodes: usize) -> Outcome<Option<Duration>> {
+    let Ok(text) = std::env::var(SILENCE_VARIABLE) else {
+        let is_srun = Launch::detect().is_some_and(|launch| launch.launcher == "srun");
+        return Ok((nodes > 1 || is_srun).then_some(LONGEST_SILENCE));
+    };
+    match text.trim().parse::<u32>() {
+        Ok(0) => Ok(None),
+        Ok(seconds @ 2..) => Ok(Some(Duration::from_secs(seconds.into()))),
+        _ => Err(Failure::BadInput(format!("{SILENCE_VARIABLE} must be a whole number from 2, or 0 for no limit"))),
+    }
+}
+
+enum Alarm {
+    Silent,
+    Rang,
+}
+
+/// Calls `ring`, on another thread, if `work` takes longer than `limit`.
+fn with_alarm<T>(limit: Duration, ring: impl FnOnce() + Send, work: impl FnOnce() -> T) -> (T, Alarm) {
+    std::thread::scope(|scope| {
+        let (working, ended) = channel::<()>();
+        let clock = scope.spawn(move || (ended.recv_timeout(limit) == Err(RecvTimeoutError::Timeout)).then(ring));
+        let value = work();
+        drop(working);
+        (value, if matches!(clock.join(), Ok(None)) { Alarm::Silent } else { Alarm::Rang })
+    })
+}

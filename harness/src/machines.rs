@@ -1,0 +1,119 @@
+//! The machines that a job's ranks are on, and whether it fits there.
+
+use std::sync::LazyLock;
+
+use lapdes_engines::{Rank, Room, available_memory};
+use lapdes_results::units::{bytes, plural};
+use lapdes_results::{Host, HostKind, Origin, Setup};
+use serde::{Deserialize, Serialize};
+
+use crate::{Failure, Outcome};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Machine {
+    pub host: Host,
+    pub ranks: Vec<Rank>,
+    pub room: Room,
+}
+
+/// The root's comes first.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Machines(pub Vec<Machine>);
+
+pub static THIS_HOST: LazyLock<Host> = LazyLock::new(Host::detect);
+
+impl Machines {
+    /// This machine, with all the ranks.
+    pub fn here(ranks: u32) -> Self {
+        Self(vec![Machine { host: THIS_HOST.clone(), ranks: (0..ranks).map(Rank).collect(), room: Room::detect() }])
+    }
+
+    /// Those of the first so many ranks.
+    pub fn of_first(&self, ranks: u32) -> Self {
+        let mut machines = self.0.clone();
+        machines.iter_mut().for_each(|machine| machine.ranks.retain(|rank| rank.0 < ranks));
+        machines.retain(|machine| !machine.ranks.is_empty());
+        Self(machines)
+    }
+
+    pub fn ranks(&self) -> u32 {
+        self.0.iter().map(|machine| machine.ranks.len() as u32).sum()
+    }
+
+    pub fn cores(&self) -> u32 {
+        self.0.iter().map(|machine| machine.host.available_cores).sum()
+    }
+
+    pub fn note_in_setup(&self, setup: &mut Setup) {
+        setup.nodes = self.0.len() as u32;
+        setup.ranks_per_node = self.0.iter().map(|machine| machine.ranks.len() as u32).collect();
+    }
+
+    pub fn note_in_origin(&self, origin: &mut Origin) {
+        origin.host = self.0[0].host.clone();
+        origin.hosts = HostKind::of(self.0.iter().map(|machine| &machine.host));
+    }
+
+    /// Refuses MPI processes that need `total` between them, if a machine or a process has too little.
+    /// `by_rank` takes longer to work out, so it is asked only if that matters.
+    pub fn check_room(&self, total: f64, by_rank: impl FnOnce() -> Vec<f64>) -> Outcome {
+        let limits = self.0.iter().flat_map(|machine| [machine.room.shared, machine.room.each_process]);
+        if limits.flatten().all(|limit| total <= limit as f64) {
+            return Ok(());
+        }
+        if let [only] = &self.0[..] {
+            check_room(total, only.room.shared, &format!(" on {}", plural(only.ranks.len() as u64, "rank")))?;
+        }
+        let by_rank = by_rank();
+        for Machine { host, ranks, room } in &self.0 {
+            let needed = ranks.iter().map(|rank| by_rank[rank.index()]).sum();
+            check_room(needed, room.shared, &format!(" for {} on {}", plural(ranks.len() as u64, "rank"), host.name))?;
+            for rank in ranks {
+                let place = format!(" for rank {rank}, whose address space is limited");
+                check_room(by_rank[rank.index()], room.each_process, &place)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Refuses work that would need more than the memory that this process can have.
+pub fn check_memory(needed: f64) -> Outcome {
+    check_memory_of_threads(needed, 1)
+}
+
+pub fn check_memory_of_threads(needed: f64, ranks: u32) -> Outcome {
+    check_room(needed, available_memory(), &format!(" on {}", plural(ranks, "rank")))
+}
+
+fn check_room(needed: f64, available: Option<u64>, place: &str) -> Outcome {
+    let Some(available) = available.filter(|&available| needed > available as f64) else { return Ok(()) };
+    let (needed, available) = (bytes(needed), bytes(available as f64));
+    Err(Failure::BadInput(format!("this run needs about {needed} of memory{place}, but only {available} is available")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Two ranks on each of two machines.
+    fn refusal(shared: u64, each_process: Option<u64>, by_rank: [f64; 4]) -> Option<String> {
+        let machine = |name: &str, ranks: [u32; 2]| {
+            let (mut host, mut room) = (Host::default(), Room::default());
+            host.name = name.to_owned();
+            room.shared = Some(shared);
+            room.each_process = each_process;
+            Machine { host, ranks: ranks.map(Rank).to_vec(), room }
+        };
+        let machines = Machines(vec![machine("a", [0, 2]), machine("b", [1, 3])]);
+        machines.check_room(by_rank.iter().sum(), || by_rank.to_vec()).err().map(|failure| failure.to_string())
+    }
+
+    #[test]
+    fn each_machine_and_each_process_is_held_against_its_own_limit() {
+        assert_eq!(refusal(512, None, [250.0; 4]), None);
+        assert!(refusal(512, None, [10.0, 300.0, 10.0, 300.0]).unwrap().contains("2 ranks on b"));
+        assert_eq!(refusal(4000, Some(1000), [279.0; 4]), None);
+        assert!(refusal(4000, Some(1000), [10.0, 10.0, 1100.0, 10.0]).unwrap().contains("rank 2"));
+    }
+}

@@ -1,0 +1,58 @@
+//! What a workload's runs are held against.
+
+use lapdes_results::Measurement;
+
+use super::plan::Group;
+use crate::verify;
+
+/// A resumed suite runs a quicker reference again. With slower ones, a job might do nothing else.
+const WORTH_SPARING_SECONDS: f64 = 2.0;
+
+pub enum Standard {
+    NotYetKnown,
+    /// An earlier run that was verified. It stands in for the reference until a run differs from it.
+    Recorded(Measurement),
+    Reference(Measurement),
+    /// There is no reference, so runs can only be compared with the first. That verifies none of them.
+    FirstRun(Option<Measurement>),
+}
+
+impl Standard {
+    pub fn of(group: &Group, without_reference: bool) -> Self {
+        let mut earlier = group.entrants.iter().flat_map(|entrant| &entrant.runs).filter(|run| run.digest.is_some());
+        let agrees = |run: &Measurement, first| run.verified == Some(true) && run.disagreement(first).is_none();
+        match earlier.clone().next() {
+            _ if without_reference => Self::FirstRun(None),
+            Some(first) if group.reference_seconds > WORTH_SPARING_SECONDS && earlier.all(|run| agrees(run, first)) => {
+                Self::Recorded(first.clone())
+            }
+            _ => Self::NotYetKnown,
+        }
+    }
+
+    /// Returns what is wrong with `run`. The `reference` is asked once there is something to verify, so a
+    /// workload that no engine finishes in time does not keep it busy either.
+    pub fn judge(&mut self, run: &mut Measurement, reference: impl FnOnce() -> Option<Measurement>) -> Option<String> {
+        run.digest.as_ref()?;
+        let is_in_doubt = match self {
+            Self::NotYetKnown => true,
+            Self::Recorded(recorded) => run.disagreement(recorded).is_some(),
+            Self::Reference(_) | Self::FirstRun(_) => false,
+        };
+        if is_in_doubt {
+            *self = match (reference(), &*self) {
+                (Some(answer), _) => Self::Reference(answer),
+                (None, Self::Recorded(recorded)) => Self::Reference(recorded.clone()),
+                (None, _) => Self::FirstRun(None),
+            };
+        }
+        match self {
+            Self::Recorded(answer) | Self::Reference(answer) => verify(run, answer),
+            Self::FirstRun(first) => {
+                let difference = run.disagreement(first.get_or_insert_with(|| run.clone()))?;
+                Some(format!("mismatch: this run and the workload's first gave {difference}"))
+            }
+            Self::NotYetKnown => None,
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Strong and weak scaling: what each rank gives, against what one gives alone.
+
+use super::axes::index_of;
+use super::entrants::entrants;
+use crate::group::{distinct, group_by};
+use crate::page::{Axis, Chart, Mark, Sample};
+use crate::statistics::TAIL;
+use crate::units::{percent, plural};
+use crate::{Estimate, Series, Table};
+
+const GREY: usize = 9;
+
+pub const METHOD: &str = "Efficiency is the rate on P ranks over P times the rate on one. Under strong scaling all \
+    rank counts do the same work; under weak scaling the size grows with them.";
+
+/// One point of a scenario on several rank counts.
+pub struct Study<'a> {
+    series: Vec<&'a Series>,
+    baseline: &'a Series,
+}
+
+pub fn studies<'a>(series: &[&'a Series]) -> Vec<Study<'a>> {
+    let points = group_by(series.iter().copied(), |one| (&one.setup().scenario, one.setup().point(",")));
+    points.into_iter().filter_map(|(_, series)| Study::new(series)).collect()
+}
+
+/// The longest strong and the longest weak study of each scenario, unless a single step is all there is to it.
+pub fn foremost<'s, 'a>(studies: &'s [Study<'a>]) -> Vec<&'s Study<'a>> {
+    let telling = studies.iter().filter(|study| study.is_weak() || study.rank_counts().len() > 2);
+    let kinds = group_by(telling, |study| (&study.baseline.setup().scenario, study.is_weak()));
+    let size = |study: &&Study<'_>| (study.rank_counts().len(), study.baseline.typical().run_seconds.to_bits());
+    kinds.into_iter().filter_map(|(_, alike)| alike.into_iter().max_by_key(size)).collect()
+}
+
+impl<'a> Study<'a> {
+    /// The baseline is the sequential engine at its fastest, which flatters nobody. Without it, it is the
+    /// fastest run on the fewest ranks.
+    fn new(series: Vec<&'a Series>) -> Option<Self> {
+        let class = |one: &Series| (one.setup().ranks, !one.has_digest(), one.setup().engine != "sequential");
+        let order = |one: &&Series, other: &&Series| {
+            class(one).cmp(&class(other)).then(other.log_rate().mean.total_cmp(&one.log_rate().mean))
+        };
+        let baseline = series.iter().copied().min_by(order)?;
+        Some(Self { series, baseline }).filter(|study| study.rank_counts().len() > 1)
+    }
+
+    fn is_weak(&self) -> bool {
+        self.baseline.setup().is_weak()
+    }
+
+    fn kind(&self) -> &'static str {
+        if self.is_weak() { "Weak" } else { "Strong" }
+    }
+
+    fn rank_counts(&self) -> Vec<u32> {
+        let mut counts = distinct(self.series.iter().map(|one| one.setup().ranks));
+        counts.sort_unstable();
+        counts
+    }
+
+    fn efficiency(&self, series: &Series) -> Estimate {
+        let mut ratio = series.log_rate().over(self.baseline.log_rate());
+        ratio.mean -= (f64::from(series.setup().ranks) / f64::from(self.baseline.setup().ranks)).ln();
+        let mut efficiency = ratio.estimate(TAIL);
+        efficiency.interval = efficiency.interval.filter(|_| !std::ptr::eq(series, self.baseline));
+        efficiency
+    }
+
+    fn against(&self) -> String {
+        match self.baseline.setup().ranks {
+            1 => self.baseline.engine_label(),
+            ranks => format!("{} on {}", self.baseline.engine_label(), plural(ranks, "rank")),
+        }
+    }
+
+    /// Each engine that ran on more ranks than the baseline, with its runs by rank count.
+    fn lines(&self) -> Vec<(String, Vec<&'a Series>)> {
+        let mut lines: Vec<_> = entrants(&self.series).into_iter().map(|one| (one.label, one.series)).collect();
+        lines.retain(|(_, line)| line.iter().any(|one| one.setup().ranks > self.baseline.setup().ranks));
+        lines.iter_mut().for_each(|(_, line)| line.sort_by_key(|one| one.setup().ranks));
+        lines
+    }
+
+    /// `engines` gives each its colour.
+    pub fn chart(&self, engines: &[String]) -> Chart {
+        let counts = self.rank_counts();
+        let position = |one: &Series| counts.partition_point(|&count| count < one.setup().ranks) as f64;
+        let setup = self.baseline.setup();
+        let title = format!("{} scaling of {} at {}", self.kind(), setup.scenario, setup.point(", "));
+        let x = Axis::categories("ranks", counts.iter().map(u32::to_string).collect());
+        let y = Axis::linear(format!("efficiency against {}", self.against())).including([1.0]);
+
+        let cap = |one: &&Series| Some((position(one), one.typical().speedup_cap? / f64::from(one.setup().ranks)));
+        let mut caps: Vec<_> = self.series.iter().filter_map(cap).filter(|_| setup.ranks == 1).collect();
+        caps.sort_by(|one, other| one.0.total_cmp(&other.0));
+        caps.dedup_by_key(|(position, _)| *position);
+        let mut chart = Chart::new(title, x, y).plot("cap from skew", GREY, Mark::Dashes(caps));
+        for (place, (label, line)) in self.lines().into_iter().enumerate() {
+            let samples = line.iter().map(|one| Sample::estimated(position(one), self.efficiency(one))).collect();
+            let colour = if engines.contains(&label) { index_of(engines, &label) } else { place };
+            chart = chart.plot(label, colour, Mark::JoinedDots(samples));
+        }
+        chart
+    }
+}
+
+pub fn table(studies: &[&Study<'_>]) -> Table {
+    let mut rows = Vec::new();
+    for study in studies {
+        let setup = study.baseline.setup();
+        for (label, line) in study.lines() {
+            let step = |one: &&Series| {
+                let crowding = if one.typical().oversubscribed { " (oversubscribed)" } else { "" };
+                let (ranks, efficiency) = (one.setup().ranks, percent(study.efficiency(one).value));
+                format!("{ranks}{}: {efficiency}{crowding}", one.setup().on_nodes())
+            };
+            let steps = line.iter().map(step).collect::<Vec<_>>().join("; ");
+            let kind = study.kind().to_lowercase();
+            rows.push(vec![setup.scenario.clone(), setup.point(", "), kind, label, study.against(), steps]);
+        }
+    }
+    Table::new(&["scenario", "parameters", "scaling", "engine", "against", "efficiency by ranks"], 6, rows)
+}
