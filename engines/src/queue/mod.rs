@@ -1,5 +1,6 @@
 //! Sets of pending events.
 
+mod bins;
 mod buckets;
 mod heap;
 mod ladder;

@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 
-use super::sort::{extremes, round_small, span};
+use super::bins::{extremes, round_small, span};
 use crate::{Event, Time};
 
 #[derive(Clone, Copy)]

@@ -2,8 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::bins::{round_small, span};
 use super::buckets::{Bucket, Pool};
-use crate::{Event, Time};
+use crate::Event;
 
 /// With this many bins for each event, few events share one.
 const BINS_PER_EVENT: usize = 4;
@@ -13,18 +14,6 @@ const FEWEST_EVENTS: usize = 8;
 const MOST_EVENTS: usize = u16::MAX as usize;
 /// A one in each 16-bit lane of a word.
 const LANE_ONES: u64 = 0x0001_0001_0001_0001;
-
-#[inline(always)]
-pub fn extremes(numbers: impl Iterator<Item = u64>) -> (u64, u64) {
-    numbers.fold((u64::MAX, 0), |(least, most), number| (number.min(least), number.max(most)))
-}
-
-/// Integer comparisons have a shorter latency, and the bits of times sort as they do.
-#[inline(always)]
-pub fn span<'a, P: Pod>(events: impl Iterator<Item = &'a Event<P>>) -> (Time, Time) {
-    let (first, last) = extremes(events.map(|event| event.time().0.to_bits()));
-    (Time(f64::from_bits(first)), Time(f64::from_bits(last)))
-}
 
 /// Keeps its working space between buckets.
 #[derive(Default)]
@@ -95,13 +84,6 @@ fn scatter<P: Pod>(events: &[Event<P>], bins: &[u32], ends: &mut [u16], places: 
         *end -= 1;
         places[usize::from(*end)] = *event;
     }
-}
-
-/// Rounds a number in `0..2^32` to the nearest integer, faster than a saturating cast.
-#[inline(always)]
-pub fn round_small(number: f64) -> u32 {
-    const UNIT_IN_LAST_PLACE_IS_ONE: f64 = (1_u64 << 52) as f64;
-    (number + UNIT_IN_LAST_PLACE_IS_ONE).to_bits() as u32
 }
 
 fn insertion_sort<P: Pod>(events: &mut [Event<P>]) {

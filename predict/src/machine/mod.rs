@@ -15,9 +15,7 @@ use lapdes_files::{Entry, Library, Range, Table, Value, embed};
 pub use probe::{RELATIONS, probe, regress};
 pub use scaling::Scaling;
 
-use crate::Error;
 use crate::replay::network::Network;
-use crate::replay::probe_simulated;
 
 const FORMAT: u32 = 1;
 const SPEED: Range = Range::new(1e-9, 1e9);
@@ -47,7 +45,7 @@ pub struct Machine {
     name: String,
     description: String,
     speed: Option<f64>,
-    bsp: Option<BspCosts>,
+    pub(crate) bsp: Option<BspCosts>,
     /// Read again for each number of processors.
     network: Table,
 }
@@ -115,29 +113,6 @@ impl Machine {
     /// Whether a replay on it has a lookahead, which the conservative and BSP engines need.
     pub fn has_latency(&self, processors: u32) -> Result<bool, InputError> {
         Ok(self.network(processors)?.lookahead(true) > 0.0)
-    }
-
-    /// Its costs in the BSP model: those of its file, or else those of its network on `ranks` processors.
-    pub fn bsp_costs(&self, ranks: u32) -> Result<BspCosts, Error> {
-        self.bsp.clone().map_or_else(|| self.probe(ranks), Ok)
-    }
-
-    /// Measures g and l by simulating h-relations on its network.
-    pub fn probe(&self, ranks: u32) -> Result<BspCosts, Error> {
-        let ranks = ranks.max(2);
-        let (l_seconds, g_seconds_per_word) = probe_simulated(self, ranks)?;
-        let event_seconds =
-            self.bsp.as_ref().map_or_else(|| local_event_seconds() / self.speed(), |costs| costs.event_seconds);
-        Ok(BspCosts {
-            ranks,
-            l_seconds,
-            g_seconds_per_word,
-            event_seconds,
-            message_seconds: 0.0,
-            contention: 1.0,
-            l_growth: Growth::Logarithmic,
-            cpu: None,
-        })
     }
 
     /// What declared computing times are divided by.

@@ -6,9 +6,9 @@
 
 use lapdes_engines::{EntityId, Time};
 
+use super::message::Tag;
 use super::network::Network;
 use super::packet::{Cargo, Packet, Post, Step};
-use super::program::Tag;
 
 const ROOT: EntityId = EntityId(0);
 

@@ -1,6 +1,7 @@
 //! BSP programs, with BSPlib's operations, built on tasks.
 
-use super::program::{Message, Processor, Program, Tag, Task};
+use super::message::{Message, Processor, Tag};
+use super::program::{Program, Task};
 
 /// A program of supersteps. Wrap it in [`Bsp`] to replay it.
 pub trait BspProgram: Sync {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use lapdes_engines::Time;
 use serde::{Deserialize, Serialize};
 
-use super::program::{Message, Processor, Tag};
+use super::message::{Message, Processor, Tag};
 
 /// Where an arrival came from, each by its number on the processor that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

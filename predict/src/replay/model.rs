@@ -6,21 +6,12 @@ use lapdes_benchmark::Stream;
 use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
 use serde::{Deserialize, Serialize};
 
-use super::network::{Junction, Network};
+use super::message::Processor;
+use super::network::Junction;
 use super::node::{Node, Span};
 use super::packet::{Packet, Post, Step};
-use super::program::{AnyProgram, Processor};
+use super::replaying::Replaying;
 use super::tasks::Recorded;
-
-pub struct Replaying<'a> {
-    pub program: &'a dyn AnyProgram,
-    pub network: Network,
-    /// What computing times are multiplied by.
-    pub slowness: f64,
-    pub is_measured: bool,
-    pub is_recording: bool,
-    pub seed: u64,
-}
 
 /// Both parts are copied on write, so that saving an entity is cheap however much it holds.
 #[derive(Clone)]

@@ -5,8 +5,9 @@ use std::time::Instant;
 use lapdes_engines::{Error, Link, Rank, ThreadTransport, Time};
 
 use super::mailbox::{Arrival, Cause, Mailbox};
+use super::message::{Message, Processor, Tag};
 use super::network::Overheads;
-use super::program::{Effects, Message, Processor, Program, Tag, Task};
+use super::program::{Effects, Program, Task};
 
 /// Returns the wall time and the program's result. The program must use no barrier, and must wait
 /// for every message through [`Task::when`].

@@ -10,9 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use super::barrier::Barrier;
 use super::mailbox::{Arrival, Cause, Mailbox, Pending};
-use super::model::Replaying;
+use super::message::{Message, Processor, Tag};
 use super::packet::{Cargo, Packet, Post, Step, WORDS};
-use super::program::{Effects, Message, Outgoing, Processor, Tag, Task};
+use super::program::{Effects, Outgoing, Task};
+use super::replaying::Replaying;
 use super::tasks::Recorded;
 
 const LARGEST_MESSAGE_BYTES: u64 = 1 << 40;

@@ -4,23 +4,9 @@ use std::any::Any;
 use std::rc::Rc;
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
-
 use super::mailbox::Mailbox;
+use super::message::{Message, Processor, Tag};
 use super::network::Overheads;
-
-/// A simulated processor, from 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Processor(pub u32);
-
-/// Names a task, or something that a task waits for, on one processor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Tag(pub u64);
-
-impl Tag {
-    /// The task with which every processor starts.
-    pub const START: Self = Self(u64::MAX);
-}
 
 /// A parallel program made of tasks. A task runs to its end once it has started; of those that are
 /// ready, the one with the earliest effective receive time goes first, then the one with the lowest tag.
@@ -51,18 +37,6 @@ pub trait Program: Sync {
     fn result(&self, _state: &Self::State) -> u64 {
         0
     }
-}
-
-/// What a processor has received.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Message {
-    /// Who sent it.
-    pub from: Processor,
-    /// Its tag.
-    pub tag: Tag,
-    /// Its contents.
-    pub data: Vec<f64>,
 }
 
 pub(super) struct Outgoing {

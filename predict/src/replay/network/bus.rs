@@ -3,7 +3,8 @@
 use lapdes_benchmark::InputError;
 use lapdes_files::{Range, Table};
 
-use super::{Junction, reserve, seconds};
+use super::junction::{Junction, reserve};
+use super::settings::seconds;
 use crate::replay::packet::{Packet, Post, Step};
 
 pub const KEYS: &[&str] = &["width_bits", "frequency_hz", "arbitration_seconds"];

@@ -3,13 +3,12 @@
 //! Other users' frames never end, so the cable is an event source only while one of the program's
 //! messages is on it. It catches up with theirs when the next one comes.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
-
 use lapdes_benchmark::{InputError, Stream};
 use lapdes_engines::{EntityId, Time};
 use lapdes_files::{Range, Table};
 
-use super::Junction;
+use super::cable::Cable;
+use super::junction::Junction;
 use crate::replay::packet::{Packet, Post, Step};
 
 pub const KEYS: &[&str] = &["bits_per_second", "propagation_seconds", "background_load"];
@@ -30,28 +29,6 @@ pub struct Ethernet {
     bit_seconds: f64,
     propagation_seconds: f64,
     background_load: f64,
-}
-
-/// A processor, or from `u32::MAX` down another user.
-type StationId = EntityId;
-
-#[derive(Clone, Default)]
-struct Station {
-    /// With the bytes of each that are still to go.
-    messages: VecDeque<(Packet, u64)>,
-    other_frames: u64,
-    collisions: u32,
-}
-
-#[derive(Clone, Default)]
-pub struct Cable {
-    stations: BTreeMap<StationId, Station>,
-    /// When each station with a frame will next try, as the bits of that time.
-    attempts: BTreeSet<(u64, StationId)>,
-    quiet_from: Time,
-    next_other_frame: Time,
-    messages: u64,
-    wakes_at: Option<Time>,
 }
 
 impl Ethernet {
@@ -87,7 +64,7 @@ impl Ethernet {
             Box::new(Cable { next_other_frame: Time(self.gap_to_other_frame(random)), ..Cable::default() })
         });
         while let Some(decided) = cable
-            .next_decision(self)
+            .next_decision(self.propagation_seconds)
             .filter(|&decided| decided < post.now || decided == post.now && packet.step == Step::WAKE)
         {
             if decided == cable.next_other_frame {
@@ -104,7 +81,7 @@ impl Ethernet {
             cable.wakes_at.take_if(|&mut time| time == post.now);
         }
         if let Some(next) = cable
-            .next_decision(self)
+            .next_decision(self.propagation_seconds)
             .filter(|&next| cable.messages > 0 && cable.wakes_at.is_none_or(|time| next < time))
         {
             cable.wakes_at = Some(next);
@@ -154,25 +131,5 @@ impl Ethernet {
                 .attempts
                 .insert(((cable.quiet_from + f64::from(slots) * SLOT_BITS * self.bit_seconds).0.to_bits(), sender));
         }
-    }
-}
-
-impl Cable {
-    /// A station that had nothing to send tries at once.
-    fn station(&mut self, id: StationId, now: Time) -> &mut Station {
-        self.stations.entry(id).or_insert_with(|| {
-            self.attempts.insert((now.0.to_bits(), id));
-            Station::default()
-        })
-    }
-
-    fn next_start(&self) -> Option<Time> {
-        self.attempts.first().map(|&(bits, _)| Time(f64::from_bits(bits)).max(self.quiet_from))
-    }
-
-    /// When the next transmission's fate is known, or another user's next frame comes.
-    fn next_decision(&self, ethernet: &Ethernet) -> Option<Time> {
-        let contest = self.next_start().map_or(Time::NEVER, |start| start + ethernet.propagation_seconds);
-        Some(contest.min(self.next_other_frame)).filter(|&time| time < Time::NEVER)
     }
 }

@@ -4,8 +4,9 @@ use lapdes_benchmark::InputError;
 use lapdes_engines::{EntityId, MAX_RANKS, Time, named_enum};
 use lapdes_files::Table;
 
+use super::junction::{Junction, reserve};
+use super::settings::{Kind, latency, seconds};
 use super::topology::{Grid, Hop, even_sides};
-use super::{Junction, Kind, latency, reserve, seconds};
 use crate::replay::packet::{Packet, Post, Step};
 
 pub const KEYS: &[&str] = &[

@@ -1,20 +1,25 @@
 //! The networks of BSPlab and BigSim. `docs/replay.md` describes each.
 
 mod bus;
+mod cable;
 mod ethernet;
+mod junction;
 mod links;
+mod settings;
 mod topology;
 
 use bus::Bus;
-use ethernet::{Cable, Ethernet};
-use lapdes_benchmark::{InputError, Stream};
-use lapdes_engines::{EntityId, Time, named_enum};
-use lapdes_files::{Range, Table};
+use ethernet::Ethernet;
+pub use junction::Junction;
+use junction::reserve;
+use lapdes_benchmark::InputError;
+use lapdes_engines::EntityId;
+use lapdes_files::Table;
 use links::Links;
+use settings::{Kind, latency, seconds};
 
 use super::packet::{Packet, Post, Step};
 
-const SECONDS: Range = Range::new(0.0, 1e3);
 const OVERHEAD_KEYS: &[&str] = &[
     "packetize_seconds",
     "packetize_byte_seconds",
@@ -26,21 +31,6 @@ const OVERHEAD_KEYS: &[&str] = &[
 ];
 const SIMPLE_KEYS: &[&str] =
     &["startup_seconds", "byte_seconds", "barrier_seconds", "barrier_seconds_per_processor", "latency_factor"];
-
-named_enum! {
-    /// The kinds of network.
-    pub enum Kind {
-        Null = "null",
-        Simple = "simple",
-        Bus = "bus",
-        Mesh2d = "mesh2d",
-        Mesh3d = "mesh3d",
-        Torus2d = "torus2d",
-        Torus3d = "torus3d",
-        Hypercube = "hypercube",
-        Ethernet = "ethernet",
-    }
-}
 
 /// What the processors themselves add, on any network.
 #[derive(Clone, Debug, Default)]
@@ -74,39 +64,6 @@ enum Fabric {
     Links(Links),
     Bus(Bus),
     Ethernet(Ethernet),
-}
-
-/// The network's state at one entity.
-#[derive(Clone)]
-pub struct Junction {
-    random: Stream,
-    /// When the processor's way in, or the bus, is next free; and its way out.
-    inlet_free: Time,
-    outlet_free: Time,
-    links_free: Vec<Time>,
-    cable: Option<Box<Cable>>,
-}
-
-impl Junction {
-    pub fn new(random: Stream) -> Self {
-        Self { random, inlet_free: Time::ZERO, outlet_free: Time::ZERO, links_free: Vec::new(), cable: None }
-    }
-}
-
-/// Takes a resource for `seconds`, from `earliest` or when it comes `free`. Returns the start.
-fn reserve(free: &mut Time, earliest: Time, seconds: f64) -> Time {
-    let start = earliest.max(*free);
-    *free = start + seconds;
-    start
-}
-
-fn seconds(table: &Table, key: &str) -> Result<f64, InputError> {
-    Ok(table.number(key, SECONDS)?.unwrap_or(0.0))
-}
-
-/// A delay that `latency_factor` scales, as the thesis's Figure 6.4 does.
-fn latency(table: &Table, key: &str) -> Result<f64, InputError> {
-    Ok(seconds(table, key)? * table.number("latency_factor", Range::new(0.0, 1e9))?.unwrap_or(1.0))
 }
 
 impl Network {

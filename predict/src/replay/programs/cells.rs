@@ -8,7 +8,7 @@ use lapdes_engines::EntityId;
 use lapdes_files::{Range, Table};
 
 use crate::replay::bsp::{BspProgram, Next, Superstep};
-use crate::replay::program::Processor;
+use crate::replay::message::Processor;
 
 pub const KEYS: &[&str] = &["side", "k", "atoms", "unevenness", "pair_seconds", "iterations"];
 

@@ -4,7 +4,7 @@ use lapdes_benchmark::{ModelVisitor, RunOptions, Totals, Workload};
 use lapdes_engines::{Engine, EngineKind, EntityId, Error, Event, Layout, Model, Placement, Time};
 
 use crate::replay::bsp::{BspProgram, Next, Superstep};
-use crate::replay::program::Processor;
+use crate::replay::message::Processor;
 use crate::speedup::pass::{self, Observer, Ticket};
 
 pub struct EngineSupersteps {

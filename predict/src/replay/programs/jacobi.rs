@@ -3,7 +3,8 @@
 use lapdes_benchmark::InputError;
 use lapdes_files::{Range, Table};
 
-use crate::replay::program::{Processor, Program, Tag, Task};
+use crate::replay::message::{Processor, Tag};
+use crate::replay::program::{Program, Task};
 
 pub const KEYS: &[&str] = &["points", "iterations", "point_seconds"];
 

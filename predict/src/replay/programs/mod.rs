@@ -13,7 +13,6 @@ use lapdes_benchmark::{InputError, Ranks, RunOptions, Workload};
 use lapdes_engines::{EngineKind, named_enum};
 use lapdes_files::Table;
 use random_messages::RandomMessages;
-pub use relation::probe_simulated;
 
 use super::bsp::Bsp;
 use super::native::run_on_threads;

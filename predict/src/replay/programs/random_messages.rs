@@ -5,7 +5,7 @@ use lapdes_engines::EntityId;
 use lapdes_files::{Range, Table};
 
 use crate::replay::bsp::{BspProgram, Next, Superstep};
-use crate::replay::program::Processor;
+use crate::replay::message::Processor;
 
 pub const KEYS: &[&str] = &["senders", "messages", "bytes", "compute_seconds", "iterations"];
 

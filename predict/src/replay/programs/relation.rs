@@ -3,9 +3,9 @@
 use lapdes_benchmark::{Ranks, RunOptions};
 use lapdes_engines::EngineKind;
 
-use crate::machine::{RELATIONS, WORD_BYTES, regress};
+use crate::machine::{BspCosts, Growth, RELATIONS, WORD_BYTES, local_event_seconds, regress};
 use crate::replay::bsp::{Bsp, BspProgram, Next, Superstep};
-use crate::replay::program::Processor;
+use crate::replay::message::Processor;
 use crate::{Error, Machine, ReplayOptions, replay};
 
 const SUPERSTEPS: u32 = 2;
@@ -41,8 +41,33 @@ impl BspProgram for Relation {
     }
 }
 
+impl Machine {
+    /// Its costs in the BSP model: those of its file, or else those of its network on `ranks` processors.
+    pub fn bsp_costs(&self, ranks: u32) -> Result<BspCosts, Error> {
+        self.bsp.clone().map_or_else(|| self.probe(ranks), Ok)
+    }
+
+    /// Measures g and l by simulating h-relations on its network.
+    pub fn probe(&self, ranks: u32) -> Result<BspCosts, Error> {
+        let ranks = ranks.max(2);
+        let (l_seconds, g_seconds_per_word) = probe_simulated(self, ranks)?;
+        let event_seconds =
+            self.bsp.as_ref().map_or_else(|| local_event_seconds() / self.speed(), |costs| costs.event_seconds);
+        Ok(BspCosts {
+            ranks,
+            l_seconds,
+            g_seconds_per_word,
+            event_seconds,
+            message_seconds: 0.0,
+            contention: 1.0,
+            l_growth: Growth::Logarithmic,
+            cpu: None,
+        })
+    }
+}
+
 /// Returns l and g.
-pub fn probe_simulated(machine: &Machine, processors: u32) -> Result<(f64, f64), Error> {
+fn probe_simulated(machine: &Machine, processors: u32) -> Result<(f64, f64), Error> {
     let options = ReplayOptions::new(RunOptions::new(EngineKind::Sequential));
     let superstep_seconds = |words| {
         let replayed = replay(&Bsp(Relation { processors, words }), machine, &options, Ranks::Threads(1))?;

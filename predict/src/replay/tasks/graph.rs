@@ -8,7 +8,8 @@ use lapdes_files::excerpt;
 use serde::{Deserialize, Serialize};
 
 use super::format::TaskLine;
-use crate::replay::program::{Processor, Program, Tag, Task};
+use crate::replay::message::{Processor, Tag};
+use crate::replay::program::{Program, Task};
 
 /// For a message that no task waits for.
 const UNAWAITED: Tag = Tag(u64::MAX - 1);

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::format::{FORMAT, Header, SendLine, TaskLine};
 use crate::replay::mailbox::Cause;
-use crate::replay::program::{Effects, Processor};
+use crate::replay::message::Processor;
+use crate::replay::program::Effects;
 
 /// One task as it ran, before any machine's costs.
 #[derive(Clone, Serialize, Deserialize)]

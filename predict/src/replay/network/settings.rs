@@ -1,0 +1,31 @@
+//! What the tables of all networks have in common.
+
+use lapdes_benchmark::InputError;
+use lapdes_engines::named_enum;
+use lapdes_files::{Range, Table};
+
+const SECONDS: Range = Range::new(0.0, 1e3);
+
+named_enum! {
+    /// The kinds of network.
+    pub enum Kind {
+        Null = "null",
+        Simple = "simple",
+        Bus = "bus",
+        Mesh2d = "mesh2d",
+        Mesh3d = "mesh3d",
+        Torus2d = "torus2d",
+        Torus3d = "torus3d",
+        Hypercube = "hypercube",
+        Ethernet = "ethernet",
+    }
+}
+
+pub fn seconds(table: &Table, key: &str) -> Result<f64, InputError> {
+    Ok(table.number(key, SECONDS)?.unwrap_or(0.0))
+}
+
+/// A delay that `latency_factor` scales, as the thesis's Figure 6.4 does.
+pub fn latency(table: &Table, key: &str) -> Result<f64, InputError> {
+    Ok(seconds(table, key)? * table.number("latency_factor", Range::new(0.0, 1e9))?.unwrap_or(1.0))
+}
