@@ -54,6 +54,11 @@ fn try_line(line: &str, folder: &Folder) -> bool {
         (_, Some(arguments)) => arguments,
         // A cluster's launcher is left out; `launchers.rs` tests joining one.
         ("lapdes" | "mpiexec" | "srun", _) => command.split_once("lapdes ").unwrap().1,
+        // `scripts/test-cluster` submits it.
+        ("sbatch", _) => {
+            assert!(command.split(' ').any(|word| word.ends_with(".sbatch") && repository(word).exists()), "{line}");
+            return false;
+        }
         ("my-engine", _) => command.split_once(' ').unwrap().1,
         ("cargo", _) => {
             check_cargo(command);

@@ -25,6 +25,23 @@ fn processes_that_cannot_find_each_other_report_no_result() {
     assert_eq!(Folder::new().run(srun_without_pmi).exits(2, &["srun", "rank 0 of 1"]).stdout, "");
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_step_that_inherits_an_interactive_shells_port_is_still_a_step() {
+    // `exec` keeps the process number, so lapdes is the task itself, as under srun.
+    let mut task = std::process::Command::new("sh");
+    task.args(["-c", &format!("SLURM_TASK_PID=$$ exec \"$0\" {SMALL}"), common::BINARY]);
+    task.envs([("SLURM_STEP_NUM_TASKS", "4"), ("SLURM_PTY_PORT", "4000")]);
+    assert_eq!(Folder::new().run(task).exits(2, &["srun", "rank 0 of 1"]).stdout, "");
+}
+
+#[test]
+fn what_slurm_has_granted_bounds_memory() {
+    let mut in_small_job = command("run memory-hierarchy");
+    in_small_job.env("SLURM_MEM_PER_NODE", "100");
+    Folder::new().run(in_small_job).exits(2, &["only 105 MB is available"]);
+}
+
 #[test]
 fn a_slurm_allocation_alone_is_an_ordinary_shell() {
     let mut in_batch_script = command(SMALL);
@@ -57,13 +74,8 @@ fn asking_for_mpi_says_how_to_get_it() {
 mod mpi {
     use lapdes_engines::{MpiLauncher, MpiTransport};
 
+    use super::common::{BINARY, launched, repository};
     use super::*;
-
-    fn launched(ranks: u32, arguments: &str) -> std::process::Command {
-        let mut command = MpiLauncher::find().unwrap().command(ranks, common::BINARY);
-        command.args(arguments.split(' '));
-        command
-    }
 
     /// `scripts/test` names the library, so that testing one of them twice cannot pass for both.
     #[test]
@@ -94,7 +106,10 @@ mod mpi {
     fn bad_input_under_a_launcher_is_reported_once() {
         for (arguments, cause) in [("run missing.toml", "no such file"), ("run phold --ranks 5", "this MPI job has 2")]
         {
-            assert_eq!(Folder::new().run(launched(2, arguments)).exits(2, &[]).stderr.matches(cause).count(), 1);
+            assert_eq!(
+                Folder::new().run(launched(2, BINARY, arguments)).exits(2, &[]).stderr.matches(cause).count(),
+                1
+            );
         }
     }
 
@@ -110,6 +125,95 @@ mod mpi {
             foreign.env(if is_open_mpi { "PMI_SIZE" } else { "OMPI_COMM_WORLD_SIZE" }, "2");
         }
         assert_eq!(Folder::new().run(foreign).exits(2, &["rank 0 of 1"]).stdout, "");
+    }
+
+    #[test]
+    fn only_the_interface_that_suits_the_library_is_advised() {
+        let mut srun_without_pmi = command(SMALL);
+        srun_without_pmi.env("SLURM_STEP_NUM_TASKS", "4");
+        let advice = Folder::new().run(srun_without_pmi).exits(2, &[]).stderr;
+        let is_open_mpi = MpiTransport::library().contains("Open MPI");
+        assert_eq!((advice.contains("--mpi=pmix"), advice.contains("--mpi=pmi2")), (is_open_mpi, !is_open_mpi));
+    }
+
+    /// A folder with an `mpiexec` that answers `--version` with `version`, does `first`, and is otherwise the real one.
+    fn with_launcher(version: &str, first: &str) -> (Folder, String) {
+        let folder = Folder::new();
+        let name = MpiLauncher::find().unwrap().command(1, "").get_program().to_str().unwrap().to_owned();
+        let real = folder.shell(&format!("command -v {name}")).succeeds().stdout;
+        let body = format!("[ \"$1\" = --version ] && echo '{version}' && exit\n{first}\nexec {} \"$@\"", real.trim());
+        for name in ["mpiexec", "mpirun", "mpiexec.openmpi", "mpiexec.mpich", "mpiexec.hydra"] {
+            folder.script(name, &body);
+        }
+        let path = format!("{}:{}", folder.path("").display(), std::env::var("PATH").unwrap());
+        (folder, path)
+    }
+
+    /// More ranks than cores, and in CI as root, so that Open MPI refuses unless it is told.
+    #[test]
+    fn a_launcher_that_names_no_library_works_without_flags_that_it_might_refuse() {
+        let refuses_flags = r#"[ "$1" = -n ] || { echo "unrecognized option $1" >&2; exit 9; }"#;
+        let ranks = lapdes_engines::available_cores() + 1;
+        let (folder, path) = with_launcher("mpiexec version 1.2.12 revision 1f2e3d", refuses_flags);
+        for setting in [("PATH", path), ("LAPDES_MPIEXEC", folder.path("mpiexec").display().to_string())] {
+            let mut run = command(&format!("{SMALL} --ranks {ranks}"));
+            run.envs([setting]);
+            assert_eq!(folder.run(run).json()["ranks"], ranks);
+        }
+    }
+
+    #[test]
+    fn in_a_job_with_a_core_for_each_rank_none_is_told_to_yield() {
+        let ranks = lapdes_engines::available_cores() + 1;
+        let (folder, _) = with_launcher("no name", "echo $OMPI_MCA_mpi_yield_when_idle > yields");
+        for (cores, yields) in [(format!("1(x{ranks})"), "0\n"), (format!("{}", ranks - 1), "1\n")] {
+            let mut run = command(&format!("{SMALL} --ranks {ranks}"));
+            run.env("LAPDES_MPIEXEC", folder.path("mpiexec")).env("SLURM_JOB_CPUS_PER_NODE", cores);
+            folder.run(run).succeeds();
+            assert_eq!(folder.read("yields"), yields);
+        }
+    }
+
+    #[test]
+    fn a_limit_on_each_process_is_held_against_each_rank() {
+        let limited = |settings: &str| {
+            let lists = "memory-hierarchy --set n_ent=16 --set s_ent=1 --set m_ent=1e7 --set ops_ent=1";
+            Folder::new().shell(&format!("ulimit -v 1100000; \"$0\" run {lists} --ranks 4 {settings}"))
+        };
+        limited("").succeeds();
+        limited("--set p_list=0.9").exits(2, &["for rank 0, whose address space is limited"]);
+        limited("--transport threads").exits(2, &["of memory on 4 ranks"]);
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn large_messages_pass_quietly_where_reading_another_process_is_denied() {
+        let folder = Folder::new();
+        folder.shell(&format!("cc '{}' -o deny", repository("tests/outside/deny_reads.c").display())).succeeds();
+        let large_batches = "run message-buffering --set s_ent=100 --set end_time=3 --engine bsp --verify --json";
+        let mut by_itself = std::process::Command::new(folder.path("deny"));
+        by_itself.arg(BINARY).args(large_batches.split(' ')).args(["--ranks", "2"]);
+        let mut by_a_launcher = launched(2, folder.path("deny"), "");
+        by_a_launcher.arg(BINARY).args(large_batches.split(' '));
+        for command in [by_itself, by_a_launcher] {
+            let finished = folder.run(command);
+            assert!(!finished.stderr.contains("errno"), "{finished:#?}");
+            assert_eq!(finished.json()["verified"], true);
+        }
+    }
+
+    /// Open MPI binds each of two ranks to a core by default.
+    #[test]
+    fn the_record_has_the_cores_of_the_job_and_not_those_of_its_root() {
+        let folder = Folder::new();
+        let cores = "$(grep Cpus_allowed_list /proc/self/status | grep -o '[0-9]*' | sed -n '1p;$p')";
+        let pin = format!("set -- \"$(echo {cores} | cut -d' ' -f$((1 + $OMPI_COMM_WORLD_RANK$PMI_RANK)))\" \"$@\"");
+        let pinned =
+            folder.script("pinned", &format!("{pin}\ncore=$1; shift; exec taskset -c $core '{BINARY}' \"$@\""));
+        let record = folder.run(launched(2, pinned, SMALL)).json();
+        let cores = lapdes_engines::available_cores().min(2);
+        assert_eq!((&record["host"]["available_cores"], &record["hosts"][0]["nodes"]), (&cores.into(), &1.into()));
+        assert_eq!((&record["nodes"], &record["ranks_per_node"]), (&1.into(), &vec![2].into()));
     }
 
     #[test]

@@ -76,6 +76,31 @@ fn over_mpi_the_job_ends_with_the_cause() {
     }
 }
 
+/// The others never receive, and the failed rank stays alive, so no launcher ends them.
+#[cfg(feature = "mpi")]
+#[test]
+fn over_mpi_reporting_progress_tells_of_another_ranks_failure() {
+    use lapdes_engines::{Link, MpiTransport, Rank, Time};
+    if common::mpi_role().is_some() {
+        let mut transport = MpiTransport::join().unwrap();
+        let began = Instant::now();
+        let ended = Link::open(&mut transport, |link| {
+            while link.rank() != Rank(1) && began.elapsed() < DEADLINE {
+                link.report_progress(Time::ZERO)?;
+            }
+            Err::<(), _>(Error::Model("it broke".into()))
+        });
+        if matches!(ended, Err(Error::Aborted)) {
+            eprintln!("told");
+        } else {
+            std::thread::sleep(DEADLINE);
+        }
+        std::process::exit(1);
+    }
+    let job = common::rerun_over_mpi("over_mpi_reporting_progress_tells_of_another_ranks_failure", 2, "any");
+    assert!(job.stderr.contains("told"), "{job:#?}");
+}
+
 #[cfg(target_os = "linux")]
 mod signals {
     use std::process::{Child, Stdio};
@@ -95,10 +120,15 @@ mod signals {
     }
 
     impl Running {
-        fn start((transport, workers): (&str, usize)) -> Self {
+        fn start(transport: (&str, usize)) -> Self {
+            Self::start_with(transport, &[])
+        }
+
+        fn start_with((transport, workers): (&str, usize), environment: &[(&str, &str)]) -> Self {
             let folder = Folder::new();
             let mut command = with_default_signals(BINARY);
             command.args("run phold --set end_time=1e9 --ranks 3 --out r.jsonl --transport".split(' ')).arg(transport);
+            command.envs(environment.iter().copied());
             let stderr = std::fs::File::create(folder.path("stderr")).unwrap();
             let child = command.current_dir(folder.path("")).stdout(Stdio::null()).stderr(stderr).spawn().unwrap();
             let running = Self { folder, child };
@@ -141,6 +171,22 @@ mod signals {
                 "{status:?}: {stderr}"
             );
         }
+    }
+
+    #[cfg(feature = "mpi")]
+    #[test]
+    fn a_frozen_rank_is_named_and_then_ends_the_job() {
+        let mut running = Running::start_with(("mpi", 3), &[("LAPDES_SILENCE_SECONDS", "13")]);
+        let is_rank_two = |pid: &u32| {
+            let environment = std::fs::read_to_string(format!("/proc/{pid}/environ")).unwrap();
+            environment.split('\0').any(|setting| ["OMPI_COMM_WORLD_RANK=2", "PMI_RANK=2"].contains(&setting))
+        };
+        send("STOP", &running.workers().into_iter().find(is_rank_two).unwrap().to_string());
+        wait_until(PATIENCE, || running.child.try_wait().unwrap().is_some());
+        let stderr = running.folder.read("stderr");
+        assert_eq!(running.child.wait().unwrap().code(), Some(1), "{stderr}");
+        assert!(stderr.lines().any(|line| line.contains("has been waiting 10 s for") && line.contains("rank 2 on")));
+        assert!(stderr.lines().any(|line| line.contains("rank 2 on") && line.contains("no sign of life")), "{stderr}");
     }
 
     #[test]

@@ -156,6 +156,14 @@ pub fn assert_near(value: f64, expected: f64, relative: f64) {
     assert!((value - expected).abs() <= relative * expected.abs(), "{value} is not within {relative} of {expected}");
 }
 
+/// `program` as the ranks of an MPI job. `arguments` are split at spaces.
+#[cfg(feature = "mpi")]
+pub fn launched(ranks: u32, program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> std::process::Command {
+    let mut command = lapdes_engines::MpiLauncher::find().unwrap().command(ranks, program);
+    command.args(arguments.split_whitespace());
+    command
+}
+
 /// Runs the calling test again as the ranks of an MPI job. In those, [`mpi_role`] gives `role`.
 #[cfg(feature = "mpi")]
 pub fn rerun_over_mpi(test: &str, ranks: u32, role: &str) -> Finished {

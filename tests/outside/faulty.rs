@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use lapdes::engines::{
-    Counters, Engine, Error, Event, HeapQueue, Link, Model, Pod, Queue, QueueFamily, Sequential, Shard, Time,
+    Conservative, Counters, Engine, Error, Event, HeapQueue, Link, Model, Pod, Queue, QueueFamily, Sequential, Shard,
+    Time,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,6 +50,21 @@ impl Engine for Faulty {
     }
 }
 
+/// The conservative engine, except on two ranks. There the second breaks in the way that `BREAKS` names.
+struct BreaksOnTwo;
+
+impl Engine for BreaksOnTwo {
+    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+        match std::env::var("BREAKS").as_deref() {
+            _ if (link.rank().0, link.ranks()) != (1, 2) => {}
+            Ok("panic") => panic!("it broke"),
+            Ok("crash") => std::process::abort(),
+            _ => {}
+        }
+        Conservative::default().run(shard, link)
+    }
+}
+
 /// Serves events of one time last in, first out.
 struct Stack<P>(BinaryHeap<(Reverse<u64>, usize, Event<P>)>, usize);
 
@@ -84,6 +100,7 @@ pub fn main() -> std::process::ExitCode {
         .engine("commits-twice", Faulty::CommitsTwice)
         .engine("crashes-later", Faulty::CrashesLater)
         .engine("hangs", Faulty::Hangs)
+        .engine("breaks-on-two", BreaksOnTwo)
         .engine(name, Faulty::Untidy)
         .queue::<Stack<()>>("stack")
         .main()

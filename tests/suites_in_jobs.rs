@@ -1,0 +1,129 @@
+//! One launcher's job sweeps its rank counts, survives what it can, and resumes after the rest.
+//! `scripts/test-cluster` does the same on two nodes under Slurm.
+#![cfg(all(feature = "mpi", target_os = "linux"))]
+
+mod common;
+
+use std::collections::BTreeSet;
+
+use common::outside::outside;
+use common::processes::{processes_in, wait_until};
+use common::{BINARY, Finished, Folder, PATIENCE, command, launched, number};
+use serde_json::Value;
+
+const SMALL: &str = "suite synchronization --set n_ent=12 --set s_ent=20 --out r.jsonl";
+
+fn rank_counts(records: &[Value], wanted: impl Fn(&Value) -> bool) -> Vec<u64> {
+    let counts = records.iter().filter(|record| wanted(record)).map(|record| record["ranks"].as_u64().unwrap());
+    BTreeSet::from_iter(counts).into_iter().collect()
+}
+
+fn is_verified(record: &Value) -> bool {
+    record["verified"] == true
+}
+
+#[test]
+fn a_job_sweeps_rank_counts_up_to_its_size_under_the_usual_names() {
+    let folder = Folder::new();
+    folder.run(launched(5, BINARY, &format!("{SMALL} --repeat 2"))).exits(0, &["Done"]);
+    let records = folder.records("r.jsonl");
+    assert_eq!(rank_counts(&records, is_verified), [1, 2, 4, 5]);
+    assert_eq!(records.len(), 2 * (1 + 3 * 4));
+    assert!(records.iter().all(|record| record["per_rank"].as_array().unwrap().len() as u64 == record["ranks"]));
+    assert!(!folder.path("r.jsonl.unfinished").exists());
+
+    folder.lapdes(&format!("{SMALL} --repeat 2 --ranks 1,2,4,5 --resume")).exits(0, &["Nothing was left to run"]);
+}
+
+#[test]
+fn rank_counts_beyond_the_job_are_skipped() {
+    let folder = Folder::new();
+    folder.run(launched(2, BINARY, &format!("{SMALL} --repeat 1 --ranks 2,3"))).exits(0, &["has only 2 ranks"]);
+    assert_eq!(rank_counts(&folder.records("r.jsonl"), |record| record["failed"] == false), [3]);
+    folder.run(launched(2, BINARY, &format!("{SMALL} --external simpy"))).exits(2, &["without mpiexec or srun"]);
+}
+
+#[test]
+fn a_batch_script_sweeps_up_to_the_tasks_of_its_job() {
+    let (folder, mut suite) = (Folder::new(), command(&format!("{SMALL} --repeat 1 --engines bsp")));
+    suite.envs([("SLURM_JOB_CPUS_PER_NODE", "4"), ("SLURM_NTASKS", "3")]);
+    folder.run(suite).exits(0, &["on 4 cores"]);
+    assert_eq!(rank_counts(&folder.records("r.jsonl"), is_verified), [1, 2, 3]);
+}
+
+#[test]
+fn peak_memory_belongs_to_each_run() {
+    let folder = Folder::new();
+    // Lists of 80 kB come from the heap, which keeps what is freed.
+    folder.write("s.toml", "[parameters]\nn_ent = 4000\ns_ent = 1\n[sweep]\nm_ent = [1e4, 1]\nranks = [2]");
+    folder.run(launched(2, BINARY, "suite s.toml --engines bsp --repeat 2 --out r.jsonl")).succeeds();
+    let peaks: Vec<_> = folder.records("r.jsonl").iter().map(|record| number(&record["peak_memory_bytes"])).collect();
+    for pair in peaks.chunks(2) {
+        assert!((300e6..340e6).contains(&(pair[0] - pair[1])), "{peaks:?}");
+    }
+}
+
+#[test]
+fn idle_ranks_sleep() {
+    let folder = Folder::new();
+    let mut job = launched(3, BINARY, "suite phold --set end_time=1e9 --engines bsp --ranks 2 --out r.jsonl");
+    let mut job = job.current_dir(folder.path("")).stderr(std::process::Stdio::null()).spawn().unwrap();
+    let ticks = || {
+        let of = |pid| {
+            let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+            let times = stat.split_once("(lapdes)")?.1.split_whitespace().skip(11).take(2);
+            Some(times.map(|ticks| ticks.parse::<u64>().unwrap()).sum())
+        };
+        let mut ticks: Vec<u64> = processes_in(&folder).into_iter().filter_map(of).collect();
+        ticks.sort_unstable();
+        ticks
+    };
+    let second_has_worked = |least| ticks().get(1).is_some_and(|&ticks| ticks > least);
+    wait_until(PATIENCE, || second_has_worked(100));
+    let idle_before = ticks()[0];
+    wait_until(PATIENCE, || second_has_worked(300));
+    let idle_after = ticks()[0];
+    job.kill().and_then(|()| job.wait()).unwrap();
+    assert!(idle_after - idle_before <= 10, "from {idle_before} to {idle_after} ticks");
+}
+
+#[test]
+fn a_run_that_passes_the_time_limit_fails_alone() {
+    let folder = Folder::new();
+    folder.write("s.toml", "model = 'phold'\n[parameters]\nn_ent = 12\n[sweep]\nend_time = [1e12, 5]\nranks = [2]");
+    let suite = launched(2, BINARY, "suite s.toml --engines optimistic --repeat 1 --time-limit 2 --out r.jsonl");
+    folder.run(suite).exits(1, &["timed out", "1 point failed"]);
+    let records = folder.records("r.jsonl");
+    assert_eq!((&records[0]["failed"], &records[1]["verified"]), (&true.into(), &true.into()));
+}
+
+fn broken_suite(folder: &Folder, how: &str) -> Finished {
+    let arguments = format!("{SMALL} --engines bsp,breaks-on-two --ranks 2,3 --repeat 2 --resume");
+    let mut suite = launched(3, outside().programs().join("faulty"), &arguments);
+    suite.env("BREAKS", how);
+    folder.run(suite)
+}
+
+#[test]
+fn a_rank_that_panics_fails_its_point_and_the_rest_go_on() {
+    let folder = Folder::new();
+    broken_suite(&folder, "panic").exits(1, &["1 point failed"]);
+    let (good, bad): (Vec<_>, Vec<_>) = folder.records("r.jsonl").into_iter().partition(is_verified);
+    assert_eq!((good.len(), bad.len()), (6, 1));
+    assert_eq!((&bad[0]["failed"], &bad[0]["skipped"]), (&true.into(), &"rank 1 panicked: it broke".into()));
+}
+
+#[test]
+fn a_run_that_ends_every_job_cannot_keep_the_others_from_being_made() {
+    let folder = Folder::new();
+    let good_runs = || folder.records("r.jsonl").into_iter().filter(is_verified).count();
+    assert_ne!(broken_suite(&folder, "crash").status, Some(0));
+    assert_eq!(good_runs(), 2);
+    assert_ne!(broken_suite(&folder, "crash").status, Some(0));
+    assert_eq!(good_runs(), 6);
+    broken_suite(&folder, "crash").exits(1, &["two jobs in a row ended during this run"]);
+    folder.lapdes("report r.jsonl").prints(&["FAILED at 1 point"]);
+
+    broken_suite(&folder, "not at all").succeeds();
+    assert_eq!(good_runs(), 8);
+}
