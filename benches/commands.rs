@@ -126,16 +126,16 @@ fn predict(folder: &Path) {
         ["synchronization", "load-balance", "load-balance-uneven", "message-buffering", "agglomerative", "phold"];
     for transport in ["threads", "mpi"].into_iter().take(if cfg!(feature = "mpi") { 2 } else { 1 }) {
         lapdes(folder, &format!("probe --transport {transport} --out m.toml"));
-        let compare = |scenario: &str| {
-            ratios(&format!("predicted / measured, {scenario} over {transport}"), || {
-                let predicted = lapdes(folder, &format!("predict {scenario} --ranks 2 --machine m.toml"))
-                    .number("/predictions/0/seconds");
-                predicted
-                    / lapdes(folder, &format!("run {scenario} --engine bsp --ranks 2 --transport {transport}"))
-                        .number("/run_seconds")
-            })
-        };
-        println!("{}", median_error(&scenarios.map(compare).concat()));
+        for (engine, prediction) in [("bsp", "/predictions/0/seconds"), ("conservative", "/predictions/3/seconds")] {
+            let compare = |scenario: &str| {
+                ratios(&format!("predicted / measured, {scenario} on {engine} over {transport}"), || {
+                    let predicted = lapdes(folder, &format!("predict {scenario} --ranks 2 --machine m.toml"));
+                    let run = format!("run {scenario} --engine {engine} --ranks 2 --transport {transport}");
+                    predicted.number(prediction) / lapdes(folder, &run).number("/run_seconds")
+                })
+            };
+            println!("{}", median_error(&scenarios.map(compare).concat()));
+        }
     }
     for scenario in scenarios {
         let time = |command: &str, flags: &str| lapdes(folder, &format!("{command} {scenario}{flags}")).seconds;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use lapdes_benchmark::{KernelKind, Scenario};
 use lapdes_engines::{EngineKind, Launch, MAX_RANKS, Placement, QueueKind, UnknownName};
-use lapdes_harness::{Failure, Method, Outcome, Registry, TransportKind};
+use lapdes_harness::{Cluster, Failure, Method, Outcome, Registry, Site, TransportKind};
 
 /// Parses one of a named enum's choices, and lists them in the help.
 macro_rules! choice {
@@ -64,6 +64,16 @@ pub struct RankArgs {
     /// How ranks talk [default: mpi if this build has it, else threads]
     #[arg(long, value_parser = choice!(TransportKind))]
     pub transport: Option<TransportKind>,
+    /// Make so many ranks threads of each MPI process; --ranks stays the total
+    #[arg(long, value_name = "T", default_value_t = 1, value_parser = count)]
+    pub threads_per_process: u32,
+}
+
+impl RankArgs {
+    pub fn site(&self, cluster: &mut Cluster<'_>) -> Outcome<Site> {
+        cluster.use_threads(self.threads_per_process);
+        cluster.site(self.ranks, self.transport)
+    }
 }
 
 #[derive(clap::Args)]

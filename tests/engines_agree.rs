@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 use common::models::{Ties, workload};
 use lapdes_benchmark::{Ranks, RunOptions, Stream, Totals, Workload};
 use lapdes_engines::{
-    Digest, EngineKind, EntityId, Error, Placement, QueueKind, Rank, Report, ThreadTransport, Transport,
+    Digest, EngineKind, EntityId, Error, HybridTransport, Placement, QueueKind, Rank, Report, ThreadTransport,
+    Transport,
 };
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -57,6 +58,17 @@ impl Case {
                 }
             }
         }
+    }
+
+    fn check_delayed(&self, ranks: u32, oversubscribed: bool, seed: u64) {
+        self.check(|options| {
+            let answers = ThreadTransport::run(ranks, |inner| {
+                let (held, random) =
+                    (vec![VecDeque::new(); ranks as usize], Stream::new(seed, EntityId(inner.rank().0)));
+                self.run(options, Ranks::Joined(&mut Delayed { inner, held, random, oversubscribed }))
+            });
+            Some(answers.unwrap()[0].unwrap())
+        });
     }
 
     fn check_on_threads(&self) {
@@ -125,6 +137,7 @@ struct Delayed<'a> {
     inner: &'a mut dyn Transport,
     held: Vec<VecDeque<Vec<u8>>>,
     random: Stream,
+    oversubscribed: bool,
 }
 
 impl Transport for Delayed<'_> {
@@ -161,9 +174,9 @@ impl Transport for Delayed<'_> {
         self.inner.check()
     }
 
-    /// Never claiming it lets the conservative engine send early, as it does on a large machine.
+    /// Not claiming it lets the engines send early, and use their stages, as they do on a large machine.
     fn oversubscribed(&self) -> bool {
-        false
+        self.oversubscribed
     }
 }
 
@@ -200,13 +213,50 @@ proptest! {
 
     #[test]
     fn random_cases_with_delayed_messages(case in random_case(), ranks in 2..5_u32, seed: u64) {
+        case.check_delayed(ranks, false, seed);
+    }
+
+    #[test]
+    fn random_cases_as_threads_inside_processes(case in random_case(), processes in 1..4_u32, threads in 1..4_u32) {
         case.check(|options| {
-            let answers = ThreadTransport::run(ranks, |inner| {
-                let (held, random) = (vec![VecDeque::new(); ranks as usize], Stream::new(seed, EntityId(inner.rank().0)));
-                case.run(options, Ranks::Joined(&mut Delayed { inner, held, random }))
-            });
-            Some(answers.unwrap()[0].unwrap())
+            let in_process = |outer: &mut ThreadTransport| {
+                HybridTransport::run(outer, threads, |end| case.run(options, Ranks::Joined(end)))
+            };
+            Some(ThreadTransport::run(processes, in_process).unwrap()[0][0].unwrap())
         });
+    }
+}
+
+/// The stages, the tree, and with a skew, parcels that go direct.
+#[test]
+fn every_route_among_many_ranks_with_delayed_messages() {
+    let cases = [
+        (17, workload("phold", "n_ent=40 remote=1 end_time=8")),
+        (21, workload("phold", "n_ent=4000 remote=1 end_time=9")),
+        (18, workload("lapdes", "n_ent=40 s_ent=500 end_time=2 p_receive=0.5")),
+        (19, workload("phold", "n_ent=60 remote=1 min_delay=0 end_time=3")),
+    ];
+    let ties = (17, Case::Ties(Ties::new(100, 6)));
+    for (ranks, case) in cases.map(|(ranks, workload)| (ranks, Case::Workload(workload))).into_iter().chain([ties]) {
+        case.check_delayed(ranks, false, 1);
+        case.check_delayed(ranks / 2, true, 2);
+    }
+}
+
+/// More than the optimistic engine's throttle allows, so that a straggler is due at the very time that it has reached.
+#[test]
+fn hundreds_of_ties_on_each_rank() {
+    let case = Case::Workload(workload("phold", "n_ent=1024 mean=0 remote=0.8 end_time=300"));
+    for ranks in [2, 6] {
+        case.check(|options| case.run(options, Ranks::Threads(ranks)).unwrap());
+    }
+}
+
+#[test]
+fn hundreds_of_ranks_with_or_without_entities() {
+    for case in [workload("phold", "n_ent=3000 end_time=8"), workload("lapdes", "n_ent=50 s_ent=8 end_time=5")] {
+        let case = Case::Workload(case);
+        case.check(|options| case.run(options, Ranks::Threads(257)).unwrap());
     }
 }
 

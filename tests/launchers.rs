@@ -217,6 +217,24 @@ mod mpi {
     }
 
     #[test]
+    fn ranks_can_be_threads_inside_processes() {
+        let digest = &lapdes(SMALL).json()["digest"];
+        for (engine, ranks, threads) in [("conservative", 4, 2), ("bsp", 6, 3), ("optimistic", 8, 2)] {
+            let how = format!("--engine {engine} --threads-per-process {threads}");
+            let own = lapdes(&format!("{SMALL} {how} --ranks {ranks}")).json();
+            let joined = Folder::new().run(launched(ranks / threads, BINARY, &format!("{SMALL} {how}"))).json();
+            for record in [own, joined] {
+                assert_eq!((&record["digest"], &record["ranks_per_node"]), (digest, &vec![ranks].into()));
+                assert_eq!(record["options"]["threads-per-process"], threads.to_string());
+                assert_eq!(record["oversubscribed"], lapdes_engines::available_cores() < ranks);
+                assert!(record["per_rank"][0]["peak_memory_bytes"].is_null() && record["peak_memory_bytes"] != 0);
+            }
+        }
+        lapdes(&format!("{SMALL} --ranks 5 --threads-per-process 2")).exits(2, &["a multiple of that"]);
+        lapdes(&format!("{SMALL} --ranks 4 --threads-per-process 2 --transport threads")).exits(2, &["transport mpi"]);
+    }
+
+    #[test]
     fn every_engine_works_over_tcp() {
         let large_batches = "run message-buffering --set s_ent=100 --set end_time=3 --ranks 3 --verify --json";
         for engine in ["conservative", "bsp", "optimistic"] {

@@ -87,6 +87,49 @@ fn a_small_trace_gives_the_figures_worked_out_by_hand() {
     assert_eq!(forecast["best_ranks"], 1);
 }
 
+/// Each of two entities has a long event in every other half lookahead.
+#[test]
+fn the_conservative_engine_overlaps_what_supersteps_keep_apart() {
+    let folder = Folder::new();
+    let rows = "0,0,0,0.25\n1,1,0,0.75\n1,1,0.75,0.8\n0,0,0.25,1.25\n0,0,1.25,1.3\n1,1,0.8,1.75\n0,1,1.3,2.3\n";
+    folder.write("t.csv", format!("source,destination,send_time,receive_time\n{rows}"));
+    let times = |l: f64| {
+        folder.write(
+            "m.toml",
+            format!(
+                "[bsp]\nranks = 2\nl_seconds = {l}\ng_seconds_per_word = 0\nmessage_seconds = 0\nevent_seconds = 1"
+            ),
+        );
+        let forecast = folder.lapdes("predict t.csv --ranks 2 --machine m.toml --json").json();
+        ["window", "conservative"].map(|protocol| number(&of(&forecast, 2, protocol)["seconds"]).round())
+    };
+    assert_eq!(times(0.0), [5.0, 4.0]);
+    assert_eq!(times(100.0), [305.0, 305.0]);
+}
+
+#[test]
+fn a_probed_machine_scales_as_the_engines_do_and_an_older_file_as_it_did() {
+    let folder = Folder::new();
+    let growth = |law: &str| {
+        let costs = "ranks = 2\nl_seconds = 1\ng_seconds_per_word = 1\nmessage_seconds = 0\nevent_seconds = 1";
+        folder.write("m.toml", format!("[bsp]\n{costs}\nl_growth = '{law}'"));
+        let forecast = folder
+            .lapdes("predict phold --set n_ent=1024 --set end_time=9 --ranks 16,1024 --machine m.toml --json")
+            .json();
+        let barrier = |ranks| {
+            let prediction = of(&forecast, ranks, "window");
+            number(&prediction["synchronisation_seconds"]) / number(&prediction["supersteps"])
+        };
+        ([barrier(16), barrier(1024)], number(&of(&forecast, 1024, "window")["communication_seconds"]))
+    };
+    let (linear, routed) = (growth("linear"), growth("routed"));
+    assert_eq!((linear.0, routed.0), ([15.0, 1023.0], [15.0, 15.0]));
+    // Five stages, each of which three parcels in four take.
+    assert_near(routed.1 / linear.1, 3.75, 1e-9);
+    folder.lapdes("probe --ranks 6 --transport threads --out here.toml").succeeds();
+    assert!(folder.read("here.toml").contains("l_growth = \"routed\""));
+}
+
 #[test]
 fn the_limit_is_named_and_a_missing_lookahead_explained() {
     let folder = Folder::new();
@@ -136,7 +179,7 @@ fn a_probed_machine_predicts_and_draws() {
     folder
         .lapdes("predict phold --set n_ent=99 --machine here.toml --report page.html")
         .succeeds()
-        .prints(&["in proportion to ranks"]);
+        .prints(&["l is scaled with the engines' messages in a round"]);
     assert_page(&folder, "page.html", 6, &["Where the time goes", "P_B = 2/2", "P_M = 0.75"]);
     folder.lapdes("predict --tuple p_b=0.125,p_s=0.01,p_m=1 --machine ibm-sp2 --report page.html").succeeds();
     assert_page(&folder, "page.html", 2, &["2.135", "P_B = 1/8"]);

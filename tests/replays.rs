@@ -92,6 +92,18 @@ fn a_scenarios_supersteps_are_those_of_the_bsp_engine() {
     assert!(predicted(&format!("{scenario} --processors 4 --machine cray-t3e")) > 0.0);
 }
 
+/// Only a message's bytes cost anything here, and one entity gets them all.
+#[test]
+fn among_many_ranks_a_scenarios_small_parcels_are_forwarded() {
+    let scenario =
+        "load-balance --set n_ent=64 --set s_ent=20 --set p_receive=1 --set end_time=1 --set event_seconds=0";
+    let bytes_only =
+        "--machine simple --set startup_seconds=0 --set barrier_seconds_per_processor=0 --set byte_seconds=1";
+    let busiest_senders_bytes = predicted(&format!("{scenario} --processors 64 {bytes_only} --set barrier_seconds=0"));
+    // In the last stage three ranks each send what sixteen had, where no rank alone has 40 events of 24 bytes.
+    assert!((14.0 * 20.0 * 24.0..18.0 * 20.0 * 24.0).contains(&busiest_senders_bytes), "{busiest_senders_bytes}");
+}
+
 #[test]
 fn a_machine_without_latency_gets_an_engine_that_needs_no_lookahead() {
     let replayed = lapdes("replay cells --machine null --ranks 2 --transport threads --json")

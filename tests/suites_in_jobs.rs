@@ -36,6 +36,21 @@ fn a_job_sweeps_rank_counts_up_to_its_size_under_the_usual_names() {
 }
 
 #[test]
+fn with_threads_in_each_process_the_job_has_as_many_more_ranks() {
+    let folder = Folder::new();
+    folder.run(launched(2, BINARY, &format!("{SMALL} --repeat 1 --threads-per-process 3"))).succeeds();
+    assert_eq!(rank_counts(&folder.records("r.jsonl"), is_verified), [1, 2, 3, 6]);
+    let report = folder.lapdes("report r.jsonl").prints(&["| bsp+threads-per-process=3 | sequential | 1: "]);
+    assert!(!report.stdout.contains("threads-per-process=2") && !report.stdout.contains("sequential+"));
+
+    folder.write("s.toml", "[parameters]\nn_ent = 9\ns_ent = 9\n[sweep]\nranks = [1, 5]");
+    folder.lapdes("suite s.toml --engines bsp --repeat 1 --threads-per-process 2 --out s.jsonl").succeeds();
+    assert_eq!(rank_counts(&folder.records("s.jsonl"), is_verified), [1, 4]);
+    let memory = folder.lapdes("explain phold --ranks 2048 --threads-per-process 1024 --json").json();
+    assert!(number(&memory["memory_bytes"]) < 1e9);
+}
+
+#[test]
 fn rank_counts_beyond_the_job_are_skipped() {
     let folder = Folder::new();
     folder.run(launched(2, BINARY, &format!("{SMALL} --repeat 1 --ranks 2,3"))).exits(0, &["has only 2 ranks"]);
@@ -49,6 +64,25 @@ fn a_batch_script_sweeps_up_to_the_tasks_of_its_job() {
     suite.envs([("SLURM_JOB_CPUS_PER_NODE", "4"), ("SLURM_NTASKS", "3")]);
     folder.run(suite).exits(0, &["on 4 cores"]);
     assert_eq!(rank_counts(&folder.records("r.jsonl"), is_verified), [1, 2, 3]);
+}
+
+#[test]
+fn in_a_batch_script_a_broken_launcher_fails_the_suite() {
+    let (folder, mut suite) = (Folder::new(), command(SMALL));
+    suite.envs([("SLURM_JOB_NODELIST", "node1"), ("LAPDES_MPIEXEC", "false")]);
+    folder.run(suite).exits(1, &["failed"]);
+}
+
+/// `timeout` stands in for the wall time, which the first point outlasts.
+#[test]
+fn a_run_that_outlasts_every_job_is_put_off_and_then_given_up() {
+    let folder = Folder::new();
+    folder.write("s.toml", "model = 'phold'\n[parameters]\nn_ent = 12\n[sweep]\nend_time = [1e12, 5]");
+    let suite = "SLURM_JOB_CPUS_PER_NODE=1 timeout 3 \"$0\" suite s.toml --engines sequential --repeat 1 --out r.jsonl --resume";
+    folder.shell(suite).exits(124, &[]);
+    folder.shell(suite).exits(124, &[]);
+    assert!(is_verified(&folder.records("r.jsonl")[0]));
+    folder.shell(suite).exits(1, &["two jobs in a row ended during this run"]);
 }
 
 #[test]

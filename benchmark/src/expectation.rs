@@ -9,10 +9,10 @@ pub const EVENT_COST_IN_OPS: f64 = 100.0;
 const PROCESS_BYTES: f64 = 6e6;
 /// What an MPI library adds to each.
 const MPI_BYTES: f64 = 12e6;
-/// Each rank's queue spares, history and stack.
+/// Each rank's queue spares, history and stack. Of many ranks, each has few events and touches less of them.
 const RANK_BYTES: f64 = 1e6;
-/// Each rank's empty buffers and bookkeeping for each other rank.
-const RANK_PAIR_BYTES: f64 = 200.0;
+const MANY_RANKS: f64 = 32.0;
+const FURTHER_RANK_BYTES: f64 = 1e5;
 /// The nodes of a B-tree may be half empty.
 const REFERENCE_SLACK: f64 = 2.2;
 /// An entity's row in a record: as data and as JSON, in the worker and in the command.
@@ -70,7 +70,8 @@ impl Expectation {
         let ranks = f64::from(ranks);
         let processes = if over_mpi { ranks } else { 1.0 };
         let mut bytes = processes * (PROCESS_BYTES + if over_mpi { MPI_BYTES } else { 0.0 })
-            + ranks * (RANK_BYTES + ranks * RANK_PAIR_BYTES);
+            + ranks.min(MANY_RANKS) * RANK_BYTES
+            + (ranks - MANY_RANKS).max(0.0) * FURTHER_RANK_BYTES;
         bytes += self.entities * self.entity_bytes + self.list_elements * 8.0 + self.pending_events * self.event_bytes;
         if options.engine == EngineKind::Optimistic {
             bytes += self.entities * 8.0;
@@ -91,6 +92,12 @@ impl Expectation {
             bytes += self.entities * (copies * size_of::<EntityTotals>() as f64 + bins + REPORTED_ENTITY_BYTES);
         }
         bytes
+    }
+
+    /// The same where so many of the ranks are threads of each MPI process.
+    pub fn memory_bytes_of_processes(&self, options: &RunOptions, ranks: u32, threads_per_process: u32) -> f64 {
+        let without_a_process = f64::from(ranks - ranks / threads_per_process.max(1));
+        self.memory_bytes(options, ranks, true) - without_a_process * (PROCESS_BYTES + MPI_BYTES)
     }
 
     /// The peak memory of [`Workload::run_reference`](crate::Workload::run_reference).

@@ -47,6 +47,12 @@ impl Stream {
         self.0.next_u64()
     }
 
+    /// Becomes `other` if `condition` holds, without a branch.
+    #[inline(always)]
+    pub(crate) fn adopt_if(&mut self, condition: bool, other: Self) {
+        self.0 = std::hint::select_unpredictable(condition, other.0, self.0.clone());
+    }
+
     /// Uniform in [0, 1).
     #[inline(always)]
     pub fn uniform(&mut self) -> f64 {

@@ -9,10 +9,11 @@ use crate::{ModelVisitor, RunOptions, Totals, Workload};
 const MOST_PLACED: f64 = (1 << 24) as f64;
 
 impl Workload {
-    /// The peak memory of each MPI process. The sum is [`Expectation::memory_bytes`](crate::Expectation::memory_bytes).
-    pub fn memory_by_rank(&self, options: &RunOptions, ranks: u32) -> Vec<f64> {
+    /// The peak memory of each MPI process. The sum is
+    /// [`Expectation::memory_bytes_of_processes`](crate::Expectation::memory_bytes_of_processes).
+    pub fn memory_by_process(&self, options: &RunOptions, ranks: u32, threads_per_process: u32) -> Vec<f64> {
         let expected = self.expectation();
-        let total = expected.memory_bytes(options, ranks, true);
+        let total = expected.memory_bytes_of_processes(options, ranks, threads_per_process);
         let mut by_rank = vec![0.0; ranks as usize];
         if let Resolved::BuiltIn(built_in) = &self.0 {
             let bytes_of = built_in.memory_of_entities();
@@ -26,7 +27,8 @@ impl Workload {
             }
         }
         let even_part = (total - by_rank.iter().sum::<f64>()).max(0.0) / f64::from(ranks);
-        by_rank.into_iter().map(|own| own + even_part).collect()
+        let of_process = |threads: &[f64]| threads.iter().map(|own| own + even_part).sum();
+        by_rank.chunks(threads_per_process.max(1) as usize).map(of_process).collect()
     }
 }
 

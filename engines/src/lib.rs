@@ -48,6 +48,7 @@ mod engine;
 mod entity;
 mod error;
 mod event;
+mod exchange;
 mod hardware;
 mod ledger;
 mod link;
@@ -55,6 +56,7 @@ mod memory;
 mod model;
 mod named;
 mod outlet;
+mod parcels;
 mod placement;
 mod process;
 mod progress;
@@ -93,7 +95,7 @@ pub use simulation::Simulation;
 pub use stall::report_stalls_to;
 #[cfg(feature = "mpi")]
 pub use transport::mpi::{MpiLauncher, MpiTransport, Node};
-pub use transport::{Launch, ThreadTransport, Transport};
+pub use transport::{HybridTransport, Launch, ThreadTransport, Transport};
 pub use units::{EntityId, Rank, Time};
 
 /// The most ranks that one run may have.

@@ -17,7 +17,8 @@ pub trait Model: Sync {
     type Payload: Pod + Send;
     /// The part of an entity that never changes. It may be large.
     type Fixed;
-    /// The part of an entity that changes. Keep it small: rolling back clones it for every event.
+    /// The part of an entity that changes. The optimistic engine clones it: for every event if it is small, and
+    /// else now and then, handling events again to get to the states between.
     type State: Clone;
     /// What handling an event gives. Its `u64` goes into the digest.
     type Outcome: Copy + Into<u64>;
@@ -61,6 +62,12 @@ pub trait Model: Sync {
     /// The work that an entity is expected to do, in any unit, for balanced placement.
     fn load_hint(&self, _id: EntityId) -> f64 {
         1.0
+    }
+
+    /// The bytes that a clone of `state` takes, with what it owns on the heap. Without this, the optimistic
+    /// engine goes by its size, or if it owns anything, by how long a clone takes.
+    fn state_bytes(&self, _state: &Self::State) -> Option<usize> {
+        None
     }
 
     /// For predictions: what an event cost to handle, in the unit of [`load_hint`](Self::load_hint).

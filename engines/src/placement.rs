@@ -143,7 +143,17 @@ impl Layout {
 
     /// A rank's entities, in the order of their slots.
     pub(crate) fn entities_of(&self, rank: Rank) -> impl Iterator<Item = EntityId> {
-        (0..self.entities).map(EntityId).filter(move |&id| self.rank_of(id) == rank)
+        let (candidates, step) = match &self.rule {
+            Rule::Block { scale } => (self.first_of_block(rank.0, *scale)..self.first_of_block(rank.0 + 1, *scale), 1),
+            Rule::RoundRobin => (rank.0..self.entities, self.ranks),
+            Rule::Table(_) => (0..self.entities, 1),
+        };
+        candidates.step_by(step as usize).map(EntityId).filter(move |&id| self.rank_of(id) == rank)
+    }
+
+    fn first_of_block(&self, rank: u32, scale: u64) -> u32 {
+        let first = (u64::from(rank) << BLOCK_FRACTION_BITS).div_ceil(scale);
+        if rank == self.ranks { self.entities } else { first.min(self.entities.into()) as u32 }
     }
 
     pub(crate) fn slots(&self, rank: Rank) -> Slots<'_> {

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use crate::entity::Resident;
+use crate::exchange::{Exchange, Letters};
 use crate::hardware::{large_vec, prefetch};
 use crate::ledger::{FINAL_MARK, Ledger, mark};
 use crate::outlet::Rules;
@@ -67,19 +68,16 @@ impl<'a, M: Model> Shard<'a, M> {
         if self.committed > 0 || self.ledger.has_entries() {
             return Err(Error::Engine("the engine handled an event before it called `Shard::start`".into()));
         }
-        let mut parcels = vec![Vec::new(); link.ranks() as usize];
+        let mut letters = Letters::default();
         let (layout, own) = (self.layout, self.rank);
         for (id, entity) in layout.entities_of(own).zip(&mut self.entities) {
             let route = |event: Event<M::Payload>| match layout.rank_of(event.destination()) {
                 rank if rank == own => sink(event),
-                rank => parcels[rank.index()].extend_from_slice(bytemuck::bytes_of(&event)),
+                rank => letters.post(rank, &event),
             };
             entity.start(self.model, self.rules, id, route)?;
         }
-        link.exchange(&mut parcels)?;
-        for parcel in parcels {
-            bytemuck::cast_slice(&parcel).iter().copied().for_each(&mut sink);
-        }
+        bytemuck::cast_slice(&deliver(letters, link)?).iter().copied().for_each(&mut sink);
         self.started = Some(link.start_together()?);
         Ok(())
     }
@@ -141,7 +139,13 @@ impl<'a, M: Model> Shard<'a, M> {
         self.entities[self.slots.of(id)].changing.clone()
     }
 
-    /// Puts an entity back as it was. No event since then may have been committed.
+    /// The bytes that a copy of an entity's state takes, if the model says.
+    #[inline]
+    pub fn state_bytes(&self, id: EntityId) -> Option<usize> {
+        self.model.state_bytes(&self.entities[self.slots.of(id)].changing.state)
+    }
+
+    /// Puts an entity back as it was. Any event since then that has been committed must be executed again.
     #[inline]
     pub fn restore(&mut self, id: EntityId, checkpoint: Checkpoint<M>) {
         let now = &mut self.entities[self.slots.of(id)].changing;
@@ -198,4 +202,14 @@ impl<'a, M: Model> Shard<'a, M> {
         }
         (self.committed, digest, std::mem::take(&mut self.tally))
     }
+}
+
+/// Collective: returns the letters that came for this rank.
+#[inline(never)]
+fn deliver(mut letters: Letters, link: &mut Link<'_>) -> Result<Vec<u8>, Error> {
+    let mut exchange = Exchange::new(link);
+    exchange.begin(&mut letters, (), link)?;
+    drop(letters);
+    exchange.finish(link)?;
+    Ok(exchange.into_arrived())
 }

@@ -79,15 +79,15 @@ impl<'a, M: Model> Simulation<'a, M> {
         began: Instant,
     ) -> Result<Option<Report<M::Tally>>, Error> {
         let is_root = link.rank() == Rank::ROOT;
-        let own_process = link.ranks() == 1 || !link.shares_memory();
+        let ranks_per_process = link.ranks_per_process();
         link.report_to(self.progress.filter(|_| is_root));
         let mut shard = Shard::build(self.model, layout, link.rank());
         let counters = engine.run(&mut shard, link)?;
         let timing = link.stop_clock(shard.audit()?)?;
-        let peak = (own_process || is_root).then(peak_memory);
+        let peak = link.rank().0.is_multiple_of(ranks_per_process).then(peak_memory);
 
         let (events, digest, tally) = shard.finish();
-        let peak_memory_bytes = peak.filter(|_| own_process);
+        let peak_memory_bytes = peak.filter(|_| ranks_per_process == 1);
         let share = RankReport {
             entities: shard.entities() as u32,
             events,
@@ -95,23 +95,19 @@ impl<'a, M: Model> Simulation<'a, M> {
             peak_memory_bytes,
             counters,
         };
-        let gathered = link.gather((share, digest, tally))?;
+        let gathered = link.gather(((share, peak), digest, tally))?;
         if !is_root {
             return Ok(None);
         }
 
-        let (ranks, digests, tallies): (Vec<RankReport>, Vec<Digest>, Vec<_>) = gathered.into_iter().collect();
+        let (shares, digests, tallies): (Vec<_>, Vec<Digest>, Vec<_>) = gathered.into_iter().collect();
+        let (ranks, peaks): (Vec<RankReport>, Vec<Option<u64>>) = shares.into_iter().unzip();
         Ok(Some(Report {
             events: ranks.iter().map(|rank| rank.events).sum(),
             digest: digests.into_iter().fold(Digest::default(), Digest::combine),
             setup_seconds: (timing.started - began).as_secs_f64(),
             run_seconds: timing.whole.as_secs_f64().max(1e-9),
-            peak_memory_bytes: ranks
-                .iter()
-                .map(|rank| rank.peak_memory_bytes)
-                .sum::<Option<u64>>()
-                .or(peak)
-                .unwrap_or(0),
+            peak_memory_bytes: peaks.into_iter().flatten().sum(),
             oversubscribed: link.oversubscribed(),
             balance: layout.balance(&|id| self.model.load_hint(id)),
             counters: engine.summarize(&ranks),

@@ -29,15 +29,21 @@ impl Contender {
 
     /// Which of `wanted` it runs `workload` on. One that knows only one rank runs on that, whatever is wanted.
     pub(crate) fn rank_counts(&self, cluster: &Cluster<'_>, workload: &Workload, wanted: &[u32]) -> Vec<u32> {
-        let is_parallel = match self {
-            Self::Adapter(adapter) if !adapter.runs(workload.model_name()) => return Vec::new(),
+        match self {
+            Self::Adapter(adapter) if !adapter.runs(workload.model_name()) => Vec::new(),
+            _ if self.is_parallel(cluster, wanted) => wanted.to_vec(),
+            _ => vec![1],
+        }
+    }
+
+    fn is_parallel(&self, cluster: &Cluster<'_>, wanted: &[u32]) -> bool {
+        match self {
             Self::Adapter(adapter) => adapter.is_parallel(),
             Self::Engine(method) => {
                 let accepts = |ranks| cluster.registry.runner.check(method, 1.0, ranks).is_ok();
                 !accepts(1) || wanted.iter().chain(&[2]).any(|&ranks| ranks > 1 && accepts(ranks))
             }
-        };
-        if is_parallel { wanted.to_vec() } else { vec![1] }
+        }
     }
 
     pub(crate) fn site(&self, cluster: &Cluster<'_>, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
@@ -48,13 +54,29 @@ impl Contender {
                  batch script may",
                 adapter.name()
             ))),
-            Self::Adapter(_) => Ok(Site { ranks, transport: None }),
+            Self::Adapter(_) => Ok(Site { ranks, ..Site::ALONE }),
         }
     }
 
-    pub(crate) fn setup(&self, scenario: &str, point: &Point, workload: &Workload, site: Site) -> Setup {
+    pub(crate) fn setup(
+        &self,
+        cluster: &Cluster<'_>,
+        scenario: &str,
+        point: &Point,
+        workload: &Workload,
+        site: Site,
+    ) -> Setup {
         match self {
-            Self::Engine(method) => RunJob::new(workload.clone(), method.clone()).setup(scenario, point, site),
+            Self::Engine(method) => {
+                // Small counts have fewer threads, but are part of the same study.
+                let is_hybrid = self.is_parallel(cluster, &[site.ranks]);
+                let threads_per_process = if is_hybrid { cluster.threads_per_process } else { 1 };
+                RunJob::new(workload.clone(), method.clone()).setup(
+                    scenario,
+                    point,
+                    Site { threads_per_process, ..site },
+                )
+            }
             Self::Adapter(adapter) => {
                 let mut setup = job::setup(scenario, point, workload, site.ranks);
                 setup.engine = adapter.name().to_owned();
@@ -64,13 +86,15 @@ impl Contender {
         }
     }
 
-    /// Why it cannot do this work, if it cannot. Fails if an adapter itself is at fault.
+    /// Why it cannot do this work, if it cannot. Fails if an adapter or the launcher is at fault.
     pub(crate) fn obstacle(
         &self,
         cluster: &mut Cluster<'_>,
         workload: &Workload,
         site: Site,
     ) -> Outcome<Option<String>> {
+        // A launcher that fails is no reason to skip a point.
+        cluster.machines(site)?;
         let (obstacle, admission) = match self {
             Self::Engine(method) => (None, cluster.admit(&RunJob::new(workload.clone(), method.clone()), site, 1)),
             Self::Adapter(adapter) => {

@@ -7,11 +7,12 @@ use lapdes_results::units::{bytes, plural};
 use lapdes_results::{Host, HostKind, Origin, Setup};
 use serde::{Deserialize, Serialize};
 
-use crate::{Failure, Outcome};
+use crate::{Failure, Outcome, Site};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Machine {
     pub host: Host,
+    /// Of processes, each of which may hold several threads.
     pub ranks: Vec<Rank>,
     pub room: Room,
 }
@@ -44,9 +45,10 @@ impl Machines {
         self.0.iter().map(|machine| machine.host.available_cores).sum()
     }
 
-    pub fn note_in_setup(&self, setup: &mut Setup) {
+    pub fn note_in_setup(&self, setup: &mut Setup, site: Site) {
         setup.nodes = self.0.len() as u32;
-        setup.ranks_per_node = self.0.iter().map(|machine| machine.ranks.len() as u32).collect();
+        setup.ranks_per_node =
+            self.0.iter().map(|machine| machine.ranks.len() as u32 * site.threads_per_process).collect();
     }
 
     pub fn note_in_origin(&self, origin: &mut Origin) {

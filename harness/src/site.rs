@@ -1,7 +1,10 @@
 //! On how many ranks a job runs, and how they talk.
 
+use lapdes_benchmark::{Expectation, RunOptions};
 use lapdes_engines::named_enum;
 use serde::{Deserialize, Serialize};
+
+use crate::{Failure, Outcome};
 
 named_enum! {
     /// How ranks talk.
@@ -21,16 +24,51 @@ pub struct Site {
     pub ranks: u32,
     /// A single rank needs none.
     pub transport: Option<TransportKind>,
+    /// Over MPI, how many of the ranks are threads of each process.
+    pub threads_per_process: u32,
 }
 
 impl Site {
     /// One rank.
-    pub const ALONE: Self = Self { ranks: 1, transport: None };
+    pub const ALONE: Self = Self { ranks: 1, transport: None, threads_per_process: 1 };
 
     /// Several ranks talk over MPI if this build has it, unless `transport` says otherwise.
     pub fn new(ranks: u32, transport: Option<TransportKind>) -> Self {
         let default = if cfg!(feature = "mpi") { TransportKind::Mpi } else { TransportKind::Threads };
-        Self { ranks, transport: transport.or((ranks > 1).then_some(default)) }
+        Self { ranks, transport: transport.or((ranks > 1).then_some(default)), threads_per_process: 1 }
+    }
+
+    /// The same ranks, as threads inside MPI processes.
+    ///
+    /// # Errors
+    /// If the transport is not MPI, or the ranks do not fill their processes evenly.
+    pub fn with_threads(self, threads_per_process: u32) -> Outcome<Self> {
+        let problem = if threads_per_process == 1 {
+            return Ok(self);
+        } else if !self.ranks.is_multiple_of(threads_per_process) {
+            format!(
+                "is {threads_per_process}, so --ranks, the total, must be a multiple of that, and not {}",
+                self.ranks
+            )
+        } else if !self.is_mpi() {
+            "needs the transport mpi; with the transport threads, all ranks are in one process".to_owned()
+        } else {
+            return Ok(Self { threads_per_process, ..self });
+        };
+        Err(Failure::BadInput(format!("--threads-per-process {problem}")))
+    }
+
+    /// The peak memory of a run here.
+    pub fn memory_bytes(self, expected: &Expectation, options: &RunOptions) -> f64 {
+        match self.is_mpi() {
+            true => expected.memory_bytes_of_processes(options, self.ranks, self.threads_per_process),
+            false => expected.memory_bytes(options, self.ranks, false),
+        }
+    }
+
+    /// Over MPI, how many processes it takes.
+    pub fn processes(self) -> u32 {
+        self.ranks / self.threads_per_process
     }
 
     /// Whether its ranks are MPI processes.

@@ -25,9 +25,9 @@ pub fn work(request: &str, registry: &Registry, listener: &dyn Listener, answer:
     #[cfg(feature = "mpi")]
     if site.is_mpi() {
         let Some(mut root) = crate::cluster::Root::join(registry, listener)? else { return Ok(()) };
-        let outcome = root.site(Some(site.ranks), site.transport).and_then(|_| {
+        let outcome = root.site(Some(site.ranks), site.transport, site.threads_per_process).and_then(|_| {
             answer(&format!("{}{}", crate::request::MACHINES_LINE, crate::job::encode(root.machines())?));
-            serve(task.as_deref(), answer, |task| root.perform(task, site.ranks, None).map(Some))
+            serve(task.as_deref(), answer, |task| root.perform(task, site, None).map(Some))
         });
         root.leave(&outcome);
         return outcome;

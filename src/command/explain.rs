@@ -23,11 +23,12 @@ pub struct Args {
 
 pub fn run(args: &Args, registry: &Registry) -> Outcome {
     let scenario = args.scenario.load(registry)?;
-    let site = Site::new(args.ranks.ranks.unwrap_or(1), args.ranks.transport);
+    let threads = args.ranks.threads_per_process;
+    let site = Site::new(args.ranks.ranks.unwrap_or(threads), args.ranks.transport).with_threads(threads)?;
     let workload = scenario.point()?.workload_on(site.ranks)?;
     let method = Method::new(args.engine.as_deref().unwrap_or(default_engine(site.ranks).name()));
     let expected = workload.expectation();
-    let memory = expected.memory_bytes(&method.options(), site.ranks, site.is_mpi());
+    let memory = site.memory_bytes(&expected, &method.options());
     // With one rank the cap is trivially 1, so show what the skew alone allows.
     let cap = expected.speedup_cap(args.ranks.ranks.filter(|&ranks| ranks > 1).unwrap_or(u32::MAX));
     let hindrances = hindrances(&workload, &method, site.ranks, local_cores(site), None);

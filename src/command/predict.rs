@@ -16,7 +16,7 @@ use crate::traces;
 /// For a tuple, a network is probed on as many processors as Marín's machines had.
 const TUPLE_RANKS: u32 = 8;
 /// Counting takes at most so many bytes for each rank count: for each rank, entity, pending event and event.
-const COUNTING_BYTES: [f64; 4] = [100.0, 48.0, 24.0, 48.0];
+const COUNTING_BYTES: [f64; 4] = [108.0, 48.0, 24.0, 48.0];
 
 #[derive(clap::Args)]
 pub struct Args {

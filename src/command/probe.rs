@@ -42,7 +42,9 @@ pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
 }
 
 fn measure(args: &RankArgs, cluster: &mut Cluster<'_>) -> Outcome<(BspCosts, String)> {
-    let site = cluster.site(args.ranks.or((!cluster.is_launched()).then_some(2)), args.transport)?;
+    cluster.use_threads(args.threads_per_process);
+    let fewest = args.threads_per_process.max(2);
+    let site = cluster.site(args.ranks.or((!cluster.is_launched()).then_some(fewest)), args.transport)?;
     warn_if_unoptimised();
     let (costs, oversubscribed) = cluster.probe(Duration::from_secs(2), site)?;
     let crowding = if oversubscribed { ", oversubscribed" } else { "" };

@@ -56,7 +56,7 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
     let prepare = |path: &Option<PathBuf>| Output::prepare(path.as_deref(), &[Path::new(&args.program), &args.machine]);
     let (page, tasks) = (prepare(&args.report)?, prepare(&args.record)?);
     let trace = prepare(&args.trace)?.for_worker()?;
-    let site = cluster.site(args.ranks.ranks, args.ranks.transport)?;
+    let site = args.ranks.site(cluster)?;
     let mut options = ReplayOptions::new(RunOptions::new(args.engine.unwrap_or(default_engine(site.ranks))));
     options.measure = args.measure;
     options.record = args.record.is_some();

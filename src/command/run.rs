@@ -50,7 +50,7 @@ pub struct Args {
 
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
     let scenario = args.scenario.load(registry)?;
-    let site = cluster.site(args.ranks.ranks, args.ranks.transport)?;
+    let site = args.ranks.site(cluster)?;
     let engine = args.engine.as_deref().unwrap_or(default_engine(site.ranks).name());
     let point = scenario.point()?;
     let mut job = RunJob::new(point.workload_on(site.ranks)?, args.tuning.method_for_only(engine)?);

@@ -1,5 +1,6 @@
 //! What `run` prints for a person.
 
+use lapdes_engines::EngineKind;
 use lapdes_harness::Hindrance;
 use lapdes_results::units::{bytes, count, percent, plural, seconds, significant};
 use lapdes_results::{Measurement, Record, Setup};
@@ -56,6 +57,8 @@ fn print_entities(run: &Measurement) {
 fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
     let text = |value: &Option<String>| value.clone().unwrap_or_default();
     let crowding = if run.oversubscribed { ", oversubscribed" } else { "" };
+    let threads = setup.options.get("threads-per-process").map(|threads| format!(", {threads} in each process"));
+    let threads = threads.unwrap_or_default();
     let verdict = if run.verified == Some(true) { ", verified against a sequential run" } else { "" };
     let operations = run.ops.map_or(String::new(), |ops| format!(", with {} operations", count(ops as f64)));
     let (to_run, to_set_up) = (seconds(run.run_seconds), seconds(run.setup_seconds.unwrap_or(0.0)));
@@ -66,7 +69,7 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
         ("events", format!("{}{operations}", count(run.events as f64))),
         ("time", format!("{to_run} to run, {to_set_up} to set up{}", with_setup.unwrap_or_default())),
         ("engine", format!("{}{}{}", setup.engine, part(&run.queue, "queue"), part(&run.kernel, "kernel"))),
-        ("transport", format!("{}, {}{crowding}", setup.route(), plural(setup.ranks, "rank"))),
+        ("transport", format!("{}, {}{threads}{crowding}", setup.route(), plural(setup.ranks, "rank"))),
         ("peak memory", run.peak_memory_bytes.map_or("unknown".to_owned(), |peak| bytes(peak as f64))),
         ("digest", format!("{}{verdict}", text(&run.digest))),
     ];
@@ -79,11 +82,12 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
         ));
     }
     let counter = |name: &str| run.counters.get(name).copied().unwrap_or(0.0);
+    let is_built_in = setup.engine.parse::<EngineKind>().is_ok();
+    if is_built_in && setup.ranks > 1 {
+        let [all, null, collectives] = ["messages", "null_messages", "collectives"].map(|name| count(counter(name)));
+        facts.push(("messages", format!("{all}, of which {null} null, in {collectives} collectives")));
+    }
     match setup.engine.as_str() {
-        "conservative" => facts.push((
-            "messages",
-            format!("{}, of which {} null", count(counter("messages")), count(counter("null_messages"))),
-        )),
         "bsp" => {
             let [balance, slack, messages] = ["p_b", "p_s", "p_m"].map(|name| significant(counter(name)));
             facts.push((
@@ -101,7 +105,7 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
                 format!("{rollbacks}, undoing {undone} events: efficiency {}", percent(counter("efficiency"))),
             ));
         }
-        _ if !run.counters.is_empty() => {
+        _ if !is_built_in && !run.counters.is_empty() => {
             let figures: Vec<_> =
                 run.counters.iter().map(|(name, &value)| format!("{name} {}", count(value))).collect();
             facts.push(("counters", figures.join(", ")));

@@ -28,6 +28,9 @@ pub struct Args {
     /// How ranks talk [default: mpi if this build has it, else threads]
     #[arg(long, value_parser = choice!(TransportKind))]
     transport: Option<TransportKind>,
+    /// Make so many ranks threads of each MPI process; --ranks stays the total
+    #[arg(long, value_name = "T", default_value_t = 1, value_parser = count)]
+    threads_per_process: u32,
     /// Which grid to run
     #[arg(long, default_value_t, value_parser = choice!(SweepSize))]
     size: SweepSize,
@@ -80,6 +83,7 @@ pub fn execute(
     cluster: &mut Cluster<'_>,
 ) -> Outcome<Option<Tally>> {
     cluster.limit_time(args.time_limit);
+    cluster.use_threads(args.threads_per_process);
     let mut plan = Plan::new(&options(args, registry)?, cluster)?;
     let Some(path) = args.out.as_ref().filter(|_| !args.dry_run) else {
         say!("{}", plan.describe());

@@ -4,16 +4,18 @@ use std::time::{Duration, Instant};
 
 use bytemuck::{Pod, Zeroable};
 
+use super::totals::totals;
 use crate::tools::{
-    Outboxes, Pace, append_trailer, counters, enqueue, handle_window, next_time, require_lookahead, split_trailer,
-    sum_counters, window_end,
+    Exchange, Outboxes, Pace, Summary, Traffic, append_trailer, counters, enqueue, handle_window, next_time,
+    require_lookahead, split_trailer, window_end,
 };
 use crate::{Counters, Engine, Error, Event, Link, Model, Queue, QueueKind, RankReport, Shard, Time};
 
 /// Bulk-synchronous supersteps: all ranks handle one window of simulated time, then exchange events.
 ///
 /// A window is one lookahead long and opens at the earliest pending event, so empty time costs
-/// nothing. Every rank hears from every other in the exchange, which makes it the barrier too.
+/// nothing. Every rank hears from every other in the exchange, directly if they are few and else
+/// through an [`Exchange`], which makes it the barrier too.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Bsp {
     pub(super) queue: QueueKind,
@@ -30,8 +32,9 @@ impl Engine for Bsp {
 
     /// Times are means over the ranks. `p_b`, `p_s` and `p_m` are as Marín defines them.
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
-        let mut figures = sum_counters(ranks);
-        for (_, value) in figures.iter_mut().filter(|(name, _)| *name != "remote_events") {
+        const WHOLE_RUN: [&str; 4] = ["remote_events", "messages", "null_messages", "collectives"];
+        let mut figures = totals(ranks);
+        for (_, value) in figures.iter_mut().filter(|(name, _)| !WHOLE_RUN.contains(&name.as_str())) {
             *value /= ranks.len() as f64;
         }
         let events = ranks.iter().map(|rank| rank.events).sum::<u64>().max(1) as f64;
@@ -57,6 +60,23 @@ struct Status {
     earlier_traffic: u64,
 }
 
+impl Summary for Status {
+    fn merge(self, other: Self) -> Self {
+        Self {
+            earliest: self.earliest.min(other.earliest),
+            work: self.work.max(other.work),
+            earlier_traffic: self.earlier_traffic.max(other.earlier_traffic),
+        }
+    }
+}
+
+/// What an exchange gave: the extremes of all ranks' statuses, and how many events this rank sent and received.
+struct Exchanged {
+    all: Status,
+    sent: u64,
+    received: u64,
+}
+
 #[derive(Default)]
 struct Totals {
     supersteps: u64,
@@ -77,11 +97,16 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     let mut outboxes = Outboxes::new(shard.layout(), link);
     let (mut pace, mut totals) = (Pace::new(), Totals::default());
     let (mut work, mut earlier_traffic) = (0, 0);
+    let mut routed = (!outboxes.has_parcels()).then(|| Exchange::new(link));
+    let mut direct = Traffic::default();
 
     // A superstep that sends an event is never the last, so no traffic goes uncounted.
     loop {
         let own = Status { earliest: next_time(&mut queue).min(outboxes.earliest_of_all()), work, earlier_traffic };
-        let (all, sent, received) = exchange(own, &mut outboxes, &mut queue, link)?;
+        let Exchanged { all, sent, received } = match &mut routed {
+            Some(exchange) => exchange_letters(own, &mut outboxes, &mut queue, exchange, link)?,
+            None => exchange_parcels(own, &mut outboxes, &mut queue, &mut direct, link)?,
+        };
         totals.work += all.work;
         totals.traffic += all.earlier_traffic;
         totals.remote_events += sent;
@@ -108,7 +133,8 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
             link.report_progress(all.earliest)?;
         }
     }
-    Ok(counters([
+    let mut figures = routed.map_or(direct, |exchange| exchange.traffic()).counters();
+    figures.extend(counters([
         ("supersteps", totals.supersteps as f64),
         ("work", totals.work as f64),
         ("traffic", totals.traffic as f64),
@@ -116,21 +142,28 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
         ("compute_seconds", totals.compute.as_secs_f64()),
         ("exchange_seconds", began.elapsed().saturating_sub(totals.compute + link.waited()).as_secs_f64()),
         ("barrier_seconds", link.waited().as_secs_f64()),
-    ]))
+    ]));
+    Ok(figures)
 }
 
-/// Returns the extremes of all ranks' statuses, and how many events this rank sent and received.
-fn exchange<P: Pod>(
+fn count_events<P>(bytes: usize) -> u64 {
+    (bytes / size_of::<Event<P>>()) as u64
+}
+
+fn exchange_parcels<P: Pod>(
     own: Status,
     outboxes: &mut Outboxes<'_>,
     queue: &mut impl Queue<P>,
+    traffic: &mut Traffic,
     link: &mut Link<'_>,
-) -> Result<(Status, u64, u64), Error> {
-    let count = |bytes: usize| (bytes / size_of::<Event<P>>()) as u64;
+) -> Result<Exchanged, Error> {
     let (mut all, mut sent_bytes, mut received_bytes) = (own, 0, 0);
+    traffic.collectives += 1;
     for peer in link.peers() {
-        sent_bytes += outboxes.parcels[peer.index()].len();
-        append_trailer(&mut outboxes.parcels[peer.index()], &own);
+        let parcel = &mut outboxes.parcels[peer.index()];
+        sent_bytes += parcel.len();
+        traffic.count_message(!parcel.is_empty());
+        append_trailer(parcel, &own);
     }
     outboxes.earliest.fill(Time::NEVER);
     link.exchange(&mut outboxes.parcels)?;
@@ -139,10 +172,23 @@ fn exchange<P: Pod>(
         let (events, status) = split_trailer::<Status>(parcel);
         enqueue(events, queue);
         received_bytes += events.len();
-        all.earliest = all.earliest.min(status.earliest);
-        all.work = all.work.max(status.work);
-        all.earlier_traffic = all.earlier_traffic.max(status.earlier_traffic);
+        all = all.merge(status);
         parcel.clear();
     }
-    Ok((all, count(sent_bytes), count(received_bytes)))
+    Ok(Exchanged { all, sent: count_events::<P>(sent_bytes), received: count_events::<P>(received_bytes) })
+}
+
+fn exchange_letters<P: Pod>(
+    own: Status,
+    outboxes: &mut Outboxes<'_>,
+    queue: &mut impl Queue<P>,
+    exchange: &mut Exchange<Status>,
+    link: &mut Link<'_>,
+) -> Result<Exchanged, Error> {
+    let sent = outboxes.letters.len() as u64;
+    outboxes.earliest_letter = Time::NEVER;
+    exchange.begin(&mut outboxes.letters, own, link)?;
+    let all = exchange.finish(link)?;
+    enqueue(exchange.arrived(), queue);
+    Ok(Exchanged { all, sent, received: count_events::<P>(exchange.arrived().len()) })
 }

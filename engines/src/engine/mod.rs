@@ -17,6 +17,7 @@ mod bsp;
 mod conservative;
 mod optimistic;
 mod sequential;
+mod totals;
 
 pub use any::{AnyEngine, EngineKind, WithQueue};
 pub use bsp::Bsp;

@@ -1,4 +1,4 @@
-use crate::tools::{Pace, handle_before, next_time};
+use crate::tools::{Pace, Traffic, handle_before, next_time};
 use crate::{Counters, Engine, Error, Link, Model, Queue, QueueKind, Shard, Time};
 
 /// One queue, served in strict order. The reference for every other engine.
@@ -38,5 +38,5 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     )?) {
         link.report_progress(next_time(&mut queue))?;
     }
-    Ok(Counters::new())
+    Ok(Traffic::default().counters())
 }

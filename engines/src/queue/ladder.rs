@@ -23,7 +23,7 @@ use bytemuck::Pod;
 
 use super::buckets::{BATCH as INBOX, Bucket, Pool};
 use super::rung::Rung;
-use super::sort::Sorter;
+use super::sort::{Sorter, sink_last};
 use crate::{Event, Queue, Time};
 
 /// So few events are best kept in the run alone.
@@ -32,6 +32,8 @@ const FEW_EVENTS: usize = 32;
 const LARGEST_RUN: usize = 8192;
 /// How far from the front a late event is still inserted directly.
 const INSERTION_REACH: usize = 256;
+/// So near the front, a search costs more than moving the events one by one.
+const SINKING_REACH: usize = 12;
 const BEFORE_ALL: Time = Time(-1.0);
 const MAX_RUNGS: usize = 8;
 const PREFETCH_DISTANCE: usize = 12;
@@ -52,6 +54,8 @@ pub struct LadderQueue<P> {
     late: BinaryHeap<Reverse<Event<P>>>,
     /// How many more late events it takes to pay for a new rung.
     late_allowance: usize,
+    /// The rungs cut since the last late event.
+    quiet_rungs: usize,
     sorter: Sorter,
 }
 
@@ -66,6 +70,7 @@ impl<P: Pod> Default for LadderQueue<P> {
             run: Vec::new(),
             late: BinaryHeap::new(),
             late_allowance: 0,
+            quiet_rungs: 0,
             sorter: Sorter::default(),
         }
     }
@@ -76,7 +81,7 @@ impl<P: Pod> Queue<P> for LadderQueue<P> {
     fn push(&mut self, event: Event<P>) {
         self.inbox.push(event);
         if event.time() <= self.frontier || self.inbox.len() == INBOX {
-            self.file_inbox();
+            self.file_newest();
         }
     }
 
@@ -100,6 +105,16 @@ impl<P: Pod> Queue<P> for LadderQueue<P> {
 }
 
 impl<P: Pod> LadderQueue<P> {
+    /// Before the frontier, every rung has passed an event's bucket, so there is no need to ask them.
+    #[inline(never)]
+    fn file_newest(&mut self) {
+        let is_passed = |time| time < self.frontier || (time == self.frontier && self.rungs.is_empty());
+        match self.inbox.pop_if(|newest| is_passed(newest.time())) {
+            Some(event) => self.push_late(event),
+            None => self.file_inbox(),
+        }
+    }
+
     /// Moves the inbox's events to their buckets.
     #[inline(never)]
     fn file_inbox(&mut self) {
@@ -120,13 +135,11 @@ impl<P: Pod> LadderQueue<P> {
         self.inbox = inbox;
     }
 
+    #[inline]
     fn push_late(&mut self, event: Event<P>) {
         self.frontier = self.frontier.max(event.time());
-        let reach = self.run.len().saturating_sub(INSERTION_REACH);
-        match self.run[reach..].partition_point(|other| *other > event) {
-            0 if reach > 0 => self.late.push(Reverse(event)),
-            offset => self.run.insert(reach + offset, event),
-        }
+        self.insert_late(event);
+        self.quiet_rungs = 0;
         self.late_allowance = self.late_allowance.saturating_sub(1);
         if self.late_allowance == 0 && self.run.len() + self.late.len() > FEW_EVENTS {
             // One bucket for now, so that a burst is complete before its rung is cut.
@@ -136,6 +149,20 @@ impl<P: Pod> LadderQueue<P> {
                 self.pool.push(&mut self.buckets[rung.first], &event);
             }
             self.frontier = BEFORE_ALL;
+        }
+    }
+
+    #[inline]
+    fn insert_late(&mut self, event: Event<P>) {
+        let is_within = |reach: usize| self.run.len().checked_sub(reach + 1).is_none_or(|far| self.run[far] > event);
+        if is_within(SINKING_REACH) {
+            self.run.push(event);
+            sink_last(&mut self.run);
+        } else if is_within(INSERTION_REACH) {
+            let start = self.run.len().saturating_sub(INSERTION_REACH);
+            self.run.insert(start + self.run[start..].partition_point(|other| *other > event), event);
+        } else {
+            self.late.push(Reverse(event));
         }
     }
 
@@ -149,6 +176,12 @@ impl<P: Pod> LadderQueue<P> {
             Some(_) => {}
             None => {
                 self.frontier = BEFORE_ALL;
+                if self.rungs.is_empty() && self.inbox.len() <= FEW_EVENTS {
+                    self.run.extend(self.inbox.drain(..).rev());
+                    self.run.sort_unstable_by(|one, other| other.cmp(one));
+                    self.frontier = self.run.first().map_or(BEFORE_ALL, Event::time);
+                    return;
+                }
                 self.file_inbox();
                 while self.run.is_empty()
                     && let Some((bucket, was_last)) = self.take_next_bucket()
@@ -180,9 +213,10 @@ impl<P: Pod> LadderQueue<P> {
         let worth_a_rung = count > if was_last { FEW_EVENTS } else { LARGEST_RUN };
         if worth_a_rung
             && self.rungs.len() < MAX_RUNGS
-            && let Some(rung) = Rung::cut_for(|| self.pool.events(bucket), 2 * count.isqrt(), self.buckets.len())
+            && let Some(rung) = Rung::cut_for(|| self.pool.events(bucket), self.buckets_for(count), self.buckets.len())
         {
             self.add(rung);
+            self.quiet_rungs += 1;
             while let Some(chunk) = self.pool.take_chunk(&mut bucket) {
                 self.inbox.extend_from_slice(chunk);
                 self.pool.distribute(&mut self.inbox, &rung, &mut self.buckets);
@@ -192,6 +226,14 @@ impl<P: Pod> LadderQueue<P> {
         self.sorter.sort(&mut self.pool, bucket, count, &mut self.run);
         self.frontier = self.run.first().map_or(BEFORE_ALL, Event::time);
         self.late_allowance = FEW_EVENTS + count;
+    }
+
+    /// Few events make small buckets, which each cost a sort's overhead. Larger ones pay while no event is late.
+    fn buckets_for(&self, count: usize) -> usize {
+        const QUIET_RUNGS_FOR_A_HALVING: usize = 4;
+        let most_halvings = if (8 * FEW_EVENTS..LARGEST_RUN).contains(&count) { 2 } else { 0 };
+        let halvings = (self.quiet_rungs / QUIET_RUNGS_FOR_A_HALVING).min(most_halvings);
+        (2 * count.isqrt()) >> halvings
     }
 
     fn add(&mut self, rung: Rung) {

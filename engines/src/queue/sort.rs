@@ -98,7 +98,7 @@ fn insertion_sort<P: Pod>(events: &mut [Event<P>]) {
 
 /// Moves the last event to its place among the others, which are sorted latest first.
 #[inline(always)]
-fn sink_last<P: Pod>(events: &mut [Event<P>]) {
+pub fn sink_last<P: Pod>(events: &mut [Event<P>]) {
     let mut position = events.len() - 1;
     let event = events[position];
     while position > 0 && events[position - 1] < event {

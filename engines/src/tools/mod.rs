@@ -5,18 +5,22 @@
 //! | handle the events that are known to be safe | [`handle_before`], [`handle_window`], [`window_end`] |
 //! | look up from the event loop neither too often nor too seldom | [`Pace`] |
 //! | batch events for other ranks | [`Outboxes`], [`enqueue`], [`append_trailer`], [`split_trailer`] |
-//! | find the earliest event of all ranks without stopping them | [`GlobalMinimum`], [`Key`] |
+//! | move events and find a minimum among many ranks | [`Exchange`], [`Letters`], [`Summary`], [`are_few`] |
+//! | find the earliest event of few ranks without stopping them | [`GlobalMinimum`], [`Key`] |
 //! | keep a table with a row for each of a rank's entities | [`Slots`], [`large_vec`], [`prefetch`] |
 //! | survive a handler that panics in speculation | [`catch_panic`] |
-//! | report figures | [`counters`], [`sum_counters`] |
+//! | work out what a round costs | [`messages_in_a_round`], [`Stage`], [`DIRECT_BYTES`] |
+//! | report figures | [`counters`], [`sum_counters`], [`Traffic`] |
 
 mod minimum;
 mod outboxes;
 mod pace;
 mod window;
 
+pub use crate::exchange::{DIRECT_BYTES, Exchange, Letters, Stage, Summary, are_few, messages_in_a_round};
+pub use crate::parcels::{Traffic, append_trailer, enqueue, split_trailer};
 pub use minimum::{GlobalMinimum, Marker};
-pub use outboxes::{Outboxes, append_trailer, enqueue, split_trailer};
+pub use outboxes::Outboxes;
 pub use pace::Pace;
 pub use window::{handle_before, handle_window, next_time, require_lookahead, window_end};
 

@@ -1,69 +1,77 @@
-//! Batches of events as messages.
+//! Where new events wait until they are sent.
 
 use bytemuck::Pod;
 
+use crate::exchange::{Letters, are_few};
+use crate::parcels::enqueue;
 use crate::{Event, Layout, Link, Queue, Rank, Time};
 
-/// Events on their way to other ranks, batched as the bytes that will be sent.
+/// Events on their way to other ranks: in a parcel for each rank if [there are few](are_few), and else as letters.
 pub struct Outboxes<'a> {
     layout: &'a Layout,
     own: Rank,
-    /// For each rank.
+    /// For each of few ranks, the bytes that will be sent.
     pub parcels: Vec<Vec<u8>>,
-    /// For each rank, the earliest event posted to it since the engine last reset this.
+    /// For each of few ranks, the earliest event posted to it since the engine last reset this.
     pub earliest: Vec<Time>,
+    /// For many ranks.
+    pub letters: Letters,
+    /// The earliest of the letters posted since the engine last reset this.
+    pub earliest_letter: Time,
+    own_letters: Vec<u8>,
 }
 
 impl<'a> Outboxes<'a> {
     /// Empty ones.
     pub fn new(layout: &'a Layout, link: &Link<'_>) -> Self {
-        let ranks = link.ranks() as usize;
-        Self { layout, own: link.rank(), parcels: vec![Vec::new(); ranks], earliest: vec![Time::NEVER; ranks] }
+        let parcels = if are_few(link.ranks(), link.oversubscribed()) { link.ranks() as usize } else { 0 };
+        Self {
+            layout,
+            own: link.rank(),
+            parcels: vec![Vec::new(); parcels],
+            earliest: vec![Time::NEVER; parcels],
+            letters: Letters::default(),
+            earliest_letter: Time::NEVER,
+            own_letters: Vec::new(),
+        }
     }
 
-    /// Adds an event to the parcel for its destination's rank.
+    /// Whether events go into [`parcels`](Self::parcels).
+    pub fn has_parcels(&self) -> bool {
+        !self.parcels.is_empty()
+    }
+
+    /// Takes an event for its destination's rank.
     #[inline(always)]
     pub fn post<P: Pod>(&mut self, event: Event<P>) {
-        let rank = self.layout.rank_of(event.destination()).index();
-        self.parcels[rank].extend_from_slice(bytemuck::bytes_of(&event));
-        self.earliest[rank] = self.earliest[rank].min(event.time());
+        let rank = self.layout.rank_of(event.destination());
+        let Some(parcel) = self.parcels.get_mut(rank.index()) else { return self.post_letter(rank, event) };
+        parcel.extend_from_slice(bytemuck::bytes_of(&event));
+        self.earliest[rank.index()] = self.earliest[rank.index()].min(event.time());
+    }
+
+    #[inline(never)]
+    fn post_letter<P: Pod>(&mut self, rank: Rank, event: Event<P>) {
+        if rank == self.own {
+            return self.own_letters.extend_from_slice(bytemuck::bytes_of(&event));
+        }
+        self.letters.post(rank, &event);
+        self.earliest_letter = self.earliest_letter.min(event.time());
     }
 
     /// Queues what this rank has posted to itself.
     #[inline]
     pub fn deliver_own<P: Pod>(&mut self, queue: &mut impl Queue<P>) {
-        let own = &mut self.parcels[self.own.index()];
+        let own = self.parcels.get_mut(self.own.index()).unwrap_or(&mut self.own_letters);
         enqueue(own, queue);
         own.clear();
-        self.earliest[self.own.index()] = Time::NEVER;
+        if let Some(earliest) = self.earliest.get_mut(self.own.index()) {
+            *earliest = Time::NEVER;
+        }
     }
 
-    /// The least of [`earliest`](Self::earliest).
+    /// The least of [`earliest`](Self::earliest) and [`earliest_letter`](Self::earliest_letter).
     pub fn earliest_of_all(&self) -> Time {
-        self.earliest.iter().copied().fold(Time::NEVER, Time::min)
+        self.earliest.iter().copied().fold(self.earliest_letter, Time::min)
     }
-}
-
-/// Queues the events of a parcel.
-///
-/// # Panics
-/// If it is not a whole number of events.
-pub fn enqueue<P: Pod>(parcel: &[u8], queue: &mut impl Queue<P>) {
-    for &event in bytemuck::cast_slice(parcel) {
-        queue.push(event);
-    }
-}
-
-/// Ends a parcel with a protocol's own data.
-pub fn append_trailer<T: Pod>(parcel: &mut Vec<u8>, trailer: &T) {
-    parcel.extend_from_slice(bytemuck::bytes_of(trailer));
-}
-
-/// Takes off what [`append_trailer`] added.
-///
-/// # Panics
-/// If the parcel is too short to have it.
-pub fn split_trailer<T: Pod>(parcel: &[u8]) -> (&[u8], T) {
-    let (events, trailer) = parcel.split_at(parcel.len() - size_of::<T>());
-    (events, bytemuck::pod_read_unaligned(trailer))
 }

@@ -1,5 +1,6 @@
 //! Ways to move bytes between ranks.
 
+mod hybrid;
 mod launch;
 #[cfg(feature = "mpi")]
 pub mod mpi;
@@ -7,6 +8,7 @@ mod spares;
 mod threads;
 mod traits;
 
+pub use hybrid::HybridTransport;
 pub use launch::Launch;
 pub use threads::ThreadTransport;
 pub use traits::Transport;

@@ -1,18 +1,22 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use super::spares::Spares;
 use crate::error::catch_panic;
 use crate::placement::check_rank_count;
 use crate::{Error, Rank, Transport, available_cores};
 
+/// An empty one says that a rank has failed, and wakes those that sleep.
 type Letter = (Rank, Vec<u8>);
 
 /// Ranks as threads of this process.
 pub struct ThreadTransport {
     rank: Rank,
     inbox: Receiver<Letter>,
+    /// The letter that ended a sleep.
+    first: Option<Letter>,
     group: Arc<Group>,
     spares: Spares,
 }
@@ -21,6 +25,14 @@ struct Group {
     inboxes: Vec<Sender<Letter>>,
     failed: AtomicBool,
     oversubscribed: bool,
+}
+
+impl Group {
+    fn fail(&self) {
+        if !self.failed.swap(true, Ordering::Relaxed) {
+            self.inboxes.iter().for_each(|inbox| drop(inbox.send((Rank::ROOT, Vec::new()))));
+        }
+    }
 }
 
 impl ThreadTransport {
@@ -45,6 +57,7 @@ impl ThreadTransport {
         let mut ends = (0..).map(Rank).zip(receivers).map(|(rank, inbox)| Self {
             rank,
             inbox,
+            first: None,
             group: group.clone(),
             spares: Spares::default(),
         });
@@ -64,7 +77,7 @@ impl ThreadTransport {
                     results.extend(threads.into_iter().map(|thread| thread.join().unwrap_or(Err(Error::Aborted))));
                 }
                 Err(error) => {
-                    group.failed.store(true, Ordering::Relaxed);
+                    group.fail();
                     results.push(Err(Error::Transport(format!("cannot start {ranks} threads: {error}"))));
                 }
             }
@@ -72,6 +85,12 @@ impl ThreadTransport {
         // Ranks that merely noticed a failure must not hide its cause.
         results.sort_by_key(|result| matches!(result, Err(Error::Aborted)));
         results.into_iter().collect()
+    }
+
+    /// Like `send`, in the name of any rank.
+    pub(super) fn deliver(&mut self, from: Rank, to: Rank, message: &mut Vec<u8>) -> Result<(), Error> {
+        let message = std::mem::replace(message, self.spares.take());
+        self.group.inboxes[to.index()].send((from, message)).map_err(|_| Error::Aborted)
     }
 }
 
@@ -85,19 +104,20 @@ impl Transport for ThreadTransport {
     }
 
     fn send(&mut self, to: Rank, message: &mut Vec<u8>) -> Result<(), Error> {
-        let message = std::mem::replace(message, self.spares.take());
-        self.group.inboxes[to.index()].send((self.rank, message)).map_err(|_| Error::Aborted)
+        self.deliver(self.rank, to, message)
     }
 
     fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error> {
-        Ok(self.inbox.try_recv().ok().map(|(from, arrived)| {
-            self.spares.keep(std::mem::replace(message, arrived));
-            from
-        }))
+        let Some((from, arrived)) = self.first.take().or_else(|| self.inbox.try_recv().ok()) else { return Ok(None) };
+        if arrived.is_empty() {
+            return Err(Error::Aborted);
+        }
+        self.spares.keep(std::mem::replace(message, arrived));
+        Ok(Some(from))
     }
 
     fn fail(&mut self) {
-        self.group.failed.store(true, Ordering::Relaxed);
+        self.group.fail();
     }
 
     fn check(&mut self) -> Result<(), Error> {
@@ -109,6 +129,11 @@ impl Transport for ThreadTransport {
     }
 
     fn shares_memory(&self) -> bool {
+        true
+    }
+
+    fn sleep_until_mail(&mut self, limit: Duration) -> bool {
+        self.first = self.first.take().or_else(|| self.inbox.recv_timeout(limit).ok());
         true
     }
 }

@@ -1,8 +1,10 @@
 //! What a transport is.
 
+use std::time::Duration;
+
 use crate::{Error, Rank};
 
-/// Reliable messages between ranks, in order for each pair. No call blocks.
+/// Reliable messages between ranks, in order for each pair. Sending and receiving never block.
 ///
 /// Buffers are swapped rather than copied, so that a steady run allocates nothing.
 ///
@@ -51,6 +53,15 @@ pub trait Transport {
     /// [`Error::Transport`] if the connection is lost.
     fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error>;
 
+    /// A transport may hold messages back to bundle them, but only until the next call of this,
+    /// [`try_receive`](Self::try_receive) or [`check`](Self::check).
+    ///
+    /// # Errors
+    /// As for [`send`](Self::send).
+    fn flush(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Tells the transport that this rank has failed, so that the others do not wait for it.
     fn fail(&mut self);
 
@@ -76,7 +87,23 @@ pub trait Transport {
     }
 
     /// The name of the machine that `rank` runs on, if ranks can be on several.
-    fn host_of(&self, _rank: Rank) -> Option<&str> {
+    fn host_of(&self, _rank: Rank) -> Option<String> {
         None
+    }
+
+    /// How many consecutive ranks live in each process.
+    fn ranks_per_process(&self) -> u32 {
+        if self.shares_memory() { self.ranks() } else { 1 }
+    }
+
+    /// How many cores each rank has to itself, at the least.
+    fn cores_per_rank(&self) -> u32 {
+        u32::from(!self.oversubscribed())
+    }
+
+    /// The one call that blocks: until a message comes, a rank fails, or at most `limit` has passed. Returns
+    /// false, at once, if the transport cannot tell when that happens.
+    fn sleep_until_mail(&mut self, _limit: Duration) -> bool {
+        false
     }
 }

@@ -19,14 +19,14 @@ impl Cluster<'_> {
         let rows = if job.method.per_entity { expected.entities * f64::from(repeats) } else { 0.0 };
         let kept = rows * size_of::<lapdes_results::EntityShare>() as f64 * 2.0;
         let options = job.method.options();
-        let needed = expected.memory_bytes(&options, site.ranks, site.is_mpi()) + kept;
+        let needed = site.memory_bytes(&expected, &options) + kept;
         if !site.is_mpi() {
             return check_memory_of_threads(needed, site.ranks);
         }
         self.machines(site)?.check_room(needed, || {
-            let mut by_rank = job.workload.memory_by_rank(&options, site.ranks);
-            by_rank[0] += kept;
-            by_rank
+            let mut by_process = job.workload.memory_by_process(&options, site.ranks, site.threads_per_process);
+            by_process[0] += kept;
+            by_process
         })
     }
 

@@ -3,12 +3,12 @@
 use std::time::{Duration, Instant};
 
 use lapdes_benchmark::Ranks;
-use lapdes_engines::{MpiTransport, Rank, Transport, forget_peak_memory};
+use lapdes_engines::{Error, HybridTransport, MpiTransport, Rank, Transport, forget_peak_memory};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::job::{Task, decode, encode};
-use crate::{Failure, Listener, Outcome, Registry};
+use crate::{Failure, Listener, Outcome, Registry, Site};
 
 /// A launcher may drop output that it has not yet forwarded when the job is aborted.
 const TIME_TO_FORWARD_OUTPUT: Duration = Duration::from_millis(200);
@@ -20,9 +20,9 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 /// What the root tells another rank.
 #[derive(Serialize, Deserialize)]
 pub enum Order {
-    /// An encoded task, for the first so many ranks.
-    Perform(String, u32),
-    /// The task on so many ranks has failed.
+    /// An encoded task, for the first processes.
+    Perform(String, Site),
+    /// The task on so many processes has failed.
     Abandon(u32),
     Leave,
 }
@@ -38,8 +38,8 @@ impl Member<'_> {
     pub fn serve(&mut self) -> Outcome {
         loop {
             match self.receive(Duration::MAX)? {
-                Some(Order::Perform(task, ranks)) => {
-                    let reply = decode(&task).and_then(|task| self.do_part(&task, ranks)).map(drop);
+                Some(Order::Perform(task, site)) => {
+                    let reply = decode(&task).and_then(|task| self.do_part(&task, site)).map(drop);
                     self.send(Rank::ROOT, &reply)?;
                 }
                 Some(Order::Abandon(ranks)) => self.transport.abandon_first_ranks(ranks),
@@ -48,11 +48,18 @@ impl Member<'_> {
         }
     }
 
-    pub fn do_part(&mut self, task: &Task, ranks: u32) -> Outcome<Option<String>> {
-        let group = self.transport.first_ranks(ranks)?;
+    pub fn do_part(&mut self, task: &Task, site: Site) -> Outcome<Option<String>> {
+        let group = self.transport.first_ranks(site.processes())?;
         // Where this fails, the root leaves the peak out of the record.
         let _ = forget_peak_memory();
-        task.perform(Ranks::Joined(group), self.registry).inspect_err(|_| group.fail())
+        let registry = self.registry;
+        let perform = |end: &mut dyn Transport| task.perform(Ranks::Joined(end), registry).inspect_err(|_| end.fail());
+        if site.threads_per_process == 1 {
+            return perform(group);
+        }
+        let mut outputs = HybridTransport::run(group, site.threads_per_process, |end| Ok(perform(end)))?;
+        let failure = cause(outputs.iter().filter_map(|output| output.as_ref().err().cloned()));
+        failure.map_or_else(|| outputs.swap_remove(0), Err)
     }
 
     pub fn send(&mut self, to: Rank, value: &impl Serialize) -> Outcome {
@@ -75,6 +82,11 @@ impl Member<'_> {
     pub fn abort(&self, failure: &Failure) -> ! {
         self.transport.abort(last_word(failure, self.listener))
     }
+}
+
+/// Ranks that merely noticed a failure must not hide its cause.
+pub fn cause(failures: impl IntoIterator<Item = Failure>) -> Option<Failure> {
+    failures.into_iter().min_by_key(|failure| failure.to_string() == Error::Aborted.to_string())
 }
 
 /// Returns the exit status.

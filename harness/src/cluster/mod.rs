@@ -38,9 +38,10 @@ pub struct Cluster<'a> {
     pub(crate) listener: &'a dyn Listener,
     #[cfg(feature = "mpi")]
     joined: Option<Root<'a>>,
-    /// By rank count, where the MPI jobs that this process starts are placed.
+    /// By their number of processes, where the MPI jobs that this process starts are placed.
     surveyed: HashMap<u32, Machines>,
     pub(crate) time_limit: Option<Duration>,
+    pub(crate) threads_per_process: u32,
     /// A suite tells its own progress, and not that of each run.
     pub(crate) tells_progress: bool,
 }
@@ -55,6 +56,7 @@ impl<'a> Cluster<'a> {
             joined: None,
             surveyed: HashMap::new(),
             time_limit: None,
+            threads_per_process: 1,
             tells_progress: true,
         }
     }
@@ -103,8 +105,10 @@ impl<'a> Cluster<'a> {
 
     /// How many ranks a launcher has started, or else Slurm has granted for `transport`.
     pub(crate) fn job_size(&self, transport: Option<TransportKind>) -> Option<u32> {
-        let granted = || Some(Allocation::detect()?.ranks).filter(|&ranks| ranks > 1);
-        self.job().map(Machines::ranks).or_else(|| granted().filter(|&ranks| Site::new(ranks, transport).is_mpi()))
+        let threads = self.threads_per_process;
+        let granted = Allocation::detect().map(|job| job.ranks.saturating_mul(threads).min(job.cores.max(job.ranks)));
+        let granted = granted.filter(|&ranks| ranks > 1 && Site::new(ranks, transport).is_mpi());
+        self.job().map(|job| job.ranks().saturating_mul(threads)).or(granted)
     }
 
     /// Whether some rank never came back from a failed run, so that no other can be made.
@@ -122,7 +126,7 @@ impl<'a> Cluster<'a> {
 
     /// Where the ranks of `site` are, or will be. If they may be elsewhere, they are started once to find out.
     pub(crate) fn machines(&mut self, site: Site) -> Outcome<Machines> {
-        let is_known = self.is_launched() || self.surveyed.contains_key(&site.ranks);
+        let is_known = self.is_launched() || self.surveyed.contains_key(&site.processes());
         if site.is_mpi() && !is_known && may_leave_this_machine() {
             self.spawn(&Request::Survey(site), site, None)?;
         }
@@ -139,20 +143,26 @@ impl<'a> Cluster<'a> {
     ) -> Record {
         let mut origin = origin(site, label);
         let machines = self.known_machines(site);
-        machines.note_in_setup(&mut setup);
+        machines.note_in_setup(&mut setup, site);
         machines.note_in_origin(&mut origin);
         Record::new(setup, outcome, origin)
     }
 
     pub(crate) fn known_machines(&self, site: Site) -> Machines {
-        let launched = self.job().filter(|job| site.ranks <= job.ranks()).map(|job| job.of_first(site.ranks));
-        let surveyed = || self.surveyed.get(&site.ranks).filter(|_| site.is_mpi()).cloned();
-        launched.or_else(surveyed).unwrap_or_else(|| Machines::here(site.ranks))
+        let launched =
+            self.job().filter(|job| site.processes() <= job.ranks()).map(|job| job.of_first(site.processes()));
+        let surveyed = || self.surveyed.get(&site.processes()).filter(|_| site.is_mpi()).cloned();
+        launched.or_else(surveyed).unwrap_or_else(|| Machines::here(site.processes()))
     }
 
     /// Ends each measured run that takes longer, with its start and set-up, as a failure.
     pub fn limit_time(&mut self, limit: Option<Duration>) {
         self.time_limit = limit;
+    }
+
+    /// From now on, the ranks of a site are so many threads in each MPI process.
+    pub fn use_threads(&mut self, threads_per_process: u32) {
+        self.threads_per_process = threads_per_process.max(1);
     }
 
     /// The site that a user's flags ask for.
@@ -162,9 +172,15 @@ impl<'a> Cluster<'a> {
     pub fn site(&self, ranks: Option<u32>, transport: Option<TransportKind>) -> Outcome<Site> {
         #[cfg(feature = "mpi")]
         if let Some(root) = &self.joined {
-            return root.site(ranks, transport);
+            return root.site(ranks, transport, self.threads_per_process);
         }
-        let site = Site::new(ranks.unwrap_or(1), transport);
+        self.own_site(ranks.unwrap_or(self.threads_per_process), transport)?.with_threads(self.threads_per_process)
+    }
+
+    /// For ranks that this process starts.
+    fn own_site(&self, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
+        let wants_mpi = self.threads_per_process > 1 && ranks > 1;
+        let site = Site::new(ranks, transport.or(wants_mpi.then_some(TransportKind::Mpi)));
         if site.ranks > MOST_LOCAL_RANKS.max(local_cores(site)) {
             return Err(Failure::BadInput(format!(
                 "lapdes starts at most {MOST_LOCAL_RANKS} ranks itself; start more with mpiexec or srun"
@@ -183,10 +199,12 @@ impl<'a> Cluster<'a> {
     /// A site for one run of a suite. Under a launcher, several ranks are the first of its job, and one is a
     /// fresh process.
     pub(crate) fn part(&self, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
-        if self.is_launched() {
-            return self.site(None, transport).map(|_| Site::new(ranks, None));
-        }
-        self.site(Some(ranks), transport.filter(|_| ranks > 1))
+        let site = match self.is_launched() {
+            true => self.site(None, transport).map(|_| Site::new(ranks, None))?,
+            false => self.own_site(ranks, transport.filter(|_| ranks > 1))?,
+        };
+        // A sweep's small counts fit in one process.
+        site.with_threads(self.threads_per_process.min(ranks))
     }
 
     /// Measures a run, in fresh processes unless a launcher started these.
@@ -238,7 +256,7 @@ impl<'a> Cluster<'a> {
         let task = job.clone().into();
         #[cfg(feature = "mpi")]
         if let Some(root) = self.joined.as_mut().filter(|_| site.is_mpi()) {
-            return decode(&root.perform(&task, site.ranks, time_limit)?);
+            return decode(&root.perform(&task, site, time_limit)?);
         }
         decode(&self.spawn(&Request::Perform(Box::new(task), site), site, time_limit)?)
     }
@@ -247,7 +265,7 @@ impl<'a> Cluster<'a> {
         let (listener, tells_progress) = (self.listener, self.tells_progress);
         let mut spawn = Spawn { site, time_limit, listener, tells_progress, machines: None };
         let output = own_program::with_path(|program| spawn.perform(program, request));
-        self.surveyed.extend(spawn.machines.map(|machines| (site.ranks, machines)));
+        self.surveyed.extend(spawn.machines.map(|machines| (site.processes(), machines)));
         output
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use lapdes_engines::{Error, Launch, Link, MpiTransport, Rank, Transport, forget_peak_memory};
 use lapdes_results::Host;
 
-use super::member::{Member, Order, last_word};
+use super::member::{Member, Order, cause, last_word};
 use crate::failure::time_is_up;
 use crate::job::{Task, decode, encode};
 use crate::machines::{Machine, Machines, THIS_HOST};
@@ -67,8 +67,13 @@ impl<'a> Root<'a> {
     }
 
     /// The whole job, if the user's flags agree with it.
-    pub fn site(&self, ranks: Option<u32>, transport: Option<TransportKind>) -> Outcome<Site> {
-        let started = self.ranks();
+    pub fn site(
+        &self,
+        ranks: Option<u32>,
+        transport: Option<TransportKind>,
+        threads_per_process: u32,
+    ) -> Outcome<Site> {
+        let started = self.ranks().saturating_mul(threads_per_process);
         if let Some(asked) = ranks.filter(|&asked| asked != started) {
             return Err(Failure::BadInput(format!(
                 "--ranks is {asked}, but this MPI job has {started}; under a launcher, leave --ranks out"
@@ -79,18 +84,19 @@ impl<'a> Root<'a> {
                 "a launcher started this process, so its transport is mpi; for threads, start it directly".into(),
             ));
         }
-        Ok(Site::new(started, Some(TransportKind::Mpi)))
+        Site::new(started, Some(TransportKind::Mpi)).with_threads(threads_per_process)
     }
 
-    /// Has the first `ranks` ranks do `task`. After a failure they can take the next, unless they are stuck.
-    pub fn perform(&mut self, task: &Task, ranks: u32, time_limit: Option<Duration>) -> Outcome<String> {
+    /// Has the first processes do `task`. After a failure they can take the next, unless they are stuck.
+    pub fn perform(&mut self, task: &Task, site: Site, time_limit: Option<Duration>) -> Outcome<String> {
+        let ranks = site.processes();
         let encoded = encode(task)?;
         self.tasks += 1;
-        self.tell_first(ranks, &Order::Perform(encoded.clone(), ranks))?;
+        self.tell_first(ranks, &Order::Perform(encoded.clone(), site))?;
         let own = match time_limit {
             // A copy, so that cancelling it leaves the next repeat alone.
-            Some(limit) => self.do_part_within(limit, &decode(&encoded)?, ranks),
-            None => self.member.do_part(task, ranks),
+            Some(limit) => self.do_part_within(limit, &decode(&encoded)?, site),
+            None => self.member.do_part(task, site),
         };
 
         let mut failures = Vec::from_iter(own.as_ref().err().cloned());
@@ -102,11 +108,7 @@ impl<'a> Root<'a> {
             };
             failures.extend(reply.err());
         }
-        // Ranks that merely noticed a failure must not hide its cause.
-        let Some(cause) = failures.into_iter().min_by_key(|failure| failure.to_string() == Error::Aborted.to_string())
-        else {
-            return own.map(Option::unwrap_or_default);
-        };
+        let Some(cause) = cause(failures) else { return own.map(Option::unwrap_or_default) };
         self.has_had_failure = true;
         self.member.transport.abandon_first_ranks(ranks);
         self.tell_first(ranks, &Order::Abandon(ranks))?;
@@ -114,10 +116,10 @@ impl<'a> Root<'a> {
     }
 
     /// An engine that never calls its link cannot be cancelled, so in the end the process exits, and with it the job.
-    fn do_part_within(&mut self, limit: Duration, task: &Task, ranks: u32) -> Outcome<Option<String>> {
+    fn do_part_within(&mut self, limit: Duration, task: &Task, site: Site) -> Outcome<Option<String>> {
         let listener = self.member.listener;
         let give_up = || std::process::exit(last_word(&time_is_up(limit), listener));
-        let cancellable = || with_alarm(limit, || task.cancel(), || self.member.do_part(task, ranks));
+        let cancellable = || with_alarm(limit, || task.cancel(), || self.member.do_part(task, site));
         match with_alarm(limit + TIME_TO_STOP, give_up, cancellable).0 {
             (_, Alarm::Rang) => Err(time_is_up(limit)),
             (output, Alarm::Silent) => output,

@@ -92,7 +92,7 @@ impl Spawn<'_> {
                 static NOTE: std::sync::Once = std::sync::Once::new();
                 NOTE.call_once(|| self.listener.tell("note: running as root, so mpiexec is given --allow-run-as-root"));
             }
-            return Ok(launcher.command(self.site.ranks, program));
+            return Ok(launcher.command(self.site.processes(), program));
         }
         debug_assert!(!self.site.is_mpi());
         let mut command = Command::new(program);

@@ -78,6 +78,9 @@ impl RunJob {
         setup.engine.clone_from(&self.method.engine);
         setup.transport = site.transport_name().to_owned();
         setup.options = self.method.changed_flags();
+        if site.threads_per_process > 1 {
+            setup.options.insert("threads-per-process".to_owned(), site.threads_per_process.to_string());
+        }
         if self.trace.is_some() {
             setup.options.insert("trace".to_owned(), "true".to_owned());
         }

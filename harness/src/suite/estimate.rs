@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use lapdes_benchmark::{Ranks, RunOptions, Scenario, Workload};
 use lapdes_engines::EngineKind;
+use lapdes_engines::tools::are_few;
 
 use crate::Site;
 
@@ -32,7 +33,8 @@ pub fn seconds(workload: &Workload, site: Site, cores: u32) -> f64 {
     let work = expected.events * event + (expected.ops + expected.list_elements * FILLING_AN_ELEMENT) * operation;
     let (ranks, cores) = (f64::from(site.ranks), site.ranks.min(cores));
     let windows = (workload.end_time().0 / workload.lookahead()).min(expected.events / 2.0);
-    let messages = windows * ranks * (ranks - 1.0) / f64::from(cores);
+    let each = if are_few(site.ranks, cores < site.ranks) { ranks - 1.0 } else { ranks.log2() };
+    let messages = windows * ranks * each / f64::from(cores);
     let launch = if site.is_mpi() { MPI_LAUNCH_SECONDS + ranks * MPI_RANK_SECONDS } else { PROCESS_SECONDS };
     launch + work / expected.speedup_cap(cores) + messages * MESSAGE_SECONDS
 }

@@ -2,6 +2,7 @@
 //! another engine, so that neither drift nor a slow spell favours any.
 
 use lapdes_benchmark::Workload;
+use lapdes_engines::Allocation;
 use lapdes_results::Measurement;
 use lapdes_results::units::count;
 
@@ -29,7 +30,7 @@ pub struct Tally {
 
 struct Execution<'a, 'b> {
     cluster: &'b mut Cluster<'a>,
-    /// Kept under a launcher.
+    /// Kept in a cluster's job.
     journal: Option<Journal>,
     out: &'b mut ResultFile,
     label: Option<String>,
@@ -47,9 +48,10 @@ impl Plan<'_, '_> {
     /// If a record cannot be stored, or a launcher's ranks do not come back from a failed run.
     pub fn execute(self, out: &mut ResultFile) -> Outcome<Tally> {
         let (estimated_seconds, runs_planned) = (self.estimated_seconds(), self.runs_left());
-        let Plan { cluster, mut groups, repeat, label, without_reference, is_resumed, .. } = self;
+        let Plan { cluster, mut groups, repeat, label, is_resumed, .. } = self;
         let build = origin(Site::ALONE, label.as_deref()).build();
-        let journal = out.path().filter(|_| cluster.is_launched()).map(|path| Journal::beside(path, build));
+        let is_in_job = cluster.is_launched() || Allocation::detect().is_some();
+        let journal = out.path().filter(|_| is_in_job).map(|path| Journal::beside(path, build));
         let mut execution = Execution {
             cluster,
             journal,
@@ -63,7 +65,7 @@ impl Plan<'_, '_> {
         if is_resumed {
             execution.heed_interruptions(&mut groups, repeat)?;
         }
-        let ended = execution.all_rounds(&mut groups, repeat, without_reference);
+        let ended = execution.all_rounds(&mut groups, repeat);
         execution.cluster.listener.progress_ended();
         ended?;
         execution.journal.iter().for_each(Journal::remove);
@@ -89,6 +91,11 @@ impl Execution<'_, '_> {
         const REASON: &str = "two jobs in a row ended during this run, by a crash or at their wall time";
         let Some(journal) = self.journal.take() else { return Ok(()) };
         let interruptions = journal.interruptions();
+        for group in groups.iter_mut().filter(|group| interruptions(&group.reference_name()) > 1) {
+            let name = group.reference_name();
+            self.cluster.listener.tell(&format!("warning: two jobs ended during {name}, so its runs stay unverified"));
+            group.without_reference = true;
+        }
         let entrants = groups.iter_mut().flat_map(|group| &mut group.entrants);
         for entrant in entrants.filter(|entrant| entrant.runs_left(repeat) > 0) {
             match interruptions(&entrant.setup.name()) {
@@ -105,11 +112,11 @@ impl Execution<'_, '_> {
         Ok(())
     }
 
-    fn all_rounds(&mut self, groups: &mut [Group], repeat: u32, without_reference: bool) -> Outcome {
+    fn all_rounds(&mut self, groups: &mut [Group], repeat: u32) -> Outcome {
         for entrant in groups.iter().flat_map(|group| &group.entrants) {
             self.record_skip(entrant)?;
         }
-        let mut standards: Vec<_> = groups.iter().map(|group| Standard::of(group, without_reference)).collect();
+        let mut standards: Vec<_> = groups.iter().map(Standard::of).collect();
         for (group, standard) in groups.iter_mut().zip(&mut standards) {
             self.check_earlier_runs(group, standard)?;
         }
@@ -143,10 +150,13 @@ impl Execution<'_, '_> {
     fn measure(&mut self, entrant: &Entrant, workload: &Workload) -> Outcome<Measurement> {
         self.cluster.listener.progress(self.fraction(), &entrant.setup.name());
         self.done_seconds += entrant.estimated_seconds;
-        let mut run = || entrant.contender.measure(self.cluster, workload, entrant.site, None);
-        match self.journal.as_ref().filter(|_| entrant.site.is_mpi()) {
-            Some(journal) => journal.around(&entrant.setup.name(), run),
-            None => run(),
+        self.noted(&entrant.setup.name(), |cluster| entrant.contender.measure(cluster, workload, entrant.site, None))
+    }
+
+    fn noted<T>(&mut self, name: &str, run: impl FnOnce(&mut Cluster<'_>) -> T) -> T {
+        match &self.journal {
+            Some(journal) => journal.around(name, || run(self.cluster)),
+            None => run(self.cluster),
         }
     }
 
@@ -196,7 +206,7 @@ impl Execution<'_, '_> {
                 listener
                     .tell(&format!("warning: {name} and its rivals are checked only against each other: {failure}"));
             };
-            self.cluster.reference(&group.workload).inspect_err(warn).ok()
+            self.noted(&group.reference_name(), |cluster| cluster.reference(&group.workload)).inspect_err(warn).ok()
         })
     }
 

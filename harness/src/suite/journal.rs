@@ -1,4 +1,4 @@
-//! Notes which run a launcher's job is in. If a rank crashes, the root ends with it and can record nothing,
+//! Notes which run a cluster's job is in. A crashed rank or the wall time ends it before it can record anything,
 //! so without this every resumed job would end in the same run.
 
 use std::collections::HashMap;

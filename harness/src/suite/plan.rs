@@ -44,7 +44,7 @@ pub struct Plan<'c, 'a> {
     pub(super) groups: Vec<Group>,
     pub(super) repeat: u32,
     pub(super) label: Option<String>,
-    pub(super) without_reference: bool,
+    without_reference: bool,
     pub(super) is_resumed: bool,
     cores: u32,
 }
@@ -54,6 +54,7 @@ pub(super) struct Group {
     pub workload: Workload,
     pub entrants: Vec<Entrant>,
     pub reference_seconds: f64,
+    pub without_reference: bool,
 }
 
 pub(super) struct Entrant {
@@ -86,6 +87,10 @@ impl Entrant {
 }
 
 impl Group {
+    pub fn reference_name(&self) -> String {
+        format!("the reference for {}", self.entrants[0].setup.name())
+    }
+
     /// The entrant that runs once more, unrecorded, before the others: the first engine of this program.
     pub fn warm_up(&self, repeat: u32) -> Option<&Entrant> {
         let is_own = |entrant: &Entrant| matches!(entrant.contender, Contender::Engine(_));
@@ -149,12 +154,15 @@ impl<'c, 'a> Plan<'c, 'a> {
 
     fn rank_counts(&self, options: &SuiteOptions, point: &Point) -> Vec<u32> {
         let sweeps_ranks = point.ranks.len() > 1 || (point.ranks.is_empty() && !point.weak_scaling().is_empty());
-        match self.cluster.job_size(options.transport) {
-            _ if !options.ranks.is_empty() => options.ranks.clone(),
+        let own = match self.cluster.job_size(options.transport) {
+            _ if !options.ranks.is_empty() => return options.ranks.clone(),
             Some(size) if sweeps_ranks => rank_counts::within_job(&point.ranks, size),
             _ if point.ranks.is_empty() => vec![1],
             _ => point.ranks.clone(),
-        }
+        };
+        let threads = self.cluster.threads_per_process;
+        let in_whole_processes = |ranks: u32| if ranks > threads { ranks - ranks % threads } else { ranks };
+        own.into_iter().map(in_whole_processes).collect()
     }
 
     fn entrant(
@@ -172,8 +180,8 @@ impl<'c, 'a> Plan<'c, 'a> {
             Some(size) => Some(format!("this job has only {}", plural(size, "rank"))),
             None => contender.obstacle(self.cluster, workload, site)?,
         };
-        let mut setup = contender.setup(scenario, point, workload, site);
-        self.cluster.known_machines(site).note_in_setup(&mut setup);
+        let mut setup = contender.setup(self.cluster, scenario, point, workload, site);
+        self.cluster.known_machines(site).note_in_setup(&mut setup, site);
         let slowdown = if matches!(contender, Contender::Engine(_)) { 1.0 } else { EXTERNAL_SLOWDOWN };
         Ok(Entrant {
             setup,
@@ -194,7 +202,12 @@ impl<'c, 'a> Plan<'c, 'a> {
         }
         let slowdown = if self.without_reference { 0.0 } else { REFERENCE_SLOWDOWN };
         let reference_seconds = slowdown * estimate::seconds(&workload, Site::ALONE, 1);
-        self.groups.push(Group { workload, entrants: vec![entrant], reference_seconds });
+        self.groups.push(Group {
+            workload,
+            entrants: vec![entrant],
+            reference_seconds,
+            without_reference: self.without_reference,
+        });
     }
 
     pub(super) fn all_entrants(&self) -> impl Iterator<Item = &Entrant> {

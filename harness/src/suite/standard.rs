@@ -18,11 +18,11 @@ pub enum Standard {
 }
 
 impl Standard {
-    pub fn of(group: &Group, without_reference: bool) -> Self {
+    pub fn of(group: &Group) -> Self {
         let mut earlier = group.entrants.iter().flat_map(|entrant| &entrant.runs).filter(|run| run.digest.is_some());
         let agrees = |run: &Measurement, first| run.verified == Some(true) && run.disagreement(first).is_none();
         match earlier.clone().next() {
-            _ if without_reference => Self::FirstRun(None),
+            _ if group.without_reference => Self::FirstRun(None),
             Some(first) if group.reference_seconds > WORTH_SPARING_SECONDS && earlier.all(|run| agrees(run, first)) => {
                 Self::Recorded(first.clone())
             }

@@ -160,6 +160,10 @@ impl<M: Model> Model for Traced<'_, M> {
         }
     }
 
+    fn state_bytes(&self, (state, _): &Self::State) -> Option<usize> {
+        self.model.state_bytes(state)
+    }
+
     fn load_hint(&self, id: EntityId) -> f64 {
         self.model.load_hint(id)
     }

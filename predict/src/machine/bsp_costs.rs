@@ -1,4 +1,5 @@
 use lapdes_benchmark::InputError;
+use lapdes_engines::tools::{DIRECT_BYTES, Stage, are_few, messages_in_a_round};
 use lapdes_engines::{MAX_RANKS, named_enum};
 use lapdes_files::{Range, Table};
 use lapdes_results::Host;
@@ -12,8 +13,10 @@ named_enum! {
     pub enum Growth {
         /// With their logarithm, as in a tree.
         Logarithmic = "log",
-        /// With the number of peers, as in the `bsp` engine, where every rank hears from every other.
+        /// With the number of peers, as when every rank hears from every other.
         Linear = "linear",
+        /// With the messages of a round of the built-in engines: linearly on few ranks, and then with the logarithm.
+        Routed = "routed",
     }
 }
 
@@ -82,9 +85,26 @@ impl BspCosts {
 
     /// l on any number of ranks.
     pub fn barrier_seconds(&self, ranks: u32) -> f64 {
-        let size =
-            |ranks: u32| if self.l_growth == Growth::Linear { f64::from(ranks) - 1.0 } else { f64::from(ranks).log2() };
+        let size = |ranks: u32| match self.l_growth {
+            Growth::Logarithmic => f64::from(ranks).log2(),
+            Growth::Linear => f64::from(ranks) - 1.0,
+            Growth::Routed => messages_in_a_round(ranks.max(1)).into(),
+        };
         self.l_seconds * size(ranks) / size(self.ranks)
+    }
+
+    /// How many times as often as on the probed ranks a word is sent, if a rank has so many in a superstep.
+    pub(crate) fn forwarding(&self, ranks: u32, words: f64) -> f64 {
+        let hops = |ranks: u32| {
+            let chance_of_a_hop = |stage: Stage| 1.0 - 1.0 / (stage.messages() + 1) as f64;
+            if are_few(ranks, false) { 1.0 } else { Stage::all(ranks).map(chance_of_a_hop).sum() }
+        };
+        let has_small_parcels = words * WORD_BYTES < DIRECT_BYTES as f64 * (f64::from(ranks) - 1.0);
+        if self.l_growth == Growth::Routed && has_small_parcels {
+            (hops(ranks) / hops(self.ranks)).max(1.0)
+        } else {
+            1.0
+        }
     }
 
     /// How much longer an event takes there than here.
@@ -100,7 +120,11 @@ impl BspCosts {
 
     /// How `g` and `l` are taken to other rank counts, in a sentence.
     pub(crate) fn scaling(&self) -> String {
-        let law = if self.l_growth == Growth::Linear { "in proportion to ranks − 1" } else { "with log₂ ranks" };
-        format!("g and l hold for {} ranks. For other counts g is kept constant, and l is scaled {law}.", self.ranks)
+        let law = match self.l_growth {
+            Growth::Logarithmic => "g is kept constant, and l is scaled with log₂ ranks",
+            Growth::Linear => "g is kept constant, and l is scaled in proportion to ranks − 1",
+            Growth::Routed => "l is scaled with the engines' messages in a round, and g with the hops of small parcels",
+        };
+        format!("g and l hold for {} ranks. For other counts {law}.", self.ranks)
     }
 }

@@ -13,7 +13,7 @@ use lapdes_benchmark::InputError;
 use lapdes_engines::MAX_RANKS;
 use lapdes_files::{Entry, Library, Range, Table, Value, embed};
 pub use probe::{RELATIONS, probe, regress};
-pub use scaling::Scaling;
+pub use scaling::{Rates, Scaling};
 
 use crate::replay::network::Network;
 

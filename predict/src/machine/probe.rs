@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use lapdes_engines::tools::{Exchange, Letters, are_few};
 use lapdes_engines::{Error, Link, Rank};
 use lapdes_results::Host;
 
@@ -20,7 +21,8 @@ pub fn probe(link: &mut Link<'_>, patience: Duration) -> Result<Option<BspCosts>
         return Err(Error::Unsupported("probing takes two ranks or more".into()));
     }
     let (began, mut hold) = (Instant::now(), Hold::new());
-    let mut parcels = vec![Vec::new(); link.ranks() as usize];
+    let mut parcels =
+        vec![Vec::new(); if are_few(link.ranks(), link.oversubscribed()) { link.ranks() as usize } else { 0 }];
     let (mut supersteps, mut alone, mut together) = (RELATIONS.map(|_| Vec::new()), Vec::new(), Vec::new());
     // Rounds of everything, so that a slow spell of the machine does not pass for a cost of one thing.
     while link.broadcast(alone.len() < 3 || began.elapsed() < patience)? {
@@ -43,25 +45,34 @@ pub fn probe(link: &mut Link<'_>, patience: Duration) -> Result<Option<BspCosts>
         event_seconds,
         message_seconds: 0.0,
         contention: (typical(together) / event_seconds).max(1.0),
-        l_growth: Growth::Linear,
+        l_growth: Growth::Routed,
         cpu: Some(Host::detect().cpu),
     }))
 }
 
+/// By the protocol that the engines use on these ranks: among many, there are no `parcels`.
 fn superstep_seconds(link: &mut Link<'_>, parcels: &mut [Vec<u8>], words: u64) -> Result<f64, Error> {
     let pieces = (words as f64 * WORD_BYTES) as usize / PIECE.len();
     let (peers, repeats): (Vec<_>, _) =
         (link.peers().collect(), (20_000 / (words + 200 * u64::from(link.ranks()))).max(2));
+    let read = |bytes: &[u8]| bytes.as_chunks::<24>().0.iter().for_each(|&piece| _ = std::hint::black_box(piece));
+    let (mut exchange, mut letters) = (Exchange::new(link), Letters::default());
     let mut began = Instant::now();
     // The first is not timed: it lines the ranks up and grows the buffers.
     for repeat in 0..=repeats {
-        for peer in peers.iter().cycle().take(pieces) {
-            parcels[peer.index()].extend_from_slice(&PIECE);
-        }
-        link.exchange(parcels)?;
-        for parcel in parcels.iter_mut() {
-            parcel.as_chunks::<24>().0.iter().for_each(|&piece| _ = std::hint::black_box(piece));
-            parcel.clear();
+        let recipients = peers.iter().cycle().take(pieces);
+        if parcels.is_empty() {
+            recipients.for_each(|&peer| letters.post(peer, &PIECE));
+            exchange.begin(&mut letters, (), link)?;
+            exchange.finish(link)?;
+            read(exchange.arrived());
+        } else {
+            recipients.for_each(|peer| parcels[peer.index()].extend_from_slice(&PIECE));
+            link.exchange(parcels)?;
+            for parcel in parcels.iter_mut() {
+                read(parcel);
+                parcel.clear();
+            }
         }
         if repeat == 0 {
             began = Instant::now();

@@ -46,6 +46,11 @@ impl Model for Replaying<'_> {
     type Outcome = Outcome;
     type Tally = Log;
 
+    /// So it is saved for every event. A task that is timed as it runs would come out differently a second time.
+    fn state_bytes(&self, _: &State) -> Option<usize> {
+        Some(size_of::<State>())
+    }
+
     fn entities(&self) -> u32 {
         self.network.entities()
     }

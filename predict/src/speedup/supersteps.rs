@@ -5,8 +5,9 @@
 
 use lapdes_engines::{EntityId, Layout, Rank, Time};
 
-use super::Protocol;
+use super::overlap::Overlap;
 use super::pass::{Observer, Ticket};
+use super::prediction::Protocol;
 
 /// Sums over supersteps of the busiest rank's figure.
 #[derive(Clone, Copy, Debug, Default)]
@@ -134,6 +135,7 @@ pub struct Supersteps {
     lookahead: f64,
     window_end: Time,
     window: Lockstep,
+    overlap: Overlap,
     horizon: Lockstep,
     staggered: Staggered,
     /// Each entity's `async` superstep, with what it has done there but not yet booked to its rank.
@@ -154,6 +156,7 @@ impl Supersteps {
             lookahead,
             window_end: Time::ZERO,
             window: Lockstep::new(ranks),
+            overlap: Overlap::new(ranks, lookahead),
             horizon,
             staggered: Staggered { loads: vec![Vec::new(); ranks as usize], peaks: Vec::new() },
             entity_loads: vec![Load { superstep: 1, ..Load::default() }; entities as usize],
@@ -165,6 +168,10 @@ impl Supersteps {
     pub fn sums(&self, protocol: Protocol) -> Option<Sums> {
         match protocol {
             Protocol::Window => (self.lookahead > 0.0).then(|| self.window.sums()),
+            Protocol::Conservative => {
+                let window = self.sums(Protocol::Window)?;
+                Some(Sums { supersteps: self.overlap.strides, work: self.overlap.end, ..window })
+            }
             Protocol::Sync => Some(self.horizon.sums()),
             Protocol::Async => {
                 let mut sums = Sums { supersteps: self.staggered.peaks.len() as u64, ..Sums::default() };
@@ -220,6 +227,7 @@ impl Observer for Vec<Supersteps> {
                     .book(rank, std::mem::replace(own, Load { superstep: stamp.not_before, ..Load::default() }));
             }
             own.work += cost;
+            count.overlap.handle(time, rank, cost);
             (count.events, count.work) = (count.events + 1, count.work + cost);
             count.update_lockstep(rank, |load| load.work += cost);
         }

@@ -1,5 +1,7 @@
 //! PHOLD (Fujimoto, 1990): each event causes one more, so it exposes errors of causality.
 
+use std::hint::select_unpredictable;
+
 use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
 use lapdes_files::{InputError, Range, Table};
 use serde::Serialize;
@@ -120,7 +122,11 @@ impl Model for Phold {
     #[inline(always)]
     fn handle(&self, event: &Event<()>, _: &(), stream: &mut Stream, out: &mut impl Scheduler<()>) -> u64 {
         let goes_away = stream.uniform() < self.parameters.remote;
-        let destination = if goes_away { EntityId(stream.below(self.parameters.n_ent)) } else { event.destination() };
+        // A branch on chance is often mispredicted, which costs more than a draw that is then taken back.
+        let mut after_draw = stream.clone();
+        let drawn = EntityId(after_draw.below(self.parameters.n_ent));
+        let destination = select_unpredictable(goes_away, drawn, event.destination());
+        stream.adopt_if(goes_away, after_draw);
         self.schedule(destination, event.time(), stream, out);
         0
     }

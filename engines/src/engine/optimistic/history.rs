@@ -5,16 +5,17 @@
 
 use std::collections::VecDeque;
 
+use super::saving::Saver;
 use crate::tools::{Key, Slots, catch_panic, large_vec, prefetch};
-use crate::{Checkpoint, EntityId, Error, Event, Model, Shard};
+use crate::{EntityId, Error, Event, Model, Shard};
 
 /// Counts entries from 1, over the whole run.
 type Position = u64;
 
-struct Entry<M: Model> {
+struct Entry<M: Model, Saved> {
     event: Event<M::Payload>,
     /// `None` once the event has been undone.
-    before: Option<Checkpoint<M>>,
+    before: Option<Saved>,
     /// A broken rule or a panic is an error only if the event turns out to be real.
     outcome: Result<M::Outcome, Box<Error>>,
     previous: Position,
@@ -22,8 +23,9 @@ struct Entry<M: Model> {
     caused_end: u64,
 }
 
-pub struct History<'a, M: Model> {
-    entries: VecDeque<Entry<M>>,
+pub struct History<'a, M: Model, S: Saver<M>> {
+    entries: VecDeque<Entry<M, S::Saved>>,
+    saver: S,
     first: Position,
     caused: VecDeque<Event<M::Payload>>,
     caused_start: u64,
@@ -32,12 +34,13 @@ pub struct History<'a, M: Model> {
     slots: Slots<'a>,
 }
 
-impl<'a, M: Model> History<'a, M> {
+impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
     pub fn new(shard: &Shard<'a, M>) -> Self {
         let mut newest = large_vec(shard.entities());
         newest.resize(shard.entities(), 0);
         Self {
             entries: VecDeque::new(),
+            saver: S::new(shard),
             first: 1,
             caused: VecDeque::new(),
             caused_start: 0,
@@ -48,6 +51,18 @@ impl<'a, M: Model> History<'a, M> {
 
     pub fn len(&self) -> usize {
         self.entries.len()
+    }
+
+    #[inline(always)]
+    pub fn bytes(&self) -> usize {
+        self.entries.len() * size_of::<Entry<M, S::Saved>>()
+            + self.caused.len() * size_of::<Event<M::Payload>>()
+            + self.saver.bytes()
+    }
+
+    /// The entries that only wait for an older one: those undone, and those before `horizon`.
+    pub fn count_settled(&self, horizon: Key) -> usize {
+        self.entries.iter().filter(|entry| entry.before.is_none() || entry.event.key() < horizon).count()
     }
 
     pub fn oldest(&self) -> Option<Event<M::Payload>> {
@@ -78,7 +93,7 @@ impl<'a, M: Model> History<'a, M> {
         event: Event<M::Payload>,
         mut route: impl FnMut(Event<M::Payload>),
     ) {
-        let before = Some(shard.save(event.destination()));
+        let before = Some(self.saver.save(shard, &event));
         let outcome = catch_panic(shard.rank(), || {
             shard.execute(
                 &event,
@@ -106,11 +121,16 @@ impl<'a, M: Model> History<'a, M> {
         let index = self.newest_from(from)?;
         let start = index.checked_sub(1).map_or(self.caused_start, |older| self.entries[older].caused_end);
         let entry = &mut self.entries[index];
-        shard.restore(from.destination(), entry.before.take()?);
+        self.saver.undo(shard, from.destination(), entry.before.take()?);
         self.newest[self.slots.of(from.destination())] = entry.previous;
         let caused = (start - self.caused_start) as usize..(entry.caused_end - self.caused_start) as usize;
         self.caused.range(caused).copied().for_each(cancel);
         Some(entry.event)
+    }
+
+    /// Must follow the last [`undo`](Self::undo) of a rollback.
+    pub fn end_rollback(&mut self, shard: &mut Shard<'_, M>, entity: EntityId) {
+        self.saver.end_rollback(shard, entity);
     }
 
     /// Fossil collection: commits entries from the oldest on, while they are before `horizon`.
@@ -125,6 +145,7 @@ impl<'a, M: Model> History<'a, M> {
                     Ok(outcome) => shard.commit(&entry.event, *outcome),
                     Err(fault) => return Err(std::mem::replace(fault, Error::Aborted)),
                 }
+                self.saver.commit(shard, entry.event.destination());
             }
             count += 1;
             caused_end = entry.caused_end;

@@ -1,8 +1,12 @@
 //! Bounds optimism by the number of uncommitted events that a rank may hold.
 
 const FEWEST: usize = 32;
-/// This bounds the engine's memory, whatever the model does.
-const MOST: usize = 8192;
+pub const MOST_EVENTS: usize = 8192;
+/// A rank executes no event while its history is larger, whatever the model's states and events are like.
+pub const MOST_BYTES: usize = 32 << 20;
+
+/// One event in so many may be undone. A rollback costs several events' time.
+const TOLERATED_WASTE: u64 = 32;
 
 pub struct Throttle {
     limit: usize,
@@ -23,15 +27,19 @@ impl Throttle {
     /// How many events to execute between two looks at the other ranks. A round of the global
     /// minimum takes two such looks or more, and the rank should not run dry meanwhile.
     pub fn batch(&self) -> usize {
-        self.limit / 8
+        self.limit / 4
     }
 
-    /// Halves the limit while much work is wasted, and raises it gently while little is.
+    /// Lowers the limit while work is wasted, and raises it more gently while little is.
     pub fn adapt(&mut self, executed: u64, undone: u64) {
         let (recent, wasted) = (executed - self.executed, undone - self.undone);
         if recent >= self.limit as u64 {
-            let limit = if wasted * 8 > recent { self.limit / 2 } else { self.limit + self.limit / 8 };
-            *self = Self { limit: limit.clamp(FEWEST, MOST), executed, undone };
+            let limit = if wasted * TOLERATED_WASTE > recent {
+                self.limit - self.limit / 4
+            } else {
+                self.limit + self.limit / 8
+            };
+            *self = Self { limit: limit.clamp(FEWEST, MOST_EVENTS), executed, undone };
         }
     }
 }

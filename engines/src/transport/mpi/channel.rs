@@ -1,11 +1,13 @@
 //! Messages among the ranks of one communicator.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::mem::ManuallyDrop;
 use std::time::{Duration, Instant};
 
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Equivalence, Source};
 
+use super::bells::Bells;
 use super::hosts::{Hosts, survey};
 use super::library::lock;
 use super::transfer::Transfer;
@@ -18,15 +20,26 @@ const MORE_PARTS: i32 = 1;
 /// The tag of a rank's notice that it has failed.
 const FAILED: i32 = 2;
 
+/// The library may have work of its own left that no bell tells of, so it is called now and then all the same.
+const MOST_LOOKS_SPARED: u32 = 32;
+const LONGEST_SLEEP: Duration = Duration::from_millis(20);
 const LONGEST_NOTICE: Duration = Duration::from_secs(1);
 /// A program may end the job at its first error, so the rank that knows the cause gets to speak first.
 const TIME_FOR_THE_CAUSE: Duration = Duration::from_millis(500);
 
+// SAFETY: MPI's handles belong to no thread. Each use of them here holds the library's lock, which is all that
+// `MPI_THREAD_SERIALIZED` asks for.
+#[allow(unsafe_code)]
+unsafe impl Send for Channel {}
+
 pub struct Channel {
-    communicator: SimpleCommunicator,
+    /// Never freed, since after a failure messages may still be on their way to it.
+    communicator: ManuallyDrop<SimpleCommunicator>,
     rank: Rank,
     ranks: u32,
     pub hosts: Hosts,
+    /// Where ranks of one machine share cores.
+    bells: Option<Bells>,
     pub part_limit: usize,
     sending: VecDeque<Transfer>,
     receiving: Option<(Rank, i32, Transfer)>,
@@ -35,6 +48,7 @@ pub struct Channel {
     spares: Spares,
     /// Whether a receive has looked for messages since the last check, and so would have met a notice.
     has_looked: bool,
+    looks_spared: u32,
     /// Here or on another rank.
     pub has_failed: bool,
 }
@@ -46,30 +60,26 @@ impl Channel {
         let mut channel = Self {
             rank: Rank(communicator.rank() as u32),
             ranks: communicator.size() as u32,
-            communicator,
+            communicator: ManuallyDrop::new(communicator),
             // Yield until it is known that spinning is safe.
-            hosts: Hosts { oversubscribed: true, ..Hosts::default() },
+            hosts: Hosts::default(),
+            bells: None,
             part_limit: i32::MAX as usize,
             sending: VecDeque::new(),
             receiving: None,
             partial: BTreeMap::new(),
             spares: Spares::default(),
             has_looked: false,
+            looks_spared: 0,
             has_failed: false,
         };
         drop(turn);
-        match Link::open(&mut channel, survey) {
-            Ok(hosts) => Ok(Self { hosts, ..channel }),
-            Err(error) => {
-                channel.abandon();
-                Err(error)
-            }
-        }
-    }
-
-    /// Messages may still be on their way to it, so its communicator must never be freed and used again.
-    pub fn abandon(self) {
-        std::mem::forget(self.communicator);
+        let (bells, hosts) = Link::open(&mut channel, |link| {
+            let hosts = survey(link)?;
+            let needs_bells = hosts.cores_per_rank == 0 && hosts.nodes.len() == 1;
+            Ok((if needs_bells { Bells::share(link)? } else { None }, hosts))
+        })?;
+        Ok(Self { hosts, bells, ..channel })
     }
 
     /// Waits until all that was sent has left.
@@ -98,14 +108,25 @@ impl Channel {
 
     fn next_part(&mut self) -> Option<(Rank, i32, Vec<u8>)> {
         let _turn = lock();
+        if self.bells.is_some() {
+            self.reclaim_sent();
+        }
         if self.receiving.is_none() {
-            let (matched, status) = self.communicator.any_process().immediate_matched_probe()?;
+            let probe = || self.communicator.any_process().immediate_matched_probe();
+            // A probe may only fetch a message, for the next to find.
+            let (matched, status) =
+                probe().or_else(|| self.bells.as_ref().filter(|bells| bells.has_mail()).and_then(|_| probe()))?;
             let mut buffer = self.spares.take();
             buffer.resize(status.count(u8::equivalent_datatype()) as usize, 0);
             self.receiving =
                 Some((Rank(status.source_rank() as u32), status.tag(), Transfer::receive(matched, buffer)));
         }
         let part = self.receiving.as_mut()?.2.try_finish()?;
+        if let Some(bells) =
+            self.bells.as_mut().filter(|_| self.receiving.as_ref().is_some_and(|it| it.1 != MORE_PARTS))
+        {
+            bells.count_taken();
+        }
         self.receiving.take().map(|(from, tag, _)| (from, tag, part))
     }
 
@@ -137,6 +158,7 @@ impl Transport for Channel {
             last.drain(..before_last);
         }
         self.sending.push_back(Transfer::send(&peer, last, LAST_PART));
+        self.bells.iter().for_each(|bells| bells.ring(to));
         self.reclaim_sent();
         *message = self.spares.take();
         Ok(())
@@ -144,6 +166,13 @@ impl Transport for Channel {
 
     fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error> {
         self.has_looked = true;
+        // Asked in vain, Open MPI gives the core away, which would cost a rank a second turn for each look.
+        let expects_nothing = self.sending.is_empty() && self.bells.as_ref().is_some_and(|bells| !bells.has_mail());
+        if expects_nothing && self.looks_spared < MOST_LOOKS_SPARED {
+            self.looks_spared += 1;
+            return Ok(None);
+        }
+        self.looks_spared = 0;
         while let Some((from, tag, mut part)) = self.next_part() {
             match tag {
                 FAILED => return Err(self.hear_of_failure()),
@@ -168,7 +197,8 @@ impl Transport for Channel {
         let _turn = lock();
         let peers = (0..self.ranks).filter(|&peer| peer != self.rank.0);
         let notify = |peer| Transfer::send(&self.communicator.process_at_rank(peer as i32), vec![0], FAILED);
-        let mut notices: Vec<_> = peers.map(notify).collect();
+        let mut notices: Vec<_> = peers.clone().map(notify).collect();
+        self.bells.iter().for_each(|bells| peers.clone().for_each(|peer| bells.ring(Rank(peer))));
         let began = Instant::now();
         while !notices.is_empty() && began.elapsed() < LONGEST_NOTICE {
             notices.retain_mut(|notice| notice.try_finish().is_none());
@@ -189,14 +219,27 @@ impl Transport for Channel {
     }
 
     fn oversubscribed(&self) -> bool {
-        self.hosts.oversubscribed
+        self.hosts.cores_per_rank == 0
     }
 
     fn place_on_cores(&self) -> u32 {
         self.hosts.places.get(self.rank.index()).copied().unwrap_or(0)
     }
 
-    fn host_of(&self, rank: Rank) -> Option<&str> {
-        self.hosts.name_of(rank)
+    fn host_of(&self, rank: Rank) -> Option<String> {
+        self.hosts.name_of(rank).map(str::to_owned)
+    }
+
+    fn cores_per_rank(&self) -> u32 {
+        self.hosts.cores_per_rank
+    }
+
+    fn sleep_until_mail(&mut self, limit: Duration) -> bool {
+        let turn = lock();
+        self.reclaim_sent();
+        drop(turn);
+        // A message that is under way, in either direction, moves only while this process calls the library.
+        let idle_bells = self.bells.as_ref().filter(|bells| self.sending.is_empty() && !bells.has_mail());
+        idle_bells.inspect(|bells| bells.sleep(limit.min(LONGEST_SLEEP))).is_some()
     }
 }

@@ -26,8 +26,8 @@ pub struct Node {
 pub struct Hosts {
     /// In the order of their first ranks.
     pub nodes: Vec<Node>,
-    /// On any one machine.
-    pub oversubscribed: bool,
+    /// Of the rank that has the fewest to itself. 0 means that some share one.
+    pub cores_per_rank: u32,
     /// For each rank, its number among those with the same machine and cores.
     pub places: Vec<u32>,
 }
@@ -58,7 +58,7 @@ pub fn survey(link: &mut Link<'_>) -> Result<Hosts, Error> {
 
 impl Hosts {
     fn of(views: &[RankView]) -> Self {
-        let mut hosts = Self::default();
+        let mut hosts = Self { cores_per_rank: u32::MAX, ..Self::default() };
         let mut by_host = BTreeMap::<&str, Vec<Rank>>::new();
         let mut sharers = BTreeMap::<(&str, &[u32]), u32>::new();
         for (rank, view) in (0..).map(Rank).zip(views) {
@@ -66,13 +66,13 @@ impl Hosts {
             let sharers = sharers.entry((&view.host, &view.allowed_cores)).or_default();
             hosts.places.push(*sharers);
             *sharers += 1;
-            hosts.oversubscribed |= *sharers > view.usable_cores;
+            hosts.cores_per_rank = hosts.cores_per_rank.min(view.usable_cores / *sharers);
         }
         for (name, ranks) in by_host {
             let own: Vec<_> = ranks.iter().map(|rank| &views[rank.index()]).collect();
             let mut room = own[0].room;
             room.each_process = own.iter().filter_map(|view| view.room.each_process).min();
-            hosts.oversubscribed |= ranks.len() > cores(&own);
+            hosts.cores_per_rank = hosts.cores_per_rank.min((cores(&own) / ranks.len()) as u32);
             hosts.nodes.push(Node { name: name.to_owned(), cores: cores(&own) as u32, room, ranks });
         }
         hosts.nodes.sort_by_key(|node| node.ranks[0]);
@@ -124,7 +124,7 @@ mod tests {
     #[test]
     fn ranks_that_share_cores_get_different_ones_however_they_are_dealt_out() {
         let cyclic_over_nodes = Hosts::of(&["b", "a", "b", "a"].map(|host| view(host, "0-1", 2)));
-        assert_eq!((cyclic_over_nodes.places.as_slice(), cyclic_over_nodes.oversubscribed), (&[0, 0, 1, 1][..], false));
+        assert_eq!((cyclic_over_nodes.places.as_slice(), cyclic_over_nodes.cores_per_rank), (&[0, 0, 1, 1][..], 1));
         assert_eq!(cyclic_over_nodes.nodes[0].ranks, [Rank(0), Rank(2)]);
         assert_eq!(cyclic_over_nodes.name_of(Rank(3)), Some("a"));
 
@@ -134,6 +134,6 @@ mod tests {
 
     #[test]
     fn two_ranks_pinned_to_one_core_are_oversubscribed_whatever_the_others_have() {
-        assert!(Hosts::of(&[view("a", "0", 1), view("a", "0", 1), view("a", "1-7", 7)]).oversubscribed);
+        assert_eq!(Hosts::of(&[view("a", "0", 1), view("a", "0", 1), view("a", "1-7", 7)]).cores_per_rank, 0);
     }
 }

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
 
+use crate::Error;
+
 const RETRY: Duration = Duration::from_millis(1);
 /// With a node gone, even `MPI_Abort` may hang.
 const LONGEST_ABORT: Duration = Duration::from_secs(5);
@@ -37,6 +39,14 @@ pub fn abort(status: i32) -> ! {
     });
     let _turn = lock();
     SimpleCommunicator::world().abort(status)
+}
+
+pub fn check_threads() -> Result<(), Error> {
+    let _turn = lock();
+    if mpi::environment::threading_support() >= mpi::Threading::Serialized {
+        return Ok(());
+    }
+    Err(Error::Unsupported(format!("{} takes calls from one thread only", version())))
 }
 
 pub fn version() -> String {

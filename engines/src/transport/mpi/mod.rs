@@ -3,6 +3,7 @@
 //! Runs use only non-blocking calls. A blocking one would spin inside the library, which is
 //! ruinous when ranks outnumber cores.
 
+mod bells;
 mod channel;
 mod family;
 mod hosts;
@@ -13,6 +14,7 @@ mod watch;
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::marker::PhantomData;
 use std::time::Duration;
 
 use channel::Channel;
@@ -38,7 +40,8 @@ const QUIET_BEFORE_FINALIZING: Duration = Duration::from_millis(100);
 /// After a failure, report the cause and call [`abort`](Self::abort).
 pub struct MpiTransport {
     universe: Option<Universe>,
-    threading: Threading,
+    /// The thread that joined must be the one that finalises.
+    stays_on_its_thread: PhantomData<*const ()>,
     world: Channel,
     /// The sub-communicators of the first so many ranks.
     groups: BTreeMap<u32, Channel>,
@@ -59,14 +62,21 @@ impl MpiTransport {
         if is_denied_other_memory() {
             WITHOUT_SINGLE_COPY.iter().for_each(|(name, value)| set_default_variable(name, value));
         }
-        let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
+        let (universe, _) = mpi::initialize_with_threading(Threading::Serialized)
             .ok_or_else(|| Error::Transport("MPI can be joined only once in a process".into()))?;
         let is_alone = universe.world().size() == 1;
         if let Some(launch) = launch.filter(|launch| is_alone && launch.processes.is_some_and(|count| count > 1)) {
             return Err(disconnected(launch));
         }
-        match Channel::open(universe.world()) {
-            Ok(world) => Ok(Self { universe: Some(universe), threading, world, groups: BTreeMap::new(), watch: None }),
+        // Open MPI makes a sub-communicator by messages on its parent, which a channel there would take.
+        match Channel::open(universe.world().duplicate()) {
+            Ok(world) => Ok(Self {
+                universe: Some(universe),
+                stays_on_its_thread: PhantomData,
+                world,
+                groups: BTreeMap::new(),
+                watch: None,
+            }),
             Err(error) => {
                 std::mem::forget(universe);
                 Err(error)
@@ -102,12 +112,13 @@ impl MpiTransport {
     /// All of them, and no others, must ask for it.
     ///
     /// # Errors
-    /// If this rank is not among them, or the job has fewer.
-    pub fn first_ranks(&mut self, ranks: u32) -> Result<&mut dyn Transport, Error> {
+    /// If this rank is not among them, if the job has fewer, or if the library takes calls from one thread only.
+    pub fn first_ranks(&mut self, ranks: u32) -> Result<&mut (dyn Transport + Send), Error> {
         if !(self.rank().0 + 1..=self.ranks()).contains(&ranks) {
             let (own, all) = (self.rank(), self.ranks());
             return Err(Error::Unsupported(format!("rank {own} of {all} cannot join a group of the first {ranks}")));
         }
+        library::check_threads()?;
         self.groups.values_mut().for_each(Channel::shrink);
         let channel = match self.groups.entry(ranks) {
             Entry::Occupied(known) => known.into_mut(),
@@ -120,7 +131,7 @@ impl MpiTransport {
     /// Gives up the sub-communicator of [`first_ranks`](Self::first_ranks) after a failure on it. Once all
     /// its ranks have, they can ask for a new one.
     pub fn abandon_first_ranks(&mut self, ranks: u32) {
-        self.groups.remove(&ranks).into_iter().for_each(Channel::abandon);
+        self.groups.remove(&ranks);
     }
 
     /// Collective: from now on, if a process gives no sign of life for `limit`, another reports that as a
@@ -130,9 +141,7 @@ impl MpiTransport {
     /// # Errors
     /// If the library allows no second thread, or none can be started.
     pub fn watch(&mut self, limit: Duration) -> Result<(), Error> {
-        if self.threading < Threading::Serialized {
-            return Err(Error::Unsupported(format!("{} takes calls from one thread only", Self::library())));
-        }
+        library::check_threads()?;
         let watched = Rank((self.rank().0 + self.ranks() - 1) % self.ranks());
         let (host, seconds) = (self.host_of(watched).unwrap_or_default(), limit.as_secs());
         let news = format!("rank {watched} on {host} has given no sign of life for {seconds} s, so the job ends");
@@ -200,8 +209,16 @@ impl Transport for MpiTransport {
         self.world.place_on_cores()
     }
 
-    fn host_of(&self, rank: Rank) -> Option<&str> {
+    fn host_of(&self, rank: Rank) -> Option<String> {
         self.world.host_of(rank)
+    }
+
+    fn cores_per_rank(&self) -> u32 {
+        self.world.cores_per_rank()
+    }
+
+    fn sleep_until_mail(&mut self, limit: Duration) -> bool {
+        self.world.sleep_until_mail(limit)
     }
 }
 
@@ -210,14 +227,10 @@ impl Drop for MpiTransport {
         let is_sound = !self.world.has_failed && !std::thread::panicking();
         let has_met = is_sound && Link::open(self, |_| Ok(())).is_ok();
         self.watch.take().into_iter().for_each(Watch::stop);
-        let groups = std::mem::take(&mut self.groups);
         if !has_met {
-            groups.into_values().for_each(Channel::abandon);
             return std::mem::forget(self.universe.take());
         }
-        for mut group in groups.into_values() {
-            if group.has_failed { group.abandon() } else { group.flush() }
-        }
+        self.groups.values_mut().filter(|group| !group.has_failed).for_each(Channel::flush);
         self.world.flush();
         if Self::library().contains("MPICH") {
             std::thread::sleep(QUIET_BEFORE_FINALIZING);

@@ -1,7 +1,11 @@
 //! The supersteps that the `bsp` engine would make of a workload, as a BSP program.
+//!
+//! Among many ranks, small parcels are bundled over the engine's stages. Those all fall within their superstep, and
+//! the machine's barrier stands for the waits between them.
 
 use lapdes_benchmark::{ModelVisitor, RunOptions, Totals, Workload};
-use lapdes_engines::{Engine, EngineKind, EntityId, Error, Event, Layout, Model, Placement, Time};
+use lapdes_engines::tools::{DIRECT_BYTES, Stage, are_few};
+use lapdes_engines::{Engine, EngineKind, EntityId, Error, Event, Layout, Model, Placement, Rank, Time};
 
 use crate::replay::bsp::{BspProgram, Next, Superstep};
 use crate::replay::message::Processor;
@@ -26,9 +30,36 @@ impl EngineSupersteps {
         lapdes_engines::Bsp::default().check(workload.lookahead(), ranks)?;
         let mut steps = workload.visit(&RunOptions::new(EngineKind::Sequential), Watching(ranks))??;
         steps.sends.iter_mut().for_each(|sends| sends.sort_unstable());
+        if !are_few(ranks, false) {
+            steps.route_small_parcels();
+        }
         steps.seconds_per_work =
             event_seconds * steps.events as f64 / steps.work.iter().flatten().map(|(_, work)| work).sum::<f64>();
         Ok(steps)
+    }
+
+    /// Turns each event of a small parcel into one for every hop of its way.
+    fn route_small_parcels(&mut self) {
+        let stages: Vec<_> = Stage::all(self.sends.len() as u32).collect();
+        let mut hops = vec![Vec::new(); self.sends.len()];
+        for (source, sends) in (0..).map(Rank).zip(std::mem::take(&mut self.sends)) {
+            for parcel in sends.chunk_by(|one, next| one == next) {
+                if parcel.len() * self.event_bytes as usize >= DIRECT_BYTES {
+                    hops[source.index()].extend_from_slice(parcel);
+                    continue;
+                }
+                let (superstep, Processor(destination)) = parcel[0];
+                let mut here = source;
+                for stage in &stages {
+                    let Some(message) = stage.message_for(here, Rank(destination)) else { continue };
+                    let next = stage.recipient(here, message);
+                    hops[here.index()].extend(std::iter::repeat_n((superstep, Processor(next.0)), parcel.len()));
+                    here = next;
+                }
+            }
+        }
+        hops.iter_mut().for_each(|hops| hops.sort_unstable());
+        self.sends = hops;
     }
 }
 

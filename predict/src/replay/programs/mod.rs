@@ -132,5 +132,6 @@ pub fn workload_replay_bytes(workload: &Workload, processors: u32) -> f64 {
     let expected = workload.expectation();
     let supersteps = (workload.end_time().0 / workload.lookahead()).min(expected.events);
     let run = expected.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false);
-    run + 24.0 * expected.events + f64::from(processors) * (PROCESSOR_BYTES + supersteps * TASK_BYTES)
+    let hops = lapdes_engines::tools::Stage::all(processors).count() as f64;
+    run + (24.0 + 8.0 * hops) * expected.events + f64::from(processors) * (PROCESSOR_BYTES + supersteps * TASK_BYTES)
 }

@@ -1,4 +1,4 @@
-//! The asynchronous conservative engine: the null messages of Chandy and Misra (1979) and Bryant
+//! For few ranks: the null messages of Chandy and Misra (1979) and Bryant
 //! (1977), with a global minimum after Mattern (1993).
 //!
 //! A rank may handle what is due before the later of two bounds on its next arrival:
@@ -12,50 +12,26 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::batches::{LARGEST_BATCH, STRIDE, WORTH_A_MESSAGE_NANOS, stint_end};
 use crate::tools::{
-    GlobalMinimum, Key, Marker, Outboxes, Pace, append_trailer, counters, enqueue, handle_window, next_time,
-    require_lookahead, split_trailer, window_end,
+    GlobalMinimum, Key, Marker, Outboxes, Pace, Traffic, append_trailer, enqueue, handle_window, next_time,
+    split_trailer, window_end,
 };
-use crate::{Counters, Engine, Error, Link, Model, Queue, QueueKind, Rank, Shard, Time};
+use crate::{Error, Link, Model, Queue, Rank, Shard, Time};
 
-/// A rank that still has work sends its batches once its promise has grown by this part of the
-/// lookahead. Its peers then have them before they run dry.
-const STRIDE: f64 = 0.5;
-/// Unless the batches would be so small that sending costs more than it saves.
-const WORTH_A_MESSAGE_NANOS: u64 = 4000;
-
-/// It also sends after so many events, which bounds its buffers however long a window is.
-const LARGEST_BATCH: u64 = 1 << 15;
-
-/// Each rank runs as far as its peers' promises allow, with no barrier.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Conservative {
-    pub(super) queue: QueueKind,
-}
-
-impl Engine for Conservative {
-    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
-        with_queue!(self.queue, run(shard, link))
-    }
-
-    fn check(&self, lookahead: f64, _ranks: u32) -> Result<(), Error> {
-        require_lookahead("conservative", lookahead)
-    }
-}
-
-pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
+pub fn run<M: Model>(
     shard: &mut Shard<'_, M>,
+    queue: &mut impl Queue<M::Payload>,
+    outboxes: Outboxes<'_>,
     link: &mut Link<'_>,
-) -> Result<Counters, Error> {
-    let mut queue = Q::default();
-    shard.start(link, |event| queue.push(event))?;
+) -> Result<Traffic, Error> {
     let lookahead = shard.lookahead();
-    let mut protocol = Protocol::new(Outboxes::new(shard.layout(), link), lookahead, link);
+    let mut protocol = Protocol::new(outboxes, lookahead, link);
     let (mut pace, mut message) = (Pace::new(), Vec::new());
     let mut unannounced = 0;
 
     while !protocol.finished {
-        let next = next_time(&mut queue);
+        let next = next_time(queue);
         let safe = protocol.safe_time();
         let promise = next.min(safe) + lookahead;
         let has_news = protocol.is_news(promise);
@@ -67,15 +43,13 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
                 protocol.send_batches(next, promise, link)?;
                 unannounced = 0;
             }
-            // At least the next event, even where rounding swallows the stride.
-            let stride_end = (next + STRIDE * lookahead).max(Time(next.0.next_up()));
-            let limit = safe.min(window_end(next, lookahead)?).min(stride_end);
-            let handled = handle_window(shard, &mut queue, &mut protocol.outboxes, limit, pace.budget())?;
+            let limit = stint_end(next, safe, lookahead)?;
+            let handled = handle_window(shard, queue, &mut protocol.outboxes, limit, pace.budget())?;
             unannounced += handled;
             if pace.spend(handled) {
                 link.report_progress(next)?;
                 while let Some(from) = link.try_receive(&mut message)? {
-                    protocol.accept(from, &message, &mut queue);
+                    protocol.accept(from, &message, queue);
                 }
             }
         } else if has_news || protocol.minimum.may_mark() {
@@ -88,10 +62,11 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
         } else {
             link.report_progress(safe)?;
             let from = link.receive_awaiting(&mut message, &|| protocol.minimum.awaited())?;
-            protocol.accept(from, &message, &mut queue);
+            protocol.accept(from, &message, queue);
         }
     }
-    Ok(counters([("messages", protocol.messages as f64), ("null_messages", protocol.null_messages as f64)]))
+    protocol.traffic.collectives = protocol.minimum.rounds();
+    Ok(protocol.traffic)
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -114,8 +89,7 @@ struct Protocol<'a> {
     /// The earliest event sent after that round's marker but before the open round's.
     sent_before_marker: Time,
     finished: bool,
-    messages: u64,
-    null_messages: u64,
+    traffic: Traffic,
 }
 
 impl<'a> Protocol<'a> {
@@ -131,8 +105,7 @@ impl<'a> Protocol<'a> {
             pending_elsewhere: Time::ZERO,
             sent_before_marker: Time::NEVER,
             finished: false,
-            messages: 0,
-            null_messages: 0,
+            traffic: Traffic::default(),
         }
     }
 
@@ -167,11 +140,11 @@ impl<'a> Protocol<'a> {
             trailer.marker.elsewhere =
                 Key::first_at(next.min(if Some(peer) == first_recipient { sent_to_others } else { sent }));
             let parcel = &mut self.outboxes.parcels[peer.index()];
-            self.messages += 1;
-            self.null_messages += u64::from(parcel.is_empty());
+            self.traffic.count_message(!parcel.is_empty());
             append_trailer(parcel, &trailer);
             link.send(peer, parcel)?;
         }
+        link.flush()?;
         if marking {
             self.outboxes.earliest.fill(Time::NEVER);
             self.sent_before_marker = sent;

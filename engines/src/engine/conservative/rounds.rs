@@ -1,0 +1,94 @@
+//! For many ranks: a lower bound on time stamps by a reduction, as in Fujimoto's book (2000), in two phases.
+//!
+//! Each round of an [`Exchange`] delivers all that was sent before it, and finds the earliest event. A rank
+//! joins the next round half a lookahead before it would run dry, and works on while the round is under way.
+//! So, as with promises, one rank may be up to that far behind another without holding it up.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::batches::{LARGEST_BATCH, STRIDE, WORTH_A_MESSAGE_NANOS, stint_end};
+use crate::tools::{
+    Exchange, Outboxes, Pace, Summary, Traffic, enqueue, handle_window, messages_in_a_round, next_time, window_end,
+};
+use crate::{Error, Link, Model, Queue, Rank, Shard, Time};
+
+/// Other ranks' parcels wait for this one to look up, so during a round it does that so many times as often.
+const HASTE: u64 = 8;
+
+/// The earliest event anywhere, and the earliest that is not on the same rank. With that, a rank that is
+/// alone in having work need not stop after each lookahead.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct Earliest {
+    first: Time,
+    holder: u32,
+    second: Time,
+}
+
+impl Earliest {
+    fn apart_from(self, rank: Rank) -> Time {
+        if self.holder == rank.0 { self.second } else { self.first }
+    }
+}
+
+impl Summary for Earliest {
+    fn merge(self, other: Self) -> Self {
+        let is_first = (self.first, self.holder) <= (other.first, other.holder);
+        let (early, late) = if is_first { (self, other) } else { (other, self) };
+        Self { second: { early.second }.min(late.apart_from(Rank(early.holder))), ..early }
+    }
+}
+
+pub fn run<M: Model>(
+    shard: &mut Shard<'_, M>,
+    queue: &mut impl Queue<M::Payload>,
+    mut outboxes: Outboxes<'_>,
+    link: &mut Link<'_>,
+) -> Result<Traffic, Error> {
+    let lookahead = shard.lookahead();
+    let cost_of_a_round = WORTH_A_MESSAGE_NANOS * u64::from(messages_in_a_round(link.ranks()));
+    let (mut exchange, mut pace) = (Exchange::new(link), Pace::new());
+    // The earliest event of another rank by the last round, or that this rank has given to the open one.
+    let mut elsewhere = Time::ZERO;
+    let (mut joined_at, mut unannounced) = (Time::ZERO, 0);
+
+    loop {
+        let next = next_time(queue);
+        let safe = elsewhere.min(outboxes.earliest_letter) + lookahead;
+        let is_blocked = next >= safe;
+        let work_repays_sending = pace.nanos_for(unannounced) >= cost_of_a_round;
+        let is_worth_sending = next >= joined_at + STRIDE * lookahead && work_repays_sending && !link.oversubscribed();
+        if !exchange.is_open() && (is_blocked || is_worth_sending || unannounced >= LARGEST_BATCH) {
+            let sent = std::mem::replace(&mut outboxes.earliest_letter, Time::NEVER);
+            let own = Earliest { first: next.min(sent), holder: link.rank().0, second: sent };
+            exchange.begin(&mut outboxes.letters, own, link)?;
+            elsewhere = elsewhere.min(sent);
+            joined_at = next;
+            unannounced = 0;
+        }
+
+        let ended = if is_blocked {
+            if next < Time::NEVER {
+                // Otherwise no bound could ever pass this event.
+                window_end(next, lookahead)?;
+            }
+            link.report_progress(safe)?;
+            Some(exchange.finish(link)?)
+        } else {
+            let budget = if exchange.is_open() { pace.budget().div_ceil(HASTE) } else { pace.budget() };
+            let handled = handle_window(shard, queue, &mut outboxes, stint_end(next, safe, lookahead)?, budget)?;
+            unannounced += handled;
+            if pace.spend(handled) {
+                link.report_progress(next)?;
+            }
+            exchange.poll(link)?
+        };
+        if let Some(all) = ended {
+            if { all.first } == Time::NEVER {
+                return Ok(exchange.traffic());
+            }
+            enqueue(exchange.arrived(), queue);
+            elsewhere = all.apart_from(link.rank());
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Steps that all ranks take together. Those that are on a run's clock go over a tree.
+
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::connection::{Kind, Link};
+use super::tree::Place;
+use crate::error::catch_panic;
+use crate::{Error, Rank, Transport};
+
+/// A run as one rank saw it.
+pub(crate) struct Timing {
+    pub started: Instant,
+    /// On the root, from before any rank started until all had finished.
+    pub whole: Duration,
+    pub busy: Duration,
+}
+
+impl<'a> Link<'a> {
+    /// Collective: runs `work` with a link over `transport`. A failure or panic is returned as an
+    /// error, and the transport is told of it.
+    pub fn open<T>(
+        transport: &'a mut dyn Transport,
+        work: impl FnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let mut link = Self::over(transport);
+        // Meeting at both ends keeps one link from reading what is meant for the next.
+        let result = catch_panic(link.rank(), || {
+            link.meet_at_root()?;
+            let value = work(&mut link)?;
+            link.meet_at_root().map(|()| value)
+        });
+        result.inspect_err(|_| link.transport.fail())
+    }
+
+    fn meet_at_root(&mut self) -> Result<(), Error> {
+        self.gather(())?;
+        self.broadcast(())
+    }
+
+    /// Collective: sends `parcels[r]` to each other rank `r`, and replaces it with what `r` sent. For many
+    /// ranks there is [`Exchange`](crate::tools::Exchange).
+    pub fn exchange(&mut self, parcels: &mut [Vec<u8>]) -> Result<(), Error> {
+        for peer in self.peers() {
+            self.send_as(Kind::Collective, peer, &mut parcels[peer.index()])?;
+        }
+        self.flush()?;
+        self.peers().try_for_each(|peer| self.receive_collective(peer, &mut parcels[peer.index()]))
+    }
+
+    /// Collective: returns once every rank has called it, and all that was sent before has arrived.
+    pub fn barrier(&mut self) -> Result<(), Error> {
+        let place = self.place();
+        let on_their_way = self.sum_upward(&place, |link| link.balance)?;
+        self.release_once_all_arrived(&place, on_their_way)
+    }
+
+    fn release_once_all_arrived(&mut self, place: &Place, mut on_their_way: i64) -> Result<(), Error> {
+        while self.pass_downward(place, on_their_way)? != 0 {
+            self.take_first(&mut Vec::new(), |_, _| false)?;
+            on_their_way = self.sum_upward(place, |link| link.balance)?;
+        }
+        Ok(())
+    }
+
+    /// Collective: returns every rank's value, in rank order, on the root, and nothing elsewhere.
+    pub fn gather<T: Serialize + DeserializeOwned>(&mut self, value: T) -> Result<Vec<T>, Error> {
+        if self.rank() != Rank::ROOT {
+            self.send_value(Rank::ROOT, &value)?;
+            self.flush()?;
+            return Ok(Vec::new());
+        }
+        let others = self.peers().map(|peer| self.receive_value(peer));
+        std::iter::once(Ok(value)).chain(others).collect()
+    }
+
+    /// Collective: returns the root's value on every rank.
+    pub fn broadcast<T: Serialize + DeserializeOwned>(&mut self, value: T) -> Result<T, Error> {
+        if self.rank() != Rank::ROOT {
+            return self.receive_value(Rank::ROOT);
+        }
+        let message = encode(&value)?;
+        self.peers().try_for_each(|peer| self.send_as(Kind::Collective, peer, &mut message.clone()))?;
+        self.flush()?;
+        Ok(value)
+    }
+
+    /// Collective: moves each rank to a core of its own, lets all go at once, and returns when that
+    /// was. The root reads its clock before it releases the others, so no work precedes that moment.
+    /// An engine has no need of it, and cannot move its run's start with it.
+    pub fn start_together(&mut self) -> Result<Instant, Error> {
+        if self.ranks() > 1 {
+            crate::process::move_to_own_core(self.transport.place_on_cores());
+        }
+        let place = self.place();
+        self.sum_upward(&place, |_| 0)?;
+        let before_release = Instant::now();
+        self.pass_downward(&place, 0)?;
+        self.waited = Duration::ZERO;
+        Ok(if self.rank() == Rank::ROOT { before_release } else { Instant::now() })
+    }
+
+    /// Waits for the slowest rank, and then, off the clock, until no message of the run is on its way.
+    pub(crate) fn stop_clock(&mut self, started: Instant) -> Result<Timing, Error> {
+        let busy = started.elapsed().saturating_sub(self.waited);
+        let place = self.place();
+        let on_their_way = self.sum_upward(&place, |link| link.balance)?;
+        let whole = started.elapsed();
+        self.release_once_all_arrived(&place, on_their_way)?;
+        Ok(Timing { started, whole, busy })
+    }
+
+    fn place(&self) -> Place {
+        Place::of(self.rank().0, self.ranks(), false)
+    }
+
+    /// The sum over this rank's subtree.
+    fn sum_upward(&mut self, place: &Place, own: impl Fn(&Self) -> i64) -> Result<i64, Error> {
+        let mut sum = 0;
+        for child in &place.children {
+            sum += self.receive_value::<i64>(Rank(child.start))?;
+        }
+        sum += own(self);
+        place.parent.map_or(Ok(()), |parent| self.send_value(Rank(parent), &sum))?;
+        Ok(sum)
+    }
+
+    /// The root's value.
+    fn pass_downward(&mut self, place: &Place, own: i64) -> Result<i64, Error> {
+        let value = place.parent.map_or(Ok(own), |parent| self.receive_value(Rank(parent)))?;
+        place.children.iter().try_for_each(|child| self.send_value(Rank(child.start), &value))?;
+        self.flush()?;
+        Ok(value)
+    }
+
+    fn send_value(&mut self, to: Rank, value: &impl Serialize) -> Result<(), Error> {
+        self.send_as(Kind::Collective, to, &mut encode(value)?)
+    }
+
+    fn receive_value<T: DeserializeOwned>(&mut self, peer: Rank) -> Result<T, Error> {
+        let mut message = Vec::new();
+        self.receive_collective(peer, &mut message)?;
+        postcard::from_bytes(&message)
+            .map_err(|error| Error::Transport(format!("cannot read what rank {peer} sent: {error}")))
+    }
+}
+
+fn encode(value: &impl Serialize) -> Result<Vec<u8>, Error> {
+    postcard::to_stdvec(value).map_err(|error| Error::Transport(format!("cannot encode a message: {error}")))
+}

@@ -1,0 +1,44 @@
+//! A tree over the ranks, in which each subtree is a range that starts at its root.
+
+use std::ops::Range;
+
+const FAN_OUT: u32 = 8;
+/// Where ranks share cores, a hop costs a turn on a core and a message little, so a small job has one hop.
+const MOST_IN_A_STAR: u32 = 32;
+
+/// One position in the tree. Position 0 is the root.
+pub struct Place {
+    pub parent: Option<u32>,
+    /// Each child with all that is below it.
+    pub children: Vec<Range<u32>>,
+    /// This position with all that is below it.
+    pub subtree: Range<u32>,
+}
+
+impl Place {
+    pub fn of(position: u32, size: u32, oversubscribed: bool) -> Self {
+        let fan_out = if oversubscribed && size <= MOST_IN_A_STAR { size } else { FAN_OUT };
+        let split = |subtree: &Range<u32>| {
+            let width = (subtree.len() as u32 - 1).div_ceil(fan_out).max(1);
+            let starts = (subtree.start + 1..subtree.end).step_by(width as usize);
+            starts.map(|start| start..subtree.end.min(start + width)).collect::<Vec<_>>()
+        };
+        let mut place = Self { parent: None, children: split(&(0..size)), subtree: 0..size };
+        while let Some(subtree) = place.children.iter().find(|child| child.contains(&position)).cloned() {
+            place = Self { parent: Some(place.subtree.start), children: split(&subtree), subtree };
+        }
+        place
+    }
+}
+
+#[test]
+fn every_position_but_the_root_is_its_parents_child() {
+    for (size, oversubscribed) in [(1, false), (2, false), (16, true), (16, false), (73, true), (1000, false)] {
+        let place = |position| Place::of(position, size, oversubscribed);
+        assert_eq!((0..size).map(|position| place(position).children.len() as u32).sum::<u32>(), size - 1);
+        for position in 1..size {
+            let own = place(position);
+            assert!(own.subtree.start == position && place(own.parent.unwrap()).children.contains(&own.subtree));
+        }
+    }
+}

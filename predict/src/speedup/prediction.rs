@@ -1,0 +1,78 @@
+//! What is predicted for one protocol on one rank count.
+
+use lapdes_engines::named_enum;
+use lapdes_results::units::{percent, plural, significant};
+use serde::Serialize;
+
+use super::tuple::Tuple;
+
+named_enum! {
+    /// What ends a superstep.
+    pub enum Protocol {
+        /// One lookahead after its first event, as in the `bsp` engine.
+        Window = "window",
+        /// The first event that was sent to another rank within it: Marín's ideal event horizon.
+        Sync = "sync",
+        /// For each entity, only its own messages: the fewest supersteps that any protocol needs.
+        Async = "async",
+        /// The `conservative` engine: half a lookahead, with one superstep of slack, if the work repays that.
+        Conservative = "conservative",
+    }
+}
+
+named_enum! {
+    /// What keeps a run from perfect speed-up.
+    pub enum Limit {
+        /// Ranks wait for the busiest.
+        Imbalance = "imbalance",
+        /// Messages between ranks.
+        Communication = "communication",
+        /// Barriers.
+        Synchronisation = "synchronisation",
+    }
+}
+
+/// One protocol on one rank count.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// How many ranks.
+    pub ranks: u32,
+    /// Which protocol.
+    pub protocol: Protocol,
+    /// How many supersteps.
+    pub supersteps: u64,
+    /// Marín's description of the run.
+    #[serde(flatten)]
+    pub tuple: Tuple,
+    /// The run time: the work divided evenly, and the three losses.
+    pub seconds: f64,
+    /// Over one rank of the same machine.
+    pub speedup: f64,
+    /// Time lost to the busiest rank, and to ranks slowing each other down.
+    pub imbalance_seconds: f64,
+    /// Time lost to messages.
+    pub communication_seconds: f64,
+    /// Time lost to barriers.
+    pub synchronisation_seconds: f64,
+    /// The largest of the losses, if there is any.
+    pub limit: Option<Limit>,
+    /// Whether there are more ranks than the machine's costs were measured on.
+    pub extrapolated: bool,
+}
+
+impl Prediction {
+    pub(super) fn conclusion(&self) -> String {
+        let (ranks, speedup) = (plural(self.ranks, "rank"), significant(self.speedup));
+        let doubt = if self.extrapolated { " (extrapolated)" } else { "" };
+        let best = match self.speedup > 1.0 {
+            true => format!("best on {ranks}{doubt}, with speed-up {speedup}"),
+            false => format!("best run sequentially; {ranks}{doubt} would give speed-up {speedup}"),
+        };
+        let loss = self.imbalance_seconds.max(self.communication_seconds).max(self.synchronisation_seconds);
+        let cause = self.limit.map_or(String::new(), |limit| {
+            format!(" There {limit} dominates, taking {} of the time.", percent(loss / self.seconds))
+        });
+        format!("{}: {best}.{cause}", self.protocol)
+    }
+}

@@ -1,0 +1,63 @@
+//! From counts of work, traffic and supersteps to seconds.
+
+use super::prediction::{Limit, Prediction, Protocol};
+use super::supersteps::{Sums, Supersteps};
+use super::tuple::Tuple;
+use crate::machine::{BspCosts, Rates};
+
+/// One rank count on one machine.
+pub struct Pricing<'a> {
+    pub count: &'a Supersteps,
+    pub costs: &'a BspCosts,
+    pub rates: Rates,
+    pub sequential_seconds: f64,
+    pub message_words: f64,
+}
+
+impl Pricing<'_> {
+    /// `None` if the protocol needs a lookahead, and there is none.
+    pub fn predict(&self, protocol: Protocol) -> Option<Prediction> {
+        let own = self.price(protocol, self.count.sums(protocol)?);
+        if protocol != Protocol::Conservative {
+            return Some(own);
+        }
+        // Where work does not repay early announcements, the engine makes none, and keeps step as `bsp` does.
+        let in_step = self.price(protocol, self.count.sums(Protocol::Window)?);
+        Some(if own.seconds < in_step.seconds { own } else { in_step })
+    }
+
+    fn price(&self, protocol: Protocol, sums: Sums) -> Prediction {
+        let Self { count, costs, rates, sequential_seconds, message_words } = *self;
+        let (ranks, events) = (count.ranks, count.events as f64);
+        let tuple = Tuple {
+            p_b: sums.work / count.work,
+            p_s: sums.supersteps as f64 / events,
+            p_m: count.remote_events as f64 / events,
+            r: sequential_seconds / events / costs.event_seconds,
+            z: message_words,
+        };
+        let even_share = sequential_seconds / f64::from(ranks);
+        let words_in_a_superstep = sums.traffic as f64 * message_words / sums.supersteps as f64;
+        let word_seconds = rates.word_seconds * costs.forwarding(ranks, words_in_a_superstep);
+
+        let imbalance_seconds = (tuple.p_b * sequential_seconds * costs.contention_on(ranks) - even_share).max(0.0);
+        let communication_seconds = sums.traffic as f64 * (message_words * word_seconds + costs.message_seconds);
+        let synchronisation_seconds = sums.supersteps as f64 * rates.barrier_seconds;
+        let losses = [imbalance_seconds, communication_seconds, synchronisation_seconds];
+        let real_losses = Limit::ALL.iter().zip(losses).filter(|(_, loss)| *loss > 1e-9 * even_share);
+        let seconds = even_share + losses.iter().sum::<f64>();
+        Prediction {
+            ranks,
+            protocol,
+            supersteps: sums.supersteps,
+            tuple,
+            seconds,
+            speedup: sequential_seconds / seconds,
+            imbalance_seconds,
+            communication_seconds,
+            synchronisation_seconds,
+            limit: real_losses.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(limit, _)| *limit),
+            extrapolated: ranks > costs.ranks,
+        }
+    }
+}
