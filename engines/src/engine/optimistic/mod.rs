@@ -122,7 +122,10 @@ impl<M: Model, Q: Queue<M::Payload>, S: Saver<M>> Warp<'_, '_, M, Q, S> {
     /// Executes up to `budget` events that are due `before`, and returns how many.
     #[inline(never)]
     fn advance(&mut self, budget: u64, before: Time) -> u64 {
-        let mut executed = 0;
+        // Where events and states are small, it is enough to look at the history's size once for the whole batch.
+        let grows_slowly = const { Copies::suit::<M>() && size_of::<Event<M::Payload>>() <= 64 };
+        let budget = if self.history.bytes() < MOST_BYTES { budget } else { 0 };
+        let (mut executed, mut furthest) = (0, self.furthest);
         loop {
             if let Some(&Reverse(anti)) = self.post.pending.anti_messages.peek()
                 && self.post.pending.queue.peek().is_none_or(|first| anti <= *first)
@@ -131,7 +134,7 @@ impl<M: Model, Q: Queue<M::Payload>, S: Saver<M>> Warp<'_, '_, M, Q, S> {
                 self.annihilate(&anti);
                 continue;
             }
-            let has_room = executed < budget && self.history.bytes() < MOST_BYTES;
+            let has_room = executed < budget && (grows_slowly || self.history.bytes() < MOST_BYTES);
             let Some(event) = (if has_room { self.post.pending.queue.pop_before(before) } else { None }) else { break };
             if let Some(upcoming) = self.post.pending.queue.upcoming() {
                 self.shard.prefetch(upcoming.destination());
@@ -146,9 +149,10 @@ impl<M: Model, Q: Queue<M::Payload>, S: Saver<M>> Warp<'_, '_, M, Q, S> {
                 #[inline(always)]
                 |caused| self.post.schedule(caused),
             );
-            self.furthest = self.furthest.max(event.time());
+            furthest = furthest.max(event.time());
             executed += 1;
         }
+        self.furthest = furthest;
         self.executed += executed;
         executed
     }

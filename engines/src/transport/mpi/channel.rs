@@ -23,6 +23,8 @@ const FAILED: i32 = 2;
 /// The library may have work of its own left that no bell tells of, so it is called now and then all the same.
 const MOST_LOOKS_SPARED: u32 = 32;
 const LONGEST_SLEEP: Duration = Duration::from_millis(20);
+/// An engine that receives now and then needs no probes for notices.
+const CHECKS_WITHOUT_A_PROBE: u32 = 3;
 const LONGEST_NOTICE: Duration = Duration::from_secs(1);
 /// A program may end the job at its first error, so the rank that knows the cause gets to speak first.
 const TIME_FOR_THE_CAUSE: Duration = Duration::from_millis(500);
@@ -46,8 +48,8 @@ pub struct Channel {
     /// By sender, the parts so far of split messages.
     partial: BTreeMap<Rank, Vec<u8>>,
     spares: Spares,
-    /// Whether a receive has looked for messages since the last check, and so would have met a notice.
-    has_looked: bool,
+    /// Since a receive last looked for messages, and so would have met a notice.
+    checks: u32,
     looks_spared: u32,
     /// Here or on another rank.
     pub has_failed: bool,
@@ -69,7 +71,7 @@ impl Channel {
             receiving: None,
             partial: BTreeMap::new(),
             spares: Spares::default(),
-            has_looked: false,
+            checks: 0,
             looks_spared: 0,
             has_failed: false,
         };
@@ -165,7 +167,7 @@ impl Transport for Channel {
     }
 
     fn try_receive(&mut self, message: &mut Vec<u8>) -> Result<Option<Rank>, Error> {
-        self.has_looked = true;
+        self.checks = 0;
         // Asked in vain, Open MPI gives the core away, which would cost a rank a second turn for each look.
         let expects_nothing = self.sending.is_empty() && self.bells.as_ref().is_some_and(|bells| !bells.has_mail());
         if expects_nothing && self.looks_spared < MOST_LOOKS_SPARED {
@@ -211,10 +213,10 @@ impl Transport for Channel {
             let _turn = lock();
             self.communicator.any_process().immediate_probe_with_tag(FAILED).is_some()
         };
-        if self.has_failed || (!self.has_looked && has_notice()) {
+        if self.has_failed || (self.checks >= CHECKS_WITHOUT_A_PROBE && has_notice()) {
             return Err(self.hear_of_failure());
         }
-        self.has_looked = false;
+        self.checks = self.checks.saturating_add(1);
         Ok(())
     }
 
