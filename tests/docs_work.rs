@@ -75,6 +75,10 @@ fn try_line(line: &str, folder: &Folder) -> bool {
     shell.args(["-c", &format!(r#"PATH="$0:$PATH" "$1" {arguments}{shrink}"#)]);
     shell.arg(Path::new(BINARY).parent().unwrap()).arg(binary);
     let finished = folder.run(shell);
+    if arguments.contains("--threads-per-process") && !cfg!(feature = "mpi") {
+        finished.exits(2, &["built without MPI"]);
+        return true;
+    }
     // Whether two real suites differ in speed is up to the machine.
     let is_verdict = finished.status == Some(1) && finished.stderr.contains("error: a regression");
     assert!(finished.status == Some(0) || is_verdict, "{line}: {finished:?}");
