@@ -68,6 +68,29 @@ fn replay_files(machine: &str, tasks: &str) {
     }
 }
 
+fn export_results(text: &str) {
+    let records = text.lines().filter_map(|line| Record::from_json(&serde_json::from_str(line).ok()?).ok()).collect();
+    let Ok(results) = Results::new("r", records) else { return };
+    let _ = compare(&results, &results, 0.1);
+    for format in [Format::Html, Format::Markdown, Format::Csv, Format::GithubBenchmark, Format::Bencher] {
+        let exported = export(&[results.clone(), results.clone()], format).unwrap();
+        assert!(!exported.contains("NaN") && !exported.contains(": null"), "{text}");
+    }
+}
+
+/// Chance seldom hits the one figure that a report divides by.
+#[test]
+fn any_figure_of_a_record_may_be_zero() {
+    let text = include_str!("fixtures/v1/results.jsonl");
+    for (colon, _) in text.match_indices(':') {
+        let (before, rest) = text.split_at(colon + 1);
+        let after = rest.trim_start_matches(|letter: char| letter.is_numeric() || ".e-".contains(letter));
+        if after.len() < rest.len() {
+            export_results(&format!("{before}0{after}"));
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(600))]
 
@@ -97,13 +120,7 @@ proptest! {
 
     #[test]
     fn results(text in damaged("results.jsonl")) {
-        let records = text.lines().filter_map(|line| Record::from_json(&serde_json::from_str(line).ok()?).ok()).collect();
-        let Ok(results) = Results::new("r", records) else { return Ok(()) };
-        let _ = compare(&results, &results, 0.1);
-        for format in [Format::Html, Format::Markdown, Format::Csv, Format::GithubBenchmark, Format::Bencher] {
-            let exported = export(&[results.clone(), results.clone()], format).unwrap();
-            prop_assert!(!exported.contains("NaN") && !exported.contains(": null"));
-        }
+        export_results(&text);
     }
 }
 
