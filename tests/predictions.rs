@@ -164,8 +164,14 @@ fn each_rank_count_pays_what_a_network_costs_on_that_count() {
     let (alone, among_others) = (predict("2"), predict("2,256,1024"));
     let message = |forecast: &Value, ranks| number(&of(forecast, ranks, "window")["communication_seconds"]);
     assert_eq!(message(&among_others, 2), message(&alone, 2));
-    // All processors share a bus, so a word's cost is in proportion to their number.
-    assert_near(message(&among_others, 1024) / message(&among_others, 256), 4.0, 0.1);
+    // All processors share a bus, so with a message from each, a word's cost is in proportion to their number.
+    let ring: String = (0..1024).map(|from| format!("{from},{},1,2\n", (from + 512) % 1024)).collect();
+    let crowded = |ranks: u32| {
+        let rows: String = ring.split_inclusive('\n').step_by(1024 / ranks as usize).collect();
+        folder.write("t.csv", format!("# entities: 1024\nsource,destination,send_time,receive_time\n0,0,0,0\n{rows}"));
+        message(&predict(&format!("{ranks} --placement block")), ranks)
+    };
+    assert_near(crowded(1024) / crowded(256), 4.0, 0.1);
 }
 
 #[test]
@@ -189,10 +195,10 @@ fn a_probed_machine_predicts_and_draws() {
 #[test]
 fn bound_says_what_it_assumed_and_draws_the_schedule() {
     let folder = Folder::new();
-    // The lookahead is 0.2, so the first three overlap, and the last follows them despite rounding.
+    // The first three overlap, and the last follows them despite rounding.
     folder.write(
         "t.csv",
-        "source,destination,send_time,receive_time\na,a,0,0.1\nb,b,0,0.1\n<i>,<i>,0,0.1\na,b,0.1,0.3\n",
+        "source,destination,send_time,receive_time,duration\na,a,0,0.1,0.2\nb,b,0,0.1,0.2\n<i>,<i>,0,0.1,0.2\na,b,0.1,0.3,0.2\n",
     );
     let bound = folder.lapdes("bound t.csv --cpus 2 --json --report page.html").json();
     assert_eq!(["sequential_seconds", "lower_seconds", "best_seconds"].map(|key| number(&bound[key])), [4.0, 3.0, 3.0]);

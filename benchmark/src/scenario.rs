@@ -33,6 +33,8 @@ pub struct Scenario {
     parameters: Table,
     sweep: Table,
     quick: Table,
+    /// The name of a file that says nothing, until a setting makes up for that.
+    empty_file: Option<String>,
 }
 
 impl Scenario {
@@ -63,6 +65,7 @@ impl Scenario {
             parameters: file.table("parameters")?,
             sweep: file.table("sweep")?,
             quick: file.table("quick")?,
+            empty_file: file.entries().is_empty().then(|| source.to_owned()),
         };
         let keys = scenario.model.keys();
         scenario.parameters.allow_only(&keys)?;
@@ -102,6 +105,7 @@ impl Scenario {
     /// Like [`set`](Self::set), with `source` as the place that messages name.
     pub fn set_from(&mut self, assignment: &str, source: &str) -> Result<(), InputError> {
         let entry = Entry::assignment(assignment, source)?;
+        self.empty_file = None;
         self.sweep.remove(&entry.key);
         self.quick.remove(&entry.key);
         self.parameters.set(entry);
@@ -115,12 +119,18 @@ impl Scenario {
 
     /// The point of `[parameters]`.
     pub fn point(&self) -> Result<Point, InputError> {
+        self.refuse_empty_file()?;
         Point::new(&self.model, &self.parameters, Vec::new())
+    }
+
+    fn refuse_empty_file(&self) -> Result<(), InputError> {
+        self.empty_file.as_ref().map_or(Ok(()), |source| Err(InputError::empty(source)))
     }
 
     /// Every combination of the swept values, the last key changing fastest. Combinations that
     /// resolve to the same workload count once.
     pub fn sweep(&self, size: SweepSize) -> Result<Vec<Point>, InputError> {
+        self.refuse_empty_file()?;
         let mut grid = self.sweep.clone();
         if size == SweepSize::Quick {
             self.quick.entries().iter().for_each(|entry| grid.set(entry.clone()));

@@ -14,6 +14,11 @@ impl InputError {
         Self { place: place.to_string(), problem: problem.to_string() }
     }
 
+    /// For a file that holds nothing, or only blank lines and comments.
+    pub fn empty(place: impl Display) -> Self {
+        Self::new(place, "the file is empty")
+    }
+
     /// For `map_err`, when reading fails.
     pub fn unreadable(place: impl Display) -> impl FnOnce(std::io::Error) -> Self {
         move |error| Self::new(place, format!("cannot read it: {error}"))

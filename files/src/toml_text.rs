@@ -6,6 +6,12 @@ use toml::de::{DeTable, DeValue};
 use crate::{Entry, InputError, Table, Value, excerpt, normalize_key};
 
 impl Table {
+    /// Like [`parse`](Self::parse), for a kind of file that must say something.
+    pub fn parse_filled(text: &str, source: &str) -> Result<Self, InputError> {
+        let table = Self::parse(text, source)?;
+        if table.entries.is_empty() { Err(InputError::empty(source)) } else { Ok(table) }
+    }
+
     /// Reads TOML. `source` names it in messages.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
         let lines = Lines { source, starts: text.match_indices('\n').map(|(offset, _)| offset + 1).collect() };

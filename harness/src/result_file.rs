@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use lapdes_engines::available_memory;
-use lapdes_files::{Appender, for_each_json_value, is_stream};
+use lapdes_files::{Appender, InputError, first_line, for_each_json_value, is_stream};
 use lapdes_results::{Record, Results};
 
 use crate::{Failure, Listener, Outcome};
@@ -31,7 +31,11 @@ fn read(path: &Path, listener: &dyn Listener) -> Outcome<Vec<Record>> {
 /// # Errors
 /// If it cannot be read, or holds anything but records.
 pub fn read_results(path: &Path, listener: &dyn Listener) -> Outcome<Results> {
-    Ok(Results::new(&path.display().to_string(), read(path, listener)?)?)
+    let records = read(path, listener)?;
+    if records.is_empty() && path.is_file() && first_line(path)?.is_empty() {
+        listener.tell(&format!("warning: {}", InputError::empty(path.display())));
+    }
+    Ok(Results::new(&path.display().to_string(), records)?)
 }
 
 /// A results file, or a stream, that takes more records. Any number of processes may share one.

@@ -15,12 +15,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod causes;
 mod fit;
+mod grouping;
 mod read;
 mod record;
 mod trace;
 
+pub use causes::Handled;
 pub use fit::{Distribution, Fit, Fits, Verdict};
+pub use grouping::Grouping;
 pub use record::{RecordError, record, record_on_engine, record_workload};
 pub use trace::{Trace, TraceEvent, TraceFormat};
 

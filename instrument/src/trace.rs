@@ -46,6 +46,8 @@ pub struct Trace {
     pub(crate) names: Vec<Box<str>>,
     /// By index. NaN, or missing at the end, where unknown.
     pub(crate) memory_bytes: Vec<f64>,
+    /// For each event, the position of the one that scheduled it, if the format says.
+    pub(crate) stated_causes: Option<Vec<Option<u32>>>,
     pub(crate) declared_lookahead: Option<f64>,
     pub(crate) mean_message_bytes: Option<f64>,
     pub(crate) warnings: Vec<String>,
@@ -59,6 +61,15 @@ pub(crate) struct Columns {
     pub is_timer: Vec<bool>,
     pub handling_seconds: Vec<f64>,
     pub duration: Vec<f64>,
+    pub bytes: Vec<f32>,
+}
+
+impl Columns {
+    pub fn mean_message_bytes(&self) -> Option<f64> {
+        let sizes = self.bytes.iter().zip(&self.is_timer).filter(|&(bytes, is_timer)| !is_timer && !bytes.is_nan());
+        let count = sizes.clone().count();
+        (count > 0).then(|| sizes.map(|(&bytes, _)| f64::from(bytes)).sum::<f64>() / count as f64)
+    }
 }
 
 impl Trace {
@@ -75,7 +86,7 @@ impl Trace {
     /// The event at a position of [`events`](Self::events). Panics past the end.
     #[inline]
     pub fn event(&self, index: usize) -> TraceEvent {
-        let Columns { routes, times, is_timer, handling_seconds, duration } = &self.columns;
+        let Columns { routes, times, is_timer, handling_seconds, duration, .. } = &self.columns;
         let known = |column: &[f64]| column.get(index).copied().filter(|value| !value.is_nan());
         let ((source, destination), (send_time, receive_time)) = (routes[index], times[index]);
         TraceEvent {
@@ -87,6 +98,11 @@ impl Trace {
             handling_seconds: known(handling_seconds),
             duration: known(duration),
         }
+    }
+
+    /// When the first event was scheduled.
+    pub fn start(&self) -> Time {
+        self.columns.times.iter().map(|&(sent, _)| sent).reduce(Time::min).unwrap_or(Time::ZERO)
     }
 
     /// How many entities there are, silent ones included where the file tells of them.

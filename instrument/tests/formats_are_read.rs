@@ -26,7 +26,7 @@ fn ross(word: fn(u32) -> [u8; 4]) -> Vec<u8> {
     EVENTS.map(record).concat()
 }
 
-const OMNET: &str = "SB ov 1536 ev 2 rid x\n\n# a comment\nE # 0 t 0 m 1 ce -1 msg -1\nMC id 3 n \"E # 9 t 9\"\n\nE # 1 t 0.5 m 1 ce 0 msg 1\n- E # 7 printed\n\
+const OMNET: &str = "SB ov 1536 ev 2 rid x\n\n# a comment\nE # 0 t 0 m 1 ce -1 msg -1\nMC id 9 n \"E # 9 t 9\"\n\nE # 1 t 0.5 m 1 ce 0 msg 1\n- E # 7 printed\n\
     E # 2 f \"a \\\" m 8\" t 2.25 m 20 ce 1 msg 1\nES id 1 sm 20 st 2.25 am 3 at 4\nE # 3 t 4 m 3 ce 2 msg 1\nE # 5 t 4 m 1 ce 3 msg 2\nSE e 0\n";
 
 fn samples() -> Vec<(TraceFormat, Vec<u8>)> {
@@ -164,21 +164,24 @@ fn a_file_cut_at_any_byte_gives_a_true_prefix_and_says_so() {
         .filter(|(format, bytes)| matches!(format, TraceFormat::Ross | TraceFormat::Omnet) || bytes.contains(&b'['));
     for (format, bytes) in self_checking.chain([(TraceFormat::LaPdes, gzip(&own)), (TraceFormat::LaPdes, own)]) {
         let mut most = 0;
-        for trace in (0..bytes.len()).filter_map(|cut| read(&bytes[..cut]).ok()) {
+        for (cut, trace) in (0..bytes.len()).filter_map(|cut| Some((cut, read(&bytes[..cut]).ok()?))) {
             let events = events(&trace);
             most = most.max(events.len());
             assert_eq!(events, EVENTS[..events.len()]);
-            // ROSS's format cannot show a cut between two records.
+            // ROSS's format cannot show a cut between two records, nor OMNeT++'s one after a whole entry.
+            let last_line = bytes[..cut].rsplit(|&byte| byte == b'\n').next().unwrap();
+            let is_after_entry = last_line.is_empty() || last_line.windows(4).any(|word| word == b"msg ");
             assert!(
                 events.len() == 4
                     || format == TraceFormat::Ross
+                    || format == TraceFormat::Omnet && is_after_entry
                     || trace.warnings().iter().any(|warning| warning.contains("cut off")),
                 "{trace:?}"
             );
         }
         assert!(most >= 3);
     }
-    assert!(read(&ross(u32::to_le_bytes)[..60]).unwrap().warnings()[1].contains("at byte 50 is incomplete"));
+    assert!(read(&ross(u32::to_le_bytes)[..60]).unwrap().warnings()[0].contains("at byte 50 is incomplete"));
 }
 
 #[test]
@@ -211,7 +214,7 @@ fn a_bad_row_is_named() {
         (b"source,destination,send_time\n", "no column `receive_time`"),
         (b"source,destination,send_time,receive_time\na,b,\"1,234\",2000\n", "could be decimal marks or thousands"),
         (b"\x7fELF\x02\x01\x01\0 this is no trace at all", "no trace that lapdes knows"),
-        (b"", "no header"),
+        (b"", "the file is empty"),
     ] {
         let error = read(bytes).unwrap_err().to_string();
         assert!(error.contains(problem), "{error}");
@@ -259,6 +262,9 @@ fn bombs_are_refused_early() {
 /// Whatever is read can be fitted, drawn and run.
 fn exercise(bytes: &[u8]) {
     let Ok(trace) = read(bytes) else { return };
+    for (place, handled) in trace.in_causal_order().iter().enumerate() {
+        assert!(handled.moment() <= place && handled.cause().is_none_or(|cause| cause < place));
+    }
     let fit = Fit::new(&trace);
     fit.html("fuzz").unwrap();
     lapdes_benchmark::Scenario::parse(&fit.scenario("fuzz"), "fuzz").unwrap().workload().unwrap();

@@ -15,7 +15,7 @@ mod machine;
 mod replay;
 mod speedup;
 
-pub use bound::{Bound, BoundOptions, Slot};
+pub use bound::{Bound, BoundOptions, CriticalEvents, Slot};
 use handling::HandlingTimes;
 pub use machine::{BUILT_IN_MACHINES, BspCosts, Growth, Machine, probe};
 pub use replay::{

@@ -1,4 +1,4 @@
-//! `bound` against brute force, and its schedules against the rules.
+//! `bound` against brute force and an integer program, and its schedules against the rules.
 
 #[path = "../examples/queueing_network.rs"]
 #[expect(dead_code, reason = "the example's main is not called")]
@@ -6,11 +6,14 @@ mod queueing_network;
 
 use std::time::Duration;
 
+use good_lp::{ProblemVariables, Solution, SolverModel, constraint, microlp, variable};
 use lapdes_benchmark::{Ranks, RunOptions};
 use lapdes_engines::{EngineKind, Time};
 use lapdes_instrument::{Trace, TraceEvent};
 use lapdes_predict::{Bound, BoundOptions};
 use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoroshiro128PlusPlus;
 
 /// Entity, start, duration and cost.
 type Row = (u32, u32, u32, f64);
@@ -32,11 +35,13 @@ fn options(cpus: u32, any_order: bool) -> BoundOptions {
     options
 }
 
-/// The rules as the manual words them. Ties go to an event without duration, then to the file's order.
+/// The rules as the manual words them. An entity's simultaneous events go by duration, and then by cost.
 fn must_precede(events: &[TraceEvent], first: usize, second: usize, any_order: bool) -> bool {
-    let place = |index: usize| (events[index].receive_time, events[index].duration > Some(0.0), index);
-    let has_ended = events[first].receive_time + events[first].duration.unwrap() <= events[second].receive_time;
-    place(first) < place(second) && (has_ended || !any_order && events[first].destination == events[second].destination)
+    let (one, other) = (events[first], events[second]);
+    let place = |event: TraceEvent, index: usize| (event.receive_time, event.duration, event.handling_seconds, index);
+    let has_ended =
+        one.receive_time < other.receive_time && one.receive_time + one.duration.unwrap() <= other.receive_time;
+    has_ended || !any_order && one.destination == other.destination && place(one, first) < place(other, second)
 }
 
 fn check_schedule(trace: &Trace, bound: &Bound, options: &BoundOptions) {
@@ -110,7 +115,7 @@ proptest! {
             options.split = split;
             let bound = Bound::new(&trace, &options);
             check_schedule(&trace, &bound, &options);
-            prop_assert!(bound.optimal && (bound.best_seconds - optimum).abs() <= 1e-5 * optimum, "{bound:?} against {optimum}");
+            prop_assert!(bound.optimal && (bound.best_seconds - optimum).abs() <= 1e-8 * optimum, "{bound:?} against {optimum}");
         }
         options.time_limit = Duration::ZERO;
         let relaxed = Bound::new(&trace, &options);
@@ -126,7 +131,7 @@ proptest! {
 }
 
 #[test]
-fn the_integer_program_closes_what_the_cheap_bounds_leave_open() {
+fn the_search_closes_what_the_cheap_bounds_leave_open() {
     // The longest first gives 7, and work over CPUs gives 6. Three of 4 give 8, where the bound is 6.
     for (costs, optimum, relaxed) in
         [(&[3.0, 3.0, 2.0, 2.0, 2.0][..], 6.0, (6.0, 7.0)), (&[4.1, 4.2, 4.3], 8.3, (6.3, 8.3))]
@@ -142,6 +147,69 @@ fn the_integer_program_closes_what_the_cheap_bounds_leave_open() {
                 && (bound.lower_seconds - relaxed.0).abs() < 1e-9
                 && (bound.best_seconds - relaxed.1).abs() < 1e-9
         );
+    }
+}
+
+/// Horizon's program, with a variable for each event's start, its CPU, and each order in which two are kept apart.
+fn integer_program(events: &[TraceEvent], options: &BoundOptions) -> f64 {
+    let cost = |event: usize| events[event].handling_seconds.unwrap();
+    let total: f64 = (0..events.len()).map(cost).sum();
+    let (mut variables, mut rules) = (ProblemVariables::new(), Vec::new());
+    let length = variables.add(variable().min(0));
+    let starts = variables.add_vector(variable().min(0).max(total), events.len());
+    let is_on_second_cpu = variables.add_vector(variable().binary(), events.len());
+    for one in 0..events.len() {
+        rules.push(constraint!(starts[one] + cost(one) <= length));
+        for other in 0..events.len() {
+            let precedes = |first, second| must_precede(events, first, second, options.any_order);
+            if precedes(one, other) {
+                rules.push(constraint!(starts[one] + cost(one) <= starts[other]));
+            } else if one < other && !precedes(other, one) {
+                let [forward, backward] = [(one, other), (other, one)].map(|(first, second)| {
+                    let is_first = variables.add(variable().binary());
+                    rules.push(constraint!(starts[first] + cost(first) + total * is_first <= starts[second] + total));
+                    is_first
+                });
+                let (apart, on_second) = (forward + backward, is_on_second_cpu[one] + is_on_second_cpu[other]);
+                let is_same_entity = events[one].destination == events[other].destination;
+                rules.push(constraint!(apart.clone() >= f64::from(u8::from(is_same_entity))));
+                rules.push(constraint!(apart.clone() + on_second.clone() >= 1));
+                rules.push(constraint!(apart + 1 >= on_second));
+            }
+        }
+    }
+    variables.minimise(length).using(microlp).with_all(rules).solve().unwrap().value(length)
+}
+
+fn random_rows(random: &mut Xoroshiro128PlusPlus, count: u32, longest: u32) -> Vec<Row> {
+    let entities = random.random_range(3..=8);
+    let row = |_| {
+        let (start, duration) = (random.random_range(0..2 * count), random.random_range(1..=longest));
+        (random.random_range(0..entities), start, duration, f64::from(random.random_range(1..100_u8)) / 1000.0)
+    };
+    (0..count).map(row).collect()
+}
+
+#[test]
+fn it_equals_horizons_integer_program() {
+    let mut random = Xoroshiro128PlusPlus::seed_from_u64(1);
+    for any_order in [true, false].repeat(6) {
+        let (trace, options) = (trace(&random_rows(&mut random, 10, 7)), options(2, any_order));
+        let optimum = integer_program(&trace.events().collect::<Vec<_>>(), &options);
+        let bound = Bound::new(&trace, &options);
+        assert!(bound.optimal && (bound.best_seconds - optimum).abs() < 1e-6, "{bound:?} against {optimum}");
+    }
+}
+
+#[test]
+fn traces_of_15_to_40_events_are_proven() {
+    let mut random = Xoroshiro128PlusPlus::seed_from_u64(2);
+    for case in 0..40 {
+        let count = random.random_range(15..=40);
+        let (trace, options) = (trace(&random_rows(&mut random, count, 25)), options(2 + case % 3, case % 4 > 0));
+        let bound = Bound::new(&trace, &options);
+        check_schedule(&trace, &bound, &options);
+        assert!(bound.optimal, "{bound:?}");
     }
 }
 

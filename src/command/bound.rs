@@ -7,15 +7,17 @@ use lapdes_predict::{Bound, BoundOptions};
 use crate::console::{say_json, say_page_table};
 use crate::options::count;
 use crate::output::Output;
-use crate::traces;
+use crate::traces::TraceArgs;
 
 /// What scheduling takes for each event, beyond the trace.
-const EVENT_BYTES: f64 = 200.0;
+const EVENT_BYTES: f64 = 320.0;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A trace, in any format that `fit` reads
     trace: PathBuf,
+    #[command(flatten)]
+    reading: TraceArgs,
     /// How many events may run at once
     #[arg(long, value_name = "N", value_parser = count)]
     cpus: u32,
@@ -46,12 +48,15 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 pub fn run(args: &Args) -> Outcome {
     let page = Output::prepare(args.report.as_deref(), &[&args.trace])?;
-    let trace = traces::load(&args.trace)?;
+    let trace = args.reading.load(&args.trace)?;
     check_memory(trace.events().len() as f64 * EVENT_BYTES)?;
     let mut options = BoundOptions::new(args.cpus);
     options.any_order = args.any_order;
     options.time_limit = if args.relax { Duration::ZERO } else { args.time_limit };
     let bound = Bound::new(&trace, &options);
+    for warning in &bound.warnings[trace.warnings().len()..] {
+        tell!("warning: {}: {warning}", args.trace.display());
+    }
     page.write_with(|| Ok(bound.html(&trace, &args.trace.display().to_string())?))?;
     if args.json {
         say_json(&serde_json::json!(bound));
@@ -59,9 +64,10 @@ pub fn run(args: &Args) -> Outcome {
     }
     say!("{}", bound.summary());
     say_page_table(bound.table());
-    let mut critical = bound.critical_table();
-    critical.rows.truncate(5);
-    say_page_table(critical);
+    for mut critical in [bound.critical_table(), bound.events_table()] {
+        critical.rows.truncate(5);
+        say_page_table(critical);
+    }
     bound.notes.iter().for_each(|note| say!("\n{note}"));
     Ok(())
 }

@@ -6,12 +6,14 @@ use lapdes_results::units::plural;
 
 use crate::console::{say_facts, say_json, say_page_table};
 use crate::output::Output;
-use crate::traces;
+use crate::traces::TraceArgs;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A trace of lapdes, desMetrics, ns-3, ROSS or OMNeT++, compressed or not
     trace: PathBuf,
+    #[command(flatten)]
+    reading: TraceArgs,
     /// Write a scenario that mimics the trace
     #[arg(long, value_name = "SCENARIO")]
     out: Option<PathBuf>,
@@ -26,7 +28,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let scenario = Output::prepare(args.out.as_deref(), &[&args.trace])?;
     let page = Output::prepare(args.report.as_deref(), &[&args.trace])?;
-    let fit = Fit::new(&traces::load(&args.trace)?);
+    let fit = Fit::new(&args.reading.load(&args.trace)?);
     let name = args.trace.file_name().unwrap_or_default().to_string_lossy();
     scenario.write_with(|| {
         Ok(fit.scenario(&args.out.as_ref().and_then(|path| path.file_stem()).unwrap_or_default().to_string_lossy()))
@@ -39,6 +41,7 @@ pub fn run(args: &Args) -> Outcome {
 
     let (events, messages) = (plural(fit.events, "event"), plural(fit.messages, "message"));
     say!("{name} ({}): {events}, {messages}, n_ent = {}", fit.trace_format, fit.entities);
+    say_page_table(fit.busiest_table());
     say_page_table(fit.table());
     say!("");
     say_facts(fit.fits.all().map(|(measure, fit)| (measure, fit.note.clone())));

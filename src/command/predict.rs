@@ -11,7 +11,7 @@ use serde_json::json;
 use crate::console::{say_json, say_page_table, warn_if_unoptimised};
 use crate::options::{choice, count};
 use crate::output::Output;
-use crate::traces;
+use crate::traces::TraceArgs;
 
 /// For a tuple, a network is probed on as many processors as Marín's machines had.
 const TUPLE_RANKS: u32 = 8;
@@ -26,6 +26,8 @@ pub struct Args {
     /// Change a parameter of the scenario
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<String>,
+    #[command(flatten)]
+    reading: TraceArgs,
     /// The rank counts to predict for
     #[arg(long, value_name = "2,16,1024", value_delimiter = ',', value_parser = count, default_value = "2,4,16,64,256,1024")]
     ranks: Vec<u32>,
@@ -33,7 +35,7 @@ pub struct Args {
     #[arg(long, default_value_t, value_parser = choice!(Placement))]
     placement: Placement,
     /// Evaluate Marín's formula instead, as in p_b=0.125,p_s=0.01,p_m=1,r=1,z=10
-    #[arg(long, conflicts_with_all = ["subject", "settings", "ranks"])]
+    #[arg(long, conflicts_with_all = ["subject", "settings", "ranks", "group"])]
     tuple: Option<String>,
     /// A machine file, or the name of a built-in machine [default: a quick probe of two threads here]
     #[arg(long, value_name = "M")]
@@ -74,11 +76,14 @@ pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
         if !args.settings.is_empty() {
             return Err(Failure::BadInput(format!("--set changes a scenario, but {subject} is a trace")));
         }
-        let trace = traces::load(subject.as_ref())?;
+        let trace = args.reading.load(subject.as_ref())?;
         let events = trace.events().len() as f64;
-        check_memory(&ranks, [trace.entities().into(), events, events], 40.0 * events)?;
+        check_memory(&ranks, [trace.entities().into(), events, events], 64.0 * events)?;
         Forecast::new(Subject::Trace(&trace), &ranks, args.placement, &target)?
     } else {
+        if !args.reading.group.is_empty() {
+            return Err(Failure::BadInput(format!("--group merges the entities of a trace, but {subject} is none")));
+        }
         let workload = workload_of_one_size(&registry.scenario(subject, &args.settings)?)?;
         check_workload_memory(&workload, &ranks)?;
         warn_if_unoptimised();

@@ -61,7 +61,7 @@ impl Adapter {
     /// # Errors
     /// If there is none, or it is bad.
     pub fn load(path: &Path, registry: &Registry) -> Outcome<Self> {
-        let file = Table::parse(&registry.adapters().read(path)?, &path.display().to_string())?;
+        let file = Table::parse_filled(&registry.adapters().read(path)?, &path.display().to_string())?;
         file.check_format(FORMAT)?;
         file.allow_only(KEYS)?;
         let name = file.require("name")?;

@@ -92,7 +92,7 @@ impl ReplayJob {
             allow(kind.keys())?;
             job.source = Source::BuiltIn(kind, rest);
             check_memory(job.built_in()?.map_or(0.0, |program| program.memory_bytes()))?;
-        } else if path.is_file() && first_line(path)?.starts_with('{') {
+        } else if path.is_file() && opens_json(&first_line(path)?) {
             allow(&[])?;
             job.processors = TaskGraph::load(path)?.processors();
             if let Some(asked) = processors.filter(|&asked| asked != job.processors) {
@@ -183,4 +183,9 @@ impl Job for ReplayJob {
         let task_file = replayed.task_file.take().unwrap_or_default();
         Ok(Some((replayed, html, task_file)))
     }
+}
+
+/// An object, or an array of them, which no line of TOML starts with.
+fn opens_json(line: &str) -> bool {
+    line == "[" || line.strip_prefix('[').unwrap_or(line).trim_start().starts_with('{')
 }

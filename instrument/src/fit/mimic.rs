@@ -151,6 +151,8 @@ impl Fit {
         let misfits = self.fits.all().filter(|(_, fit)| matches!(fit.verdict, Verdict::Fair | Verdict::Poor));
         let misfits = misfits.map(|(measure, fit)| format!("{measure}: a {} fit; {}", fit.verdict, fit.note));
         lines.extend(self.notes.iter().cloned().chain(misfits).map(|note| format!("# - {note}")));
+        let on_one_line = |warning: &String| warning.replace(char::is_control, " ");
+        lines.extend(self.warnings.iter().map(|warning| format!("# - warning: {}", on_one_line(warning))));
         lines.push("[parameters]".to_owned());
         lines.extend(self.parameters.iter().map(|(key, value)| format!("{key} = {value}")));
         lines.join("\n") + "\n"

@@ -9,6 +9,8 @@ mod page;
 mod queue_depth;
 mod samples;
 
+use std::cmp::Reverse;
+
 pub use distribution::{Distribution, Verdict};
 use lapdes_benchmark::Parameters;
 use lapdes_engines::EntityId;
@@ -29,6 +31,8 @@ pub struct Fit {
     pub messages: u64,
     /// Its entities.
     pub entities: u32,
+    /// Those that handle the most events, by name, each with its count.
+    pub busiest_entities: Vec<(String, u64)>,
     /// In the trace's unit of time.
     pub lookahead: Option<f64>,
     /// The La-pdes that mimics it.
@@ -93,6 +97,7 @@ impl Fit {
             events: trace.events().len() as u64,
             messages: sends.iter().sum::<f64>() as u64,
             entities,
+            busiest_entities: busiest_entities(trace),
             lookahead: trace.lookahead(),
             parameters: Parameters::new(),
             fits: Fits {
@@ -109,6 +114,16 @@ impl Fit {
         fit.mimic_traffic(&sends, &receives, &memory);
         fit.mimic_time(trace, &sends);
         fit.mimic_work(mean_memory_bytes, handling.mean_seconds, handling.entity_means);
+        fit.notes.extend(trace.advice().map(|advice| advice.trim_end_matches('.').to_owned()));
         fit
     }
+}
+
+fn busiest_entities(trace: &Trace) -> Vec<(String, u64)> {
+    const LISTED: usize = 5;
+    let mut counts: Vec<_> = (0..trace.entities()).map(|id| (0, EntityId(id))).collect();
+    trace.events().for_each(|event| counts[event.destination.index()].0 += 1);
+    counts.retain(|&(count, _)| count > 0);
+    counts.sort_unstable_by_key(|&(count, id)| (Reverse(count), id));
+    counts.into_iter().take(LISTED).map(|(count, id)| (trace.entity_name(id), count)).collect()
 }

@@ -2,7 +2,7 @@
 
 use lapdes_results::Table;
 use lapdes_results::page::{Axis, Chart, Mark, Page};
-use lapdes_results::units::significant;
+use lapdes_results::units::{percent, significant};
 
 use super::{Distribution, Fit};
 
@@ -33,14 +33,22 @@ impl Fit {
         )
     }
 
+    /// The entities that handle the most events.
+    pub fn busiest_table(&self) -> Table {
+        let row = |(name, events): &(String, u64)| {
+            vec![name.clone(), events.to_string(), percent(*events as f64 / self.events as f64)]
+        };
+        Table::new(&["busiest entities", "events", "share"], 1, self.busiest_entities.iter().map(row))
+    }
+
     /// A page of histograms under their fitted curves, with queue depth over time.
     pub fn html(&self, name: &str) -> Result<String, lapdes_results::Error> {
         let mut page = Page::new(format!("La-pdes fitted to {name}"));
         page.text(format!(
             "{} events, of which {} are messages, on {} entities.",
             self.events, self.messages, self.entities
-        ))
-        .table(self.table());
+        ));
+        page.warnings(&self.warnings).table(self.busiest_table()).table(self.table());
         for (measure, fit) in self.fits.all() {
             page.text(format!("{measure}: {}.", fit.note));
         }
@@ -68,7 +76,7 @@ impl Fit {
 
         let parameters = self.parameters.iter().map(|(key, value)| vec![key.clone(), value.to_string()]);
         page.heading("The scenario").table(Table::new(&["key", "value"], 1, parameters));
-        for note in self.notes.iter().chain(&self.warnings) {
+        for note in &self.notes {
             page.text(format!("{note}."));
         }
         page.to_html()

@@ -11,6 +11,7 @@ use crate::trace::Columns;
 use crate::{Trace, TraceFormat};
 
 pub const MOST_ENTITIES: u64 = 100_000_000;
+const MOST_EVENTS: u64 = 4_000_000_000;
 /// Keeps sums and squares of any figure finite.
 const LARGEST_FIGURE: f64 = 1e100;
 const LONGEST_NAME: usize = 1024;
@@ -24,6 +25,8 @@ pub struct Builder {
     pub format: TraceFormat,
     pub declared_entities: Option<u64>,
     pub declared_events: Option<u64>,
+    /// The key that declares them.
+    pub events_key: &'static str,
     pub declared_lookahead: Option<f64>,
     /// For numbered entities that handle no event: first, last and bytes.
     pub declared_memory: Vec<(u64, u64, f64)>,
@@ -31,13 +34,12 @@ pub struct Builder {
     pub cut_off: Option<String>,
     pub warnings: Vec<String>,
     pub columns: Columns,
+    pub stated_causes: Option<Vec<Option<u32>>>,
     /// In order of first appearance.
     names: Vec<Box<str>>,
     by_name: HashMap<Box<str>, EntityId>,
     by_number: Vec<Option<EntityId>>,
     memory_bytes: Vec<f64>,
-    /// Their sum and count.
-    message_bytes: (f64, f64),
     memory_left: u64,
 }
 
@@ -77,16 +79,17 @@ impl Builder {
             format: TraceFormat::LaPdes,
             declared_entities: None,
             declared_events: None,
+            events_key: "events",
             declared_lookahead: None,
             declared_memory: Vec::new(),
             cut_off: None,
             warnings: Vec::new(),
             columns: Columns::default(),
+            stated_causes: None,
             names: Vec::new(),
             by_name: HashMap::new(),
             by_number: Vec::new(),
             memory_bytes: Vec::new(),
-            message_bytes: (0.0, 0.0),
             memory_left: available_memory().unwrap_or(u64::MAX),
         }
     }
@@ -133,6 +136,11 @@ impl Builder {
         Ok(id)
     }
 
+    /// What the file calls an entity, until [`finish`](Self::finish) numbers them anew.
+    pub fn name(&self, entity: EntityId) -> &str {
+        &self.names[entity.index()]
+    }
+
     fn named_entity(&mut self, name: &str) -> Result<EntityId, String> {
         if let Some(&known) = self.by_name.get(name) {
             return Ok(known);
@@ -160,6 +168,9 @@ impl Builder {
         if row.is_timer == Some(true) && row.source != row.destination {
             return Err("a timer must have the same source and destination".into());
         }
+        if self.events() == MOST_EVENTS {
+            return Err(format!("there are more events than the limit of {MOST_EVENTS}"));
+        }
         self.spend_memory(EVENT_BYTES)?;
 
         let (index, is_timer) = (self.columns.routes.len(), row.is_timer.unwrap_or(row.source == row.destination));
@@ -170,7 +181,8 @@ impl Builder {
         raise(&mut self.columns.duration, index, duration);
         raise(&mut self.memory_bytes, row.destination.index(), memory_bytes);
         if let Some(bytes) = bytes.filter(|_| !is_timer) {
-            self.message_bytes = (self.message_bytes.0 + bytes, self.message_bytes.1 + 1.0);
+            self.columns.bytes.resize(index, f32::NAN);
+            self.columns.bytes.push((bytes as f32).min(f32::MAX));
         }
         Ok(())
     }
@@ -180,7 +192,11 @@ impl Builder {
         let shortfall = self
             .declared_events
             .filter(|&declared| declared > events)
-            .map(|declared| format!("its header declares {declared} events"));
+            .map(|declared| format!("its header declares {declared} events, in `{}`", self.events_key));
+        if let Some(declared) = self.declared_events.filter(|&declared| declared < events) {
+            self.warnings
+                .push(format!("`{}` declares {declared} events, but the file holds {events}", self.events_key));
+        }
         let cut_off =
             self.cut_off.take().or(source.is_cut_off().then(|| "its compressed data stops early".into())).or(shortfall);
         if events == 0 {
@@ -217,12 +233,13 @@ impl Builder {
             .for_each(|(id, &bytes)| raise(&mut memory_bytes, id.index(), Some(bytes)));
         Ok(Trace {
             format: self.format,
+            mean_message_bytes: self.columns.mean_message_bytes(),
             columns: self.columns,
+            stated_causes: self.stated_causes,
             entities: seen.max(declared) as u32,
             names,
             memory_bytes,
             declared_lookahead: self.declared_lookahead,
-            mean_message_bytes: Some(self.message_bytes.0 / self.message_bytes.1).filter(|mean| !mean.is_nan()),
             warnings: self.warnings,
         })
     }

@@ -12,7 +12,7 @@ use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Seq
 use super::builder::Row;
 use super::csv::{self, Column, Layout};
 use super::source::Meter;
-use super::{Builder, Source};
+use super::{Builder, Source, ns3};
 use crate::TraceFormat;
 
 /// ns-3's context for code that runs on no node.
@@ -22,36 +22,53 @@ const NO_NODE: &str = "-1";
 struct EventData {
     file_name: String,
     format: Vec<String>,
+    total_events: Option<Scalar>,
+    total_lps: Option<Scalar>,
 }
 
 struct Reader<'a> {
     builder: &'a mut Builder,
     meter: &'a Meter,
     event_data: Option<EventData>,
+    has_events: bool,
     from_nowhere: u64,
-    to_nowhere: u64,
+    /// The times of the events on no node.
+    to_nowhere: Vec<f64>,
 }
 
 pub fn read(source: &mut Source, path: &Path, builder: &mut Builder) -> Result<(), InputError> {
     builder.format = TraceFormat::DesMetrics;
+    builder.events_key = "total_events";
     let meter = source.meter.clone();
-    let mut reader = Reader { builder, meter: &meter, event_data: None, from_nowhere: 0, to_nowhere: 0 };
+    let mut reader =
+        Reader { builder, meter: &meter, event_data: None, has_events: false, from_nowhere: 0, to_nowhere: Vec::new() };
     let mut json = serde_json::Deserializer::from_reader(source.reader());
     match json.deserialize_any(&mut reader).and_then(|()| json.end()) {
         Err(error) if error.is_eof() => reader.builder.cut_off = Some("its brackets are not closed".into()),
         Err(error) => return Err(InputError::new(format!("{}:{}", source.name(), error.line()), error)),
         Ok(()) => {}
     }
-    let Reader { event_data, from_nowhere, to_nowhere, .. } = reader;
+    let Reader { event_data, has_events, from_nowhere, to_nowhere, .. } = reader;
+    if !has_events && event_data.is_none() && builder.cut_off.is_none() {
+        return Err(source.error("this JSON is no trace that lapdes knows: it has neither `events` nor `event_data`"));
+    }
     if from_nowhere > 0 {
         builder.warnings.push(format!(
             "{from_nowhere} events come from no node (context -1), and count as timers of their destinations"
         ));
     }
-    if to_nowhere > 0 {
-        builder.warnings.push(format!("{to_nowhere} events happen on no node (context -1), and are left out"));
+    if !to_nowhere.is_empty() {
+        builder.warnings.push(format!("{} events happen on no node (context -1), and are left out", to_nowhere.len()));
     }
-    let Some(EventData { file_name, format }) = event_data else { return Ok(()) };
+    if builder.format == TraceFormat::Ns3 {
+        builder.warnings.extend(ns3::never_ran(&builder.columns, &to_nowhere));
+    }
+    let Some(EventData { file_name, format, total_events, total_lps }) = event_data else { return Ok(()) };
+    if let Some(Scalar(events)) = total_events {
+        builder.declared_events = events.whole();
+        builder.events_key = "event_data.total_events";
+    }
+    builder.declared_entities = builder.declared_entities.or(total_lps.and_then(|count| count.0.whole()));
     let layout = Layout::new(&format, &mut builder.warnings)
         .map_err(|problem| source.error(format!("in `event_data.format`, {problem}")))?;
     *source = Source::open(&path.with_file_name("").join(file_name))?.into_text()?;
@@ -84,6 +101,7 @@ impl<'de> Visitor<'de> for &mut Reader<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut events: A) -> Result<(), A::Error> {
+        self.has_events = true;
         while events.next_element_seed(EventSeed(self))?.is_some() {
             self.meter.saw_event();
         }
@@ -99,23 +117,34 @@ impl<'de> DeserializeSeed<'de> for &mut Reader<'_> {
     }
 }
 
-/// Source, send time, destination and receive time.
-type Fields = [Option<Scalar>; 4];
+/// An array has the first four, in this order.
+const FIELDS: [(Column, &str); 5] = [
+    (Column::Source, "source"),
+    (Column::SendTime, "send_time"),
+    (Column::Destination, "dest"),
+    (Column::ReceiveTime, "receive_time"),
+    (Column::Bytes, "event_size"),
+];
+type Fields = [Option<Scalar>; FIELDS.len()];
 
 impl Reader<'_> {
     fn push(&mut self, fields: Fields) -> Result<(), String> {
-        let [Some(source), Some(send), Some(destination), Some(receive)] = fields else {
+        let [Some(source), Some(send), Some(destination), Some(receive), size] = fields else {
             return Err("an event needs a source, a send time, a destination and a receive time".into());
         };
-        let time = |name: &str, field: Scalar| {
+        let number = |name: &str, field: Scalar| {
             field.0.number().ok_or_else(|| format!("`{name}` is {}, which is no number", field.0))
         };
-        let row =
-            Row { send_time: time("send_time", send)?, receive_time: time("receive_time", receive)?, ..Row::default() };
+        let row = Row {
+            send_time: number("send_time", send)?,
+            receive_time: number("receive_time", receive)?,
+            bytes: size.map(|size| number("event_size", size)).transpose()?,
+            ..Row::default()
+        };
         let name = |field: Scalar| if let Value::Text(text) = field.0 { text } else { field.0.to_string() };
         let (source, destination) = (name(source), name(destination));
         if destination == NO_NODE {
-            self.to_nowhere += 1;
+            self.to_nowhere.push(row.receive_time);
             return Ok(());
         }
         self.from_nowhere += u64::from(source == NO_NODE);
@@ -146,7 +175,7 @@ impl<'de> Visitor<'de> for EventSeed<'_, '_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut row: A) -> Result<(), A::Error> {
         let mut fields = Fields::default();
-        for field in &mut fields {
+        for field in &mut fields[..4] {
             *field = row.next_element()?;
         }
         while row.next_element::<IgnoredAny>()?.is_some() {}
@@ -156,10 +185,13 @@ impl<'de> Visitor<'de> for EventSeed<'_, '_> {
     fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<(), A::Error> {
         let mut fields = Fields::default();
         while let Some(key) = object.next_key::<String>()? {
-            let order = [Column::Source, Column::SendTime, Column::Destination, Column::ReceiveTime];
-            let usual = ["source", "send_time", "dest", "receive_time"].iter().position(|&name| name == key);
-            match usual.or_else(|| order.iter().position(|&column| Some(column) == Column::named(&excerpt(&key)))) {
-                Some(position) => fields[position] = Some(object.next_value()?),
+            let usual = FIELDS.iter().position(|&(_, name)| name == key);
+            let by_other_name = || {
+                let named = Column::named(&excerpt(&key))?;
+                FIELDS.iter().position(|&(column, _)| column == named)
+            };
+            match usual.or_else(by_other_name) {
+                Some(position) => fields[position] = object.next_value()?,
                 None => _ = object.next_value::<IgnoredAny>()?,
             }
         }

@@ -4,6 +4,7 @@ mod builder;
 mod csv;
 mod fields;
 mod json;
+mod ns3;
 mod omnet;
 mod ross;
 mod source;
@@ -28,9 +29,13 @@ impl Trace {
             ross::read(&mut source, order, &mut builder)?;
         } else {
             source = source.into_text()?;
-            match text_kind(&source.peek()?) {
+            let start = source.peek()?;
+            if source.is_all_in(&start) && start.trim_ascii().is_empty() {
+                return Err(InputError::empty(source.name()));
+            }
+            match text_kind(&start) {
                 Some(Text::Json) => json::read(&mut source, path, &mut builder)?,
-                Some(Text::Omnet) => omnet::read(&mut source, &mut builder)?,
+                Some(Text::Omnet) => return omnet::read(&mut source, builder),
                 Some(Text::Csv) => csv::read(&mut source, None, &mut builder)?,
                 None => {
                     return Err(source
@@ -73,11 +78,14 @@ fn significant_lines(start: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 fn text_kind(start: &[u8]) -> Option<Text> {
     let opens_json = |rest: &[u8]| matches!(rest.trim_ascii_start().first(), None | Some(b'{' | b'[' | b']'));
+    let opens_entry = |line: &[u8]| line.starts_with(b"SB ") || line.starts_with(b"E # ");
+    // A model may print any byte into OMNeT++'s log.
+    let before_nul = start.split(|&byte| byte == 0).next().unwrap_or_default();
     Some(match start.trim_ascii_start() {
+        _ if significant_lines(before_nul).any(opens_entry) => Text::Omnet,
         _ if start.contains(&0) => return None,
         [b'{', ..] => Text::Json,
         [b'[', rest @ ..] if opens_json(rest) => Text::Json,
-        _ if significant_lines(start).any(|line| line.starts_with(b"SB ") || line.starts_with(b"E # ")) => Text::Omnet,
         _ => Text::Csv,
     })
 }

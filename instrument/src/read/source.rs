@@ -93,6 +93,11 @@ impl Source {
         Ok(start)
     }
 
+    /// Whether the bytes that [`peek`](Self::peek) gave are the whole file.
+    pub fn is_all_in(&self, start: &[u8]) -> bool {
+        start.len() < BUFFER && !self.is_cut_off()
+    }
+
     pub fn reader(&mut self) -> &mut impl BufRead {
         &mut self.reader
     }

@@ -15,62 +15,71 @@ pub fn greedy(piece: &Piece<'_>, priorities: &[f64]) -> Schedule {
     let (mut places, mut is_done, mut now) = (vec![(0.0, 0); count], vec![false; count], 0.0);
     let (mut ready, mut running) = (BinaryHeap::<Ranked>::new(), BinaryHeap::new());
     let mut free_cpus: Vec<_> = (0..piece.cpus as u32).rev().collect();
-    // Jobs that only their own entity holds back, by being busy or by having earlier jobs to do.
+    // Jobs that only their entity's being busy holds back.
     let (mut held, mut is_busy) = (vec![BinaryHeap::<Ranked>::new(); piece.entities], vec![false; piece.entities]);
+    // Jobs that wait for their previous one, as a linked list for each of those.
+    let (mut first_waiter, mut next_waiter) = (vec![None; count], vec![None; count]);
     let (mut done_prefix, mut released) = (0, 0);
     loop {
         while done_prefix < count && is_done[piece.by_end[done_prefix]] {
             done_prefix += 1;
         }
         while released < count && piece.follows[released] <= done_prefix {
-            ready.push(ranked(released));
+            match piece.previous[released].filter(|&previous| !is_done[previous]) {
+                Some(previous) => next_waiter[released] = first_waiter[previous].replace(released),
+                None => ready.push(ranked(released)),
+            }
             released += 1;
         }
         while let Some(&cpu) = free_cpus.last()
-            && let Some((priority, Reverse(job))) = ready.pop()
+            && let Some((_, Reverse(job))) = ready.pop()
         {
             let entity = piece.entity[job];
-            if is_busy[entity] || piece.previous[job].is_some_and(|previous| !is_done[previous]) {
-                held[entity].push((if piece.in_order { 0 } else { priority }, Reverse(job)));
+            if std::mem::replace(&mut is_busy[entity], true) {
+                held[entity].push(ranked(job));
                 continue;
             }
             free_cpus.pop();
-            (places[job], is_busy[entity]) = ((now, cpu), true);
+            places[job] = (now, cpu);
             running.push(Reverse(((now + piece.jobs[job].cost).to_bits(), job)));
         }
         let Some(&Reverse((finish, _))) = running.peek() else { break };
         now = f64::from_bits(finish);
         while let Some(&Reverse((_, job))) = running.peek().filter(|next| next.0.0 == finish) {
             running.pop();
-            (is_done[job], is_busy[piece.entity[job]]) = (true, false);
+            is_done[job] = true;
+            is_busy[piece.entity[job]] = false;
             free_cpus.push(places[job].1);
-            ready.extend(held[piece.entity[job]].pop().map(|(_, Reverse(next))| ranked(next)));
+            ready.extend(held[piece.entity[job]].pop());
+            ready.extend(std::iter::successors(first_waiter[job], |&waiter| next_waiter[waiter]).map(ranked));
         }
     }
     Schedule { places, length: now }
 }
 
-/// Places jobs one by one, lowest `order` first, each as early as it can go. Unlike [`greedy`] it may
-/// leave a CPU idle, and some order gives an optimal schedule. It takes cubic time.
-pub fn in_given_order(piece: &Piece<'_>, order: &[f64]) -> Schedule {
-    let count = piece.jobs.len();
-    let (mut finishes, mut schedule) = (vec![None; count], Schedule { places: vec![(0.0, 0); count], length: 0.0 });
+/// Places jobs one by one, each as early as it can go. Unlike [`greedy`] it may leave a CPU idle, and some sequence
+/// gives an optimal schedule. In `sequence`, every job comes after those that it must follow.
+pub fn in_sequence(piece: &Piece<'_>, sequence: &[usize]) -> Schedule {
+    let mut schedule = Schedule { places: vec![(0.0, 0); sequence.len()], length: 0.0 };
     let (mut cpus, mut entities) = (vec![0.0_f64; piece.cpus], vec![0.0_f64; piece.entities]);
-    let released_at = |job: usize, finishes: &[Option<f64>]| {
-        (0..job)
-            .filter(|&other| piece.precedes(other, job))
-            .try_fold(0.0_f64, |time, other| Some(time.max(finishes[other]?)))
-    };
-    while let Some((job, released)) = (0..count)
-        .filter(|&job| finishes[job].is_none())
-        .filter_map(|job| Some((job, released_at(job, &finishes)?)))
-        .min_by(|a, b| order[a.0].total_cmp(&order[b.0]))
-    {
-        let cpu = (0..piece.cpus).min_by(|&a, &b| cpus[a].total_cmp(&cpus[b])).unwrap_or(0);
-        let start = released.max(entities[piece.entity[job]]).max(cpus[cpu]);
+    // When so many of `by_end` are done.
+    let mut done_by = Vec::with_capacity(sequence.len() + 1);
+    done_by.push(0.0_f64);
+    for &job in sequence {
+        while done_by.len() <= piece.follows[job] {
+            let ended = piece.by_end[done_by.len() - 1];
+            done_by.push(done_by[done_by.len() - 1].max(schedule.places[ended].0 + piece.jobs[ended].cost));
+        }
+        let first_free = cpus.iter().copied().fold(f64::MAX, f64::min);
+        let start = done_by[piece.follows[job]].max(entities[piece.entity[job]]).max(first_free);
+        // The CPU that would be idle for the shortest time leaves the others to jobs that can start sooner.
+        let free_in_time = (0..piece.cpus).filter(|&cpu| cpus[cpu] <= start);
+        let cpu = free_in_time.max_by(|&a, &b| cpus[a].total_cmp(&cpus[b])).unwrap_or(0);
         let finish = start + piece.jobs[job].cost;
-        (finishes[job], cpus[cpu], entities[piece.entity[job]]) = (Some(finish), finish, finish);
-        (schedule.places[job], schedule.length) = ((start, cpu as u32), schedule.length.max(finish));
+        cpus[cpu] = finish;
+        entities[piece.entity[job]] = finish;
+        schedule.places[job] = (start, cpu as u32);
+        schedule.length = schedule.length.max(finish);
     }
     schedule
 }

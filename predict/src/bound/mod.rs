@@ -1,26 +1,33 @@
-//! The best run time that any conservative scheduler could reach, by the method of Horizon (Kunz and
-//! others). `docs/prediction.md` gives the rules.
+//! The best run time that a scheduler could reach, by the method of Horizon (Kunz and others).
+//! `docs/prediction.md` gives the rules.
 
+mod causal;
+mod critical;
+mod exact;
 mod list;
 mod page;
 mod piece;
-mod program;
+mod quantum;
+mod search;
+mod spans;
+mod timeline;
 
 use std::time::{Duration, Instant};
 
-use lapdes_engines::Time;
+use causal::Causal;
+pub use critical::CriticalEvents;
 use lapdes_instrument::Trace;
-use piece::{Job, Piece, Schedule, split_at_gaps};
-use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoroshiro128PlusPlus;
+use piece::{Job, Piece, split_at_gaps};
+use quantum::{Quantum, ROUNDING};
+use search::Solved;
 use serde::Serialize;
+use spans::Spans;
+use timeline::{Place, Timeline};
 
-use crate::HandlingTimes;
-
-/// Beyond this many events in a piece, the solver gets nowhere.
-const LARGEST_SOLVED: usize = 48;
-const RANDOM_ORDERS: usize = 30;
-const ENTITIES_LISTED: usize = 20;
+/// One hard piece may take at least this part of the time that is left.
+const MOST_SHARES: usize = 32;
+/// Keeps a deadline within what the clock can tell.
+const LONGEST_SEARCH: Duration = Duration::from_secs(1 << 30);
 
 /// What a scheduler may do, and how hard to look.
 #[derive(Clone, Debug)]
@@ -68,156 +75,135 @@ pub struct Bound {
     pub unit: &'static str,
     /// On one CPU.
     pub sequential_seconds: f64,
-    /// No schedule is shorter.
+    /// No correct schedule is shorter. If every event has a duration, a schedule must keep to them.
     pub lower_seconds: f64,
-    /// The best schedule found.
+    /// The same for schedules that also keep each entity's order, as all of lapdes's engines do.
+    pub ordered_lower_seconds: f64,
+    /// The same for schedules that also keep to the events' spans.
+    pub span_lower_seconds: f64,
+    /// The best such schedule found.
     pub best_seconds: f64,
-    /// Whether that is proven optimal, to about a millionth.
+    /// Whether that is proven optimal, but for rounding.
     pub optimal: bool,
     /// The longest chain of events: the bound for any number of CPUs.
     pub critical_path_seconds: f64,
-    /// The entities with most of that chain, and their parts of it.
+    /// The longest chain of causes alone, which optimistic engines cannot beat either.
+    pub causal_path_seconds: f64,
+    /// The events with most of the critical path.
+    pub critical_events: Vec<CriticalEvents>,
+    /// The entities with most of the critical path, and their parts of it.
     pub critical_entities: Vec<(String, f64)>,
     /// Independent stretches of the trace.
     pub pieces: u64,
-    /// Those whose best schedule is not proven optimal.
+    /// Those whose best schedule is not proven the best that keeps to the spans.
     pub open_pieces: u64,
     /// What was assumed.
     pub notes: Vec<String>,
+    /// What the trace cannot be trusted for.
+    pub warnings: Vec<String>,
     /// The best schedule, in the order of the trace's events.
     #[serde(skip)]
     pub schedule: Vec<Slot>,
 }
 
-struct Solved<'a> {
-    jobs: &'a [Job],
-    lower: f64,
-    schedule: Schedule,
-}
-
-impl Solved<'_> {
-    fn is_open(&self) -> bool {
-        self.schedule.length > self.lower * (1.0 + 1e-9)
-    }
-}
-
 impl Bound {
     /// Bounds the run time of a trace's events.
     pub fn new(trace: &Trace, options: &BoundOptions) -> Self {
-        let mut bound = Self { events: trace.events().len() as u64, cpus: options.cpus.max(1), ..Self::default() };
-        let jobs = bound.jobs_of(trace);
-        let piece_of = |jobs| Piece::new(jobs, options.cpus.max(1), !options.any_order);
-        let mut critical = vec![0.0; trace.entities() as usize];
-        let mut solved = Vec::new();
-        for jobs in if options.split { split_at_gaps(&jobs).collect() } else { vec![&jobs[..]] } {
-            let piece = piece_of(jobs);
-            let tails = piece.tails();
-            piece
-                .critical_path(&tails)
-                .into_iter()
-                .for_each(|job| critical[jobs[job].entity.index()] += jobs[job].cost);
-            solved.push(Solved { jobs, lower: lower_bound(&piece), schedule: list::greedy(&piece, &tails) });
-        }
+        let timeline = Timeline::new(trace, !options.any_order);
+        let spans = Spans::new(&timeline);
+        let jobs = spans.jobs();
+        let mut bound = Self { events: jobs.len() as u64, cpus: options.cpus.max(1), ..Self::default() };
+        let has_all_durations = trace.events().all(|event| event.duration.is_some());
+        bound.explain(&timeline, &spans, has_all_durations);
+        drop(spans);
 
-        // Small pieces first: they are the likeliest to be settled.
-        let mut open: Vec<_> = solved.iter_mut().filter(|solved| solved.is_open()).collect();
-        open.sort_by_key(|solved| solved.jobs.len());
-        let (began, count) = (Instant::now(), open.len());
-        for (done, solved) in open.into_iter().enumerate() {
-            let Some(left) = options.time_limit.checked_sub(began.elapsed()).filter(|left| !left.is_zero()) else {
-                break;
-            };
-            search(&piece_of(solved.jobs), solved, left / (count - done).min(4) as u32);
-        }
+        let (mut pieces, span_path) = first_schedules(&jobs, options);
+        search(&mut pieces, options);
+        bound.assemble(&timeline, &pieces);
 
-        bound.assemble(&solved);
-        bound.critical_path_seconds = critical.iter().sum();
-        let mut critical: Vec<_> =
-            (0..).map(lapdes_engines::EntityId).zip(critical).filter(|(_, cost)| *cost > 0.0).collect();
-        critical.sort_by(|a, b| b.1.total_cmp(&a.1));
-        bound.critical_entities = critical
-            .into_iter()
-            .take(ENTITIES_LISTED)
-            .map(|(entity, cost)| (trace.entity_name(entity), cost))
-            .collect();
+        let quantum = Quantum::of(jobs.iter().map(|job| job.cost));
+        let ordered = quantum.round_up(Causal::new(&timeline, timeline.in_order).lower_bound(bound.cpus));
+        let mut causal = Causal::new(&timeline, false);
+        bound.causal_path_seconds = causal.length;
+        // Durations are the model's own word. Spans that are inferred bind only a scheduler that goes by them.
+        let path = if has_all_durations {
+            bound.lower_seconds = bound.span_lower_seconds;
+            span_path
+        } else {
+            bound.lower_seconds = quantum.round_up(causal.lower_bound(bound.cpus));
+            causal.into_critical_path(&timeline)
+        };
+        bound.optimal = bound.best_seconds <= bound.lower_seconds * (1.0 + 2.0 * ROUNDING);
+        if bound.optimal {
+            bound.lower_seconds = bound.best_seconds;
+        }
+        bound.ordered_lower_seconds = ordered.max(bound.lower_seconds).min(bound.best_seconds);
+        bound.span_lower_seconds = bound.span_lower_seconds.max(bound.ordered_lower_seconds);
+        bound.critical_path_seconds = path.iter().map(|&place| timeline.cost(place)).sum();
+        bound.critical_entities = critical::entities(&timeline, &path);
+        bound.critical_events = critical::events(&timeline, &path);
         bound
     }
 
-    fn jobs_of(&mut self, trace: &Trace) -> Vec<Job> {
-        let (handling, lookahead) = (HandlingTimes::of(trace), trace.lookahead());
-        self.unit = if handling.mean.is_some() { "seconds" } else { "events" };
-        self.notes.extend(handling.mean.is_none().then(|| {
+    fn explain(&mut self, timeline: &Timeline<'_>, spans: &Spans<'_>, has_all_durations: bool) {
+        self.unit = if timeline.handling.mean.is_some() { "seconds" } else { "events" };
+        self.notes.extend(timeline.handling.mean.is_none().then(|| {
             "The trace has no handling_seconds, so each event costs one unit, and times are in such units.".into()
         }));
-        self.notes.extend(handling.note());
-        if trace.events().any(|event| event.duration.is_none()) {
-            self.notes.push(match lookahead {
-                None => "No entity sends to another, so events without a duration overlap all later ones.".into(),
-                Some(0.0) => {
-                    "Events without a duration span the lookahead, which is 0, so they overlap no later event.".into()
-                }
-                Some(lookahead) => format!("Events without a duration span the lookahead, {lookahead}."),
-            });
-        }
-        let job = |(index, event): (usize, lapdes_instrument::TraceEvent)| {
-            let (start, duration) = (event.receive_time, event.duration.or(lookahead).unwrap_or(f64::INFINITY));
-            // A hair early, so that an event from 0.1 that lasts 0.2 has ended at 0.3.
-            let end = if duration > 0.0 {
-                ((start + duration).0 * (1.0 - 4.0 * f64::EPSILON)).max(start.0.next_up())
-            } else {
-                start.0
-            };
-            Job { event: index, entity: event.destination, start, end: Time(end), cost: handling.cost(&event) }
-        };
-        let mut jobs: Vec<_> = trace.events().enumerate().map(job).collect();
-        jobs.sort_by_key(|job| (job.start.0.to_bits(), job.end > job.start));
-        jobs
+        self.notes.extend(timeline.handling.note());
+        self.notes.push(match has_all_durations {
+            true => "The bound holds for schedulers that keep to the trace's durations; only the path through causes \
+                     holds for optimistic ones too."
+                .into(),
+            false => "An event without a duration spans until its earliest effect on another entity. The schedule \
+                      keeps to those spans; the lower bound holds for any scheduler, optimistic ones too."
+                .into(),
+        });
+        self.notes.extend(spans.note());
+        self.notes.extend(timeline.trace.advice());
+        self.warnings = timeline.trace.warnings().to_vec();
+        self.warnings.extend(spans.contradiction());
     }
 
-    fn assemble(&mut self, pieces: &[Solved<'_>]) {
+    fn assemble(&mut self, timeline: &Timeline<'_>, pieces: &[Solved<'_>]) {
         self.schedule = vec![Slot::default(); self.events as usize];
         for piece in pieces {
             for (job, &(start, cpu)) in piece.jobs.iter().zip(&piece.schedule.places) {
-                self.schedule[job.event] =
+                self.schedule[timeline.order[job.place].event()] =
                     Slot { cpu, start: self.best_seconds + start, finish: self.best_seconds + (start + job.cost) };
                 self.sequential_seconds += job.cost;
             }
-            self.lower_seconds += if piece.is_open() { piece.lower } else { piece.schedule.length };
+            self.span_lower_seconds += if piece.is_open() { piece.lower } else { piece.schedule.length };
             self.best_seconds += piece.schedule.length;
             self.open_pieces += u64::from(piece.is_open());
         }
-        (self.pieces, self.optimal) = (pieces.len() as u64, self.open_pieces == 0);
+        self.pieces = pieces.len() as u64;
     }
 }
 
-fn lower_bound(piece: &Piece<'_>) -> f64 {
-    let (bound, quantum) = (piece.relax().1.max(piece.busiest_entity()), piece.quantum());
-    if quantum > 0.0 { bound.max((bound / quantum * (1.0 - 1e-7)).ceil() * quantum) } else { bound }
+/// Each piece's list schedule and lower bound, and the longest chain through all pieces.
+fn first_schedules<'a>(jobs: &'a [Job], options: &BoundOptions) -> (Vec<Solved<'a>>, Vec<Place>) {
+    let (mut pieces, mut path) = (Vec::new(), Vec::new());
+    for jobs in if options.split { split_at_gaps(jobs).collect() } else { vec![jobs] } {
+        let piece = Piece::new(jobs, options.cpus.max(1));
+        let tails = piece.tails();
+        path.extend(piece.critical_path(&tails).into_iter().map(|job| jobs[job].place));
+        pieces.push(Solved { jobs, lower: piece.lower_bound(), schedule: list::greedy(&piece, &tails) });
+    }
+    (pieces, path)
 }
 
-/// Tries other orders first, since a better schedule leaves the integer program less to rule out.
-fn search(piece: &Piece<'_>, solved: &mut Solved<'_>, limit: Duration) {
-    let (mut random, tails) = (Xoroshiro128PlusPlus::seed_from_u64(1), piece.tails());
-    let (began, is_small) = (Instant::now(), tails.len() <= LARGEST_SOLVED);
-    let jitter = 8.0 * piece.jobs.iter().map(|job| job.cost).sum::<f64>() / tails.len() as f64;
-    for _ in (0..RANDOM_ORDERS).take_while(|_| began.elapsed() < limit / 2) {
-        let reach = jitter * random.random::<f64>();
-        let priorities: Vec<_> = tails.iter().map(|tail| tail + reach * random.random::<f64>()).collect();
-        let candidate = if is_small {
-            list::in_given_order(piece, &priorities.iter().map(|priority| -priority).collect::<Vec<_>>())
-        } else {
-            list::greedy(piece, &priorities)
-        };
-        if candidate.length < solved.schedule.length {
-            solved.schedule = candidate;
+/// Small pieces go first, being the likeliest to be settled, and each leaves its spare time to the rest.
+fn search(pieces: &mut [Solved<'_>], options: &BoundOptions) {
+    let mut open: Vec<_> = pieces.iter_mut().filter(|solved| solved.is_open()).collect();
+    open.sort_by_key(|solved| solved.jobs.len());
+    let (began, count) = (Instant::now(), open.len());
+    for (done, solved) in open.into_iter().enumerate() {
+        let left = options.time_limit.saturating_sub(began.elapsed()).min(LONGEST_SEARCH);
+        if left.is_zero() {
+            return;
         }
-    }
-    if solved.is_open() && is_small {
-        let (better, is_proven) =
-            program::improve(piece, solved.schedule.length, solved.lower, limit.saturating_sub(began.elapsed()));
-        solved.schedule = better.unwrap_or(std::mem::take(&mut solved.schedule));
-        if is_proven {
-            solved.lower = solved.schedule.length;
-        }
+        let share = left / (count - done).min(MOST_SHARES) as u32;
+        solved.search(&Piece::new(solved.jobs, options.cpus.max(1)), Instant::now() + share);
     }
 }

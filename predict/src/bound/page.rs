@@ -5,7 +5,7 @@ use lapdes_results::Table;
 use lapdes_results::page::{Axis, Chart, Mark, Page};
 use lapdes_results::units::{percent, seconds, significant};
 
-use super::Bound;
+use super::{Bound, CriticalEvents};
 
 /// More would be thinner than a pixel.
 const EVENTS_DRAWN: usize = 600;
@@ -26,13 +26,32 @@ impl Bound {
                 significant(if cost > 0.0 { self.sequential_seconds / cost } else { 1.0 }),
             ]
         };
+        let unless_equal = |label, cost: f64, other: f64| (cost > other * (1.0 + 1e-6)).then(|| row(label, cost));
         let rows = [
-            row("one CPU", self.sequential_seconds),
-            row("best schedule found", self.best_seconds),
-            row("lower bound", self.lower_seconds),
-            row("critical path", self.critical_path_seconds),
+            Some(row("one CPU", self.sequential_seconds)),
+            Some(row("best schedule found", self.best_seconds)),
+            unless_equal("lower bound, keeping to spans", self.span_lower_seconds, self.ordered_lower_seconds),
+            unless_equal("lower bound, keeping entities' order", self.ordered_lower_seconds, self.lower_seconds),
+            Some(row("lower bound", self.lower_seconds)),
+            unless_equal("critical path", self.critical_path_seconds, self.causal_path_seconds),
+            Some(row("critical path through causes", self.causal_path_seconds)),
         ];
-        Table::new(&["", "time", "speed-up"], 1, rows)
+        Table::new(&["", "time", "speed-up"], 1, rows.into_iter().flatten())
+    }
+
+    /// The events on the critical path.
+    pub fn events_table(&self) -> Table {
+        let row = |it: &CriticalEvents| {
+            vec![
+                format!("{} to {}", it.source, it.destination),
+                it.events.to_string(),
+                percent(it.seconds / self.critical_path_seconds),
+                it.first_event.to_string(),
+                it.first_time.to_string(),
+            ]
+        };
+        let header = ["events on the critical path", "count", "share", "first event", "at time"];
+        Table::new(&header, 1, self.critical_events.iter().map(row))
     }
 
     /// The entities on the critical path.
@@ -45,17 +64,21 @@ impl Bound {
 
     /// Whether the schedule is optimal, in a sentence.
     pub fn summary(&self) -> String {
-        let verdict = match self.optimal {
-            true => "proven optimal".to_owned(),
-            false => {
-                let gap = percent(self.best_seconds / self.lower_seconds - 1.0);
-                format!(
-                    "not proven optimal, but within {gap} of it; {} of {} pieces are open",
-                    self.open_pieces, self.pieces
-                )
-            }
+        let above = |lower: f64| percent(self.best_seconds / lower - 1.0);
+        let verdict = if self.optimal {
+            "proven optimal".to_owned()
+        } else if self.open_pieces == 0 {
+            let gap = above(self.lower_seconds);
+            format!("the best that keeps to the events' spans, and {gap} above the bound for any scheduler")
+        } else {
+            let (gap, open, pieces) = (above(self.lower_seconds), self.open_pieces, self.pieces);
+            format!("within {gap} of the lower bound; the search left {open} of {pieces} pieces open")
         };
-        format!("The best schedule of {} events on {} CPUs is {verdict}.", self.events, self.cpus)
+        let limit = match self.critical_path_seconds * f64::from(self.cpus) >= self.sequential_seconds {
+            true => "The events of the critical path limit the bound.",
+            false => "The number of CPUs limits the bound more than the critical path does.",
+        };
+        format!("The schedule found for {} events on {} CPUs is {verdict}. {limit}", self.events, self.cpus)
     }
 
     /// A page with the schedule as a Gantt chart, and the entities on the critical path.
@@ -85,12 +108,14 @@ impl Bound {
             .enumerate()
             .fold(gantt, |chart, (colour, boxes)| chart.plot(label(colour), colour, Mark::Boxes(boxes)));
 
-        let mut page = Page::new(format!("The best conservative schedule of {name}"));
+        let mut page = Page::new(format!("The best schedule of {name}"));
         page.text(self.summary())
+            .warnings(&self.warnings)
             .table(self.table())
             .charts([gantt])
             .heading("The critical path")
-            .table(self.critical_table());
+            .table(self.critical_table())
+            .table(self.events_table());
         for note in &self.notes {
             page.text(note);
         }

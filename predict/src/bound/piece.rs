@@ -5,29 +5,32 @@
 
 use std::collections::HashMap;
 
-use lapdes_engines::{EntityId, Time};
+use lapdes_engines::EntityId;
+
+use super::quantum::Quantum;
+use super::timeline::Place;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Job {
-    /// Its position in the trace.
-    pub event: usize,
+    pub place: Place,
     pub entity: EntityId,
-    pub start: Time,
-    pub end: Time,
+    /// All jobs from there on must follow it.
+    pub end: Place,
+    /// A job of its own entity that it must follow.
+    pub previous: Option<Place>,
     pub cost: f64,
 }
 
+/// Here a job is known by its position in `jobs`.
 pub struct Piece<'a> {
-    /// By start; at one start, those without duration come first.
     pub jobs: &'a [Job],
     pub cpus: usize,
-    /// Whether an entity's jobs keep their order.
-    pub in_order: bool,
-    /// Positions in `jobs`, by end.
+    /// For each job, the first of those that must all follow it.
+    pub ends: Vec<usize>,
     pub by_end: Vec<usize>,
     /// For each job, how many of `by_end` it must follow. It never falls from one job to the next.
     pub follows: Vec<usize>,
-    /// For each job, its entity as counted within the piece, and that entity's job before it.
+    /// For each job, its entity as counted within the piece.
     pub entity: Vec<usize>,
     pub previous: Vec<Option<usize>>,
     pub entities: usize,
@@ -43,46 +46,36 @@ pub struct Schedule {
 
 /// A gap makes everything after it follow everything before, so the pieces are independent.
 pub fn split_at_gaps(jobs: &[Job]) -> impl Iterator<Item = &[Job]> {
-    let mut reach = Time::ZERO;
+    let mut reach = 0;
     jobs.chunk_by(move |job, next| {
         reach = reach.max(job.end);
-        next.start < reach
+        next.place < reach
     })
 }
 
 impl<'a> Piece<'a> {
-    pub fn new(jobs: &'a [Job], cpus: u32, in_order: bool) -> Self {
+    /// `jobs` have consecutive places.
+    pub fn new(jobs: &'a [Job], cpus: u32) -> Self {
+        let first = jobs.first().map_or(0, |job| job.place);
+        let ends: Vec<_> = jobs.iter().map(|job| job.end - first).collect();
         let mut by_end: Vec<_> = (0..jobs.len()).collect();
-        by_end.sort_by(|&a, &b| jobs[a].end.0.total_cmp(&jobs[b].end.0));
-        // Jobs without duration at one instant would follow each other in a circle; the earlier in `jobs` goes first.
-        let follows = (0..jobs.len())
-            .map(|job| by_end.partition_point(|&other| jobs[other].end <= jobs[job].start && other < job))
-            .collect();
+        by_end.sort_by_key(|&job| ends[job]);
+        let follows = (0..jobs.len()).map(|job| by_end.partition_point(|&other| ends[other] <= job)).collect();
 
-        let (mut latest, mut entity, mut previous) = (HashMap::new(), Vec::new(), Vec::new());
-        for (position, job) in jobs.iter().enumerate() {
-            let count = latest.len();
-            let before = latest.insert(job.entity, position);
-            entity.push(before.map_or(count, |before: usize| entity[before]));
-            previous.push(before.filter(|_| in_order));
-        }
-        Self {
-            jobs,
-            cpus: (cpus as usize).min(latest.len()),
-            in_order,
-            by_end,
-            follows,
-            entity,
-            previous,
-            entities: latest.len(),
-        }
+        let mut numbers = HashMap::new();
+        let number = |job: &Job| {
+            let next = numbers.len();
+            *numbers.entry(job.entity).or_insert(next)
+        };
+        let entity = jobs.iter().map(number).collect();
+        let previous = jobs.iter().map(|job| job.previous?.checked_sub(first)).collect();
+        let entities = numbers.len();
+        Self { jobs, cpus: (cpus as usize).min(entities), ends, by_end, follows, entity, previous, entities }
     }
 
     /// Whether `earlier` must finish before `later` starts, not counting chains of such rules.
     pub fn precedes(&self, earlier: usize, later: usize) -> bool {
-        earlier < later
-            && (self.jobs[earlier].end <= self.jobs[later].start
-                || self.in_order && self.entity[earlier] == self.entity[later])
+        self.ends[earlier] <= later || self.previous[later] == Some(earlier)
     }
 
     /// For each job, the longest chain of jobs from it on, itself included.
@@ -90,23 +83,23 @@ impl<'a> Piece<'a> {
         let count = self.jobs.len();
         let (mut tails, mut longest_from) = (vec![0.0_f64; count], vec![0.0_f64; count + 1]);
         for job in (0..count).rev() {
-            let first_follower =
-                job + 1 + self.jobs[job + 1..].partition_point(|other| other.start < self.jobs[job].end);
-            tails[job] = tails[job].max(longest_from[first_follower]) + self.jobs[job].cost;
+            tails[job] = tails[job].max(longest_from[self.ends[job]]) + self.jobs[job].cost;
             longest_from[job] = longest_from[job + 1].max(tails[job]);
             if let Some(previous) = self.previous[job] {
-                tails[previous] = tails[job];
+                tails[previous] = tails[previous].max(tails[job]);
             }
         }
         tails
     }
 
-    /// For each job, a time before which it cannot start; and a bound on the whole.
-    ///
-    /// This is the relaxation in which the CPUs form one pool that any job may share. Between any two
+    pub fn lower_bound(&self) -> f64 {
+        self.quantum().round_up(self.relax().max(self.busiest_entity()))
+    }
+
+    /// The relaxation in which the CPUs form one pool that any job may share. Between any two
     /// points of simulated time, the jobs that lie wholly between take their cost over the CPUs.
     /// Chains count too, so it is never below the critical path or the work over the CPUs.
-    pub fn relax(&self) -> (Vec<f64>, f64) {
+    fn relax(&self) -> f64 {
         let mut heads: Vec<f64> = Vec::with_capacity(self.jobs.len());
         let (mut ended, mut ended_work, mut started_work) = (0, 0.0, 0.0);
         let (mut all_ended_by, mut best_offset) = (0.0_f64, 0.0_f64);
@@ -124,10 +117,10 @@ impl<'a> Piece<'a> {
                 self.previous[job].map_or(0.0, |previous| heads[previous] + self.jobs[previous].cost).max(all_ended_by),
             );
         }
-        (heads, all_ended_by)
+        all_ended_by
     }
 
-    pub fn busiest_entity(&self) -> f64 {
+    fn busiest_entity(&self) -> f64 {
         let mut loads = vec![0.0; self.entities];
         self.entity.iter().zip(self.jobs).for_each(|(&entity, job)| loads[entity] += job.cost);
         loads.into_iter().fold(0.0, f64::max)
@@ -137,22 +130,13 @@ impl<'a> Piece<'a> {
     pub fn critical_path(&self, tails: &[f64]) -> Vec<usize> {
         let first = (0..tails.len()).rev().max_by(|&a, &b| tails[a].total_cmp(&tails[b]));
         let next = |&job: &usize| {
-            (job + 1..tails.len())
-                .find(|&other| self.precedes(job, other) && tails[other] + self.jobs[job].cost == tails[job])
+            let continues = |&other: &usize| tails[other] + self.jobs[job].cost == tails[job];
+            (job + 1..tails.len()).filter(|&other| self.precedes(job, other)).find(continues)
         };
         std::iter::successors(first, next).collect()
     }
 
-    /// A step that all costs are multiples of, and so is the best schedule's length; 0 if there is none.
-    pub fn quantum(&self) -> f64 {
-        let largest = self.jobs.iter().map(|job| job.cost).fold(0.0, f64::max);
-        let gcd = |mut a: f64, mut b: f64| {
-            while b > 1e-11 * largest {
-                (a, b) = (b, (a - (a / b).round() * b).abs());
-            }
-            a
-        };
-        let quantum = self.jobs.iter().map(|job| job.cost).fold(largest, gcd);
-        if quantum > 1e-4 * largest { quantum } else { 0.0 }
+    pub fn quantum(&self) -> Quantum {
+        Quantum::of(self.jobs.iter().map(|job| job.cost))
     }
 }

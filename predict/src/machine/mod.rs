@@ -58,7 +58,7 @@ impl Machine {
 
     /// Reads a machine file's text. `source` names it in messages, and gives the default name.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
-        let file = Table::parse(text, source)?;
+        let file = Table::parse_filled(text, source)?;
         file.check_format(FORMAT)?;
         file.allow_only(&["format", "name", "description", "speed", "bsp", "network"])?;
         if file.get("bsp").or(file.get("network")).is_none() {

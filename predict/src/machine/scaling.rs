@@ -13,6 +13,8 @@ const TREND_FROM: u32 = 64;
 pub struct Rates {
     pub word_seconds: f64,
     pub barrier_seconds: f64,
+    /// The part of g that a word costs when nobody else sends.
+    pub lone_share: f64,
 }
 
 pub struct Scaling<'a> {
@@ -27,11 +29,20 @@ impl<'a> Scaling<'a> {
     }
 
     pub fn rates(&self, ranks: u32) -> Result<Rates, Error> {
-        let rates = |costs: &BspCosts| Rates {
-            word_seconds: costs.g_seconds_per_word,
-            barrier_seconds: costs.barrier_seconds(ranks),
-        };
-        if self.machine.bsp.is_some() || ranks == self.costs.ranks {
+        if self.machine.bsp.is_some() {
+            let barrier_seconds = self.costs.barrier_seconds(ranks);
+            return Ok(Rates { word_seconds: self.costs.g_seconds_per_word, barrier_seconds, lone_share: 1.0 });
+        }
+        let (word_seconds, barrier_seconds) = self.of_network(ranks)?;
+        let alone = self.machine.probe_lone_sender(ranks.min(MOST_PROBED))?;
+        let lone_share = if alone < word_seconds { alone / word_seconds } else { 1.0 };
+        Ok(Rates { word_seconds, barrier_seconds, lone_share })
+    }
+
+    /// g and l.
+    fn of_network(&self, ranks: u32) -> Result<(f64, f64), Error> {
+        let rates = |costs: &BspCosts| (costs.g_seconds_per_word, costs.barrier_seconds(ranks));
+        if ranks == self.costs.ranks {
             return Ok(rates(&self.costs));
         }
         if ranks < self.costs.ranks {
@@ -41,10 +52,10 @@ impl<'a> Scaling<'a> {
         let steps = (f64::from(ranks) / f64::from(MOST_PROBED)).log((MOST_PROBED / TREND_FROM).into());
         let grown =
             |early: f64, late: f64| if late > early && early > 0.0 { late * (late / early).powf(steps) } else { late };
-        Ok(Rates {
-            word_seconds: grown(fewer.g_seconds_per_word, self.costs.g_seconds_per_word),
-            barrier_seconds: grown(fewer.l_seconds, self.costs.l_seconds),
-        })
+        Ok((
+            grown(fewer.g_seconds_per_word, self.costs.g_seconds_per_word),
+            grown(fewer.l_seconds, self.costs.l_seconds),
+        ))
     }
 
     /// How `g` and `l` are taken to other rank counts, in a sentence.

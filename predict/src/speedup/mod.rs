@@ -39,6 +39,8 @@ pub struct Forecast {
     pub conclusions: Vec<String>,
     /// What was assumed.
     pub notes: Vec<String>,
+    /// What the reader of a trace left out or doubts.
+    pub warnings: Vec<String>,
 }
 
 impl Forecast {
@@ -51,7 +53,9 @@ impl Forecast {
     ) -> Result<Self, Error> {
         let scaling = Scaling::up_to(machine, rank_counts.iter().copied().max().unwrap_or(2))?;
         let costs = &scaling.costs;
-        let mut counted = subject.count(rank_counts, placement)?;
+        let with_rates = rank_counts.iter().map(|&ranks| Ok((ranks, scaling.rates(ranks)?)));
+        let with_rates = with_rates.collect::<Result<Vec<_>, Error>>()?;
+        let mut counted = subject.count(&with_rates, placement)?;
         counted.by_ranks.iter_mut().for_each(Supersteps::finish);
         let events = counted.by_ranks.first().map_or(0, |count| count.events);
         if events == 0 {
@@ -73,8 +77,7 @@ impl Forecast {
         };
 
         let mut predictions = Vec::new();
-        for count in &counted.by_ranks {
-            let rates = scaling.rates(count.ranks)?;
+        for (count, &(_, rates)) in counted.by_ranks.iter().zip(&with_rates) {
             let pricing = Pricing { count, costs, rates, sequential_seconds, message_words: counted.message_words };
             predictions.extend(Protocol::ALL.iter().filter_map(|&protocol| pricing.predict(protocol)));
         }
@@ -97,6 +100,7 @@ impl Forecast {
             best_ranks,
             conclusions,
             notes: counted.notes,
+            warnings: subject.warnings(),
         })
     }
 }

@@ -45,6 +45,7 @@ impl Forecast {
     /// A page with speed-up against ranks, where the time goes, and the paper's figures for the machine.
     pub fn html(&self, subject: &str, machine: &str) -> Result<String, lapdes_results::Error> {
         let mut page = Page::new(format!("Predicted speed-up of {subject} on {machine}"));
+        page.warnings(&self.warnings);
         for text in [self.summary()].iter().chain(&self.conclusions) {
             page.text(text);
         }

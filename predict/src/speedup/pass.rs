@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use lapdes_engines::{
     Counters, Engine, EntityId, Error, Event, LadderQueue, Link, Model, Queue, Shard, Simulation, Time,
 };
-use lapdes_instrument::Trace;
+use lapdes_instrument::{Handled, Trace, TraceEvent};
 
 /// Names a pending event. Tickets are reused, so they stay small.
 pub type Ticket = usize;
@@ -61,30 +61,38 @@ impl<O: Observer> Engine for Watched<'_, O> {
     }
 }
 
-/// A trace does not name causes, so a send follows whatever its source handled last.
-pub fn over_trace(trace: &Trace, cost: impl Fn(Ticket) -> f64, observer: &mut impl Observer) {
-    let sorted_by = |key: &dyn Fn(Ticket) -> (u64, bool)| {
-        let mut order: Vec<Ticket> = (0..trace.events().len()).collect();
-        order.sort_by_cached_key(|&ticket| key(ticket));
-        order
-    };
-    // At one instant come the events sent earlier, then those without delay, then sends for later.
-    let is_immediate = |ticket| trace.event(ticket).delay() == 0.0;
-    let handled = sorted_by(&|ticket| (trace.event(ticket).receive_time.0.to_bits(), is_immediate(ticket)));
-    let sent = sorted_by(&|ticket| (trace.event(ticket).send_time.0.to_bits(), false));
-    let start = sent.first().map_or(Time::ZERO, |&first| trace.event(first).send_time);
-    let mut sent = sent.into_iter().filter(|&ticket| !is_immediate(ticket)).peekable();
-    let mut has_handled = vec![false; trace.entities() as usize];
-    for ticket in handled {
-        let event = trace.event(ticket);
-        let earlier = std::iter::from_fn(|| sent.next_if(|&other| trace.event(other).send_time < event.receive_time));
-        for ticket in earlier.chain(is_immediate(ticket).then_some(ticket)) {
-            match trace.event(ticket) {
-                send if send.send_time == start && !has_handled[send.source.index()] => observer.initial(ticket),
-                send => observer.send(ticket, send.source, send.destination),
+/// `order` is the trace's causal order, and an event's ticket is its place there.
+pub fn over_trace(trace: &Trace, order: &[Handled], cost: impl Fn(&TraceEvent) -> f64, observer: &mut impl Observer) {
+    let event_at = |place: usize| trace.event(order[place].event());
+    let mut last_of_moment = vec![0; order.len()];
+    (0..).zip(order).for_each(|(place, handled)| last_of_moment[handled.moment()] = place);
+    // How many events have been handled when one is sent. Of several that may be its cause, the last is taken.
+    let handled_before = |ticket: Ticket| {
+        let (event, cause) = (event_at(ticket), order[ticket].cause());
+        match cause.filter(|&cause| event_at(cause).receive_time == event.send_time) {
+            Some(cause) if event.delay() == 0.0 => cause + 1,
+            Some(cause) => last_of_moment[cause] + 1,
+            None => {
+                let earlier = order.partition_point(|other| trace.event(other.event()).receive_time < event.send_time);
+                earlier.min(ticket)
             }
         }
-        has_handled[event.destination.index()] = true;
-        observer.handle(ticket, event.receive_time, event.destination, cost(ticket));
+    };
+    let mut sends: Vec<_> = (0..order.len()).map(|ticket| (handled_before(ticket), ticket)).collect();
+    sends.sort_unstable();
+
+    let start = trace.start();
+    let mut sends = sends.into_iter().peekable();
+    for place in 0..order.len() {
+        while let Some((_, ticket)) = sends.next_if(|&(before, _)| before == place) {
+            let event = event_at(ticket);
+            if place == 0 && event.send_time == start {
+                observer.initial(ticket);
+            } else {
+                observer.send(ticket, event.source, event.destination);
+            }
+        }
+        let event = event_at(place);
+        observer.handle(place, event.receive_time, event.destination, cost(&event));
     }
 }

@@ -37,11 +37,11 @@ impl Pricing<'_> {
             z: message_words,
         };
         let even_share = sequential_seconds / f64::from(ranks);
-        let words_in_a_superstep = sums.traffic as f64 * message_words / sums.supersteps as f64;
+        let words_in_a_superstep = sums.traffic * message_words / sums.supersteps as f64;
         let word_seconds = rates.word_seconds * costs.forwarding(ranks, words_in_a_superstep);
 
         let imbalance_seconds = (tuple.p_b * sequential_seconds * costs.contention_on(ranks) - even_share).max(0.0);
-        let communication_seconds = sums.traffic as f64 * (message_words * word_seconds + costs.message_seconds);
+        let communication_seconds = sums.traffic * (message_words * word_seconds + costs.message_seconds);
         let synchronisation_seconds = sums.supersteps as f64 * rates.barrier_seconds;
         let losses = [imbalance_seconds, communication_seconds, synchronisation_seconds];
         let real_losses = Limit::ALL.iter().zip(losses).filter(|(_, loss)| *loss > 1e-9 * even_share);

@@ -2,12 +2,12 @@
 
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
 use lapdes_engines::{EngineKind, EntityId, Event, Layout, Model, Placement};
-use lapdes_instrument::Trace;
+use lapdes_instrument::{Trace, TraceEvent};
 
 use super::pass;
 use super::supersteps::Supersteps;
 use crate::Error;
-use crate::machine::{WORD_BYTES, local_event_seconds};
+use crate::machine::{Rates, WORD_BYTES, local_event_seconds};
 
 /// The paper's message size, for a trace that gives none.
 const DEFAULT_WORDS: f64 = 10.0;
@@ -31,7 +31,14 @@ pub struct Counted {
 }
 
 impl Subject<'_> {
-    pub(super) fn count(self, rank_counts: &[u32], placement: Placement) -> Result<Counted, Error> {
+    pub(super) fn warnings(self) -> Vec<String> {
+        match self {
+            Self::Workload(_) => Vec::new(),
+            Self::Trace(trace) => trace.warnings().to_vec(),
+        }
+    }
+
+    pub(super) fn count(self, rank_counts: &[(u32, Rates)], placement: Placement) -> Result<Counted, Error> {
         match self {
             Self::Workload(workload) => {
                 let options = RunOptions::new(EngineKind::Sequential);
@@ -43,7 +50,7 @@ impl Subject<'_> {
     }
 }
 
-struct Counting<'a>(&'a [u32], Placement);
+struct Counting<'a>(&'a [(u32, Rates)], Placement);
 
 impl Counting<'_> {
     fn counters(
@@ -52,8 +59,9 @@ impl Counting<'_> {
         load: &dyn Fn(EntityId) -> f64,
         lookahead: f64,
     ) -> Result<Vec<Supersteps>, Error> {
-        let counter = |&ranks: &u32| {
-            Ok(Supersteps::new(Layout::from_loads(entities, load, self.1, ranks)?, ranks, entities, lookahead))
+        let counter = |&(ranks, rates): &(u32, Rates)| {
+            let layout = Layout::from_loads(entities, load, self.1, ranks)?;
+            Ok(Supersteps::new(layout, ranks, entities, lookahead, rates.lone_share))
         };
         self.0.iter().map(counter).collect()
     }
@@ -74,10 +82,10 @@ impl ModelVisitor for Counting<'_> {
     }
 }
 
-fn count_trace(trace: &Trace, rank_counts: &[u32], placement: Placement) -> Result<Counted, Error> {
+fn count_trace(trace: &Trace, rank_counts: &[(u32, Rates)], placement: Placement) -> Result<Counted, Error> {
     let (handling, mut notes) = (crate::HandlingTimes::of(trace), Vec::new());
     let overhead = handling.mean.map(|_| local_event_seconds());
-    let cost = |index| overhead.map_or(1.0, |overhead| overhead + handling.cost(&trace.event(index)));
+    let cost = |event: &TraceEvent| overhead.map_or(1.0, |overhead| overhead + handling.cost(event));
     notes.push(match handling.mean {
         None => "The trace has no handling_seconds, so each event costs one step of the hold model (r = 1).".to_owned(),
         Some(_) => {
@@ -86,16 +94,20 @@ fn count_trace(trace: &Trace, rank_counts: &[u32], placement: Placement) -> Resu
         }
     });
     notes.extend(handling.note());
+    notes.extend(trace.advice());
     if trace.mean_message_bytes().is_none() {
         notes.push(format!("The trace has no message sizes, so z is the paper's {DEFAULT_WORDS} words."));
     }
 
     let mut loads = vec![0.0; trace.entities() as usize];
-    trace.events().enumerate().for_each(|(index, event)| loads[event.destination.index()] += cost(index));
+    let order = trace.in_causal_order();
+    for event in order.iter().map(|handled| trace.event(handled.event())) {
+        loads[event.destination.index()] += cost(&event);
+    }
     let lookahead = trace.lookahead().unwrap_or(f64::INFINITY);
     let mut by_ranks =
         Counting(rank_counts, placement).counters(trace.entities(), &|id| loads[id.index()], lookahead)?;
-    pass::over_trace(trace, cost, &mut by_ranks);
+    pass::over_trace(trace, &order, cost, &mut by_ranks);
     let message_words =
         trace.mean_message_bytes().map_or(DEFAULT_WORDS, |bytes| (bytes + size_of::<Event<()>>() as f64) / WORD_BYTES);
     Ok(Counted { by_ranks, local_seconds: overhead.map(|_| loads.iter().sum()), message_words, notes })

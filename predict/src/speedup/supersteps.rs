@@ -14,8 +14,15 @@ use super::prediction::Protocol;
 pub struct Sums {
     pub supersteps: u64,
     pub work: f64,
-    /// Messages sent or received, whichever are more.
-    pub traffic: u64,
+    /// Messages, as [`Sharing`] weighs them.
+    pub traffic: f64,
+}
+
+/// g holds when all ranks send at once. Where they share a network, a rank that sends alone pays less.
+#[derive(Clone, Copy)]
+struct Sharing {
+    ranks: f64,
+    lone_share: f64,
 }
 
 /// One rank in one superstep. Supersteps count from 1.
@@ -30,7 +37,10 @@ struct Load {
 #[derive(Clone, Copy, Default)]
 struct Peak {
     work: f64,
+    /// Messages sent or received, whichever are more.
     traffic: u32,
+    /// Sent by all ranks.
+    messages: u64,
 }
 
 impl Peak {
@@ -39,13 +49,15 @@ impl Peak {
         *self = Self {
             work: if load.work > self.work { load.work } else { self.work },
             traffic: self.traffic.max(load.sent).max(load.received),
+            messages: self.messages,
         };
     }
 }
 
 impl Sums {
-    fn add(&mut self, peak: Peak) {
-        (self.work, self.traffic) = (self.work + peak.work, self.traffic + u64::from(peak.traffic));
+    fn add(&mut self, peak: Peak, Sharing { ranks, lone_share }: Sharing) {
+        self.work += peak.work;
+        self.traffic += (f64::from(peak.traffic) * lone_share).max(peak.messages as f64 / ranks);
     }
 }
 
@@ -54,15 +66,16 @@ struct Lockstep {
     loads: Vec<Load>,
     peak: Peak,
     sums: Sums,
+    sharing: Sharing,
 }
 
 impl Lockstep {
-    fn new(ranks: u32) -> Self {
-        Self { loads: vec![Load::default(); ranks as usize], peak: Peak::default(), sums: Sums::default() }
+    fn new(ranks: u32, sharing: Sharing) -> Self {
+        Self { loads: vec![Load::default(); ranks as usize], peak: Peak::default(), sums: Sums::default(), sharing }
     }
 
     fn next_superstep(&mut self) {
-        self.sums.add(std::mem::take(&mut self.peak));
+        self.sums.add(std::mem::take(&mut self.peak), self.sharing);
         self.sums.supersteps += 1;
     }
 
@@ -78,7 +91,7 @@ impl Lockstep {
 
     fn sums(&self) -> Sums {
         let mut sums = self.sums;
-        sums.add(self.peak);
+        sums.add(self.peak, self.sharing);
         sums
     }
 }
@@ -113,7 +126,9 @@ impl Staggered {
         if self.peaks.len() < superstep as usize {
             self.peaks.resize(superstep as usize, Peak::default());
         }
-        self.peaks[superstep as usize - 1].raise(&loads[index]);
+        let peak = &mut self.peaks[superstep as usize - 1];
+        peak.raise(&loads[index]);
+        peak.messages += u64::from(sent);
     }
 }
 
@@ -144,8 +159,9 @@ pub struct Supersteps {
 }
 
 impl Supersteps {
-    pub fn new(layout: Layout, ranks: u32, entities: u32, lookahead: f64) -> Self {
-        let mut horizon = Lockstep::new(ranks);
+    pub fn new(layout: Layout, ranks: u32, entities: u32, lookahead: f64, lone_share: f64) -> Self {
+        let sharing = Sharing { ranks: ranks.into(), lone_share };
+        let mut horizon = Lockstep::new(ranks, sharing);
         horizon.next_superstep();
         Self {
             ranks,
@@ -155,7 +171,7 @@ impl Supersteps {
             layout,
             lookahead,
             window_end: Time::ZERO,
-            window: Lockstep::new(ranks),
+            window: Lockstep::new(ranks, sharing),
             overlap: Overlap::new(ranks, lookahead),
             horizon,
             staggered: Staggered { loads: vec![Vec::new(); ranks as usize], peaks: Vec::new() },
@@ -175,7 +191,7 @@ impl Supersteps {
             Protocol::Sync => Some(self.horizon.sums()),
             Protocol::Async => {
                 let mut sums = Sums { supersteps: self.staggered.peaks.len() as u64, ..Sums::default() };
-                self.staggered.peaks.iter().for_each(|&peak| sums.add(peak));
+                self.staggered.peaks.iter().for_each(|&peak| sums.add(peak, self.window.sharing));
                 Some(sums)
             }
         }
@@ -245,6 +261,8 @@ impl Observer for Vec<Supersteps> {
             if from != to {
                 stamp = Stamp { crossed_in: count.horizon.sums.supersteps, not_before: superstep + 1 };
                 count.remote_events += 1;
+                count.window.peak.messages += 1;
+                count.horizon.peak.messages += 1;
                 let send = |load: &mut Load| load.sent = load.sent.saturating_add(1);
                 count.update_lockstep(from, send);
                 count.update_lockstep(to, |load| load.received = load.received.saturating_add(1));

@@ -43,6 +43,10 @@ impl Page {
         self.add(Block::Text(text.into()))
     }
 
+    pub fn warnings(&mut self, warnings: &[String]) -> &mut Self {
+        warnings.iter().fold(self, |page, warning| page.text(format!("Warning: {warning}.")))
+    }
+
     pub fn table(&mut self, table: Table) -> &mut Self {
         self.add(Block::Table(table))
     }

@@ -62,7 +62,7 @@ pub fn read(path: &Path) -> Result<(u32, Vec<(TaskLine, u64)>), InputError> {
         }
         Ok(())
     })?;
-    Ok((processors.ok_or_else(|| InputError::new(path.display(), "the file is empty"))?, tasks))
+    Ok((processors.ok_or_else(|| InputError::empty(path.display()))?, tasks))
 }
 
 fn read_header(json: serde_json::Value) -> Result<u32, String> {

@@ -1,5 +1,7 @@
 //! ROSS's binary event trace, which has no header.
 
+mod doubts;
+
 use std::io::{self, Read};
 
 use lapdes_benchmark::InputError;
@@ -57,15 +59,15 @@ pub fn recognize(start: &[u8]) -> Option<ByteOrder> {
     };
     let orders: [ByteOrder; 2] = [u32::from_be_bytes, u32::from_le_bytes];
     let is_blank = start.iter().all(|&byte| byte == 0);
+    let is_program = start.starts_with(b"\x7fELF");
     orders
         .into_iter()
         .max_by_key(|&order| plausible_records(order))
-        .filter(|&order| plausible_records(order) > 0 && !is_blank)
+        .filter(|&order| plausible_records(order) > 0 && !is_blank && !is_program)
 }
 
 pub fn read(source: &mut Source, order: ByteOrder, builder: &mut Builder) -> Result<(), InputError> {
     builder.format = TraceFormat::Ross;
-    builder.warnings.push("ROSS does not record its trace mode: with --event-trace=1, an optimistic run includes events that were rolled back".into());
     let (mut bytes, mut offset) = (Vec::new(), 0);
     loop {
         bytes.clear();
@@ -91,6 +93,8 @@ pub fn read(source: &mut Source, order: ByteOrder, builder: &mut Builder) -> Res
         offset += RECORD_BYTES as u64 + skipped;
     }
     builder.cut_off = (!bytes.is_empty()).then(|| format!("the record at byte {offset} is incomplete"));
+    let doubts = [doubts::rollbacks(builder), doubts::rounding(&builder.columns)];
+    builder.warnings.extend(doubts.into_iter().flatten());
     Ok(())
 }
 

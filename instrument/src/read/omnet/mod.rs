@@ -1,0 +1,131 @@
+//! OMNeT++'s event log, of versions 4 to 6. Each `E` line is an event, and names the event that caused it.
+//! Other lines give the modules' names, the messages' sizes, and the senders of messages whose cause is no event here.
+
+mod entry;
+mod modules;
+
+use std::collections::HashMap;
+
+use entry::Entry;
+use lapdes_benchmark::InputError;
+use lapdes_files::decode_text;
+use modules::{ModuleId, Modules};
+
+use super::builder::Row;
+use super::{Builder, Source};
+use crate::{Trace, TraceFormat};
+
+type EventNumber = i64;
+type MessageId = i64;
+
+/// A message that is on its way.
+#[derive(Clone, Copy, Default)]
+struct Message {
+    bits: f64,
+    sender: Option<ModuleId>,
+    send_time: Option<f64>,
+}
+
+#[derive(Default)]
+struct Log {
+    /// The log's number for each event of the trace, ascending.
+    numbers: Vec<EventNumber>,
+    causes: Vec<Option<u32>>,
+    modules: Modules,
+    messages: HashMap<MessageId, Message>,
+    /// The message whose hops come next.
+    sending: Option<MessageId>,
+    without_cause: u64,
+}
+
+pub fn read(source: &mut Source, mut builder: Builder) -> Result<Trace, InputError> {
+    builder.format = TraceFormat::Omnet;
+    let (mut line, mut log) = (Vec::new(), Log::default());
+    while let Some(has_line_end) = source.read_line(&mut line)? {
+        let (tag, rest) = line.split_at(line.iter().position(|&byte| byte == b' ').unwrap_or(line.len()));
+        let is_whole_event = || tag == b"E" && Entry::new(&decode_text(rest)).text("msg").is_some();
+        if !has_line_end && tag != b"SE" && !is_whole_event() {
+            builder.cut_off = Some(format!("line {} is incomplete", source.line()));
+        } else if tag == b"E" {
+            let outcome = log.read_event(&Entry::new(&decode_text(rest)), &mut builder);
+            outcome.map_err(|problem| source.error_on_line(problem))?;
+            source.meter.saw_event();
+        } else {
+            log.read_other(tag, rest);
+        }
+    }
+    if log.without_cause > 0 {
+        builder.warnings.push(format!(
+            "the causes of {} events are not in the log, so these count as timers without delay",
+            log.without_cause
+        ));
+    }
+    // Only packets have a length, so a model without them says nothing of sizes.
+    if !builder.columns.bytes.iter().any(|&bytes| bytes > 0.0) {
+        builder.columns.bytes.clear();
+    }
+    builder.stated_causes = Some(log.causes);
+    let mut trace = builder.finish(source)?;
+    log.modules.name_entities_of(&mut trace);
+    Ok(trace)
+}
+
+impl Log {
+    fn read_other(&mut self, tag: &[u8], rest: &[u8]) {
+        let read: fn(&mut Self, &Entry<'_>) = match tag {
+            b"MC" | b"MF" => |log, entry| log.modules.describe(entry),
+            b"MR" => |log, entry| log.modules.reparent(entry),
+            b"BS" | b"EF" => Self::begin_message,
+            b"SH" | b"SD" | b"ES" => Self::follow_message,
+            b"CE" | b"DM" => |log, entry| _ = entry.number("id").and_then(|id| log.messages.remove(&id)),
+            _ => return,
+        };
+        read(self, &Entry::new(&decode_text(rest)));
+    }
+
+    fn begin_message(&mut self, entry: &Entry<'_>) {
+        self.sending = entry.number("id");
+        if let Some(id) = self.sending {
+            self.messages.insert(id, Message { bits: entry.number("l").unwrap_or(0.0), ..Message::default() });
+            self.follow_message(entry);
+        }
+    }
+
+    /// The first hop starts at the sender, and later ones at the compound modules on the way.
+    fn follow_message(&mut self, entry: &Entry<'_>) {
+        if let Some(message) = self.sending.and_then(|id| self.messages.get_mut(&id)) {
+            message.sender = message.sender.or(entry.number("sm"));
+            message.send_time = message.send_time.or(entry.number("st"));
+        }
+    }
+
+    fn read_event(&mut self, entry: &Entry<'_>, builder: &mut Builder) -> Result<(), String> {
+        let number: EventNumber = entry.required("#")?;
+        if number == 0 {
+            return Ok(());
+        }
+        if self.numbers.last().is_some_and(|&last| last >= number) {
+            return Err(format!("event {number} is out of order"));
+        }
+        let receive_time: f64 = entry.required("t")?;
+        let destination = builder.numbered_entity(entry.required("m")?)?;
+        let cause_number: EventNumber = if entry.text("ce").is_some() { entry.required("ce")? } else { -1 };
+        let cause = self.numbers.binary_search(&cause_number).ok();
+        let message = entry.number("msg").and_then(|id| self.messages.remove(&id));
+        let Message { sender, send_time, .. } = message.unwrap_or_default();
+        let is_from_initialisation = cause_number <= 0;
+
+        let (source, send_time) = match (cause, if is_from_initialisation { Some(0.0) } else { send_time }) {
+            (Some(index), _) => (builder.columns.routes[index].1, builder.columns.times[index].1.0),
+            (None, Some(time)) => (sender.map_or(Ok(destination), |id| builder.numbered_entity(id))?, time),
+            (None, None) => {
+                self.without_cause += 1;
+                (destination, receive_time)
+            }
+        };
+        self.numbers.push(number);
+        self.causes.push(cause.map(|index| index as u32));
+        let bytes = message.map(|message| message.bits / 8.0);
+        builder.push(&Row { source, destination, send_time, receive_time, bytes, ..Row::default() })
+    }
+}

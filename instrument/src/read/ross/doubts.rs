@@ -1,0 +1,56 @@
+//! What a ROSS trace shows that it cannot be trusted for.
+
+use std::collections::HashMap;
+
+use lapdes_engines::Time;
+use lapdes_results::units::significant;
+
+use crate::read::Builder;
+use crate::trace::Columns;
+
+/// A delay of so many steps of the clock is right to a few percent.
+const TRUSTED_STEPS: f64 = 16.0;
+
+/// An entity's records are in the order in which it handled them, so its time goes back only after a rollback.
+pub fn rollbacks(builder: &Builder) -> Option<String> {
+    let Columns { routes, times, .. } = &builder.columns;
+    let mut earliest_later = HashMap::new();
+    let (mut undone, mut first) = (0, None);
+    for (&(_, entity), &(_, time)) in routes.iter().zip(times).rev() {
+        let later = earliest_later.entry(entity).or_insert(time);
+        if *later < time {
+            undone += 1;
+            first = Some((entity, *later));
+        }
+        *later = time.min(*later);
+    }
+    let (entity, back_to) = first?;
+    Some(format!(
+        "the time of entity {} goes back, to {}, so the trace includes events that were rolled back, at least \
+         {undone} of its {}; record with --event-trace=3 to get only committed ones",
+        builder.name(entity),
+        back_to.0 as f32,
+        times.len()
+    ))
+}
+
+/// The distance from a 32-bit time to the next.
+fn step_at(time: Time) -> f64 {
+    f64::from((time.0 as f32).next_up()) - time.0
+}
+
+/// Rounding matters if a delay between entities is a few steps, or if one that is 0 may hide the least of the others.
+pub fn rounding(columns: &Columns) -> Option<String> {
+    let delays = || columns.times.iter().map(|&(sent, due)| (due.0 - sent.0, due));
+    let crossing = || delays().zip(&columns.routes).filter(|(_, route)| route.0 != route.1).map(|(delay, _)| delay);
+    let least = delays().map(|(delay, _)| delay).filter(|&delay| delay > 0.0).reduce(f64::min).unwrap_or(1.0);
+    let is_coarse = |&(delay, due): &(f64, Time)| delay.max(least) < TRUSTED_STEPS * step_at(due);
+    let latest = crossing().filter(is_coarse).map(|(_, due)| due).reduce(Time::max)?;
+    Some(format!(
+        "ROSS rounds times to 32 bits, which step by {} at time {}; that blurs or wipes out the delays of {} events, \
+         so the lookahead and the order of events are in doubt",
+        significant(step_at(latest)).trim_end_matches(".00"),
+        latest.0 as f32,
+        crossing().filter(is_coarse).count()
+    ))
+}

@@ -1,0 +1,100 @@
+//! What no scheduler can beat, whatever it knows: an event follows its cause, and an entity does one thing at a time.
+//!
+//! With each entity's order as well, this is the critical path of Berry and Jefferson. Time Warp with lazy
+//! cancellation can beat that one (Jefferson and Reiher's supercritical speed-up).
+
+use lapdes_engines::EntityId;
+
+use super::timeline::{Place, Timeline};
+
+/// The end of a chain of events.
+#[derive(Clone, Copy, Default)]
+struct Chain {
+    length: f64,
+    last_link: Option<usize>,
+}
+
+impl Chain {
+    fn or_longer(self, other: Self) -> Self {
+        if other.length > self.length { other } else { self }
+    }
+}
+
+pub struct Causal {
+    /// A longest chain, from its start.
+    path: Vec<Place>,
+    pub length: f64,
+    /// For each event, its earliest start and its cost.
+    work: Vec<(f64, f64)>,
+    busiest: EntityId,
+    busiest_load: f64,
+}
+
+impl Causal {
+    pub fn new(timeline: &Timeline<'_>, in_order: bool) -> Self {
+        let count = timeline.order.len();
+        let mut links: Vec<(Place, Option<usize>)> = Vec::with_capacity(count);
+        let mut extend = |chain: Chain, place: Place| {
+            links.push((place, chain.last_link));
+            Chain { length: chain.length + timeline.cost(place), last_link: Some(links.len() - 1) }
+        };
+        let mut entities = vec![Chain::default(); timeline.trace.entities() as usize];
+        let mut loads = vec![0.0; entities.len()];
+        // For each moment, the soonest that any of its events is done, since any of them may be a cause.
+        let mut soonest = vec![Chain::default(); count];
+        let (mut longest, mut work) = (Chain::default(), Vec::with_capacity(count));
+        let mut arrivals: Vec<(Place, Chain, Place)> = Vec::new();
+
+        for wave in timeline.waves() {
+            let caused = |place| timeline.cause(place, in_order).map_or(Chain::default(), |cause| soonest[cause]);
+            arrivals.clear();
+            arrivals.extend(wave.map(|place| (timeline.order[place].moment(), caused(place), place)));
+            // The order within a moment is unknown, and none is quicker than first come, first served.
+            arrivals.sort_by(|one, other| one.0.cmp(&other.0).then(one.1.length.total_cmp(&other.1.length)));
+            for together in arrivals.chunk_by(|one, next| one.0 == next.0) {
+                let entity = timeline.event(together[0].0).destination.index();
+                let before = entities[entity];
+                for &(moment, cause, place) in together {
+                    let (earliest, cost) = (cause.or_longer(before), timeline.cost(place));
+                    let done = extend(cause.or_longer(entities[entity]), place);
+                    if soonest[moment].last_link.is_none() {
+                        soonest[moment] = done;
+                    } else if earliest.length + cost < soonest[moment].length {
+                        soonest[moment] = extend(earliest, place);
+                    }
+                    if in_order {
+                        entities[entity] = done;
+                    }
+                    longest = longest.or_longer(done);
+                    loads[entity] += cost;
+                    work.push((earliest.length, cost));
+                }
+            }
+        }
+        let backwards = std::iter::successors(longest.last_link, |&link| links[link].1);
+        let mut path: Vec<_> = backwards.map(|link| links[link].0).collect();
+        path.reverse();
+        let busiest = (0..).map(EntityId).zip(loads).max_by(|one, other| one.1.total_cmp(&other.1));
+        let (busiest, busiest_load) = busiest.unwrap_or_default();
+        Self { path, length: longest.length, work, busiest, busiest_load }
+    }
+
+    /// The longest chain, or all events of the busiest entity if they take longer.
+    pub fn into_critical_path(self, timeline: &Timeline<'_>) -> Vec<Place> {
+        if self.length >= self.busiest_load {
+            return self.path;
+        }
+        (0..timeline.order.len()).filter(|&place| timeline.event(place).destination == self.busiest).collect()
+    }
+
+    /// The work that cannot start before some time still has to share the CPUs.
+    pub fn lower_bound(&mut self, cpus: u32) -> f64 {
+        self.work.sort_unstable_by(|one, other| other.0.total_cmp(&one.0));
+        let (mut bound, mut later_work) = (self.length.max(self.busiest_load), 0.0);
+        for &(start, cost) in &self.work {
+            later_work += cost;
+            bound = bound.max(start + later_work / f64::from(cpus));
+        }
+        bound
+    }
+}

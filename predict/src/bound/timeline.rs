@@ -1,0 +1,54 @@
+//! A trace's events in causal order, each with its cost.
+
+use lapdes_instrument::{Handled, Trace, TraceEvent};
+
+use crate::HandlingTimes;
+
+/// A position in the causal order.
+pub type Place = usize;
+
+pub struct Timeline<'a> {
+    pub trace: &'a Trace,
+    pub order: Vec<Handled>,
+    pub handling: HandlingTimes,
+    /// Whether an entity's events keep their order.
+    pub in_order: bool,
+}
+
+impl<'a> Timeline<'a> {
+    pub fn new(trace: &'a Trace, in_order: bool) -> Self {
+        Self { trace, order: trace.in_causal_order(), handling: HandlingTimes::of(trace), in_order }
+    }
+
+    pub fn event(&self, place: Place) -> TraceEvent {
+        self.trace.event(self.order[place].event())
+    }
+
+    pub fn cost(&self, place: Place) -> f64 {
+        self.handling.cost(&self.event(place))
+    }
+
+    /// The moment that an event must follow. If its real cause is not in the trace, that is known only by way of
+    /// its source's order, and tells nothing new about an entity's own timer.
+    pub fn cause(&self, place: Place, in_order: bool) -> Option<Place> {
+        let event = self.event(place);
+        let follows_by_order = in_order && event.source != event.destination;
+        self.order[place].cause().filter(|&cause| follows_by_order || self.event(cause).receive_time == event.send_time)
+    }
+
+    /// The runs of events that have one time and one wave.
+    pub fn waves(&self) -> impl Iterator<Item = std::ops::Range<Place>> {
+        let key = |handled: &Handled| (self.trace.event(handled.event()).receive_time, handled.wave());
+        self.order.chunk_by(move |one, next| key(one) == key(next)).scan(0, |start, wave| {
+            *start += wave.len();
+            Some(*start - wave.len()..*start)
+        })
+    }
+
+    /// Such as `event 7 (a to b, at time 2.5)`. Events count from 1, in the file's order.
+    pub fn describe(&self, place: Place) -> String {
+        let event = self.event(place);
+        let [source, destination] = [event.source, event.destination].map(|entity| self.trace.entity_name(entity));
+        format!("event {} ({source} to {destination}, at time {})", self.order[place].event() + 1, event.receive_time.0)
+    }
+}
