@@ -192,9 +192,6 @@ impl Record {
             None => Ok(Measurement::deserialize(json).map_err(|error| invalid(&error))?.checked()?),
         };
         let setup = Setup::deserialize(json).map_err(|error| invalid(&error))?;
-        if setup.ranks == 0 {
-            return Err(invalid(&"`ranks` is 0"));
-        }
         let origin = Origin::deserialize(json).map_err(|error| invalid(&error))?;
         let mut record = Self::new(setup, outcome, origin);
         record.failed = json["failed"].as_bool().unwrap_or(record.failed);

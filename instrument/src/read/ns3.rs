@@ -11,7 +11,7 @@ pub fn never_ran(columns: &Columns, off_nodes: &[f64]) -> Option<String> {
     // Without a stop, it is taken to end before it has been silent for as long as it was active.
     let first_send = times().map(|(sent, _)| sent).fold(last_send, f64::min);
     let last_answered = times().filter(|&(sent, _)| sent == last_send).map(|(_, due)| due).fold(f64::MAX, f64::min);
-    let end = stop.or((last_send > first_send).then(|| last_answered + (last_answered - first_send)))?;
+    let end = stop.or((last_send > first_send).then_some(last_answered + (last_answered - first_send)))?;
     let late = times().filter(|&(_, due)| due > end).count();
     let sign = match stop {
         Some(stop) => format!("after the run seems to stop, at {stop}"),

@@ -20,7 +20,8 @@ pub struct Study<'a> {
 }
 
 pub fn studies<'a>(series: &[&'a Series]) -> Vec<Study<'a>> {
-    let points = group_by(series.iter().copied(), |one| (&one.setup().scenario, one.setup().point(",")));
+    let on_ranks = series.iter().copied().filter(|one| one.setup().ranks > 0);
+    let points = group_by(on_ranks, |one| (&one.setup().scenario, one.setup().point(",")));
     points.into_iter().filter_map(|(_, series)| Study::new(series)).collect()
 }
 
