@@ -8,7 +8,7 @@ use lapdes_benchmark::{Ranks, RunOptions, Scenario};
 use lapdes_engines::EngineKind;
 
 /// Each file's own point, shortened so that ten samples take a second or two.
-const SCENARIOS: [(&str, &str); 9] = [
+const SCENARIOS: [(&str, &str); 15] = [
     ("event-queue", "s_ent=1000"),
     ("compute", "s_ent=200"),
     ("memory-hierarchy", "s_ent=3"),
@@ -18,6 +18,12 @@ const SCENARIOS: [(&str, &str); 9] = [
     ("message-buffering", "s_ent=1000"),
     ("agglomerative", "s_ent=100"),
     ("extra/phold", "end_time=50"),
+    ("extra/queueing-network", "end_time=100"),
+    ("extra/cellular", "end_time=500"),
+    ("extra/circuit", "products=2"),
+    ("extra/mesh", "end_time=50"),
+    ("extra/scale-free", "end_time=20"),
+    ("extra/moving-hot-spot", "end_time=48"),
 ];
 
 fn scenarios(criterion: &mut Criterion) {

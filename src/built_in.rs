@@ -1,5 +1,7 @@
 //! The files that are compiled in, so that the program works from any folder.
 
+use std::path::Path;
+
 use lapdes_files::{Library, embed};
 
 const IN_THE_PAPER: usize = 8;
@@ -16,7 +18,13 @@ pub const SCENARIOS: Library = Library {
         "scenarios/load-balance-uneven.toml",
         "scenarios/message-buffering.toml",
         "scenarios/agglomerative.toml",
-        "scenarios/extra/phold.toml"
+        "scenarios/extra/phold.toml",
+        "scenarios/extra/queueing-network.toml",
+        "scenarios/extra/cellular.toml",
+        "scenarios/extra/circuit.toml",
+        "scenarios/extra/mesh.toml",
+        "scenarios/extra/scale-free.toml",
+        "scenarios/extra/moving-hot-spot.toml"
     ),
 };
 
@@ -36,6 +44,17 @@ pub const ADAPTERS: Library = Library {
     ),
 };
 
-pub fn scenarios_of_the_paper() -> Vec<String> {
-    SCENARIOS.names().take(IN_THE_PAPER).map(str::to_owned).collect()
+/// With none given, the paper's eight. The word `extended` stands for those and the six that are shaped like real
+/// simulations.
+pub fn scenarios_of_a_suite(given: &[String]) -> Vec<String> {
+    if given.is_empty() {
+        return SCENARIOS.names().take(IN_THE_PAPER).map(str::to_owned).collect();
+    }
+    let expand = |word: &String| match word.as_str() {
+        "extended" if !Path::new(word).is_file() => {
+            SCENARIOS.names().filter(|&name| name != "phold").map(str::to_owned).collect()
+        }
+        _ => vec![word.clone()],
+    };
+    given.iter().flat_map(expand).collect()
 }

@@ -157,7 +157,8 @@ fn every_command_calls_an_empty_or_unknown_file_that() {
     let folder = traces();
     folder.write("blank.toml", "\n \n").write("program", b"\x7fELF\x02\x01\x01\0".repeat(9)).write("other.json", "{}");
     let of_traces = ["fit", "bound --cpus 2", "predict --machine null"];
-    let of_settings = ["run", "explain", "suite --dry-run", "check", "replay --machine null", "replay jacobi --machine"];
+    let of_settings =
+        ["run", "explain", "suite --dry-run", "check", "replay --machine null", "replay jacobi --machine"];
     for command in of_traces.iter().chain(&of_settings).chain(&["report", "compare blank.toml"]) {
         for file in ["empty-evtrace.bin", "blank.toml"] {
             let finished = folder.lapdes(&format!("{command} {file}"));

@@ -38,7 +38,10 @@ impl Choice {
 
     /// Whether `key` holds text of the user's own, which is never a formula.
     pub fn takes_text(&self, key: &str) -> bool {
-        matches!(self, Self::Custom(custom) if custom.takes_text(key))
+        match self {
+            Self::BuiltIn(_) => key == "edges",
+            Self::Custom(custom) => custom.takes_text(key),
+        }
     }
 
     pub fn read(&self, parameters: &Table) -> Result<Workload, InputError> {

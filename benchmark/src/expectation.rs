@@ -1,4 +1,4 @@
-use lapdes_engines::{Checkpoint, EngineKind, Event, Model};
+use lapdes_engines::{Checkpoint, EngineKind, Event, Model, Placement};
 
 use crate::{EntityTotals, RunOptions};
 
@@ -15,6 +15,8 @@ const MANY_RANKS: f64 = 32.0;
 const FURTHER_RANK_BYTES: f64 = 1e5;
 /// The nodes of a B-tree may be half empty.
 const REFERENCE_SLACK: f64 = 2.2;
+/// For each entity and each link, on all levels of coarsening.
+const PARTITIONING_BYTES: f64 = 48.0;
 /// An entity's row in a record: as data and as JSON, in the worker and in the command.
 const REPORTED_ENTITY_BYTES: f64 = 500.0;
 
@@ -48,6 +50,8 @@ pub struct Expectation {
     pub(crate) event_bytes: f64,
     pub(crate) time_bins: f64,
     pub(crate) skewed: bool,
+    /// Those that the model declares.
+    pub(crate) links: f64,
 }
 
 impl Expectation {
@@ -80,6 +84,10 @@ impl Expectation {
             // A whole window's remote events sit in a buffer, and over MPI in one at each end and a spare.
             bytes +=
                 self.messages_in_window * self.event_bytes * (1.0 - 1.0 / ranks) * if over_mpi { 3.0 } else { 1.0 };
+        }
+        if options.placement == Placement::Graph && ranks > 1.0 {
+            // While it is worked out.
+            bytes += processes * (self.entities + self.links) * PARTITIONING_BYTES;
         }
         if self.skewed && ranks > 1.0 {
             // The table of a balanced placement.

@@ -1,4 +1,4 @@
-//! The La-pdes and PHOLD workloads, and the scenario files that describe them.
+//! The workloads: La-pdes, PHOLD, a graph model and three real ones, and the scenario files that describe them.
 //!
 //! ```
 //! use lapdes_benchmark::{Ranks, RunOptions, Scenario};
@@ -17,9 +17,9 @@ mod custom;
 mod expectation;
 mod kernel;
 mod models;
+mod placed;
 mod point;
 mod random;
-mod rank_memory;
 mod reference;
 mod run;
 mod scenario;
@@ -33,7 +33,7 @@ pub use custom::{CustomModel, Parameters};
 pub use expectation::Expectation;
 pub use kernel::{Kernel, KernelKind};
 pub use lapdes_files::InputError;
-pub use models::ModelKind;
+pub use models::{ModelKind, TrafficKind, TrafficRow, TrafficTable};
 pub use point::Point;
 pub use random::Stream;
 pub use reference::Reference;

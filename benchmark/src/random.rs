@@ -1,7 +1,7 @@
 //! Random draws that are the same, bit for bit, on every platform.
 //!
-//! `rand_distr`'s samplers call the platform's logarithm and may change between releases, so the
-//! few that feed the digest are spelt out here. `docs/workload.md` specifies them for ports.
+//! `rand_distr`'s samplers call the platform's logarithm as soon as any crate of a program turns on `num-traits/std`.
+//! Their bits cannot be pinned, so the few that feed the digest are spelt out here. `docs/workload.md` specifies them for ports.
 
 use std::sync::LazyLock;
 
@@ -30,6 +30,28 @@ static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
     }
     Ziggurat { right_edges, floors }
 });
+
+/// Random bits for any pair of numbers, with no state to keep. All ranks get the same.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hash(u64);
+
+impl Hash {
+    pub fn new(seed: u64) -> Self {
+        Self(SplitMix64::seed_from_u64(!seed).next_u64())
+    }
+
+    #[inline(always)]
+    pub fn bits(self, high: u32, low: u32) -> u64 {
+        let pair = u64::from(high) << 32 | u64::from(low);
+        SplitMix64::seed_from_u64(self.0.wrapping_add(pair)).next_u64()
+    }
+
+    /// Uniform in [0, 1).
+    #[inline(always)]
+    pub fn uniform(self, high: u32, low: u32) -> f64 {
+        (self.bits(high, low) >> 11) as f64 * UNIT
+    }
+}
 
 /// One entity's random numbers.
 #[derive(Clone, Debug)]

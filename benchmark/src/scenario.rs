@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use lapdes_engines::{MAX_RANKS, named_enum};
-use lapdes_files::{Entry, InputError, Table, read_text};
+use lapdes_files::{Entry, InputError, Table, Value, read_text};
 
 use crate::choice::Choice;
 use crate::{CustomModel, ModelKind, Point, Workload};
@@ -58,7 +58,7 @@ impl Scenario {
         }
         file.allow_only(FILE_KEYS)?;
         let stem = Path::new(source).file_stem().unwrap_or_default().to_string_lossy();
-        let scenario = Self {
+        let mut scenario = Self {
             name: file.text("name")?.unwrap_or(&stem).to_owned(),
             description: file.text("description")?.unwrap_or_default().to_owned(),
             model,
@@ -67,6 +67,12 @@ impl Scenario {
             quick: file.table("quick")?,
             empty_file: file.entries().is_empty().then(|| source.to_owned()),
         };
+        if scenario.model() == ModelKind::Graph {
+            let folder = Path::new(source).parent().unwrap_or(Path::new(""));
+            for table in [&mut scenario.parameters, &mut scenario.sweep, &mut scenario.quick] {
+                table.remove("edges").into_iter().for_each(|paths| table.set(in_folder(folder, paths)));
+            }
+        }
         let keys = scenario.model.keys();
         scenario.parameters.allow_only(&keys)?;
         for grid in [&scenario.sweep, &scenario.quick] {
@@ -164,4 +170,14 @@ impl Scenario {
         }
         Ok(points)
     }
+}
+
+/// A path in a scenario file starts from that file's folder.
+fn in_folder(folder: &Path, mut entry: Entry) -> Entry {
+    entry.value = match entry.value {
+        Value::Text(path) => Value::Text(folder.join(path).display().to_string()),
+        Value::List(items) => Value::List(items.into_iter().map(|item| in_folder(folder, item)).collect()),
+        other => other,
+    };
+    entry
 }

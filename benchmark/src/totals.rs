@@ -1,4 +1,4 @@
-use lapdes_engines::EntityId;
+use lapdes_engines::{EntityId, Event, Pod};
 use serde::{Deserialize, Serialize};
 
 /// What a workload's committed events did, on one rank or, once merged, on all.
@@ -11,6 +11,9 @@ pub struct Totals {
     pub receives: u64,
     /// Kernel operations performed.
     pub ops: u64,
+    /// The model's own results, which [`ModelKind::counts`](crate::ModelKind::counts) names.
+    #[serde(default)]
+    pub counts: [u64; 4],
     /// Sends in each of La-pdes's equal bins of time.
     pub sends_by_time: Vec<u64>,
     /// By index, if [`RunOptions::per_entity`](crate::RunOptions::per_entity) asked for it.
@@ -45,12 +48,35 @@ impl Totals {
             whole.sends += part.sends;
             whole.receives += part.receives;
             whole.ops += part.ops;
+            whole.counts.iter_mut().zip(part.counts).for_each(|(sum, count)| *sum += count);
             add_bins(&mut whole.sends_by_time, &part.sends_by_time);
             for (index, entity) in (0..).zip(part.entities) {
                 whole.entity(EntityId(index)).merge(&entity);
             }
         }
         whole
+    }
+
+    /// For a model whose messages are the events between entities.
+    #[inline(always)]
+    pub(crate) fn count_event<P: Pod>(&mut self, event: &Event<P>, ops: u64, per_entity: bool) {
+        let messages = u64::from(event.source() != event.destination());
+        self.sends += messages;
+        self.receives += messages;
+        self.ops += ops;
+        if per_entity {
+            self.entity(event.source()).sends += messages;
+            let destination = self.entity(event.destination());
+            destination.receives += messages;
+            destination.ops += ops;
+        }
+    }
+
+    /// Gives an entity its row even if it did nothing.
+    pub(crate) fn count_entity(&mut self, id: EntityId, list_size: usize, per_entity: bool) {
+        if per_entity {
+            self.entity(id).list_size = list_size as u64;
+        }
     }
 
     pub(crate) fn entity(&mut self, id: EntityId) -> &mut EntityTotals {

@@ -117,6 +117,12 @@ impl Workload {
         self.give_to(options, Visiting(visitor))
     }
 
+    /// Like [`visit`](Self::visit), to count: the model has the same events and cost hints, but skips its kernel.
+    /// Its digest is therefore wrong.
+    pub fn visit_without_work<V: ModelVisitor>(&self, visitor: V) -> Result<V::Output, Error> {
+        Ok(self.built_in()?.give_to(Visiting(visitor), Kernel::skipped(), false))
+    }
+
     /// Like [`visit`](Self::visit), but `consumer` keeps the model.
     pub fn give_to<C: ModelConsumer>(&self, options: &RunOptions, consumer: C) -> Result<C::Output, Error> {
         Ok(self.built_in()?.give_to(consumer, Kernel::new(options.kernel)?, options.per_entity))

@@ -40,7 +40,7 @@ impl<M: Model> Resident<M> {
         sink: impl FnMut(Event<M::Payload>),
     ) -> Result<(), Error> {
         let Checkpoint { state, next_sequence, .. } = &mut self.changing;
-        let mut out = Outlet::new(rules, id, Time::ZERO, 0, next_sequence, sink);
+        let mut out = Outlet::new(model, rules, id, Time::ZERO, 0, next_sequence, sink);
         model.start(id, &self.fixed, state, &mut out);
         out.close()
     }
@@ -55,7 +55,8 @@ impl<M: Model> Resident<M> {
         sink: impl FnMut(Event<M::Payload>),
     ) -> Result<M::Outcome, Error> {
         let Checkpoint { state, hash, next_sequence, .. } = &mut self.changing;
-        let mut out = Outlet::new(rules, event.destination(), event.time(), event.sequence(), next_sequence, sink);
+        let mut out =
+            Outlet::new(model, rules, event.destination(), event.time(), event.sequence(), next_sequence, sink);
         let outcome = model.handle(event, &self.fixed, state, &mut out);
         hash.fold(event.time(), event.source(), outcome.into());
         out.close().map(|()| outcome)

@@ -25,11 +25,31 @@ pub trait Model: Sync {
     /// What one rank has to report. The [`Report`](crate::Report) holds one for each rank.
     type Tally: Default + Send + Serialize + DeserializeOwned;
 
+    /// Whether the model declares its [`links`](Self::links). An event on any other link then fails the run.
+    const HAS_LINKS: bool = false;
+
     /// How many entities there are.
     fn entities(&self) -> u32;
 
     /// The least delay of an event from one entity to another. Events to oneself need no delay.
     fn lookahead(&self) -> f64;
+
+    /// Gives `link` each other entity that `id` may send to, with the least delay of an event to it. Engines then
+    /// keep to the lookahead of the links that cross ranks, and placement can cut few of them.
+    fn links(&self, _id: EntityId, _link: impl FnMut(EntityId, f64)) {}
+
+    /// The least that [`links`](Self::links) gives for this pair, if it gives any. It is asked for every message, so
+    /// a model with many links should answer without going through them.
+    #[inline]
+    fn link_lookahead(&self, source: EntityId, destination: EntityId) -> Option<f64> {
+        let mut least: Option<f64> = None;
+        self.links(source, |other, lookahead| {
+            if other == destination {
+                least = Some(least.map_or(lookahead, |least| least.min(lookahead)));
+            }
+        });
+        least
+    }
 
     /// Makes an entity. A rank calls this for its own entities only.
     fn build(&self, id: EntityId) -> (Self::Fixed, Self::State);
@@ -104,6 +124,6 @@ pub trait Model: Sync {
 pub trait Scheduler<P> {
     /// Schedules an event. `time` must be finite, no earlier than now for the entity itself, and no
     /// earlier than `now + lookahead` for any other. The run fails if it is not, or if the entity has
-    /// used up its 2³² − 1 sequence numbers.
+    /// used up its 2³² − 1 sequence numbers. A model with [links](Model::links) must keep to them too.
     fn schedule(&mut self, destination: EntityId, time: Time, payload: P);
 }

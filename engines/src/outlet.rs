@@ -1,7 +1,5 @@
 //! Checks and numbers the events that one handler schedules.
 
-use bytemuck::Pod;
-
 use crate::{EntityId, Error, Event, Model, Scheduler, Time};
 
 #[derive(Clone, Copy)]
@@ -11,7 +9,8 @@ pub struct Rules {
 }
 
 /// It holds nothing that needs dropping, which lets the compiler keep it in registers.
-pub struct Outlet<'a, F> {
+pub struct Outlet<'a, M, F> {
+    model: &'a M,
     rules: Rules,
     entity: EntityId,
     now: Time,
@@ -21,9 +20,10 @@ pub struct Outlet<'a, F> {
     refused: Option<(EntityId, Time)>,
 }
 
-impl<'a, F> Outlet<'a, F> {
+impl<'a, M: Model, F> Outlet<'a, M, F> {
     #[inline(always)]
     pub fn new(
+        model: &'a M,
         rules: Rules,
         entity: EntityId,
         now: Time,
@@ -31,21 +31,23 @@ impl<'a, F> Outlet<'a, F> {
         next_sequence: &'a mut u32,
         sink: F,
     ) -> Self {
-        Self { rules, entity, now, cause_sequence, next_sequence, sink, refused: None }
+        Self { model, rules, entity, now, cause_sequence, next_sequence, sink, refused: None }
     }
 
     #[inline(always)]
     pub fn close(self) -> Result<(), Error> {
         match self.refused {
             None => Ok(()),
-            Some((destination, time)) => Err(self.rules.explain_refusal(self.entity, self.now, destination, time)),
+            Some((destination, time)) => {
+                Err(self.rules.explain_refusal(self.model, self.entity, self.now, destination, time))
+            }
         }
     }
 }
 
-impl<P: Pod, F: FnMut(Event<P>)> Scheduler<P> for Outlet<'_, F> {
+impl<M: Model, F: FnMut(Event<M::Payload>)> Scheduler<M::Payload> for Outlet<'_, M, F> {
     #[inline(always)]
-    fn schedule(&mut self, destination: EntityId, mut time: Time, payload: P) {
+    fn schedule(&mut self, destination: EntityId, mut time: Time, payload: M::Payload) {
         let is_own = destination == self.entity;
         // The lookahead is tested first, because whether an event is the entity's own is often a toss-up.
         let can_go_anywhere = time >= self.now + self.rules.lookahead && destination.0 < self.rules.entities;
@@ -61,6 +63,14 @@ impl<P: Pod, F: FnMut(Event<P>)> Scheduler<P> for Outlet<'_, F> {
             // `now` equals `time`, but is never -0.0, whose bits would sort last.
             time = self.now;
             *self.next_sequence = after_cause.max(*self.next_sequence);
+        }
+        if M::HAS_LINKS && !is_own {
+            let link = self.model.link_lookahead(self.entity, destination);
+            if !link.is_some_and(|lookahead| time >= self.now + lookahead) {
+                std::hint::cold_path();
+                self.refused = self.refused.or(Some((destination, time)));
+                return;
+            }
         }
         let sequence = *self.next_sequence;
         // A counter that wrapped would sort an entity's later events before its earlier ones.
@@ -81,7 +91,26 @@ impl Rules {
     }
 
     #[cold]
-    fn explain_refusal(self, entity: EntityId, now: Time, destination: EntityId, time: Time) -> Error {
+    fn explain_refusal<M: Model>(
+        self,
+        model: &M,
+        entity: EntityId,
+        now: Time,
+        destination: EntityId,
+        time: Time,
+    ) -> Error {
+        let needs_link = M::HAS_LINKS && destination != entity && destination.0 < self.entities;
+        match if needs_link { model.link_lookahead(entity, destination) } else { Some(0.0) } {
+            Some(of_link) => {
+                Self { lookahead: self.lookahead.max(of_link), ..self }.explain(entity, now, destination, time)
+            }
+            None => Error::Model(format!(
+                "entity {entity} scheduled an event for entity {destination}, but has declared no link to it"
+            )),
+        }
+    }
+
+    fn explain(self, entity: EntityId, now: Time, destination: EntityId, time: Time) -> Error {
         let delay = if destination == entity { 0.0 } else { self.lookahead };
         let (earliest, entities) = (now + delay, self.entities);
         if destination.0 >= entities {

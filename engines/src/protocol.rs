@@ -44,6 +44,11 @@ pub trait Engine: Sync {
         Ok(())
     }
 
+    /// Whether it goes by [`Shard::lookahead_between_ranks`], which [`check`](Self::check) is then asked about.
+    fn uses_links(&self) -> bool {
+        false
+    }
+
     /// The figures of the whole run. By default, the sums of the ranks' counters.
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         sum_counters(ranks)

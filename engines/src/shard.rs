@@ -8,7 +8,7 @@ use crate::hardware::{large_vec, prefetch};
 use crate::ledger::{FINAL_MARK, Ledger, mark};
 use crate::outlet::Rules;
 use crate::placement::Slots;
-use crate::{Checkpoint, Digest, EntityId, Error, Event, Layout, Link, Model, Rank};
+use crate::{Checkpoint, Digest, EntityId, Error, Event, Layout, Link, Model, Neighbourhood, Rank};
 
 /// The entities of one rank, as an [`Engine`](crate::Engine) sees them.
 ///
@@ -21,6 +21,7 @@ pub struct Shard<'a, M: Model> {
     slots: Slots<'a>,
     entities: Vec<Resident<M>>,
     rules: Rules,
+    neighbourhood: Option<Neighbourhood>,
     tally: M::Tally,
     committed: u64,
     ledger: Ledger,
@@ -28,7 +29,7 @@ pub struct Shard<'a, M: Model> {
 }
 
 impl<'a, M: Model> Shard<'a, M> {
-    pub(crate) fn build(model: &'a M, layout: &'a Layout, rank: Rank) -> Self {
+    pub(crate) fn build(model: &'a M, layout: &'a Layout, rank: Rank, neighbourhood: Option<Neighbourhood>) -> Self {
         let mut entities = large_vec(layout.entities_of(rank).count());
         entities.extend(layout.entities_of(rank).map(|id| Resident::build(model, id)));
         Self {
@@ -38,6 +39,7 @@ impl<'a, M: Model> Shard<'a, M> {
             slots: layout.slots(rank),
             entities,
             rules: Rules::of(model),
+            neighbourhood,
             tally: M::Tally::default(),
             committed: 0,
             ledger: Ledger::default(),
@@ -48,6 +50,18 @@ impl<'a, M: Model> Shard<'a, M> {
     /// The least delay of an event from one entity to another.
     pub fn lookahead(&self) -> f64 {
         self.rules.lookahead
+    }
+
+    /// The least delay of an event from one rank to another. It is more than [`lookahead`](Self::lookahead) if the
+    /// model declares its links, and its fastest stay within ranks.
+    pub fn lookahead_between_ranks(&self) -> f64 {
+        self.neighbourhood().map_or(self.rules.lookahead, |neighbourhood| neighbourhood.lookahead)
+    }
+
+    /// The ranks that this one has links with, if the model declares them.
+    #[inline]
+    pub fn neighbourhood(&self) -> Option<&Neighbourhood> {
+        self.neighbourhood.as_ref().filter(|_| M::HAS_LINKS)
     }
 
     /// Where every entity runs.

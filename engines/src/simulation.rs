@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use crate::memory::peak_memory;
 use crate::{
-    Digest, Engine, Error, Layout, Link, Model, Placement, Progress, Rank, RankReport, Report, Shard, ThreadTransport,
-    Transport,
+    Digest, Engine, Error, Layout, Link, Model, Neighbourhood, Placement, Progress, Rank, RankReport, Report, Shard,
+    ThreadTransport, Transport,
 };
 
 /// A model, ready to be run by any engine.
@@ -67,8 +67,14 @@ impl<'a, M: Model> Simulation<'a, M> {
         if lookahead.is_nan() || lookahead < 0.0 {
             return Err(Error::Model(format!("the lookahead is {lookahead}; it must be zero or more")));
         }
-        engine.check(lookahead, ranks)?;
-        Layout::new(self.model, self.placement, ranks)
+        let links_may_help = M::HAS_LINKS && engine.uses_links();
+        match engine.check(lookahead, ranks) {
+            Err(_) if links_may_help => {
+                let layout = Layout::new(self.model, self.placement, ranks)?;
+                engine.check(layout.lookahead_between_ranks(self.model), ranks).map(|()| layout)
+            }
+            verdict => verdict.and_then(|()| Layout::new(self.model, self.placement, ranks)),
+        }
     }
 
     fn run_rank<'link>(
@@ -81,7 +87,8 @@ impl<'a, M: Model> Simulation<'a, M> {
         let is_root = link.rank() == Rank::ROOT;
         let ranks_per_process = link.ranks_per_process();
         link.report_to(self.progress.filter(|_| is_root));
-        let mut shard = Shard::build(self.model, layout, link.rank());
+        let neighbourhood = if M::HAS_LINKS { Some(Neighbourhood::survey(self.model, layout, link)?) } else { None };
+        let mut shard = Shard::build(self.model, layout, link.rank(), neighbourhood);
         let counters = engine.run(&mut shard, link)?;
         let timing = link.stop_clock(shard.audit()?)?;
         let peak = link.rank().0.is_multiple_of(ranks_per_process).then(peak_memory);

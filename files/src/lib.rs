@@ -31,7 +31,7 @@ pub use decode::{decode_reader, decode_text, first_line, read_text, report_guess
 pub use error::{InputError, excerpt};
 pub use json::{for_each_json_value, restore_integers};
 pub use library::Library;
-pub use lines::{LineEnd, LineSplitter};
+pub use lines::{LineEnd, LineSplitter, for_each_line};
 pub use names::{normalize_key, suggest};
 pub use range::Range;
 pub use replace::OutputFile;

@@ -1,6 +1,10 @@
 //! Lines of text, whatever ends them.
 
-use std::io::{self, BufRead};
+use std::io::{self, BufRead, BufReader};
+use std::path::Path;
+
+use crate::decode::open;
+use crate::{InputError, decode_text};
 
 /// Splits at LF, CRLF or CR.
 #[derive(Default)]
@@ -45,4 +49,24 @@ impl LineSplitter {
             }
         }
     }
+}
+
+/// Calls `visit` with each line of a text file, however it was saved.
+///
+/// # Errors
+/// At the first problem, its own or `visit`'s, with the line's number.
+pub fn for_each_line(path: &Path, mut visit: impl FnMut(&str) -> Result<(), String>) -> Result<(), InputError> {
+    const LONGEST: usize = 1 << 16;
+    let (mut reader, mut lines, mut line) = (BufReader::new(open(path)?), LineSplitter::default(), Vec::new());
+    while let Some(end) = lines.read(&mut reader, &mut line, LONGEST).map_err(InputError::unreadable(path.display()))? {
+        let outcome = match end {
+            _ if line.contains(&0) => {
+                Err("this is an unknown kind of file: it should be text, but is binary".to_owned())
+            }
+            LineEnd::TooLong => Err("the line is longer than the limit of 64 KiB".to_owned()),
+            _ => visit(&decode_text(&line)),
+        };
+        outcome.map_err(|problem| InputError::new(format!("{}:{}", path.display(), lines.number), problem))?;
+    }
+    Ok(())
 }

@@ -64,12 +64,13 @@ fn lookahead(workload: &Workload, method: &Method, ranks: u32) -> Option<String>
     if method.built_in_engine() == Some(EngineKind::Optimistic) || expected.events < 1.0 {
         return None;
     }
-    let lookahead = workload.lookahead();
+    let lookahead = workload.lookahead_between_ranks(method.placement, ranks);
     if lookahead == 0.0 {
         return Some("there is none, so only --engine optimistic can run on several ranks".to_owned());
     }
     // Engines jump over empty windows, so there are never more windows than events.
     let windows = (workload.end_time().0 / lookahead).max(1.0);
+    let lookahead = lookahead.min(workload.end_time().0.max(workload.lookahead()));
     let work_in_a_window = expected.work() / windows.min(expected.events) / f64::from(ranks);
     (work_in_a_window < EVENTS_WORTH_A_WINDOW).then(|| {
         format!(

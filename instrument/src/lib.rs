@@ -23,7 +23,7 @@ mod record;
 mod trace;
 
 pub use causes::Handled;
-pub use fit::{Distribution, Fit, Fits, Verdict};
+pub use fit::{Distribution, Fit, Fits, TrafficFit, Verdict};
 pub use grouping::Grouping;
 pub use record::{RecordError, record, record_on_engine, record_workload};
 pub use trace::{Trace, TraceEvent, TraceFormat};

@@ -105,6 +105,11 @@ impl Trace {
         self.columns.times.iter().map(|&(sent, _)| sent).reduce(Time::min).unwrap_or(Time::ZERO)
     }
 
+    /// When the last event was handled.
+    pub fn end(&self) -> Time {
+        self.columns.times.iter().map(|&(_, due)| due).fold(Time::ZERO, Time::max)
+    }
+
     /// How many entities there are, silent ones included where the file tells of them.
     pub fn entities(&self) -> u32 {
         self.entities

@@ -10,12 +10,14 @@
 //! ```
 
 mod bound;
+mod fidelity;
 mod handling;
 mod machine;
 mod replay;
 mod speedup;
 
 pub use bound::{Bound, BoundOptions, CriticalEvents, Slot};
+pub use fidelity::{Fidelity, Profile, Speedups, fit_graph};
 use handling::HandlingTimes;
 pub use machine::{BUILT_IN_MACHINES, BspCosts, Growth, Machine, probe};
 pub use replay::{
@@ -37,6 +39,9 @@ pub enum Error {
     /// A simulation's trace could not be written.
     #[error(transparent)]
     Record(#[from] lapdes_instrument::RecordError),
+    /// No mimic could be made of a trace, or run.
+    #[error("{0}")]
+    Mimic(String),
     /// A replayed program broke a rule, or never got to its end.
     #[error("{0}")]
     Program(String),

@@ -1,13 +1,9 @@
 //! `bound` against brute force and an integer program, and its schedules against the rules.
 
-#[path = "../examples/queueing_network.rs"]
-#[expect(dead_code, reason = "the example's main is not called")]
-mod queueing_network;
-
 use std::time::Duration;
 
 use good_lp::{ProblemVariables, Solution, SolverModel, constraint, microlp, variable};
-use lapdes_benchmark::{Ranks, RunOptions};
+use lapdes_benchmark::{Ranks, RunOptions, Scenario};
 use lapdes_engines::{EngineKind, Time};
 use lapdes_instrument::{Trace, TraceEvent};
 use lapdes_predict::{Bound, BoundOptions};
@@ -216,9 +212,15 @@ fn traces_of_15_to_40_events_are_proven() {
 #[test]
 fn the_queueing_networks_trace_has_durations_that_respect_causality() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let network = queueing_network::Network { stations: 5, end: Time(30.0) };
-    lapdes_instrument::record(&network, &RunOptions::new(EngineKind::Optimistic), Ranks::Threads(2), file.path())
-        .unwrap();
+    let scenario = "model = 'queueing-network'\nparameters = { n_ent = 5, jobs = 1, ops_ent = 50_000, end_time = 30 }";
+    let network = Scenario::parse(scenario, "network").unwrap().workload().unwrap();
+    lapdes_instrument::record_workload(
+        &network,
+        &RunOptions::new(EngineKind::Optimistic),
+        Ranks::Threads(2),
+        file.path(),
+    )
+    .unwrap();
     let (trace, mut options) = (Trace::read(file.path()).unwrap(), options(3, false));
     options.time_limit = Duration::from_millis(100);
     let bound = Bound::new(&trace, &options);

@@ -18,6 +18,9 @@ pub struct Measurement {
     pub receives: Option<u64>,
     /// Kernel operations performed.
     pub ops: Option<u64>,
+    /// The model's own results, such as blocked calls.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub counts: BTreeMap<String, u64>,
     /// Sixteen hexadecimal digits.
     pub digest: Option<String>,
     /// Whether the digest and the counts matched the reference's; `None` if they were not compared.

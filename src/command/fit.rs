@@ -1,12 +1,24 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use lapdes_harness::Outcome;
+use lapdes_harness::{Failure, Outcome, check_memory};
 use lapdes_instrument::Fit;
+use lapdes_predict::{Fidelity, fit_graph};
 use lapdes_results::units::plural;
 
 use crate::console::{say_facts, say_json, say_page_table};
 use crate::output::Output;
 use crate::traces::TraceArgs;
+
+/// What following a trace's causes takes for each event, beyond the trace.
+const EVENT_BYTES: f64 = 130.0;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Model {
+    /// A dozen parameters; no message causes another
+    Lapdes,
+    /// Follows the trace's links and causes; its table of traffic is written beside the scenario
+    Graph,
+}
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -14,10 +26,13 @@ pub struct Args {
     trace: PathBuf,
     #[command(flatten)]
     reading: TraceArgs,
+    /// The model that mimics it
+    #[arg(long, value_enum, default_value_t = Model::Lapdes, ignore_case = true)]
+    model: Model,
     /// Write a scenario that mimics the trace
     #[arg(long, value_name = "SCENARIO")]
     out: Option<PathBuf>,
-    /// Write a page of histograms under their fitted curves
+    /// Write a page with the mimic beside the trace, and histograms under their fitted curves
     #[arg(long, value_name = "PAGE")]
     report: Option<PathBuf>,
     /// Print JSON
@@ -27,27 +42,66 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let scenario = Output::prepare(args.out.as_deref(), &[&args.trace])?;
+    let table_path = args.out.as_deref().filter(|_| args.model == Model::Graph).map(table_beside).transpose()?;
+    let table_file = Output::prepare(table_path.as_deref(), &[&args.trace])?;
     let page = Output::prepare(args.report.as_deref(), &[&args.trace])?;
-    let fit = Fit::new(&args.reading.load(&args.trace)?);
+    let trace = args.reading.load(&args.trace)?;
+    check_memory(trace.events().len() as f64 * EVENT_BYTES)?;
+
+    let (mut fit, fidelity) = if args.model == Model::Graph {
+        let (mut fit, table, fidelity) = fit_graph(&trace)?;
+        table_file.write_with(|| Ok(table.to_string()))?;
+        if let Some(name) = table_path.as_deref().and_then(Path::file_name) {
+            fit.parameters.insert("edges".to_owned(), name.to_string_lossy().into());
+        }
+        (fit, Some(fidelity))
+    } else {
+        let fit = Fit::new(&trace);
+        let fidelity =
+            Fidelity::new(&trace, &fit).inspect_err(|error| tell!("warning: the mimic is unchecked: {error}"));
+        (fit, fidelity.ok())
+    };
+    let check = fidelity.as_ref().map(|fidelity| (fidelity.summary(), fidelity.table()));
     let name = args.trace.file_name().unwrap_or_default().to_string_lossy();
+    page.write_with(|| Ok(fit.html_with_check(&name, check.clone())?))?;
+    if !args.json {
+        print(&name, &fit, check);
+    }
+    let unlike = fidelity.as_ref().filter(|fidelity| !fidelity.alike);
+    fit.notes.extend(unlike.map(|fidelity| fidelity.summary().trim_end_matches('.').to_owned()));
     scenario.write_with(|| {
         Ok(fit.scenario(&args.out.as_ref().and_then(|path| path.file_stem()).unwrap_or_default().to_string_lossy()))
     })?;
-    page.write_with(|| Ok(fit.html(&name)?))?;
     if args.json {
-        say_json(&serde_json::json!(fit));
-        return Ok(());
+        let mut json = serde_json::json!(fit);
+        json["fidelity"] = serde_json::json!(fidelity);
+        say_json(&json);
     }
+    Ok(())
+}
 
+fn table_beside(scenario: &Path) -> Outcome<PathBuf> {
+    if lapdes_files::is_stream(scenario) {
+        return Err(Failure::BadInput(
+            "--model graph writes a table beside the scenario, so --out must name a file".into(),
+        ));
+    }
+    Ok(scenario.with_extension("traffic.csv"))
+}
+
+fn print(name: &str, fit: &Fit, check: Option<(String, lapdes_results::Table)>) {
     let (events, messages) = (plural(fit.events, "event"), plural(fit.messages, "message"));
     say!("{name} ({}): {events}, {messages}, n_ent = {}", fit.trace_format, fit.entities);
     say_page_table(fit.busiest_table());
     say_page_table(fit.table());
     say!("");
     say_facts(fit.fits.all().map(|(measure, fit)| (measure, fit.note.clone())));
-    say!("\nParameters");
+    say!("\nParameters of {}", fit.model);
     say_facts(fit.parameters.iter().map(|(key, value)| (key, value.to_string())));
     say!("\nNotes");
     fit.notes.iter().for_each(|note| say!("  {note}"));
-    Ok(())
+    if let Some((verdict, figures)) = check {
+        say_page_table(figures);
+        say!("\n{verdict}");
+    }
 }

@@ -73,6 +73,11 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
         ("peak memory", run.peak_memory_bytes.map_or("unknown".to_owned(), |peak| bytes(peak as f64))),
         ("digest", format!("{}{verdict}", text(&run.digest))),
     ];
+    if !run.counts.is_empty() {
+        let counts: Vec<_> =
+            run.counts.iter().map(|(name, count)| format!("{count} {}", name.replace('_', " "))).collect();
+        facts.push(("results", counts.join(", ")));
+    }
     if setup.ranks > 1 {
         let [achieved, best, cap] =
             [run.imbalance, run.best_imbalance, run.speedup_cap].map(|figure| significant(figure.unwrap_or(1.0)));

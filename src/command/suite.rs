@@ -16,7 +16,7 @@ use crate::progress::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Scenario files or names [default: the paper's eight]
+    /// Scenario files or names; `extended` adds six realistic ones to the paper's eight [default: those eight]
     #[arg(value_name = "SCENARIO")]
     pub scenarios: Vec<String>,
     /// This program's engines to run [default: all]
@@ -121,8 +121,7 @@ pub fn execute(
 
 fn options(args: &Args, registry: &Registry) -> Outcome<SuiteOptions> {
     let mut options = SuiteOptions::default();
-    options.scenarios =
-        if args.scenarios.is_empty() { built_in::scenarios_of_the_paper() } else { args.scenarios.clone() };
+    options.scenarios = built_in::scenarios_of_a_suite(&args.scenarios);
     options.settings.clone_from(&args.settings);
     options.size = args.size;
     options.ranks.clone_from(&args.ranks);

@@ -33,14 +33,21 @@ named_enum! {
 #[derive(Clone, Copy, Debug)]
 pub struct Kernel {
     kind: KernelKind,
-    /// `None` for the plain loop of the reference.
-    level: Option<Level>,
+    path: Path,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Path {
+    Lanes(Level),
+    /// The plain loop of the reference.
+    Plain,
+    Skipped,
 }
 
 impl Default for Kernel {
     fn default() -> Self {
         let fastest = [KernelKind::Avx512, KernelKind::Avx2].into_iter().find_map(|kind| Self::new(kind).ok());
-        fastest.unwrap_or(Self { kind: KernelKind::Portable, level: Some(Level::baseline()) })
+        fastest.unwrap_or(Self { kind: KernelKind::Portable, path: Path::Lanes(Level::baseline()) })
     }
 }
 
@@ -58,11 +65,16 @@ impl Kernel {
             _ => None,
         };
         let lacking = || Error::Unsupported(format!("this processor cannot run the {kind} kernel"));
-        level.map(|level| Self { kind, level: Some(level) }).ok_or_else(lacking)
+        level.map(|level| Self { kind, path: Path::Lanes(level) }).ok_or_else(lacking)
     }
 
     pub(crate) fn plain() -> Self {
-        Self { kind: KernelKind::Portable, level: None }
+        Self { kind: KernelKind::Portable, path: Path::Plain }
+    }
+
+    /// Takes the same random draws and claims the same operations, but leaves long sums undone.
+    pub(crate) fn skipped() -> Self {
+        Self { kind: KernelKind::Portable, path: Path::Skipped }
     }
 
     /// The path chosen; never [`KernelKind::Auto`].
@@ -95,7 +107,10 @@ impl Kernel {
 
     #[inline(never)]
     fn in_lanes(&self, elements: &[f64], uses: u64, extra: usize, seed: u64) -> (f64, u64) {
-        let Some(level) = self.level else { return plain::weighted_sum(elements, uses, extra, seed) };
-        dispatch!(level, simd => lanes::weighted_sum(simd, elements, uses, extra, seed))
+        match self.path {
+            Path::Lanes(level) => dispatch!(level, simd => lanes::weighted_sum(simd, elements, uses, extra, seed)),
+            Path::Plain => plain::weighted_sum(elements, uses, extra, seed),
+            Path::Skipped => (0.0, uses * elements.len() as u64 + extra as u64),
+        }
     }
 }

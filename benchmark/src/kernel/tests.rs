@@ -47,7 +47,7 @@ fn reference(elements: &[f64], operations: u64, stream: &mut Stream) -> (f64, Ve
 }
 
 fn paths() -> impl Iterator<Item = Kernel> {
-    let scalar = Kernel { kind: KernelKind::Portable, level: Some(Level::fallback()) };
+    let scalar = Kernel { kind: KernelKind::Portable, path: super::Path::Lanes(Level::fallback()) };
     KernelKind::ALL.iter().filter_map(|&kind| Kernel::new(kind).ok()).chain([scalar, Kernel::plain()])
 }
 

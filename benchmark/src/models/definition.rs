@@ -6,18 +6,18 @@ use lapdes_engines::{EntityId, Time};
 use lapdes_files::{InputError, Table};
 use serde::Serialize;
 
-use crate::{BuiltInModel, Expectation, Kernel};
+use crate::{Expectation, Kernel, ModelConsumer};
 
 pub const MOST_ENTITIES: u32 = 1_000_000_000;
 pub const LATEST_TIME: f64 = 1e300;
 
 /// A model's parameters, checked. They serialise under their scenario keys.
 pub trait Definition: Clone + Debug + Serialize {
-    type Model: BuiltInModel;
-
     const KEYS: &'static [&'static str];
     /// The keys that have no default.
     const REQUIRED: &'static [&'static str];
+    /// The names of its [`Totals::counts`](crate::Totals::counts).
+    const COUNTS: &'static [&'static str] = &[];
 
     fn read(table: &Table) -> Result<Self, InputError>;
     fn lookahead(&self) -> f64;
@@ -31,7 +31,11 @@ pub trait Definition: Clone + Debug + Serialize {
         Box::new(move |_| each)
     }
 
-    fn model(self, kernel: Kernel, per_entity: bool) -> Self::Model;
+    fn give_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output;
+}
+
+pub fn seed(table: &Table) -> Result<u64, InputError> {
+    Ok(table.whole("seed", 0..=u64::MAX)?.unwrap_or(1))
 }
 
 /// Refuses a step that rounding would swallow somewhere before the end.

@@ -38,6 +38,14 @@ macro_rules! built_in_models {
                 }
             }
 
+            /// What its [`Totals::counts`](crate::Totals::counts) count.
+            pub fn counts(self) -> &'static [&'static str] {
+                match self {
+                    $(Self::$variant => <$definition>::COUNTS,)+
+                    Self::Custom => &[],
+                }
+            }
+
             pub(crate) fn required_keys(self) -> &'static [&'static str] {
                 match self {
                     $(Self::$variant => <$definition>::REQUIRED,)+
@@ -108,7 +116,7 @@ macro_rules! built_in_models {
 
             pub fn give_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
                 match self {
-                    $(Self::$variant(parameters) => consumer.consume(parameters.model(kernel, per_entity)),)+
+                    $(Self::$variant(parameters) => parameters.give_to(consumer, kernel, per_entity),)+
                 }
             }
         }

@@ -43,9 +43,13 @@ impl<M: BuiltInModel> AnyModel for Shared<M> {
     }
 }
 
+pub const fn fits<P>() -> bool {
+    size_of::<P>() <= size_of::<u64>()
+}
+
 #[inline(always)]
 fn export<P: Pod>(event: lapdes_engines::Event<P>) -> Event {
-    const { assert!(size_of::<P>() <= size_of::<u64>(), "a payload must fit in an event of the C library") };
+    debug_assert!(fits::<P>(), "such a workload does not open");
     let mut payload = [0; size_of::<u64>()];
     payload[..size_of::<P>()].copy_from_slice(bytemuck::bytes_of(&event.payload()));
     Event {

@@ -5,7 +5,7 @@ use lapdes_benchmark::{BuiltInModel, ModelConsumer, RunOptions, Scenario};
 use lapdes_engines::{EngineKind, EntityId, available_memory};
 use lapdes_files::{Entry, Table};
 
-use crate::typed::{AnyModel, Shared};
+use crate::typed::{AnyModel, Shared, fits};
 use crate::{Entity, Error, Event, trace};
 
 const PLACE: &str = "the workload";
@@ -23,10 +23,13 @@ struct Keep {
 }
 
 impl ModelConsumer for Keep {
-    type Output = (u32, Arc<dyn AnyModel>);
+    type Output = Option<(u32, Arc<dyn AnyModel>)>;
 
     fn consume<M: BuiltInModel>(self, model: M) -> Self::Output {
-        (model.entities(), Arc::new(Shared { model, trace: self.trace }))
+        if const { fits::<M::Payload>() } {
+            return Some((model.entities(), Arc::new(Shared { model, trace: self.trace })));
+        }
+        None
     }
 }
 
@@ -50,8 +53,10 @@ impl Workload {
         settings.into_iter().try_for_each(|setting| scenario.set_from(setting, PLACE))?;
         let workload = scenario.workload()?;
         check_room(&workload)?;
-        let (entities, model) =
-            workload.give_to(&RunOptions::new(EngineKind::Sequential), Keep { trace: trace::wanted() })?;
+        let kept = workload.give_to(&RunOptions::new(EngineKind::Sequential), Keep { trace: trace::wanted() })?;
+        let too_large =
+            || Error::Workload("`payload_bytes` is more than the 8 that an event of this library carries".into());
+        let (entities, model) = kept.ok_or_else(too_large)?;
         Ok(Self { model, entities, lookahead: workload.lookahead(), end_time: workload.end_time().0 })
     }
 

@@ -53,6 +53,10 @@ impl Engine for AnyEngine {
         delegate!(self.check(lookahead, ranks))
     }
 
+    fn uses_links(&self) -> bool {
+        delegate!(self.uses_links())
+    }
+
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         delegate!(self.summarize(ranks))
     }
@@ -87,6 +91,10 @@ impl<F: QueueFamily> Engine for WithQueue<F> {
 
     fn check(&self, lookahead: f64, ranks: u32) -> Result<(), Error> {
         self.on_default_queue().check(lookahead, ranks)
+    }
+
+    fn uses_links(&self) -> bool {
+        self.on_default_queue().uses_links()
     }
 
     fn summarize(&self, ranks: &[RankReport]) -> Counters {

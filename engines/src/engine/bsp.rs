@@ -30,6 +30,10 @@ impl Engine for Bsp {
         require_lookahead("bsp", lookahead)
     }
 
+    fn uses_links(&self) -> bool {
+        true
+    }
+
     /// Times are means over the ranks. `p_b`, `p_s` and `p_m` are as Marín defines them.
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         const WHOLE_RUN: [&str; 4] = ["remote_events", "messages", "null_messages", "collectives"];
@@ -116,7 +120,7 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
         }
 
         totals.supersteps += 1;
-        let limit = window_end(all.earliest, shard.lookahead())?;
+        let limit = window_end(all.earliest, shard.lookahead_between_ranks())?;
         work = 0;
         if next_time(&mut queue) < limit {
             let computing = Instant::now();

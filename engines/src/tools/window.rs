@@ -41,7 +41,8 @@ pub fn handle_before<M: Model, Q: Queue<M::Payload>>(
 
 /// Like [`handle_before`], on one rank of several. `limit` must be at most one lookahead after the
 /// first event, because events for this rank's other entities are queued only at the end. That
-/// spares each of them an unpredictable test for being local.
+/// spares each of them an unpredictable test for being local. If the model's links give a longer
+/// [`lookahead_between_ranks`](Shard::lookahead_between_ranks), the test is made, and that one counts.
 ///
 /// # Errors
 /// Those of [`Shard::handle`].
@@ -53,6 +54,8 @@ pub fn handle_window<M: Model, Q: Queue<M::Payload>>(
     limit: Time,
     budget: u64,
 ) -> Result<u64, Error> {
+    let must_not_wait = M::HAS_LINKS && shard.lookahead_between_ranks() > shard.lookahead();
+    let (layout, rank) = (shard.layout(), shard.rank());
     let handled = handle_before(
         shard,
         queue,
@@ -60,7 +63,9 @@ pub fn handle_window<M: Model, Q: Queue<M::Payload>>(
         budget,
         #[inline(always)]
         |queue, event| {
-            if event.destination() == event.source() { queue.push(event) } else { outboxes.post(event) }
+            let destination = event.destination();
+            let is_due_here = destination == event.source() || must_not_wait && layout.rank_of(destination) == rank;
+            if is_due_here { queue.push(event) } else { outboxes.post(event) }
         },
     )?;
     outboxes.deliver_own(queue);

@@ -137,6 +137,10 @@ impl Adapter {
         if let Some(rules) = self.rules.as_ref().filter(differs) {
             return Ok(Some(format!("{} follows the {rules} rules only", self.name)));
         }
+        let payload_bytes = workload.parameters().get("payload_bytes").and_then(serde_json::Value::as_u64);
+        if workload.model() == ModelKind::Graph && payload_bytes > Some(8) {
+            return Ok(Some("an event of a port carries at most 8 bytes of payload".to_owned()));
+        }
         if self.needs_lookahead && workload.lookahead() == 0.0 {
             return Ok(Some(format!("{} needs a lookahead above 0", self.name)));
         }

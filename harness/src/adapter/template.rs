@@ -1,6 +1,6 @@
 //! Fills in the placeholders of an adapter's arguments.
 
-use lapdes_benchmark::{Parameters, Workload};
+use lapdes_benchmark::{ModelKind, Parameters, Workload};
 use lapdes_files::{Entry, InputError, excerpt, normalize_key, suggest};
 use serde_json::Value;
 
@@ -14,6 +14,12 @@ pub struct Values {
 impl Values {
     pub fn new(workload: &Workload, ranks: u32) -> Self {
         let mut known = workload.parameters();
+        // The simulator may run in another folder.
+        if let Some(edges) = known.get_mut("edges").filter(|_| workload.model() == ModelKind::Graph)
+            && let Ok(path) = std::path::absolute(plain(edges))
+        {
+            *edges = path.display().to_string().into();
+        }
         let settings = known.iter().map(|(key, value)| format!(" {key}={}", plain(value)));
         let description = format!("model={}{}", workload.model_name(), settings.collect::<String>());
         let number = |key: &str| known.get(key).and_then(Value::as_f64);

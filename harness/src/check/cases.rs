@@ -29,6 +29,16 @@ const PHOLD: [(&str, &str); 7] = [
     ("ties at rounded times", "n_ent=12 end_time=4 start_events=3 remote=0.8 mean=0 min_delay=0.1"),
 ];
 
+const GRAPH: [(&str, &str); 3] = [
+    ("fan-out and timers", "n_ent=30 topology=small-world fan_out=2.5 timer_gap=3 end_time=15"),
+    ("hubs with work", "n_ent=40 topology=scale-free ops_ent=40 m_ent=20 phases=4 skew=0.3 end_time=15"),
+    ("ties on fast and slow links", "n_ent=24 topology=ring cluster=6 far_delay=3 mean=0 start_events=2 end_time=15"),
+];
+
+const QUEUEING_NETWORK: [(&str, &str); 1] = [("queues of jobs", "n_ent=12 spread=0.5 ops_ent=30 end_time=30")];
+const CELLULAR: [(&str, &str); 1] = [("full cells", "n_ent=16 channels=3 end_time=500")];
+const CIRCUIT: [(&str, &str); 1] = [("ties everywhere", "width=4 products=4")];
+
 /// Parameters by key, of which the rest are at their defaults.
 #[derive(Clone)]
 pub struct Settings {
@@ -45,7 +55,15 @@ impl Settings {
 /// With each one's name. A simulator that follows one set of `rules` gets all of La-pdes under those.
 pub fn all(rules: Option<&str>) -> Vec<(&'static str, Settings)> {
     let mut cases = Vec::new();
-    for (model, list) in [(ModelKind::LaPdes, &LAPDES[..]), (ModelKind::Phold, &PHOLD)] {
+    let lists = [
+        (ModelKind::LaPdes, &LAPDES[..]),
+        (ModelKind::Phold, &PHOLD),
+        (ModelKind::Graph, &GRAPH),
+        (ModelKind::QueueingNetwork, &QUEUEING_NETWORK),
+        (ModelKind::Cellular, &CELLULAR),
+        (ModelKind::Circuit, &CIRCUIT),
+    ];
+    for (model, list) in lists {
         for &(name, text) in list {
             let pairs = text.split(' ').filter_map(|setting| setting.split_once('='));
             let mut parameters: Parameters = pairs.map(|(key, value)| (key.to_owned(), value.into())).collect();

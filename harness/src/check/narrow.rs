@@ -5,7 +5,8 @@ use serde_json::Value;
 use super::cases::Settings;
 
 /// Keys that are made smaller, down to 1. The others are put back to their defaults.
-const SIZES: [&str; 7] = ["n_ent", "s_ent", "end_time", "start_events", "q_avg", "m_ent", "ops_ent"];
+const SIZES: [&str; 9] =
+    ["width", "products", "n_ent", "s_ent", "end_time", "start_events", "q_avg", "m_ent", "ops_ent"];
 /// Each attempt starts the simulator once.
 const MOST_ATTEMPTS: usize = 80;
 

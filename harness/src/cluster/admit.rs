@@ -9,7 +9,13 @@ impl Cluster<'_> {
     /// Refuses what would fail, before anything is started. `repeats` is how many of its measurements
     /// the caller will hold at once.
     pub fn admit(&mut self, job: &RunJob, site: Site, repeats: u32) -> Outcome {
-        self.registry.runner.check(&job.method, job.workload.lookahead(), site.ranks)?;
+        let check = |lookahead| self.registry.runner.check(&job.method, lookahead, site.ranks);
+        match check(job.workload.lookahead()) {
+            Err(_) if self.registry.runner.uses_links(&job.method) => {
+                check(job.workload.lookahead_between_ranks(job.method.placement, site.ranks))?;
+            }
+            verdict => verdict?,
+        }
         Kernel::new(job.method.kernel)?;
         if job.method.per_entity && job.workload.model() == ModelKind::Custom {
             let model = job.workload.model_name();

@@ -112,6 +112,7 @@ fn summarize(workload: &Workload, mut report: Report<Totals>) -> (Measurement, T
         measured.receives = Some(totals.receives);
         measured.ops = Some(totals.ops);
     }
+    measured.counts = workload.model().counts().iter().map(|&name| name.to_owned()).zip(totals.counts).collect();
     measured.digest = Some(report.digest.to_string());
     measured.setup_seconds = Some(report.setup_seconds);
     measured.run_seconds = report.run_seconds;

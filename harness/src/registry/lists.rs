@@ -154,9 +154,23 @@ impl EngineUser for Check {
     }
 }
 
+struct UsesLinks;
+
+impl EngineUser for UsesLinks {
+    type Output = bool;
+
+    fn use_engine(self, engine: &impl Engine) -> bool {
+        engine.uses_links()
+    }
+}
+
 impl<E: Engines, M: Models> Runner for (E, M) {
     fn check(&self, method: &Method, lookahead: f64, ranks: u32) -> Result<(), Error> {
         lend_any(&self.0, method, Check { lookahead, ranks })
+    }
+
+    fn uses_links(&self, method: &Method) -> bool {
+        lend_any(&self.0, method, UsesLinks)
     }
 
     fn run(&self, order: &Order<'_>, ranks: Ranks<'_>) -> Reported {

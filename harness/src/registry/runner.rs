@@ -20,5 +20,6 @@ pub struct Order<'a> {
 
 pub trait Runner: Sync {
     fn check(&self, method: &Method, lookahead: f64, ranks: u32) -> Result<(), Error>;
+    fn uses_links(&self, method: &Method) -> bool;
     fn run(&self, order: &Order<'_>, ranks: Ranks<'_>) -> Reported;
 }

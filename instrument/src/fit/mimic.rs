@@ -1,13 +1,12 @@
-//! Turns fitted laws into La-pdes parameters, and those into a scenario file.
+//! Turns fitted laws into a model's parameters, and those into a scenario file.
 
-use std::time::{Duration, Instant};
-
-use lapdes_benchmark::{Kernel, Stream};
-use lapdes_engines::EntityId;
+use lapdes_benchmark::ModelKind;
 use lapdes_results::units::{count, seconds, significant};
 
+use super::calibration::kernel_speed;
 use super::geometric::{bisect, fit_sizes, shares};
 use super::queue_depth::QueueDepth;
+use super::traffic::{four_digits, mean_handling_seconds};
 use super::{Distribution, Fit, Verdict};
 use crate::Trace;
 
@@ -17,9 +16,8 @@ const SHORTEST_RESOLVED_SECONDS: f64 = 100e-9;
 const LONGEST_RUN_IN_LOOKAHEADS: f64 = 1e14;
 
 impl Fit {
-    /// Keeps four digits, which is more than any estimate has.
     fn set(&mut self, key: &str, value: f64) {
-        let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+        let rounded = four_digits(value);
         self.parameters
             .insert(key.to_owned(), if rounded.fract() == 0.0 { (rounded as u64).into() } else { rounded.into() });
     }
@@ -68,7 +66,9 @@ impl Fit {
         }
         match lookahead.map(|lookahead| (end - start) / lookahead).filter(|&length| length > 0.0) {
             Some(length) => {
-                self.set("end_time", length.clamp(1.0, LONGEST_RUN_IN_LOOKAHEADS));
+                let end_time = length.clamp(1.0, LONGEST_RUN_IN_LOOKAHEADS);
+                self.time_unit = (end - start) / end_time;
+                self.set("end_time", end_time);
                 self.set("min_delay", (1.0 / length).clamp(1.0, 1e6));
             }
             None => self.notes.push(
@@ -123,13 +123,9 @@ impl Fit {
                 .take(entities)
                 .map(|(receives, list)| receives * list)
                 .sum::<f64>();
-            let speed = kernel_speed(mean);
+            let speed = self.kernel_speed(mean, mean_memory_bytes / 8.0 * weight * entities as f64);
             (operations, sigma) =
                 (mean * speed / (weight * entities as f64), self.fits.handling.estimate.unwrap_or(0.0));
-            self.notes.push(format!(
-                "ops_ent: holds for the machine that made this fit, whose kernel does {} operations a second",
-                count(speed)
-            ));
         } else if mean_seconds.is_none() {
             self.notes
                 .push("ops_ent and ops_sigma: the trace has no handling_seconds, so they keep their defaults".into());
@@ -139,16 +135,56 @@ impl Fit {
         self.notes.push("cache_friendliness: no trace shows it, so it keeps its default".into());
     }
 
+    fn kernel_speed(&mut self, handling_seconds: f64, list_length: f64) -> f64 {
+        let speed = kernel_speed(handling_seconds, self.entities, list_length);
+        self.notes.push(format!(
+            "ops_ent: holds for the machine that made this fit, whose kernel does {} operations a second on such lists",
+            count(speed)
+        ));
+        speed
+    }
+
+    /// All but what its table of traffic gives, or is found by trying it.
+    pub(super) fn mimic_graph(&mut self, trace: &Trace, mean_memory_bytes: f64) {
+        self.parameters.insert("n_ent".to_owned(), self.entities.into());
+        let start = trace.start().0;
+        self.queue_depth = QueueDepth::measure(trace, (start, trace.end().0), self.lookahead.unwrap_or(0.0));
+        if let Some(bytes) = trace.mean_message_bytes() {
+            // Whichever size is nearest by ratio.
+            self.set(
+                "payload_bytes",
+                if bytes < 23.0 {
+                    4.0
+                } else if bytes < 362.0 {
+                    128.0
+                } else {
+                    1024.0
+                },
+            );
+        }
+        self.set_per_entity("m_ent", (mean_memory_bytes / 8.0).round());
+        match mean_handling_seconds(trace).filter(|&mean| mean >= SHORTEST_RESOLVED_SECONDS) {
+            Some(mean) => {
+                let speed = self.kernel_speed(mean, mean_memory_bytes / 8.0);
+                self.set_per_entity("ops_ent", mean * speed);
+                self.set("ops_sigma", self.fits.handling.estimate.unwrap_or(0.0).min(1.0));
+            }
+            None => self.notes.push("ops_ent: the trace has no handling_seconds above the clock's noise".into()),
+        }
+    }
+
     /// A scenario file that runs as it is.
     pub fn scenario(&self, name: &str) -> String {
         let (events, entities, format) = (self.events, self.entities, self.trace_format);
         let mut lines = vec![
             "format = 1".to_owned(),
             format!("name = {}", toml::Value::from(name)),
-            format!("description = \"Mimics a trace ({format}) of {events} events on {entities} entities.\"\n"),
-            "# What the trace could not determine, or La-pdes cannot mimic:".to_owned(),
+            format!("description = \"Mimics a trace ({format}) of {events} events on {entities} entities.\""),
+            format!("model = \"{}\"\n", self.model),
+            "# What the trace could not determine, or the model cannot mimic:".to_owned(),
         ];
         let misfits = self.fits.all().filter(|(_, fit)| matches!(fit.verdict, Verdict::Fair | Verdict::Poor));
+        let misfits = misfits.filter(|_| self.model == ModelKind::LaPdes);
         let misfits = misfits.map(|(measure, fit)| format!("{measure}: a {} fit; {}", fit.verdict, fit.note));
         lines.extend(self.notes.iter().cloned().chain(misfits).map(|note| format!("# - {note}")));
         let on_one_line = |warning: &String| warning.replace(char::is_control, " ");
@@ -164,18 +200,4 @@ fn skew_of_means(means: Vec<f64>) -> Option<f64> {
     let (count, mean) = (means.len() as f64, means.iter().sum::<f64>() / means.len() as f64);
     let spread = (means.iter().map(|own| (own / mean - 1.0).powi(2)).sum::<f64>() / count).sqrt();
     fit_sizes(means).0.estimate.filter(|_| spread > 0.5)
-}
-
-/// Operations a second, in calls that take about as long as the trace's handlers, up to a millisecond.
-fn kernel_speed(handling_seconds: f64) -> f64 {
-    const MEASURING: Duration = Duration::from_millis(150);
-    let (kernel, mut stream, list) = (Kernel::default(), Stream::new(1, EntityId(0)), [0.5; 64]);
-    let operations = (handling_seconds.min(1e-3) * 4e9) as u64;
-    let (began, mut performed) = (Instant::now(), 0);
-    while began.elapsed() < MEASURING {
-        for _ in 0..1 + 1_000_000 / operations {
-            performed += std::hint::black_box(kernel.weighted_sum(&list, operations, &mut stream)).1;
-        }
-    }
-    performed as f64 / began.elapsed().as_secs_f64()
 }

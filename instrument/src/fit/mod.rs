@@ -1,5 +1,7 @@
 //! Fits La-pdes's laws to a trace. `docs/fitting.md` gives the method.
 
+mod calibration;
+mod chains;
 mod distribution;
 mod geometric;
 mod handling;
@@ -8,14 +10,16 @@ mod mimic;
 mod page;
 mod queue_depth;
 mod samples;
+mod traffic;
 
 use std::cmp::Reverse;
 
 pub use distribution::{Distribution, Verdict};
-use lapdes_benchmark::Parameters;
+use lapdes_benchmark::{ModelKind, Parameters};
 use lapdes_engines::EntityId;
 use queue_depth::QueueDepth;
 use serde::Serialize;
+pub use traffic::TrafficFit;
 
 use crate::{Trace, TraceFormat};
 
@@ -35,7 +39,11 @@ pub struct Fit {
     pub busiest_entities: Vec<(String, u64)>,
     /// In the trace's unit of time.
     pub lookahead: Option<f64>,
-    /// The La-pdes that mimics it.
+    /// The model that mimics it.
+    pub model: ModelKind,
+    /// What a unit of the mimic's time is in the trace's.
+    pub time_unit: f64,
+    /// That model's parameters.
     pub parameters: Parameters,
     /// How well each measure fits.
     pub fits: Fits,
@@ -80,6 +88,16 @@ impl Fits {
 impl Fit {
     /// Fits a trace. If it has handling times, this also times the kernel for a moment.
     pub fn new(trace: &Trace) -> Self {
+        Self::to(ModelKind::LaPdes, trace)
+    }
+
+    /// The same for the `graph` model, short of `edges`, `delays`, `end_time` and `seed`. Those come with a table of
+    /// [`TrafficFit`].
+    pub fn for_graph(trace: &Trace) -> Self {
+        Self::to(ModelKind::Graph, trace)
+    }
+
+    fn to(model: ModelKind, trace: &Trace) -> Self {
         let entities = trace.entities();
         let (mut sends, mut receives) = (vec![0.0; entities as usize], vec![0.0; entities as usize]);
         for message in trace.events().filter(|event| !event.is_timer) {
@@ -99,6 +117,8 @@ impl Fit {
             entities,
             busiest_entities: busiest_entities(trace),
             lookahead: trace.lookahead(),
+            model,
+            time_unit: 1.0,
             parameters: Parameters::new(),
             fits: Fits {
                 sends: geometric::fit_counts(sends.clone()),
@@ -111,9 +131,13 @@ impl Fit {
             warnings: trace.warnings().to_vec(),
             queue_depth: QueueDepth::default(),
         };
-        fit.mimic_traffic(&sends, &receives, &memory);
-        fit.mimic_time(trace, &sends);
-        fit.mimic_work(mean_memory_bytes, handling.mean_seconds, handling.entity_means);
+        if model == ModelKind::Graph {
+            fit.mimic_graph(trace, mean_memory_bytes);
+        } else {
+            fit.mimic_traffic(&sends, &receives, &memory);
+            fit.mimic_time(trace, &sends);
+            fit.mimic_work(mean_memory_bytes, handling.mean_seconds, handling.entity_means);
+        }
         fit.notes.extend(trace.advice().map(|advice| advice.trim_end_matches('.').to_owned()));
         fit
     }

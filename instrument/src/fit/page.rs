@@ -1,5 +1,6 @@
 //! A fit as a table and as a page.
 
+use lapdes_benchmark::ModelKind;
 use lapdes_results::Table;
 use lapdes_results::page::{Axis, Chart, Mark, Page};
 use lapdes_results::units::{percent, significant};
@@ -43,12 +44,22 @@ impl Fit {
 
     /// A page of histograms under their fitted curves, with queue depth over time.
     pub fn html(&self, name: &str) -> Result<String, lapdes_results::Error> {
-        let mut page = Page::new(format!("La-pdes fitted to {name}"));
+        self.html_with_check(name, None)
+    }
+
+    /// The same, with a verdict on the mimic's likeness and the figures behind it.
+    pub fn html_with_check(&self, name: &str, check: Option<(String, Table)>) -> Result<String, lapdes_results::Error> {
+        let model = if self.model == ModelKind::Graph { "The graph model" } else { "La-pdes" };
+        let mut page = Page::new(format!("{model} fitted to {name}"));
         page.text(format!(
             "{} events, of which {} are messages, on {} entities.",
             self.events, self.messages, self.entities
         ));
-        page.warnings(&self.warnings).table(self.busiest_table()).table(self.table());
+        page.warnings(&self.warnings).table(self.busiest_table());
+        if let Some((verdict, figures)) = check {
+            page.heading("The mimic beside the trace").text(verdict).table(figures);
+        }
+        page.heading("La-pdes's laws").table(self.table());
         for (measure, fit) in self.fits.all() {
             page.text(format!("{measure}: {}.", fit.note));
         }

@@ -96,12 +96,22 @@ impl<M: Model> Model for Traced<'_, M> {
     type Outcome = Timed<M::Outcome>;
     type Tally = Tally<M::Tally>;
 
+    const HAS_LINKS: bool = M::HAS_LINKS;
+
     fn entities(&self) -> u32 {
         self.model.entities()
     }
 
     fn lookahead(&self) -> f64 {
         self.model.lookahead()
+    }
+
+    fn links(&self, id: EntityId, link: impl FnMut(EntityId, f64)) {
+        self.model.links(id, link);
+    }
+
+    fn link_lookahead(&self, source: EntityId, destination: EntityId) -> Option<f64> {
+        self.model.link_lookahead(source, destination)
     }
 
     fn build(&self, id: EntityId) -> (M::Fixed, Self::State) {

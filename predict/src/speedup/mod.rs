@@ -1,12 +1,13 @@
 //! Speed-up by the BSP cost model, after Marín. `docs/prediction.md` gives the method.
 
+pub(crate) mod counting;
 mod overlap;
 mod page;
 pub(crate) mod pass;
 mod prediction;
 mod pricing;
 mod subject;
-mod supersteps;
+pub(crate) mod supersteps;
 mod tuple;
 
 use lapdes_engines::Placement;

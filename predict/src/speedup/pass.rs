@@ -16,7 +16,11 @@ pub trait Observer: Send {
     fn initial(&mut self, ticket: Ticket);
     fn handle(&mut self, ticket: Ticket, time: Time, entity: EntityId, cost: f64);
     /// Follows the `handle` of its cause.
-    fn send(&mut self, ticket: Ticket, source: EntityId, destination: EntityId);
+    fn send(&mut self, ticket: Ticket, time: Time, source: EntityId, destination: EntityId);
+    /// Ends a model's run early.
+    fn has_seen_enough(&self) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -27,13 +31,14 @@ struct Ticketed<P> {
 }
 
 /// A sequential engine that tells an observer of each event's cause.
-struct Watched<'a, O>(Mutex<&'a mut O>);
+struct Watched<'a>(Mutex<&'a mut dyn Observer>);
 
-pub fn over_model<M: Model>(model: &M, observer: &mut impl Observer) -> Result<(), Error> {
+/// The observer's type is left out, so that this is compiled once for each model.
+pub fn over_model<M: Model>(model: &M, observer: &mut dyn Observer) -> Result<(), Error> {
     Simulation::new(model).run(&Watched(Mutex::new(observer)), 1).map(drop)
 }
 
-impl<O: Observer> Engine for Watched<'_, O> {
+impl Engine for Watched<'_> {
     fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
         let observer = &mut **self.0.lock().map_err(|_| Error::Aborted)?;
         let (mut queue, mut caused) = (LadderQueue::default(), Vec::new());
@@ -44,7 +49,7 @@ impl<O: Observer> Engine for Watched<'_, O> {
             ticket as Ticket
         };
         shard.start(link, |event| observer.initial(enqueue(event, &mut queue, &mut free)))?;
-        while let Some(ticketed) = queue.pop() {
+        while let Some(ticketed) = queue.pop().filter(|_| !observer.has_seen_enough()) {
             if let Some(upcoming) = queue.upcoming() {
                 shard.prefetch(upcoming.destination());
             }
@@ -54,7 +59,7 @@ impl<O: Observer> Engine for Watched<'_, O> {
             shard.commit(&event, outcome);
             free.push(ticket);
             for new in caused.drain(..) {
-                observer.send(enqueue(new, &mut queue, &mut free), new.source(), new.destination());
+                observer.send(enqueue(new, &mut queue, &mut free), event.time(), new.source(), new.destination());
             }
         }
         Ok(Counters::new())
@@ -89,7 +94,7 @@ pub fn over_trace(trace: &Trace, order: &[Handled], cost: impl Fn(&TraceEvent) -
             if place == 0 && event.send_time == start {
                 observer.initial(ticket);
             } else {
-                observer.send(ticket, event.source, event.destination);
+                observer.send(ticket, event.send_time, event.source, event.destination);
             }
         }
         let event = event_at(place);

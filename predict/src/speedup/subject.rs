@@ -1,13 +1,14 @@
 //! Counts the supersteps of a workload or a trace, and finds what its events cost here.
 
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
-use lapdes_engines::{EngineKind, EntityId, Event, Layout, Model, Placement};
-use lapdes_instrument::{Trace, TraceEvent};
+use lapdes_engines::{EngineKind, Event, Model, Placement};
+use lapdes_instrument::Trace;
 
+use super::counting::{Counting, PricedTrace};
 use super::pass;
 use super::supersteps::Supersteps;
 use crate::Error;
-use crate::machine::{Rates, WORD_BYTES, local_event_seconds};
+use crate::machine::{Rates, WORD_BYTES};
 
 /// The paper's message size, for a trace that gives none.
 const DEFAULT_WORDS: f64 = 10.0;
@@ -39,39 +40,26 @@ impl Subject<'_> {
     }
 
     pub(super) fn count(self, rank_counts: &[(u32, Rates)], placement: Placement) -> Result<Counted, Error> {
+        let counting = Counting {
+            rank_counts: rank_counts.iter().map(|&(ranks, rates)| (ranks, rates.lone_share)).collect(),
+            placement,
+        };
         match self {
             Self::Workload(workload) => {
                 let options = RunOptions::new(EngineKind::Sequential);
                 let local_seconds = workload.run(&options, Ranks::Threads(1))?.map(|report| report.run_seconds);
-                Ok(Counted { local_seconds, ..workload.visit(&options, Counting(rank_counts, placement))?? })
+                Ok(Counted { local_seconds, ..workload.visit_without_work(counting)?? })
             }
-            Self::Trace(trace) => count_trace(trace, rank_counts, placement),
+            Self::Trace(trace) => count_trace(trace, &counting),
         }
     }
 }
 
-struct Counting<'a>(&'a [(u32, Rates)], Placement);
-
-impl Counting<'_> {
-    fn counters(
-        &self,
-        entities: u32,
-        load: &dyn Fn(EntityId) -> f64,
-        lookahead: f64,
-    ) -> Result<Vec<Supersteps>, Error> {
-        let counter = |&(ranks, rates): &(u32, Rates)| {
-            let layout = Layout::from_loads(entities, load, self.1, ranks)?;
-            Ok(Supersteps::new(layout, ranks, entities, lookahead, rates.lone_share))
-        };
-        self.0.iter().map(counter).collect()
-    }
-}
-
-impl ModelVisitor for Counting<'_> {
+impl ModelVisitor for Counting {
     type Output = Result<Counted, Error>;
 
     fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-        let mut by_ranks = self.counters(model.entities(), &|id| model.load_hint(id), model.lookahead())?;
+        let mut by_ranks = self.for_model(model)?;
         pass::over_model(model, &mut by_ranks)?;
         Ok(Counted {
             by_ranks,
@@ -82,10 +70,9 @@ impl ModelVisitor for Counting<'_> {
     }
 }
 
-fn count_trace(trace: &Trace, rank_counts: &[(u32, Rates)], placement: Placement) -> Result<Counted, Error> {
-    let (handling, mut notes) = (crate::HandlingTimes::of(trace), Vec::new());
-    let overhead = handling.mean.map(|_| local_event_seconds());
-    let cost = |event: &TraceEvent| overhead.map_or(1.0, |overhead| overhead + handling.cost(event));
+fn count_trace(trace: &Trace, counting: &Counting) -> Result<Counted, Error> {
+    let (priced, mut notes) = (PricedTrace::new(trace), Vec::new());
+    let handling = &priced.handling;
     notes.push(match handling.mean {
         None => "The trace has no handling_seconds, so each event costs one step of the hold model (r = 1).".to_owned(),
         Some(_) => {
@@ -99,16 +86,9 @@ fn count_trace(trace: &Trace, rank_counts: &[(u32, Rates)], placement: Placement
         notes.push(format!("The trace has no message sizes, so z is the paper's {DEFAULT_WORDS} words."));
     }
 
-    let mut loads = vec![0.0; trace.entities() as usize];
-    let order = trace.in_causal_order();
-    for event in order.iter().map(|handled| trace.event(handled.event())) {
-        loads[event.destination.index()] += cost(&event);
-    }
-    let lookahead = trace.lookahead().unwrap_or(f64::INFINITY);
-    let mut by_ranks =
-        Counting(rank_counts, placement).counters(trace.entities(), &|id| loads[id.index()], lookahead)?;
-    pass::over_trace(trace, &order, cost, &mut by_ranks);
+    let mut by_ranks = counting.for_trace(&priced)?;
+    priced.show_to(&mut by_ranks);
     let message_words =
         trace.mean_message_bytes().map_or(DEFAULT_WORDS, |bytes| (bytes + size_of::<Event<()>>() as f64) / WORD_BYTES);
-    Ok(Counted { by_ranks, local_seconds: overhead.map(|_| loads.iter().sum()), message_words, notes })
+    Ok(Counted { by_ranks, local_seconds: priced.local_seconds(), message_words, notes })
 }

@@ -197,6 +197,11 @@ impl Supersteps {
         }
     }
 
+    /// On a machine where barriers and messages are free.
+    pub fn ideal_speedup(&self, protocol: Protocol) -> f64 {
+        self.sums(protocol).filter(|sums| sums.work > 0.0).map_or(1.0, |sums| self.work / sums.work)
+    }
+
     /// Call it after the last event.
     pub fn finish(&mut self) {
         for (entity, load) in (0..).map(EntityId).zip(std::mem::take(&mut self.entity_loads)) {
@@ -250,7 +255,7 @@ impl Observer for Vec<Supersteps> {
     }
 
     #[inline]
-    fn send(&mut self, ticket: Ticket, source: EntityId, destination: EntityId) {
+    fn send(&mut self, ticket: Ticket, _: Time, source: EntityId, destination: EntityId) {
         for count in self {
             let (from, to, superstep) = (
                 count.layout.rank_of(source),

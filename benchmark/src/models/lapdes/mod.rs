@@ -13,11 +13,9 @@ pub use parameters::Parameters;
 use profile::Profiles;
 
 use super::definition::Definition;
-use crate::{Expectation, Kernel};
+use crate::{Expectation, Kernel, ModelConsumer};
 
 impl Definition for Parameters {
-    type Model = LaPdes;
-
     const KEYS: &[&str] = parameters::KEYS;
     const REQUIRED: &[&str] = &["n_ent", "s_ent"];
 
@@ -43,8 +41,8 @@ impl Definition for Parameters {
         Box::new(move |id| expect::memory_of(id, &profiles, &expected))
     }
 
-    fn model(self, kernel: Kernel, per_entity: bool) -> LaPdes {
+    fn give_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
         let expected_receives = self.expectation().receives;
-        LaPdes::new(Profiles::new(self), expected_receives, kernel, per_entity)
+        consumer.consume(LaPdes::new(Profiles::new(self), expected_receives, kernel, per_entity))
     }
 }

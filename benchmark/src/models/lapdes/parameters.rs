@@ -2,7 +2,7 @@ use lapdes_engines::named_enum;
 use lapdes_files::{Entry, InputError, Range, Table, normalize_key};
 use serde::Serialize;
 
-use crate::models::definition::{LATEST_TIME, MOST_ENTITIES, check_resolution};
+use crate::models::definition::{LATEST_TIME, MOST_ENTITIES, check_resolution, seed};
 
 pub const KEYS: &[&str] = &[
     "n_ent",
@@ -77,7 +77,7 @@ pub fn read(table: &Table) -> Result<Parameters, InputError> {
         ops_sigma: fraction("ops_sigma", 0.0)?,
         cache_friendliness: fraction("cache_friendliness", 0.5)?,
         min_delay: table.number("min_delay", Range::positive(LATEST_TIME))?.unwrap_or(1.0),
-        seed: table.whole("seed", 0..=u64::MAX)?.unwrap_or(1),
+        seed: seed(table)?,
         time_bins: table.whole("time_bins", 1..=10_000)?.unwrap_or(10),
         rules: table.choice("rules")?.unwrap_or(Rules::Standard),
     };

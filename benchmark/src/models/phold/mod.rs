@@ -6,8 +6,8 @@ use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
 use lapdes_files::{InputError, Range, Table};
 use serde::Serialize;
 
-use super::definition::{Definition, LATEST_TIME, MOST_ENTITIES, check_resolution};
-use crate::{Expectation, Kernel, Stream, Totals};
+use super::definition::{Definition, LATEST_TIME, MOST_ENTITIES, check_resolution, seed};
+use crate::{Expectation, Kernel, ModelConsumer, Stream, Totals};
 
 /// PHOLD's parameters, checked. `docs/workload.md` explains them.
 #[derive(Clone, Debug, Serialize)]
@@ -22,8 +22,6 @@ pub struct Parameters {
 }
 
 impl Definition for Parameters {
-    type Model = Phold;
-
     const KEYS: &[&str] = &["n_ent", "start_events", "remote", "mean", "min_delay", "end_time", "seed"];
     const REQUIRED: &[&str] = &["n_ent"];
 
@@ -37,7 +35,7 @@ impl Definition for Parameters {
             mean: table.number("mean", delay)?.unwrap_or(1.0),
             min_delay: table.number("min_delay", delay)?.unwrap_or(1.0),
             end_time: table.number("end_time", Range::new(1.0, LATEST_TIME))?.unwrap_or(1000.0),
-            seed: table.whole("seed", 0..=u64::MAX)?.unwrap_or(1),
+            seed: seed(table)?,
         };
         let (key, step) = if read.min_delay > 0.0 { ("min_delay", read.min_delay) } else { ("mean", read.mean) };
         check_resolution(table, read.end_time, key, step)?;
@@ -52,8 +50,8 @@ impl Definition for Parameters {
         Time(self.end_time)
     }
 
-    fn model(self, _: Kernel, per_entity: bool) -> Phold {
-        Phold { parameters: self, per_entity }
+    fn give_to<C: ModelConsumer>(self, consumer: C, _: Kernel, per_entity: bool) -> C::Output {
+        consumer.consume(Phold { parameters: self, per_entity })
     }
 
     fn expectation(&self) -> Expectation {

@@ -1,6 +1,8 @@
-//! The asynchronous conservative engine: null messages among few ranks, and overlapping rounds among many.
+//! The asynchronous conservative engine: null messages among few ranks or few neighbours, and else overlapping rounds.
 
 mod batches;
+mod floor;
+mod neighbours;
 mod promises;
 mod rounds;
 
@@ -23,6 +25,10 @@ impl Engine for Conservative {
         require_lookahead("conservative", lookahead)
     }
 
+    fn uses_links(&self) -> bool {
+        true
+    }
+
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         totals(ranks)
     }
@@ -34,6 +40,12 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
 ) -> Result<Counters, Error> {
     let mut queue = Q::default();
     shard.start(link, |event| queue.push(event))?;
+    if M::HAS_LINKS
+        && let Some(around) = shard.neighbourhood().filter(|around| neighbours::suit(around, link))
+    {
+        let protocol = neighbours::Protocol::new(around, link);
+        return Ok(neighbours::run(shard, &mut queue, protocol, link)?.counters());
+    }
     let outboxes = Outboxes::new(shard.layout(), link);
     let traffic = if outboxes.has_parcels() {
         promises::run(shard, &mut queue, outboxes, link)?

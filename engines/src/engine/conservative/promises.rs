@@ -25,7 +25,7 @@ pub fn run<M: Model>(
     outboxes: Outboxes<'_>,
     link: &mut Link<'_>,
 ) -> Result<Traffic, Error> {
-    let lookahead = shard.lookahead();
+    let lookahead = shard.lookahead_between_ranks();
     let mut protocol = Protocol::new(outboxes, lookahead, link);
     let (mut pace, mut message) = (Pace::new(), Vec::new());
     let mut unannounced = 0;

@@ -45,7 +45,7 @@ pub fn run<M: Model>(
     mut outboxes: Outboxes<'_>,
     link: &mut Link<'_>,
 ) -> Result<Traffic, Error> {
-    let lookahead = shard.lookahead();
+    let lookahead = shard.lookahead_between_ranks();
     let cost_of_a_round = WORTH_A_MESSAGE_NANOS * u64::from(messages_in_a_round(link.ranks()));
     let (mut exchange, mut pace) = (Exchange::new(link), Pace::new());
     // The earliest event of another rank by the last round, or that this rank has given to the open one.

@@ -3,9 +3,9 @@
 //! Among many ranks, small parcels are bundled over the engine's stages. Those all fall within their superstep, and
 //! the machine's barrier stands for the waits between them.
 
-use lapdes_benchmark::{ModelVisitor, RunOptions, Totals, Workload};
+use lapdes_benchmark::{ModelVisitor, Totals, Workload};
 use lapdes_engines::tools::{DIRECT_BYTES, Stage, are_few};
-use lapdes_engines::{Engine, EngineKind, EntityId, Error, Event, Layout, Model, Placement, Rank, Time};
+use lapdes_engines::{Engine, EntityId, Error, Event, Layout, Model, Placement, Rank, Time};
 
 use crate::replay::bsp::{BspProgram, Next, Superstep};
 use crate::replay::message::Processor;
@@ -27,8 +27,8 @@ pub struct EngineSupersteps {
 impl EngineSupersteps {
     /// `event_seconds` is the mean cost of an event.
     pub fn new(workload: &Workload, ranks: u32, event_seconds: f64) -> Result<Self, Error> {
-        lapdes_engines::Bsp::default().check(workload.lookahead(), ranks)?;
-        let mut steps = workload.visit(&RunOptions::new(EngineKind::Sequential), Watching(ranks))??;
+        lapdes_engines::Bsp::default().check(workload.lookahead_between_ranks(Placement::default(), ranks), ranks)?;
+        let mut steps = workload.visit_without_work(Watching(ranks))??;
         steps.sends.iter_mut().for_each(|sends| sends.sort_unstable());
         if !are_few(ranks, false) {
             steps.route_small_parcels();
@@ -69,9 +69,10 @@ impl ModelVisitor for Watching {
     type Output = Result<EngineSupersteps, Error>;
 
     fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+        let layout = Layout::new(model, Placement::default(), self.0)?;
         let mut steps = EngineSupersteps {
-            layout: Layout::new(model, Placement::default(), self.0)?,
-            lookahead: model.lookahead(),
+            lookahead: layout.lookahead_between_ranks(model),
+            layout,
             window_end: Time::ZERO,
             supersteps: 0,
             events: 0,
@@ -99,7 +100,7 @@ impl Observer for EngineSupersteps {
         }
     }
 
-    fn send(&mut self, _: Ticket, source: EntityId, destination: EntityId) {
+    fn send(&mut self, _: Ticket, _: Time, source: EntityId, destination: EntityId) {
         let (from, to) = (self.layout.rank_of(source), self.layout.rank_of(destination));
         self.sends[from.index()].extend((from != to).then_some((self.supersteps - 1, Processor(to.0))));
     }

@@ -1,8 +1,12 @@
 //! Which rank runs which entity.
 
+mod graph;
+mod partition;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use graph::{Graph, Links};
 use serde::{Deserialize, Serialize};
 
 use crate::{EntityId, Error, MAX_RANKS, Model, Rank, named_enum};
@@ -18,6 +22,8 @@ named_enum! {
         Block = "block",
         /// Entity `i` on rank `i % ranks`.
         RoundRobin = "round-robin",
+        /// Cuts few of the model's links, and its fastest least of all, at even load. Balanced, if it declares none.
+        Graph = "graph",
     }
 }
 
@@ -82,7 +88,34 @@ impl Slots<'_> {
 impl Layout {
     /// Places the entities of `model` on `ranks` ranks.
     pub fn new<M: Model>(model: &M, placement: Placement, ranks: u32) -> Result<Self, Error> {
-        Self::from_loads(model.entities(), &|id| model.load_hint(id), placement, ranks)
+        let load = |id| model.load_hint(id);
+        if !M::HAS_LINKS {
+            return Self::from_loads(model.entities(), &load, placement, ranks);
+        }
+        let links = |link: &mut dyn FnMut(EntityId, EntityId, f64)| {
+            for id in (0..model.entities()).map(EntityId) {
+                model.links(id, |other, lookahead| link(id, other, lookahead));
+            }
+        };
+        Self::from_links(model.entities(), &load, &links, placement, ranks)
+    }
+
+    /// Places entities that are known by their loads and links. `links` gives its argument each link's source,
+    /// destination and lookahead; a link that it gives twice counts twice.
+    pub fn from_links(
+        entities: u32,
+        load: &dyn Fn(EntityId) -> f64,
+        links: &Links<'_>,
+        placement: Placement,
+        ranks: u32,
+    ) -> Result<Self, Error> {
+        if placement != Placement::Graph || ranks == 1 {
+            return Self::from_loads(entities, load, placement, ranks);
+        }
+        let checked = Self::from_loads(entities, load, Placement::Block, ranks)?;
+        let parts = partition::partition(Graph::new(entities, load, links), ranks);
+        let seats = parts.into_iter().map(|rank| Seat { rank, slot: 0 }).collect();
+        Ok(Self { rule: Rule::Table(number_slots(seats, ranks)), ..checked })
     }
 
     /// Places entities that are known only by their loads.
@@ -104,7 +137,7 @@ impl Layout {
             _ if ranks == 1 => block,
             Placement::Block => block,
             Placement::RoundRobin => Rule::RoundRobin,
-            Placement::Balanced => {
+            Placement::Balanced | Placement::Graph => {
                 heaviest_first(entities, load).map_or(block, |loads| Rule::Table(deal(&loads, ranks)))
             }
         };
@@ -194,6 +227,10 @@ fn deal(heaviest_first: &[(f64, EntityId)], ranks: u32) -> Vec<Seat> {
             *top = Reverse(((f64::from_bits(total) + load).to_bits(), count + 1, rank));
         }
     }
+    number_slots(seats, ranks)
+}
+
+fn number_slots(mut seats: Vec<Seat>, ranks: u32) -> Vec<Seat> {
     let mut taken = vec![0; ranks as usize];
     for seat in &mut seats {
         seat.slot = taken[seat.rank.index()];

@@ -1,4 +1,4 @@
-//! How a run's memory falls on its ranks.
+//! What placement makes of a workload: each rank's memory, and the lookahead between ranks.
 
 use lapdes_engines::{EntityId, Error, Layout, Model, Placement};
 
@@ -29,6 +29,28 @@ impl Workload {
         let even_part = (total - by_rank.iter().sum::<f64>()).max(0.0) / f64::from(ranks);
         let of_process = |threads: &[f64]| threads.iter().map(|own| own + even_part).sum();
         by_rank.chunks(threads_per_process.max(1) as usize).map(of_process).collect()
+    }
+
+    /// The least delay between ranks, which is more than the [`lookahead`](Self::lookahead) if the model's fastest
+    /// links stay within them. Where only the run can tell, it is infinite.
+    pub fn lookahead_between_ranks(&self, placement: Placement, ranks: u32) -> f64 {
+        struct Least(Placement, u32);
+        impl ModelVisitor for Least {
+            type Output = f64;
+
+            fn visit<M: Model<Tally = Totals>>(self, model: &M) -> f64 {
+                if !M::HAS_LINKS {
+                    return model.lookahead();
+                }
+                let layout =
+                    (f64::from(model.entities()) <= MOST_PLACED).then(|| Layout::new(model, self.0, self.1).ok());
+                layout.flatten().map_or(f64::INFINITY, |layout| layout.lookahead_between_ranks(model))
+            }
+        }
+        match &self.0 {
+            Resolved::Custom(custom) if custom.has_links => f64::INFINITY,
+            _ => self.visit_without_work(Least(placement, ranks)).unwrap_or(self.lookahead()),
+        }
     }
 }
 

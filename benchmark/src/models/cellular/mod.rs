@@ -1,0 +1,90 @@
+//! A cellular telephone network, after the PCS benchmark (Carothers, Fujimoto, Lin and England, 1994). Where no
+//! caller moves, the share of blocked calls is known exactly, from Erlang's B formula.
+
+mod model;
+
+use lapdes_engines::Time;
+use lapdes_files::{InputError, Range, Table};
+use model::Cellular;
+use serde::Serialize;
+
+use super::definition::{Definition, LATEST_TIME, MOST_ENTITIES, check_resolution, seed};
+use crate::{Expectation, Kernel, ModelConsumer};
+
+/// `docs/models.md` explains them.
+#[derive(Clone, Debug, Serialize)]
+pub struct Parameters {
+    pub n_ent: u32,
+    pub channels: u32,
+    pub call_gap: f64,
+    pub call_length: f64,
+    pub mobility: f64,
+    pub min_delay: f64,
+    pub end_time: f64,
+    pub seed: u64,
+}
+
+impl Definition for Parameters {
+    const KEYS: &[&str] =
+        &["n_ent", "channels", "call_gap", "call_length", "mobility", "min_delay", "end_time", "seed"];
+    const REQUIRED: &[&str] = &["n_ent"];
+    const COUNTS: &[&str] = &["calls", "blocked_calls", "hand_offs", "dropped_calls"];
+
+    fn read(table: &Table) -> Result<Self, InputError> {
+        table.allow_only(Self::KEYS)?;
+        let read = Self {
+            n_ent: table.require("n_ent")?.whole(1..=MOST_ENTITIES)?,
+            channels: table.whole("channels", 1..=1_000_000)?.unwrap_or(10),
+            call_gap: table.number("call_gap", Range::positive(1e100))?.unwrap_or(25.0),
+            call_length: table.number("call_length", Range::positive(1e100))?.unwrap_or(180.0),
+            mobility: table.number("mobility", Range::new(0.0, 1e6))?.unwrap_or(2.0),
+            min_delay: table.number("min_delay", Range::new(0.0, 1e100))?.unwrap_or(1.0),
+            end_time: table.number("end_time", Range::positive(LATEST_TIME))?.unwrap_or(10_000.0),
+            seed: seed(table)?,
+        };
+        check_resolution(table, read.end_time, "call_gap", read.call_gap)?;
+        if read.min_delay > 0.0 {
+            check_resolution(table, read.end_time, "min_delay", read.min_delay)?;
+        }
+        Ok(read)
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.min_delay
+    }
+
+    fn end_time(&self) -> Time {
+        Time(self.end_time)
+    }
+
+    /// Takes hand-offs for more calls at random, whose rate Erlang's formula then settles.
+    fn expectation(&self) -> Expectation {
+        let (cells, stay) = (f64::from(self.n_ent), self.call_length / (1.0 + self.mobility));
+        let moves_on = self.mobility / (1.0 + self.mobility);
+        let (mut hand_offs, mut accepted) = (0.0, 0.0);
+        for _ in 0..100 {
+            let offered = 1.0 / self.call_gap + hand_offs;
+            let more =
+                |blocked: f64, channel| offered * stay * blocked / (f64::from(channel) + offered * stay * blocked);
+            accepted = offered * (1.0 - (1..=self.channels).fold(1.0, more));
+            hand_offs = accepted * moves_on;
+        }
+        // The cells start empty, and take about a call's length to fill.
+        let steady_time = self.end_time + self.call_length * (-self.end_time / self.call_length).exp_m1();
+        Expectation {
+            events: cells * (self.end_time / self.call_gap + (accepted + hand_offs) * steady_time),
+            sends: cells * hand_offs * steady_time,
+            receives: cells * hand_offs * steady_time,
+            pending_events: cells * (1.0 + accepted * stay + hand_offs * self.min_delay.min(self.end_time)),
+            most_first_events: 1.0,
+            largest_share: 1.0 / cells,
+            messages_in_window: cells * hand_offs * self.min_delay.min(self.end_time),
+            links: 6.0 * cells,
+            ..Expectation::sized_for::<Cellular>(self.n_ent)
+        }
+    }
+
+    fn give_to<C: ModelConsumer>(self, consumer: C, _: Kernel, per_entity: bool) -> C::Output {
+        consumer.consume(Cellular::new(self, per_entity))
+    }
+}

@@ -1,0 +1,160 @@
+//! What the graph's entities do.
+
+use std::marker::PhantomData;
+
+use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+
+use super::dials::{Dials, TIMER};
+use super::parameters::Parameters;
+use super::payload::{Payload, Tag};
+use super::topology::Topology;
+use super::traffic::Rules;
+use super::work::{Outcome, Work, zipf_weight};
+use crate::expectation::EVENT_COST_IN_OPS;
+use crate::{Kernel, Stream, Totals};
+
+pub struct Graph<P> {
+    parameters: Parameters,
+    topology: Topology,
+    kernel: Kernel,
+    per_entity: bool,
+    payload: PhantomData<P>,
+}
+
+impl<P: Payload> Graph<P> {
+    pub fn new(parameters: Parameters, kernel: Kernel, per_entity: bool) -> Self {
+        Self { topology: Topology::new(&parameters), parameters, kernel, per_entity, payload: PhantomData }
+    }
+
+    #[inline(always)]
+    fn rules(&self) -> Option<&Rules> {
+        self.parameters.file.as_ref()?.traffic.as_ref()
+    }
+
+    #[inline(always)]
+    fn dials(&self) -> Dials<'_> {
+        Dials { parameters: &self.parameters, topology: &self.topology }
+    }
+
+    #[inline(always)]
+    fn send(&self, to: EntityId, time: Time, tag: Tag, out: &mut impl Scheduler<P>) {
+        if time < Time(self.parameters.end_time) {
+            out.schedule(to, time, P::new(tag));
+        }
+    }
+
+    /// Kept out of the event loop, which it would slow for the dials.
+    #[inline(never)]
+    fn follow_rules(
+        &self,
+        rules: &Rules,
+        event: (EntityId, Time, Tag),
+        stream: &mut Stream,
+        send: &mut dyn FnMut(EntityId, Time, Tag),
+    ) {
+        let (id, now, tag) = event;
+        rules.react(id, tag, stream, |step, stream| {
+            let degree = self.topology.degree(id);
+            let (target, lookahead) = step.link.map_or((id, 0.0), |link| self.topology.link(id, link, degree));
+            let least = step.min_delay.max(lookahead);
+            send(target, now + least + step.extra_delay * self.parameters.delays.draw(stream), step.tag);
+        });
+    }
+}
+
+impl<P: Payload> Model for Graph<P> {
+    type Payload = P;
+    type Fixed = Option<Box<Work>>;
+    type State = Stream;
+    type Outcome = Outcome;
+    type Tally = Totals;
+
+    const HAS_LINKS: bool = true;
+
+    fn entities(&self) -> u32 {
+        self.parameters.n_ent
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.topology.lookahead()
+    }
+
+    fn links(&self, id: EntityId, mut link: impl FnMut(EntityId, f64)) {
+        let degree = self.topology.degree(id);
+        let links = (0..degree).map(|index| self.topology.link(id, index, degree));
+        links.filter(|&(target, _)| target != id).for_each(|(target, lookahead)| link(target, lookahead));
+    }
+
+    #[inline(always)]
+    fn link_lookahead(&self, source: EntityId, destination: EntityId) -> Option<f64> {
+        self.topology.lookahead_of(source, destination)
+    }
+
+    fn build(&self, id: EntityId) -> (Self::Fixed, Stream) {
+        let mut stream = Stream::new(self.parameters.seed, id);
+        let work = Work::is_needed(&self.parameters).then(|| Box::new(Work::new(&self.parameters, id, &mut stream)));
+        (work, stream)
+    }
+
+    fn start(&self, id: EntityId, _: &Self::Fixed, stream: &mut Stream, out: &mut impl Scheduler<P>) {
+        let mut send = |to, time, tag| self.send(to, time, tag, out);
+        let Some(rules) = self.rules() else { return self.dials().start(id, stream, send) };
+        for step in rules.first_steps(id) {
+            send(id, Time(step.min_delay) + step.extra_delay * self.parameters.delays.draw(stream), step.tag);
+        }
+    }
+
+    #[inline(always)]
+    fn handle(
+        &self,
+        event: &Event<P>,
+        work: &Self::Fixed,
+        stream: &mut Stream,
+        out: &mut impl Scheduler<P>,
+    ) -> Outcome {
+        let (id, now, tag) = (event.destination(), event.time(), event.payload().tag());
+        let weight = match self.rules() {
+            None => {
+                self.dials().react(
+                    id,
+                    now,
+                    tag,
+                    stream,
+                    #[inline(always)]
+                    |to, time, tag| self.send(to, time, tag, out),
+                );
+                f64::from(tag != TIMER)
+            }
+            Some(rules) => {
+                self.follow_rules(rules, (id, now, tag), stream, &mut |to, time, tag| self.send(to, time, tag, out));
+                rules.work(tag)
+            }
+        };
+        work.as_ref()
+            .map_or_else(Outcome::default, |work| work.perform(&self.parameters, &self.kernel, now, weight, stream))
+    }
+
+    #[inline(always)]
+    fn commit(&self, event: &Event<P>, outcome: Outcome, totals: &mut Totals) {
+        totals.count_event(event, outcome.ops, self.per_entity);
+    }
+
+    fn finish(&self, id: EntityId, work: &Self::Fixed, _: &Stream, totals: &mut Totals) {
+        totals.count_entity(id, work.as_ref().map_or(0, |work| work.list.len()), self.per_entity);
+    }
+
+    /// Every entity is hot for one phase, so phases change no entity's load.
+    fn load_hint(&self, id: EntityId) -> f64 {
+        let Parameters { n_ent, ops_ent, skew, .. } = self.parameters;
+        let ops = ops_ent * zipf_weight(id, n_ent, skew) * self.rules().map_or(1.0, |rules| rules.mean_work(id));
+        self.topology.popularity(id) * (EVENT_COST_IN_OPS + ops)
+    }
+
+    fn cost_hint(&self, _: &Event<P>, outcome: Outcome) -> f64 {
+        EVENT_COST_IN_OPS + outcome.ops as f64
+    }
+
+    fn memory_bytes(&self, work: &Self::Fixed) -> u64 {
+        work.as_ref().map_or(0, |work| size_of_val(&*work.list) as u64)
+    }
+}

@@ -1,0 +1,154 @@
+//! The links. Those of a generated graph are worked out when they are needed, so that no rank holds any.
+
+use std::sync::Arc;
+
+use lapdes_engines::EntityId;
+
+use super::edge_file::EdgeFile;
+use super::parameters::{Parameters, Shape};
+use super::work::zipf_weight;
+use crate::random::Hash;
+
+pub struct Topology {
+    shape: Shape,
+    entities: u32,
+    degree: u32,
+    /// How far on a torus's neighbours are.
+    steps: [u32; 4],
+    rewire: f64,
+    random: Hash,
+    file: Option<Arc<EdgeFile>>,
+    min_delay: f64,
+    cluster: u32,
+    far_delay: f64,
+}
+
+impl Topology {
+    pub fn new(parameters: &Parameters) -> Self {
+        let Parameters { n_ent, topology, degree, rewire, min_delay, cluster, far_delay, seed, .. } = *parameters;
+        let row = n_ent.isqrt();
+        Self {
+            shape: topology,
+            entities: n_ent,
+            degree,
+            steps: [1, n_ent - 1, row, n_ent - row].map(|step| step % n_ent),
+            rewire,
+            random: Hash::new(seed),
+            file: parameters.file.clone(),
+            min_delay,
+            cluster,
+            far_delay,
+        }
+    }
+
+    /// The least of all links'.
+    pub fn lookahead(&self) -> f64 {
+        let near = self.file.as_ref().and_then(|file| file.least_delay()).unwrap_or(self.min_delay);
+        if self.cluster > 0 { near.min(self.far_delay) } else { near }
+    }
+
+    #[inline(always)]
+    pub fn degree(&self, id: EntityId) -> u32 {
+        match (self.shape, &self.file) {
+            (Shape::ScaleFree, _) => {
+                let share = (f64::from(self.entities) / (f64::from(id.0) + 0.5)).sqrt();
+                ((0.5 * f64::from(self.degree) * share + 0.5) as u32).clamp(1, self.entities)
+            }
+            (Shape::File, Some(file)) => file.links_of(id.0 % file.entities).len() as u32,
+            _ => self.degree,
+        }
+    }
+
+    /// Where a link leads, which may be back to `id`, and its lookahead. `link` is below `degree`, the entity's.
+    #[inline(always)]
+    pub fn link(&self, id: EntityId, link: u32, degree: u32) -> (EntityId, f64) {
+        let target = match (self.shape, &self.file) {
+            (Shape::Torus, _) => self.ahead(id, self.steps[link as usize % 4]),
+            (Shape::SmallWorld, _) if self.random.uniform(id.0, 2 * link) < self.rewire => {
+                self.at_share(self.random.uniform(id.0, 2 * link + 1))
+            }
+            (Shape::ScaleFree, _) => {
+                // Each link draws from its own slice of the law, so that `lookahead_of` need not try them all.
+                let quantile = (f64::from(link) + self.random.uniform(id.0, link)) / f64::from(degree);
+                self.at_share(quantile * quantile)
+            }
+            (Shape::File, Some(file)) => {
+                let (target, delay) = file.links_of(id.0 % file.entities)[link as usize];
+                let target = self.in_copy(file, id, target, delay);
+                return (target, self.delay(id, target, delay));
+            }
+            _ => {
+                let distance = link / 2 + 1;
+                let distance = if distance < self.entities { distance } else { distance % self.entities };
+                self.ahead(id, if link.is_multiple_of(2) { distance } else { self.entities - distance })
+            }
+        };
+        (target, self.delay(id, target, None))
+    }
+
+    /// `None` if there is no such link.
+    #[inline(always)]
+    pub fn lookahead_of(&self, source: EntityId, destination: EntityId) -> Option<f64> {
+        let distance = || destination.0.wrapping_sub(source.0).min(destination.0 + self.entities - source.0);
+        let degree = self.degree(source);
+        let mut candidates = match (self.shape, &self.file) {
+            (Shape::Torus, _) => {
+                return self.steps.contains(&distance()).then(|| self.delay(source, destination, None));
+            }
+            (Shape::Ring, _) => {
+                let is_near = distance() <= degree.div_ceil(2) || self.entities - distance() <= degree / 2;
+                return is_near.then(|| self.delay(source, destination, None));
+            }
+            (Shape::ScaleFree, _) => {
+                let link_at = |entity: u32| (f64::from(entity) / f64::from(self.entities)).sqrt() * f64::from(degree);
+                (link_at(destination.0) - 1e-6) as u32..degree.min((link_at(destination.0 + 1) + 1e-6) as u32 + 1)
+            }
+            (Shape::File, Some(file)) => {
+                let links = file.links_of(source.0 % file.entities);
+                let first = links.partition_point(|link| link.0 < destination.0 % file.entities) as u32;
+                first..degree.min(first + 1)
+            }
+            _ => 0..degree,
+        };
+        candidates
+            .find_map(|link| Some(self.link(source, link, degree)).filter(|link| link.0 == destination))
+            .map(|link| link.1)
+    }
+
+    /// How much of the traffic comes to an entity, against the mean.
+    pub fn popularity(&self, id: EntityId) -> f64 {
+        match (self.shape, &self.file) {
+            (Shape::ScaleFree, _) => zipf_weight(id, self.entities, 0.5),
+            (Shape::File, Some(file)) => file.popularity[(id.0 % file.entities) as usize],
+            _ => 1.0,
+        }
+    }
+
+    #[inline(always)]
+    fn ahead(&self, id: EntityId, step: u32) -> EntityId {
+        let beyond = id.0 + step;
+        EntityId(beyond.min(beyond.wrapping_sub(self.entities)))
+    }
+
+    #[inline(always)]
+    fn at_share(&self, share: f64) -> EntityId {
+        EntityId(((share * f64::from(self.entities)) as u32).min(self.entities - 1))
+    }
+
+    #[inline(always)]
+    fn delay(&self, source: EntityId, destination: EntityId, of_file: Option<f64>) -> f64 {
+        let is_far = self.cluster > 0 && source.0 / self.cluster != destination.0 / self.cluster;
+        if is_far { self.far_delay } else { of_file.unwrap_or(self.min_delay) }
+    }
+
+    /// A rewired link of a file's graph leads to the next copy of it, and its reverse to the one before.
+    fn in_copy(&self, file: &EdgeFile, source: EntityId, target: u32, delay: Option<f64>) -> EntityId {
+        let own = source.0 % file.entities;
+        let in_same_copy = EntityId(source.0 - own + target);
+        let may_leave = self.entities > file.entities && delay != Some(0.0);
+        if !may_leave || self.random.uniform(own.min(target), own.max(target)) >= self.rewire {
+            return in_same_copy;
+        }
+        self.ahead(in_same_copy, if own < target { file.entities } else { self.entities - file.entities })
+    }
+}

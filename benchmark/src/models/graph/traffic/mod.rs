@@ -1,0 +1,7 @@
+//! Traffic that a table gives in place of the dials.
+
+mod rules;
+mod table;
+
+pub use rules::{Flow, Rules};
+pub use table::{TrafficKind, TrafficRow, TrafficTable, figure};

@@ -1,0 +1,172 @@
+//! A table of traffic, arranged for drawing from.
+//!
+//! A side event's rows are drawn against the count of all rows that lead to it. On average each kind thus causes just
+//! what the table lists, and no table can make the population explode.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use lapdes_engines::EntityId;
+
+use super::table::{TrafficRow, TrafficTable};
+use crate::Stream;
+
+/// What a whole run does.
+pub struct Flow {
+    pub events: f64,
+    pub messages: f64,
+    /// Events, each weighed by its work.
+    pub work: f64,
+    pub pending: f64,
+    pub most_first_events: f64,
+}
+
+/// A row, as its sender needs it.
+pub struct Step {
+    /// Among the sender's links; `None` to itself.
+    pub link: Option<u32>,
+    /// The number of the state that it leads to.
+    pub tag: u32,
+    pub min_delay: f64,
+    pub extra_delay: f64,
+    count: u32,
+    /// With the rows before it in its list.
+    count_so_far: u32,
+}
+
+/// A kind at its entity.
+#[derive(Default)]
+struct State {
+    entity: EntityId,
+    tokens: Range<usize>,
+    sides: Range<usize>,
+    visits: u32,
+    work: f64,
+}
+
+pub struct Rules {
+    steps: Vec<Step>,
+    states: Vec<State>,
+    /// For each entity: the steps that start it, its events, and their work.
+    first: Vec<Range<usize>>,
+    events: Vec<f64>,
+    work: Vec<f64>,
+    /// Sums over the rows: of messages, of the tokens' delays, and of all delays.
+    messages: f64,
+    token_time: f64,
+    time: f64,
+}
+
+impl Rules {
+    pub fn new(table: &TrafficTable, link_to: impl Fn(u32, u32) -> Option<usize>) -> Self {
+        let rows = table.rows();
+        let mut tags: BTreeMap<_, _> = rows.iter().map(|row| (row.state_after(), 0)).collect();
+        tags.values_mut().zip(0..).for_each(|(tag, number)| *tag = number);
+        let entities = table.entities() as usize;
+        let mut rules = Self {
+            steps: Vec::with_capacity(rows.len()),
+            states: tags.keys().map(|&(entity, _)| State { entity, ..State::default() }).collect(),
+            first: vec![0..0; entities],
+            events: vec![0.0; entities],
+            work: vec![0.0; entities],
+            messages: 0.0,
+            token_time: 0.0,
+            time: 0.0,
+        };
+        rows.iter().for_each(|row| rules.count(row, tags[&row.state_after()]));
+        rules.states.iter_mut().for_each(|state| state.work /= f64::from(state.visits));
+
+        let list_of = |row: &TrafficRow| (row.source, row.cause, row.kind.is_token());
+        for list in rows.chunk_by(|one, next| list_of(one) == list_of(next)) {
+            let (first, mut count_so_far) = (rules.steps.len(), 0);
+            for row in list {
+                count_so_far += row.count;
+                rules.steps.push(Step {
+                    link: link_to(row.source.0, row.destination.0).map(|link| link as u32),
+                    tag: tags[&row.state_after()],
+                    min_delay: row.min_delay,
+                    extra_delay: row.mean_delay - row.min_delay,
+                    count: row.count,
+                    count_so_far,
+                });
+            }
+            let steps = first..rules.steps.len();
+            match list[0].state_before().map(|state| tags.get(&state).map(|&tag| &mut rules.states[tag as usize])) {
+                None => rules.first[list[0].source.index()] = steps,
+                Some(Some(state)) if list[0].kind.is_token() => {
+                    state.tokens = steps;
+                    state.visits = count_so_far;
+                }
+                Some(Some(state)) => state.sides = steps,
+                Some(None) => {}
+            }
+        }
+        rules
+    }
+
+    fn count(&mut self, row: &TrafficRow, tag: u32) {
+        let (state, count) = (&mut self.states[tag as usize], f64::from(row.count));
+        state.visits += row.count;
+        state.work += count * row.work;
+        self.events[row.destination.index()] += count;
+        self.work[row.destination.index()] += count * row.work;
+        if row.cause.is_some() {
+            self.messages += if row.source == row.destination { 0.0 } else { count };
+            self.token_time += if row.kind.is_token() { count * row.mean_delay } else { 0.0 };
+            self.time += count * row.mean_delay;
+        }
+    }
+
+    fn in_table(&self, id: EntityId) -> usize {
+        id.index() % self.first.len()
+    }
+
+    pub fn first_steps(&self, id: EntityId) -> impl Iterator<Item = &Step> {
+        let steps = self.steps[self.first[self.in_table(id)].clone()].iter();
+        steps.flat_map(|step| std::iter::repeat_n(step, step.count as usize))
+    }
+
+    /// Gives `take` the steps that an event causes. Side steps are drawn at even intervals from one random start, so
+    /// that those that are certain always come, and those that are alternatives come singly.
+    pub fn react(&self, id: EntityId, tag: u32, stream: &mut Stream, mut take: impl FnMut(&Step, &mut Stream)) {
+        // A port may hand in any payload.
+        let Some(state) = self.states.get(tag as usize).filter(|state| state.entity.index() == self.in_table(id))
+        else {
+            return;
+        };
+        for steps in [&state.tokens, &state.sides].map(|range| &self.steps[range.clone()]) {
+            let Some(last) = steps.last() else { continue };
+            for mark in (stream.below(state.visits)..last.count_so_far).step_by(state.visits as usize) {
+                take(&steps[steps.partition_point(|step| step.count_so_far <= mark)], stream);
+            }
+        }
+    }
+
+    pub fn work(&self, tag: u32) -> f64 {
+        self.states.get(tag as usize).map_or(0.0, |state| state.work)
+    }
+
+    pub fn mean_work(&self, id: EntityId) -> f64 {
+        self.work[self.in_table(id)] / self.events[self.in_table(id)].max(1.0)
+    }
+
+    pub fn popularity(&self) -> Vec<f64> {
+        let mean = self.events.iter().sum::<f64>() / self.events.len() as f64;
+        self.events.iter().map(|events| events / mean).collect()
+    }
+
+    /// The table's counts are those of a period in which the tokens' delays pass.
+    pub fn flow(&self, entities: u32, end_time: f64) -> Flow {
+        let started =
+            |steps: &Range<usize>| self.steps[steps.clone()].last().map_or(0.0, |last| last.count_so_far.into());
+        let tokens = self.first.iter().map(started).sum::<f64>() * f64::from(entities) / self.first.len() as f64;
+        let periods = tokens * end_time / self.token_time;
+        Flow {
+            events: periods * self.events.iter().sum::<f64>(),
+            messages: periods * self.messages,
+            work: periods * self.work.iter().sum::<f64>(),
+            pending: tokens * self.time / self.token_time,
+            most_first_events: self.first.iter().map(started).fold(0.0, f64::max),
+        }
+    }
+}

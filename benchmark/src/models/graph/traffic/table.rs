@@ -1,0 +1,204 @@
+//! How often each kind of event at each entity causes each other. It has no times and no order.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use lapdes_engines::EntityId;
+use lapdes_files::{Value, excerpt};
+
+/// A kind of event at one entity. Its number means nothing to any other entity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum TrafficKind {
+    /// It causes exactly one more token, so their number stays as it is.
+    Token(u32),
+    /// It causes only others of its sort, which die out.
+    Side(u32),
+}
+
+/// The events that one kind causes of another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TrafficRow {
+    /// Who sends them.
+    pub source: EntityId,
+    /// What makes it, or `None` for the start of the run.
+    pub cause: Option<TrafficKind>,
+    /// Who handles them.
+    pub destination: EntityId,
+    /// What they are there.
+    pub kind: TrafficKind,
+    /// How many there are, against the other rows.
+    pub count: u32,
+    /// Their least delay.
+    pub min_delay: f64,
+    /// Their mean delay.
+    pub mean_delay: f64,
+    /// What handling one takes, as a multiple of `ops_ent`.
+    pub work: f64,
+}
+
+/// The traffic of the `graph` model. It prints as the file that `edges` takes.
+#[derive(Clone, Debug)]
+pub struct TrafficTable {
+    entities: u32,
+    rows: Vec<TrafficRow>,
+}
+
+/// A kind at its entity.
+pub type State = (EntityId, TrafficKind);
+
+impl TrafficKind {
+    /// Whether it is a [`Token`](Self::Token).
+    pub fn is_token(self) -> bool {
+        matches!(self, Self::Token(_))
+    }
+
+    fn parse(column: &str, text: &str) -> Result<Self, String> {
+        match text.split_at_checked(1).map(|(sort, number)| (sort, number.parse())) {
+            Some(("t", Ok(number))) => Ok(Self::Token(number)),
+            Some(("s", Ok(number))) => Ok(Self::Side(number)),
+            _ => Err(format!("`{column}` is \"{}\", but must be t or s with a number", excerpt(text))),
+        }
+    }
+}
+
+impl fmt::Display for TrafficKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Token(number) => write!(formatter, "t{number}"),
+            Self::Side(number) => write!(formatter, "s{number}"),
+        }
+    }
+}
+
+/// A number that is not negative, perhaps with a decimal comma.
+pub fn figure(column: &str, text: &str) -> Result<f64, String> {
+    let number = text.replace(',', ".").parse::<f64>().ok().filter(|number| (0.0..=1e100).contains(number));
+    number
+        .map(f64::abs)
+        .ok_or_else(|| format!("`{column}` is \"{}\", but must be a number in [0, 1e100]", excerpt(text)))
+}
+
+impl TrafficRow {
+    /// One event, without delay and with the usual work.
+    pub fn new(source: EntityId, cause: Option<TrafficKind>, destination: EntityId, kind: TrafficKind) -> Self {
+        Self { source, cause, destination, kind, count: 1, min_delay: 0.0, mean_delay: 0.0, work: 1.0 }
+    }
+
+    pub(crate) fn parse<'a>(cell: &dyn Fn(&str) -> Option<&'a str>) -> Result<Self, String> {
+        let text = |column| cell(column).ok_or_else(|| format!("there is no column `{column}`"));
+        let whole = |column| {
+            let text = text(column)?;
+            let number = Value::Text(text.replace(',', ".")).whole().and_then(|number| u32::try_from(number).ok());
+            number.ok_or_else(|| format!("`{column}` is \"{}\", but must be a whole number", excerpt(text)))
+        };
+        let cause = Some(text("cause")?).filter(|&cause| cause != "start");
+        Ok(Self {
+            source: EntityId(whole("source")?),
+            cause: cause.map(|cause| TrafficKind::parse("cause", cause)).transpose()?,
+            destination: EntityId(whole("destination")?),
+            kind: TrafficKind::parse("kind", text("kind")?)?,
+            count: whole("count")?,
+            min_delay: figure("min_delay", text("min_delay")?)?,
+            mean_delay: figure("mean_delay", text("mean_delay")?)?,
+            work: cell("work").map_or(Ok(1.0), |text| figure("work", text))?,
+        })
+    }
+
+    pub(crate) fn state_before(&self) -> Option<State> {
+        Some((self.source, self.cause?))
+    }
+
+    pub(crate) fn state_after(&self) -> State {
+        (self.destination, self.kind)
+    }
+
+    fn fault(&self, entities: u32) -> Option<&'static str> {
+        let is_figure = |figure: f64| (0.0..=1e100).contains(&figure);
+        Some(match self.cause {
+            _ if self.source.0.max(self.destination.0) >= entities => "there is no such entity",
+            _ if self.count == 0 => "`count` must be at least 1",
+            _ if ![self.min_delay, self.mean_delay].into_iter().all(is_figure) => "a delay must be in [0, 1e100]",
+            _ if !(0.0..=1e9).contains(&self.work) => "`work` must be in [0, 1e9]",
+            _ if self.mean_delay < self.min_delay => "`mean_delay` must be at least `min_delay`",
+            None if self.source != self.destination || !self.kind.is_token() => {
+                "a start must give an entity its own token"
+            }
+            Some(TrafficKind::Side(_)) if self.kind.is_token() => "only a token can cause a token",
+            _ => return None,
+        })
+    }
+}
+
+impl fmt::Display for TrafficRow {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { source, destination, kind, count, min_delay, mean_delay, work, .. } = self;
+        let cause = self.cause.map_or("start".to_owned(), |cause| cause.to_string());
+        write!(formatter, "{source},{cause},{destination},{kind},{count},{min_delay:?},{mean_delay:?},{work:?}")
+    }
+}
+
+impl TrafficTable {
+    /// Checks that the rows give a run that goes on, and in which time passes.
+    ///
+    /// # Errors
+    /// The reason why not.
+    pub fn new(entities: u32, mut rows: Vec<TrafficRow>) -> Result<Self, String> {
+        if let Some((row, fault)) = rows.iter().find_map(|row| Some((row, row.fault(entities)?))) {
+            return Err(format!("in the row {row}, {fault}"));
+        }
+        if rows.iter().all(|row| row.cause.is_some()) {
+            return Err("no row has the cause `start`, so nothing would happen".into());
+        }
+        if rows.iter().map(|row| u64::from(row.count)).sum::<u64>() > u32::MAX.into() {
+            return Err(format!("the counts add up to more than {}", u32::MAX));
+        }
+        let order = |row: &TrafficRow| {
+            let figures = [row.min_delay, row.mean_delay, row.work].map(f64::to_bits);
+            (row.source, row.cause, !row.kind.is_token(), row.state_after(), figures, row.count)
+        };
+        rows.sort_by_key(order);
+        let table = Self { entities, rows };
+        match table.stuck_token() {
+            Some((entity, kind)) => {
+                Err(format!("from {kind} at entity {entity}, a token never comes to a delay above 0"))
+            }
+            None => Ok(table),
+        }
+    }
+
+    /// Goes backwards from the rows that take time.
+    fn stuck_token(&self) -> Option<State> {
+        let moves = || self.rows.iter().filter(|row| row.kind.is_token());
+        let mut comes_from = BTreeMap::<State, Vec<State>>::new();
+        moves().for_each(|row| comes_from.entry(row.state_after()).or_default().extend(row.state_before()));
+        let mut to_visit: Vec<_> =
+            moves().filter(|row| row.mean_delay > 0.0).filter_map(TrafficRow::state_before).collect();
+        let mut goes_on = BTreeSet::new();
+        while let Some(state) = to_visit.pop() {
+            if goes_on.insert(state) {
+                to_visit.extend(comes_from.get(&state).into_iter().flatten());
+            }
+        }
+        comes_from.into_keys().find(|state| !goes_on.contains(state))
+    }
+
+    /// How many entities there are.
+    pub fn entities(&self) -> u32 {
+        self.entities
+    }
+
+    /// By source and cause.
+    pub fn rows(&self) -> &[TrafficRow] {
+        &self.rows
+    }
+}
+
+impl fmt::Display for TrafficTable {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(formatter, "# lapdes traffic\n# format: 1\n# entities: {}", self.entities)?;
+        writeln!(formatter, "source,cause,destination,kind,count,min_delay,mean_delay,work")?;
+        self.rows.iter().try_for_each(|row| writeln!(formatter, "{row}"))
+    }
+}

@@ -1,0 +1,91 @@
+//! A closed queueing network, as in the evaluation of Horizon (Kunz and others). Its throughput is known exactly,
+//! from mean-value analysis.
+
+mod model;
+
+use lapdes_engines::Time;
+use lapdes_files::{InputError, Range, Table};
+use model::Network;
+use serde::Serialize;
+
+use super::definition::{Definition, LATEST_TIME, MOST_ENTITIES, check_resolution, seed};
+use crate::{Expectation, Kernel, ModelConsumer};
+
+/// `docs/models.md` explains them.
+#[derive(Clone, Debug, Serialize)]
+pub struct Parameters {
+    pub n_ent: u32,
+    pub jobs: u32,
+    pub degree: u32,
+    pub service: f64,
+    pub spread: f64,
+    pub min_delay: f64,
+    pub ops_ent: u32,
+    pub end_time: f64,
+    pub seed: u64,
+}
+
+impl Definition for Parameters {
+    const KEYS: &[&str] = &["n_ent", "jobs", "degree", "service", "spread", "min_delay", "ops_ent", "end_time", "seed"];
+    const REQUIRED: &[&str] = &["n_ent"];
+    const COUNTS: &[&str] = &["services"];
+
+    fn read(table: &Table) -> Result<Self, InputError> {
+        table.allow_only(Self::KEYS)?;
+        let read = Self {
+            n_ent: table.require("n_ent")?.whole(1..=MOST_ENTITIES)?,
+            jobs: table.whole("jobs", 1..=1_000_000)?.unwrap_or(2),
+            degree: table.whole("degree", 1..=1000)?.unwrap_or(4),
+            service: table.number("service", Range::positive(1e100))?.unwrap_or(1.0),
+            spread: table.number("spread", Range::new(0.0, 0.99))?.unwrap_or(0.0),
+            min_delay: table.number("min_delay", Range::new(0.0, 1e100))?.unwrap_or(0.5),
+            ops_ent: table.whole("ops_ent", 0..=1_000_000_000)?.unwrap_or(0),
+            end_time: table.number("end_time", Range::positive(LATEST_TIME))?.unwrap_or(1000.0),
+            seed: seed(table)?,
+        };
+        let (key, step) = if read.min_delay > 0.0 { ("min_delay", read.min_delay) } else { ("service", read.service) };
+        check_resolution(table, read.end_time, key, step)?;
+        Ok(read)
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.min_delay
+    }
+
+    fn end_time(&self) -> Time {
+        Time(self.end_time)
+    }
+
+    /// Takes the stations for independent queues with as many jobs in all, which is right for a large network.
+    fn expectation(&self) -> Expectation {
+        let (stations, jobs) = (f64::from(self.n_ent), f64::from(self.jobs));
+        let sampled = self.n_ent.min(100);
+        let jobs_at = |rate: f64| {
+            let busy = |sample| rate * self.service * model::slowness(self.spread, sample, sampled);
+            let queued: f64 = (0..sampled).map(|sample| busy(sample) / (1.0 - busy(sample))).sum();
+            queued / f64::from(sampled) + rate * self.min_delay
+        };
+        let (mut low, mut high) = (0.0_f64, 1.0 / (self.service * (1.0 + self.spread)));
+        for _ in 0..50 {
+            let middle = low.midpoint(high);
+            if jobs_at(middle) < jobs { low = middle } else { high = middle }
+        }
+        let services = stations * low * self.end_time;
+        Expectation {
+            events: services + stations * jobs,
+            sends: services,
+            receives: services,
+            ops: (services + stations * jobs) * f64::from(self.ops_ent),
+            pending_events: stations * jobs,
+            most_first_events: jobs,
+            largest_share: 1.0 / stations,
+            messages_in_window: stations * low * self.min_delay,
+            links: stations * f64::from(self.degree),
+            ..Expectation::sized_for::<Network>(self.n_ent)
+        }
+    }
+
+    fn give_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
+        consumer.consume(Network { parameters: self, kernel, per_entity })
+    }
+}

@@ -1,0 +1,116 @@
+//! Jobs wander between first-come, first-served stations on a ring. An event is a job's arrival, and it spans the
+//! job's whole stay.
+
+use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+
+use super::Parameters;
+use crate::expectation::EVENT_COST_IN_OPS;
+use crate::{Kernel, Stream, Totals};
+
+pub struct Network {
+    pub parameters: Parameters,
+    pub kernel: Kernel,
+    pub per_entity: bool,
+}
+
+#[derive(Clone)]
+pub struct Station {
+    random: Stream,
+    busy_until: Time,
+}
+
+#[derive(Clone, Copy)]
+pub struct Visit {
+    leaves: Time,
+    sum: f64,
+    ops: u64,
+}
+
+impl From<Visit> for u64 {
+    fn from(visit: Visit) -> Self {
+        visit.sum.to_bits()
+    }
+}
+
+/// A station's mean service time over that of all. It rises evenly along the ring.
+pub fn slowness(spread: f64, station: u32, stations: u32) -> f64 {
+    1.0 + spread * ((2.0 * f64::from(station) + 1.0) / f64::from(stations) - 1.0)
+}
+
+impl Network {
+    fn station_after(&self, id: EntityId, link: u32) -> EntityId {
+        EntityId((id.0 + 1 + link) % self.parameters.n_ent)
+    }
+}
+
+impl Model for Network {
+    type Payload = ();
+    /// The mean service time.
+    type Fixed = f64;
+    type State = Station;
+    type Outcome = Visit;
+    type Tally = Totals;
+
+    const HAS_LINKS: bool = true;
+
+    fn entities(&self) -> u32 {
+        self.parameters.n_ent
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.parameters.min_delay
+    }
+
+    fn links(&self, id: EntityId, mut link: impl FnMut(EntityId, f64)) {
+        (0..self.parameters.degree).for_each(|index| link(self.station_after(id, index), self.lookahead()));
+    }
+
+    fn link_lookahead(&self, source: EntityId, destination: EntityId) -> Option<f64> {
+        let steps = if destination > source { destination.0 } else { destination.0 + self.entities() } - source.0;
+        (steps <= self.parameters.degree).then_some(self.lookahead())
+    }
+
+    fn build(&self, id: EntityId) -> (f64, Station) {
+        let Parameters { n_ent, service, spread, seed, .. } = self.parameters;
+        (service * slowness(spread, id.0, n_ent), Station { random: Stream::new(seed, id), busy_until: Time::ZERO })
+    }
+
+    fn start(&self, id: EntityId, _: &f64, _: &mut Station, out: &mut impl Scheduler<()>) {
+        (0..self.parameters.jobs).for_each(|_| out.schedule(id, Time::ZERO, ()));
+    }
+
+    #[inline]
+    fn handle(&self, arrival: &Event<()>, service: &f64, station: &mut Station, out: &mut impl Scheduler<()>) -> Visit {
+        let Parameters { degree, min_delay, ops_ent, end_time, .. } = self.parameters;
+        let leaves = station.busy_until.max(arrival.time()) + service * station.random.exponential();
+        station.busy_until = leaves;
+        let next = self.station_after(arrival.destination(), station.random.below(degree));
+        if leaves + min_delay < Time(end_time) {
+            out.schedule(next, leaves + min_delay, ());
+        }
+        if ops_ent == 0 {
+            return Visit { leaves, sum: 0.0, ops: 0 };
+        }
+        let operations = 1 + station.random.below(2 * ops_ent - 1);
+        let (sum, ops) = self.kernel.weighted_sum(&[1.0], operations.into(), &mut station.random);
+        Visit { leaves, sum, ops }
+    }
+
+    fn commit(&self, arrival: &Event<()>, visit: Visit, totals: &mut Totals) {
+        totals.count_event(arrival, visit.ops, self.per_entity);
+        totals.counts[0] += u64::from(visit.leaves < Time(self.parameters.end_time));
+    }
+
+    fn finish(&self, id: EntityId, _: &f64, _: &Station, totals: &mut Totals) {
+        totals.count_entity(id, 0, self.per_entity);
+    }
+
+    fn cost_hint(&self, _: &Event<()>, visit: Visit) -> f64 {
+        EVENT_COST_IN_OPS + visit.ops as f64
+    }
+
+    /// Nothing can depend on a visit before its job arrives elsewhere.
+    fn duration(&self, arrival: &Event<()>, visit: Visit) -> Option<f64> {
+        Some((visit.leaves + self.lookahead()).0 - arrival.time().0)
+    }
+}

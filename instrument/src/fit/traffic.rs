@@ -1,0 +1,197 @@
+//! Sums a trace up as a table of traffic for the `graph` model. `docs/fitting.md` gives the method.
+
+use std::collections::{HashMap, HashSet};
+
+use lapdes_benchmark::{Stream, TrafficKind, TrafficRow, TrafficTable};
+use lapdes_engines::EntityId;
+
+use super::chains::{Chains, Link, Place};
+use crate::Trace;
+
+/// A sender with more peers is given fewer, or the table would grow with the trace.
+const MOST_PEERS: usize = 32;
+const PEERS_OF_A_WIDE_SENDER: usize = 8;
+/// A delay that is a smaller part of the trace would be lost to rounding in a longer run.
+const SHORTEST_DELAY: f64 = 1e-11;
+
+/// What a table tells apart.
+#[derive(Clone, Copy)]
+struct Detail {
+    /// Timers from messages, and bursts from single sends.
+    tells_roles: bool,
+    /// Short delays from long ones, and messages by their senders.
+    tells_routes: bool,
+    phases: u32,
+}
+
+const DETAILS: [Detail; 4] = [
+    Detail { tells_roles: false, tells_routes: false, phases: 1 },
+    Detail { tells_roles: true, tells_routes: false, phases: 1 },
+    Detail { tells_roles: true, tells_routes: true, phases: 1 },
+    Detail { tells_roles: true, tells_routes: true, phases: 6 },
+];
+
+/// Keeps more than any estimate has.
+pub fn four_digits(value: f64) -> f64 {
+    format!("{value:.3e}").parse().unwrap_or(value)
+}
+
+pub fn mean_handling_seconds(trace: &Trace) -> Option<f64> {
+    let times = || trace.events().filter_map(|event| event.handling_seconds);
+    Some(times().sum::<f64>() / times().count() as f64).filter(|&mean| mean > 0.0)
+}
+
+/// An event with the one that causes it, if any.
+#[derive(Clone, Copy)]
+struct Hop {
+    cause: Option<Place>,
+    effect: Place,
+    delay: f64,
+}
+
+/// Makes tables of traffic from a trace, at several levels of detail.
+pub struct TrafficFit<'a> {
+    chains: Chains<'a>,
+    hops: Vec<Hop>,
+    /// For each entity, whether it hears from so many that they are not told apart.
+    hears_many: Vec<bool>,
+    start: f64,
+    length: f64,
+}
+
+impl<'a> TrafficFit<'a> {
+    /// The levels of detail, from the coarsest.
+    pub const LEVELS: std::ops::Range<usize> = 0..DETAILS.len();
+
+    /// Follows the trace's causes.
+    pub fn new(trace: &'a Trace) -> Self {
+        let (chains, start) = (Chains::new(trace), trace.start().0);
+        let hop = |(effect, link): (Place, &Link)| {
+            let cause = link.cause.filter(|_| link.token != Some(effect));
+            Hop { cause, effect, delay: chains.time(effect) - cause.map_or(start, |cause| chains.time(cause)) }
+        };
+        let hops = (0..).zip(&chains.links).map(hop).collect();
+        let length = Some(trace.end().0 - start).filter(|&length| length > 0.0).unwrap_or(1.0);
+
+        let routes: HashSet<_> = trace.events().map(|event| (event.source, event.destination)).collect();
+        let (mut sent_to, mut heard_from) = (vec![0; trace.entities() as usize], vec![0; trace.entities() as usize]);
+        for (source, destination) in routes {
+            sent_to[source.index()] += 1;
+            heard_from[destination.index()] += 1;
+        }
+        let hears_many = heard_from.into_iter().map(|peers| peers > PEERS_OF_A_WIDE_SENDER).collect();
+        let mut fit = Self { chains, hops, hears_many, start, length };
+        for is_token in [true, false] {
+            fit.narrow(&sent_to, is_token);
+        }
+        fit
+    }
+
+    /// Deals the messages of wide senders out again, in few bundles. Every entity sends and receives as many as before.
+    fn narrow(&mut self, peers: &[usize], is_token: bool) {
+        let chains = &self.chains;
+        let entity = |place: Place| chains.event(place).destination;
+        let is_wide = |hop: &Hop| {
+            let sender = hop.cause.map(entity).filter(|&sender| sender != entity(hop.effect));
+            let is_of_class = chains.links[hop.effect as usize].token.is_some() == is_token;
+            is_of_class && sender.is_some_and(|sender| peers[sender.index()] > MOST_PEERS)
+        };
+        let mut wide: Vec<_> = self.hops.extract_if(.., |hop| is_wide(hop)).collect();
+        let mut effects: Vec<_> = wide.iter().map(|hop| hop.effect).collect();
+        effects.sort_by_cached_key(|&effect| entity(effect));
+        let mut random = Stream::new(1, EntityId(0));
+        wide.sort_by_cached_key(|hop| (hop.cause.map(entity), random.below(u32::MAX)));
+
+        let senders = wide.chunk_by(|one, next| one.cause.map(entity) == next.cause.map(entity));
+        let mut bundles: Vec<_> =
+            senders.flat_map(|own| own.chunks(own.len().div_ceil(PEERS_OF_A_WIDE_SENDER))).collect();
+        bundles.sort_by_cached_key(|_| random.below(u32::MAX));
+        self.hops.extend(bundles.into_iter().flatten().zip(effects).map(|(hop, effect)| Hop { effect, ..*hop }));
+    }
+
+    /// The length of the trace, in its own time.
+    pub fn length(&self) -> f64 {
+        self.length
+    }
+
+    /// The value of `delays` that goes with a level.
+    pub fn law_of_delays(level: usize) -> &'static str {
+        if DETAILS[level].tells_routes { "uniform" } else { "exponential" }
+    }
+
+    /// The table at one of the [`LEVELS`](Self::LEVELS).
+    ///
+    /// # Errors
+    /// If the trace is beyond a table's limits.
+    pub fn table(&self, level: usize) -> Result<TrafficTable, String> {
+        let (detail, entities) = (DETAILS[level], self.chains.trace.entities());
+        let kinds = self.kinds(detail);
+        let table = |restarts: Vec<Hop>| TrafficTable::new(entities, self.rows(detail, &kinds, restarts));
+        table(self.restarts(&kinds, true)).or_else(|_| table(self.restarts(&kinds, false)))
+    }
+
+    fn kinds(&self, detail: Detail) -> Vec<TrafficKind> {
+        let (mut numbers, mut counts) = (HashMap::new(), vec![0; self.hears_many.len()]);
+        let kind = |(place, link): (Place, &Link)| {
+            let event = self.chains.event(place);
+            let burst = link.side_effects.checked_ilog2().map(|size| if detail.tells_roles { size } else { 0 });
+            let role = (burst, detail.tells_roles && event.source == event.destination);
+            let sender =
+                Some(event.source).filter(|_| detail.tells_routes && !self.hears_many[event.destination.index()]);
+            let phase = ((event.receive_time.0 - self.start) / self.length * f64::from(detail.phases)) as u32;
+            let key = (event.destination, link.token.is_some(), role, sender, phase.min(detail.phases - 1));
+            let number = *numbers.entry(key).or_insert_with(|| {
+                counts[event.destination.index()] += 1;
+                counts[event.destination.index()] - 1
+            });
+            if link.token.is_some() { TrafficKind::Token(number) } else { TrafficKind::Side(number) }
+        };
+        (0..).zip(&self.chains.links).map(kind).collect()
+    }
+
+    /// A token's last event leads back to its first, after the rest of the trace's length. With `spares_steady`, one
+    /// that only the trace's end cut short, in a state that it knew early on, just goes on as it did before.
+    fn restarts(&self, kinds: &[TrafficKind], spares_steady: bool) -> Vec<Hop> {
+        let state = |place: Place| (self.chains.event(place).destination, kinds[place as usize]);
+        let part_gone = |place: Place| (self.chains.time(place) - self.start) / self.length;
+        let tokens = || (0..).zip(&self.chains.links).filter_map(|(place, link)| Some((place, link.token?, link.heir)));
+        let early = tokens().filter(|&(place, _, heir)| heir.is_some() && part_gone(place) < 0.25);
+        let known_early: HashSet<_> = early.map(|(place, ..)| state(place)).collect();
+        let is_steady = |last: Place| spares_steady && part_gone(last) > 0.9 && known_early.contains(&state(last));
+        let restart = |(last, first, _)| {
+            let delay = self.length - (self.chains.time(last) - self.chains.time(first));
+            Hop { cause: Some(last), effect: first, delay: delay.max(1e-6 * self.length) }
+        };
+        tokens().filter(|&(place, _, heir)| heir.is_none() && !is_steady(place)).map(restart).collect()
+    }
+
+    fn rows(&self, detail: Detail, kinds: &[TrafficKind], restarts: Vec<Hop>) -> Vec<TrafficRow> {
+        let mean_seconds = mean_handling_seconds(self.chains.trace);
+        let mut rows = HashMap::new();
+        let hops = self.hops.iter().map(|hop| (hop, false));
+        for (&Hop { cause, effect, delay }, is_restart) in hops.chain(restarts.iter().map(|hop| (hop, true))) {
+            let delay = if delay < SHORTEST_DELAY * self.length { 0.0 } else { delay };
+            let event = self.chains.event(effect);
+            let source = self.chains.event(cause.unwrap_or(effect)).destination;
+            let route = (source, cause.map(|cause| kinds[cause as usize]), event.destination, kinds[effect as usize]);
+            let magnitude =
+                if detail.tells_routes { (delay.log2() / 2.0).floor() as i32 } else { (delay > 0.0).into() };
+            let row = rows.entry((route, magnitude, is_restart)).or_insert_with(|| {
+                let mut row = TrafficRow::new(route.0, route.1, route.2, route.3);
+                (row.count, row.min_delay, row.work) = (0, delay, 0.0);
+                row
+            });
+            row.count += 1;
+            row.min_delay = row.min_delay.min(delay);
+            row.mean_delay += delay;
+            row.work += event.handling_seconds.zip(mean_seconds).map_or(1.0, |(own, mean)| own / mean);
+        }
+        let average = |mut row: TrafficRow| {
+            row.min_delay = four_digits(row.min_delay);
+            row.mean_delay = four_digits(row.mean_delay / f64::from(row.count)).max(row.min_delay);
+            row.work = four_digits(row.work / f64::from(row.count));
+            row
+        };
+        rows.into_values().map(average).collect()
+    }
+}
