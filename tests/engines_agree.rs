@@ -43,6 +43,8 @@ impl Case {
             Self::Workload(workload) => workload.lookahead(),
             Self::Ties(ties) => ties.lookahead,
         };
+        let has_links =
+            matches!(self, Self::Workload(workload) if !matches!(workload.model_name(), "lapdes" | "phold"));
         let mut options = RunOptions::new(EngineKind::Sequential);
         options.queue = QueueKind::Heap;
         let expected = self.run(&options, Ranks::Threads(1)).unwrap().unwrap();
@@ -50,7 +52,8 @@ impl Case {
             .into_iter()
             .take(if lookahead > 0.0 { 3 } else { 1 })
         {
-            for &placement in Placement::ALL {
+            // Without links, placement by the graph is the balanced one.
+            for &placement in Placement::ALL.iter().filter(|&&placement| has_links || placement != Placement::Graph) {
                 (options.engine, options.placement) = (engine, placement);
                 options.queue = if placement == Placement::Block { QueueKind::Heap } else { QueueKind::Ladder };
                 if let Some(answer) = run(&options) {
@@ -90,6 +93,11 @@ fn corner_cases() -> Vec<Case> {
         ("phold", "n_ent=20 remote=1 min_delay=0 end_time=20"),
         ("phold", "n_ent=20 mean=0 min_delay=0.1 end_time=3"),
         ("phold", "n_ent=5 min_delay=9 end_time=3"),
+        ("graph", "n_ent=48 topology=ring degree=1 cluster=3 min_delay=0.01 far_delay=2 end_time=12"),
+        ("graph", "n_ent=40 topology=scale-free fan_out=2.5 timer_gap=2 mean=0 ops_ent=40 phases=2 end_time=8"),
+        ("queueing-network", "n_ent=20 ops_ent=40 end_time=10"),
+        ("cellular", "n_ent=36 channels=3 end_time=150"),
+        ("circuit", "width=3 products=2"),
     ];
     let ties = [
         Ties::new(24, 30),
@@ -101,6 +109,19 @@ fn corner_cases() -> Vec<Case> {
         .map(|(model, settings)| Case::Workload(workload(model, settings)))
         .chain(ties.map(Case::Ties))
         .collect()
+}
+
+fn random_graph() -> impl Strategy<Value = Case> {
+    let shape = select(&["torus", "ring degree=1", "ring degree=2", "small-world degree=2", "scale-free degree=2"][..]);
+    let pace = select(
+        &["mean=0 end_time=9", "mean=1 end_time=15", "mean=300 end_time=2000", "mean=2 delays=pareto end_time=20"][..],
+    );
+    (1..60, shape, pace, 0.0..2.5, 0.1..2.0, 0..9, any::<u64>()).prop_map(
+        |(n, shape, pace, fan_out, start, cluster, seed)| {
+            let traffic = format!("fan_out={fan_out} start_events={start} cluster={cluster} far_delay=3");
+            Case::Workload(workload("graph", &format!("n_ent={n} topology={shape} {pace} {traffic} seed={seed}")))
+        },
+    )
 }
 
 fn random_case() -> impl Strategy<Value = Case> {
@@ -214,6 +235,11 @@ proptest! {
     #[test]
     fn random_cases_with_delayed_messages(case in random_case(), ranks in 2..5_u32, seed: u64) {
         case.check_delayed(ranks, false, seed);
+    }
+
+    #[test]
+    fn random_graphs_with_delayed_messages(case in random_graph(), ranks in 2..11_u32, shares_cores: bool, seed: u64) {
+        case.check_delayed(ranks, shares_cores, seed);
     }
 
     #[test]

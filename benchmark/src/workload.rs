@@ -1,4 +1,4 @@
-use lapdes_engines::{Error, Model, Report, Simulation, Time};
+use lapdes_engines::{AnyEngine, CompactEngine, Error, Event, Model, Report, Simulation, Time};
 use lapdes_files::{Entry, InputError, Table, Value, restore_integers};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -117,7 +117,18 @@ impl Workload {
         self.give_to(options, Visiting(visitor))
     }
 
-    /// Like [`visit`](Self::visit), to count: the model has the same events and cost hints, but skips its kernel.
+    /// The size of an event's payload.
+    pub fn payload_bytes(&self) -> usize {
+        (self.expectation().event_bytes as usize).saturating_sub(size_of::<Event<()>>())
+    }
+
+    /// Like [`visit`](Self::visit), but a payload has no padding. The digest is the same, and `visitor` is compiled
+    /// for fewer models.
+    pub fn visit_unpadded<V: ModelVisitor>(&self, options: &RunOptions, visitor: V) -> Result<V::Output, Error> {
+        Ok(self.built_in()?.give_to(Visiting(visitor), Kernel::new(options.kernel)?, options.per_entity))
+    }
+
+    /// Like [`visit_unpadded`](Self::visit_unpadded), to count: the model has the same events and cost hints, but skips its kernel.
     /// Its digest is therefore wrong.
     pub fn visit_without_work<V: ModelVisitor>(&self, visitor: V) -> Result<V::Output, Error> {
         Ok(self.built_in()?.give_to(Visiting(visitor), Kernel::skipped(), false))
@@ -125,7 +136,7 @@ impl Workload {
 
     /// Like [`visit`](Self::visit), but `consumer` keeps the model.
     pub fn give_to<C: ModelConsumer>(&self, options: &RunOptions, consumer: C) -> Result<C::Output, Error> {
-        Ok(self.built_in()?.give_to(consumer, Kernel::new(options.kernel)?, options.per_entity))
+        Ok(self.built_in()?.give_padded_to(consumer, Kernel::new(options.kernel)?, options.per_entity))
     }
 
     /// The custom model, which must have been declared as an `M`.
@@ -150,7 +161,13 @@ impl Workload {
             type Output = Result<Option<Report<Totals>>, Error>;
 
             fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-                self.0.run(model, self.1)
+                let Self(options, ranks) = self;
+                // Only the two yardsticks of speed, which have no links, are compiled for each queue.
+                if M::HAS_LINKS {
+                    options.run_on_engine(&CompactEngine(AnyEngine::new(options.engine, options.queue)), model, ranks)
+                } else {
+                    options.run(model, ranks)
+                }
             }
         }
         self.visit(options, Run(options, ranks))?

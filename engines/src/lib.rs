@@ -77,7 +77,7 @@ pub use allocation::Allocation;
 #[doc(no_inline)]
 pub use bytemuck::Pod;
 pub use digest::Digest;
-pub use engine::{AnyEngine, Bsp, Conservative, EngineKind, Optimistic, Sequential, WithQueue};
+pub use engine::{AnyEngine, Bsp, CompactEngine, Conservative, EngineKind, Optimistic, Sequential, WithQueue};
 pub use entity::{Checkpoint, Entity};
 pub use error::Error;
 pub use event::Event;

@@ -91,14 +91,14 @@ pub fn first_line(path: &Path) -> Result<String, InputError> {
 /// Reads a small text file.
 pub fn read_text(path: &Path) -> Result<String, InputError> {
     let bytes = read_up_to(path, LARGEST_SETTINGS_FILE + 1)?;
+    if bytes.len() as u64 > LARGEST_SETTINGS_FILE {
+        return Err(InputError::new(path.display(), "it is larger than the limit of 1 MiB for a file of settings"));
+    }
     if bytes.contains(&0) {
         return Err(InputError::new(
             path.display(),
             "this is an unknown kind of file: it should be text, but is binary",
         ));
-    }
-    if bytes.len() as u64 > LARGEST_SETTINGS_FILE {
-        return Err(InputError::new(path.display(), "it is larger than the limit of 1 MiB for a file of settings"));
     }
     Ok(decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
 }

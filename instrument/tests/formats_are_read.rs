@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use lapdes_benchmark::InputError;
-use lapdes_instrument::{Fit, Trace, TraceFormat};
+use lapdes_instrument::{Fit, Trace, TraceFormat, TrafficFit};
 use proptest::prelude::*;
 
 const EVENTS: [(u32, f64, u32, f64); 4] = [(1, 0.0, 1, 0.5), (1, 0.5, 20, 2.25), (20, 2.25, 3, 4.0), (3, 4.0, 1, 4.0)];
@@ -265,6 +265,8 @@ fn exercise(bytes: &[u8]) {
     for (place, handled) in trace.in_causal_order().iter().enumerate() {
         assert!(handled.moment() <= place && handled.cause().is_none_or(|cause| cause < place));
     }
+    let traffic = TrafficFit::new(&trace);
+    TrafficFit::LEVELS.for_each(|level| drop(traffic.table(level).unwrap()));
     let fit = Fit::new(&trace);
     fit.html("fuzz").unwrap();
     lapdes_benchmark::Scenario::parse(&fit.scenario("fuzz"), "fuzz").unwrap().workload().unwrap();

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use lapdes_benchmark::TrafficRow;
 use lapdes_engines::Placement;
-use lapdes_instrument::Trace;
+use lapdes_instrument::{Trace, TrafficFit};
 use lapdes_predict::{Bound, BoundOptions, Forecast, Machine, Subject};
 use proptest::prelude::*;
 
@@ -104,6 +105,20 @@ proptest! {
         }
         let longest = f64::from(chains.into_iter().max().unwrap());
         prop_assert!(bound.causal_path_seconds == longest || !has_no_ties && bound.causal_path_seconds < longest);
+    }
+
+    #[test]
+    fn any_of_them_can_be_summed_up_as_traffic(events in simulation()) {
+        let trace = trace(&events, events.iter(), true);
+        for level in TrafficFit::LEVELS {
+            let table = TrafficFit::new(&trace).table(level).unwrap();
+            let counted = |is_of_sort: &dyn Fn(&TrafficRow) -> bool| {
+                table.rows().iter().filter(|row| is_of_sort(row)).map(|row| row.count as usize).sum::<usize>()
+            };
+            // Every event is counted once, and a token at most once more, to start again.
+            let (all, tokens) = (counted(&|_| true), counted(&|row| row.cause.is_none()));
+            prop_assert!((events.len()..=events.len() + tokens).contains(&all));
+        }
     }
 
     #[test]

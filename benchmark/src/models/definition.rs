@@ -32,6 +32,11 @@ pub trait Definition: Clone + Debug + Serialize {
     }
 
     fn give_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output;
+
+    /// The same with payloads of their full size, for a model that pads them.
+    fn give_padded_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
+        self.give_to(consumer, kernel, per_entity)
+    }
 }
 
 pub fn seed(table: &Table) -> Result<u64, InputError> {

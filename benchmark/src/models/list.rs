@@ -114,6 +114,12 @@ macro_rules! built_in_models {
                 }
             }
 
+            pub fn give_padded_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
+                match self {
+                    $(Self::$variant(parameters) => parameters.give_padded_to(consumer, kernel, per_entity),)+
+                }
+            }
+
             pub fn give_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
                 match self {
                     $(Self::$variant(parameters) => parameters.give_to(consumer, kernel, per_entity),)+

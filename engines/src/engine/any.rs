@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::{Bsp, Conservative, Optimistic, Sequential, bsp, conservative, optimistic, sequential};
-use crate::{Counters, Engine, Error, Link, Model, QueueFamily, QueueKind, RankReport, Shard, named_enum};
+use crate::{Counters, Engine, Error, Link, Model, Queue, QueueFamily, QueueKind, RankReport, Shard, named_enum};
 
 named_enum! {
     /// The built-in engines.
@@ -22,8 +22,8 @@ named_enum! {
 /// A built-in engine chosen at run time. The choice is made once a run, not once an event.
 #[derive(Clone, Copy, Debug)]
 pub struct AnyEngine {
-    kind: EngineKind,
-    queue: QueueKind,
+    pub(super) kind: EngineKind,
+    pub(super) queue: QueueKind,
 }
 
 impl AnyEngine {
@@ -81,12 +81,7 @@ impl<F: QueueFamily> WithQueue<F> {
 
 impl<F: QueueFamily> Engine for WithQueue<F> {
     fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
-        match self.kind {
-            EngineKind::Sequential => sequential::run::<M, F::Queue<M::Payload>>(shard, link),
-            EngineKind::Conservative => conservative::run::<M, F::Queue<M::Payload>>(shard, link),
-            EngineKind::Bsp => bsp::run::<M, F::Queue<M::Payload>>(shard, link),
-            EngineKind::Optimistic => optimistic::run::<M, F::Queue<M::Payload>>(shard, link),
-        }
+        run_on_queue(self.kind, shard, link, F::Queue::<M::Payload>::default())
     }
 
     fn check(&self, lookahead: f64, ranks: u32) -> Result<(), Error> {
@@ -99,5 +94,19 @@ impl<F: QueueFamily> Engine for WithQueue<F> {
 
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         self.on_default_queue().summarize(ranks)
+    }
+}
+
+pub(super) fn run_on_queue<M: Model>(
+    kind: EngineKind,
+    shard: &mut Shard<'_, M>,
+    link: &mut Link<'_>,
+    queue: impl Queue<M::Payload>,
+) -> Result<Counters, Error> {
+    match kind {
+        EngineKind::Sequential => sequential::run(shard, link, queue),
+        EngineKind::Conservative => conservative::run(shard, link, queue),
+        EngineKind::Bsp => bsp::run(shard, link, queue),
+        EngineKind::Optimistic => optimistic::run(shard, link, queue),
     }
 }

@@ -94,8 +94,8 @@ struct Totals {
 pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     shard: &mut Shard<'_, M>,
     link: &mut Link<'_>,
+    mut queue: Q,
 ) -> Result<Counters, Error> {
-    let mut queue = Q::default();
     shard.start(link, |event| queue.push(event))?;
     let began = Instant::now();
     let mut outboxes = Outboxes::new(shard.layout(), link);

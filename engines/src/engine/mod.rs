@@ -2,18 +2,19 @@
 //!
 //! They are written against the public API alone, which a test checks by compiling them from outside.
 
-/// Calls `$function` with the queue type that `$kind` names as its second type argument.
+/// Calls `$function` with an empty queue of that `$kind` as its last argument.
 macro_rules! with_queue {
     ($kind:expr, $function:ident($($argument:expr),*)) => {
         match $kind {
-            $crate::QueueKind::Heap => $function::<_, $crate::HeapQueue<_>>($($argument),*),
-            _ => $function::<_, $crate::LadderQueue<_>>($($argument),*),
+            $crate::QueueKind::Heap => $function($($argument,)* $crate::HeapQueue::default()),
+            _ => $function($($argument,)* $crate::LadderQueue::default()),
         }
     };
 }
 
 mod any;
 mod bsp;
+mod compact;
 mod conservative;
 mod optimistic;
 mod sequential;
@@ -21,6 +22,7 @@ mod totals;
 
 pub use any::{AnyEngine, EngineKind, WithQueue};
 pub use bsp::Bsp;
+pub use compact::CompactEngine;
 pub use conservative::Conservative;
 pub use optimistic::Optimistic;
 pub use sequential::Sequential;

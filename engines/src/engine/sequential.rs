@@ -24,8 +24,8 @@ impl Engine for Sequential {
 pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     shard: &mut Shard<'_, M>,
     link: &mut Link<'_>,
+    mut queue: Q,
 ) -> Result<Counters, Error> {
-    let mut queue = Q::default();
     shard.start(link, |event| queue.push(event))?;
     let mut pace = Pace::new();
     while pace.spend(handle_before(

@@ -60,7 +60,7 @@ impl ModelVisitor for Replay {
 
 impl History {
     pub fn of_reference(workload: &Workload) -> Outcome<Self> {
-        Ok(workload.visit(&RunOptions::new(EngineKind::Sequential), Replay)??)
+        Ok(workload.visit_unpadded(&RunOptions::new(EngineKind::Sequential), Replay)??)
     }
 
     /// Reads CSV with the columns `destination`, `source`, `receive_time` and perhaps `outcome`. Each

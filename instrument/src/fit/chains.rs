@@ -16,6 +16,8 @@ pub struct Link {
     pub heir: Option<Place>,
     /// The first event of its chain of heirs, if that is a token.
     pub token: Option<Place>,
+    /// Whether that token lasts for most of the trace.
+    pub is_long_lived: bool,
     /// How many of its effects are no tokens.
     pub side_effects: u32,
 }
@@ -43,19 +45,24 @@ impl<'a> Chains<'a> {
         self.event(place).receive_time.0
     }
 
-    /// The events of a moment take turns at its effects, so that two tokens that meet go on as two.
+    /// The events of a moment take turns at its effects, so that two tokens that meet go on as two. Timers are
+    /// taken to come from timers, and messages from messages, where the moment has both.
     fn choose_causes(&mut self) {
         let count = self.order.len() as Place;
-        let (mut next_in_moment, mut turns): (Vec<_>, Vec<_>) = (0..count).map(|place| (place, place)).unzip();
+        // A moment's timers are one ring and its messages another. It keeps whose turn it is in each.
+        let mut next_in_ring: Vec<_> = (0..count).collect();
+        let mut turns: Vec<[Option<Place>; 2]> = vec![[None; 2]; self.order.len()];
         for (place, handled) in (0..count).zip(&self.order) {
-            // Each moment is a ring, which an event joins behind the one whose turn it is.
-            let turn = turns[handled.moment()] as usize;
-            next_in_moment.swap(turn, place as usize);
+            let event = self.event(place);
+            let sort = usize::from(event.source == event.destination);
             if let Some(moment) = handled.cause() {
-                let cause = if turns[moment] < place { turns[moment] } else { moment as Place };
-                turns[moment] = next_in_moment[cause as usize];
-                self.links[place as usize].cause = Some(cause);
+                let ring = if turns[moment][sort].is_some() { sort } else { 1 - sort };
+                let cause = turns[moment][ring];
+                turns[moment][ring] = cause.map(|cause| next_in_ring[cause as usize]);
+                self.links[place as usize].cause = cause;
             }
+            let turn = *turns[handled.moment()][sort].get_or_insert(place);
+            next_in_ring.swap(turn as usize, place as usize);
         }
     }
 
@@ -65,9 +72,10 @@ impl<'a> Chains<'a> {
         let mut reach: Vec<_> = (0..count).map(|place| (place, 1)).collect();
         for place in (0..count).rev() {
             let (last, length) = reach[place as usize];
-            if let Some(cause) = self.links[place as usize].cause
-                && last > reach[cause as usize].0
-            {
+            let Some(cause) = self.links[place as usize].cause else { continue };
+            // Of two that last as long, a timer keeps the token where it is.
+            let claim = |heir: Place| (self.time(reach[heir as usize].0), self.event(heir).is_timer);
+            if self.links[cause as usize].heir.is_none_or(|heir| claim(place) > claim(heir)) {
                 reach[cause as usize] = (last, length + 1);
                 self.links[cause as usize].heir = Some(place);
             }
@@ -85,6 +93,9 @@ impl<'a> Chains<'a> {
                 }
                 _ => Some(place),
             };
+            let life = |first: Place| self.time(reach[first as usize].0) - self.time(first);
+            let is_long_lived = self.links[place as usize].token.is_some_and(|first| life(first) >= 2.0 * lasting_time);
+            self.links[place as usize].is_long_lived = is_long_lived;
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod calibration;
 mod chains;
+mod delays;
 mod distribution;
 mod geometric;
 mod handling;

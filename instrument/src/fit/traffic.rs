@@ -2,17 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 
-use lapdes_benchmark::{Stream, TrafficKind, TrafficRow, TrafficTable};
+use lapdes_benchmark::{Parameters, Stream, TrafficKind, TrafficRow, TrafficTable};
 use lapdes_engines::EntityId;
 
 use super::chains::{Chains, Link, Place};
+use super::delays::Delays;
 use crate::Trace;
 
 /// A sender with more peers is given fewer, or the table would grow with the trace.
 const MOST_PEERS: usize = 32;
 const PEERS_OF_A_WIDE_SENDER: usize = 8;
-/// A delay that is a smaller part of the trace would be lost to rounding in a longer run.
-const SHORTEST_DELAY: f64 = 1e-11;
 
 /// What a table tells apart.
 #[derive(Clone, Copy)]
@@ -21,15 +20,38 @@ struct Detail {
     tells_roles: bool,
     /// Short delays from long ones, and messages by their senders.
     tells_routes: bool,
+    /// Whether the messages of one event arrive together.
+    has_same_delay: bool,
     phases: u32,
 }
 
-const DETAILS: [Detail; 4] = [
-    Detail { tells_roles: false, tells_routes: false, phases: 1 },
-    Detail { tells_roles: true, tells_routes: false, phases: 1 },
-    Detail { tells_roles: true, tells_routes: true, phases: 1 },
-    Detail { tells_roles: true, tells_routes: true, phases: 6 },
+const DETAILS: [Detail; 6] = [
+    Detail { tells_roles: false, tells_routes: false, has_same_delay: false, phases: 1 },
+    Detail { tells_roles: true, tells_routes: false, has_same_delay: false, phases: 1 },
+    Detail { tells_roles: true, tells_routes: true, has_same_delay: true, phases: 1 },
+    Detail { tells_roles: true, tells_routes: true, has_same_delay: false, phases: 1 },
+    Detail { tells_roles: true, tells_routes: true, has_same_delay: true, phases: 6 },
+    Detail { tells_roles: true, tells_routes: true, has_same_delay: false, phases: 6 },
 ];
+
+/// Sums over some events.
+struct Sums {
+    count: u32,
+    least_delay: f64,
+    delay: f64,
+    work: f64,
+}
+
+impl Sums {
+    const NONE: Self = Self { count: 0, least_delay: f64::INFINITY, delay: 0.0, work: 0.0 };
+
+    fn add(&mut self, delay: f64, work: f64) {
+        self.count += 1;
+        self.least_delay = self.least_delay.min(delay);
+        self.delay += delay;
+        self.work += work;
+    }
+}
 
 /// Keeps more than any estimate has.
 pub fn four_digits(value: f64) -> f64 {
@@ -53,6 +75,7 @@ struct Hop {
 pub struct TrafficFit<'a> {
     chains: Chains<'a>,
     hops: Vec<Hop>,
+    delays: Delays,
     /// For each entity, whether it hears from so many that they are not told apart.
     hears_many: Vec<bool>,
     start: f64,
@@ -80,7 +103,7 @@ impl<'a> TrafficFit<'a> {
             heard_from[destination.index()] += 1;
         }
         let hears_many = heard_from.into_iter().map(|peers| peers > PEERS_OF_A_WIDE_SENDER).collect();
-        let mut fit = Self { chains, hops, hears_many, start, length };
+        let mut fit = Self { chains, hops, delays: Delays::new(trace, length), hears_many, start, length };
         for is_token in [true, false] {
             fit.narrow(&sent_to, is_token);
         }
@@ -114,9 +137,11 @@ impl<'a> TrafficFit<'a> {
         self.length
     }
 
-    /// The value of `delays` that goes with a level.
-    pub fn law_of_delays(level: usize) -> &'static str {
-        if DETAILS[level].tells_routes { "uniform" } else { "exponential" }
+    /// The parameters that go with a level's table.
+    pub fn parameters(level: usize) -> Parameters {
+        let Detail { tells_routes, has_same_delay, .. } = DETAILS[level];
+        let law = if tells_routes { "uniform" } else { "exponential" };
+        Parameters::from_iter([("delays".to_owned(), law.into()), ("same_delay".to_owned(), has_same_delay.into())])
     }
 
     /// The table at one of the [`LEVELS`](Self::LEVELS).
@@ -135,11 +160,14 @@ impl<'a> TrafficFit<'a> {
         let kind = |(place, link): (Place, &Link)| {
             let event = self.chains.event(place);
             let burst = link.side_effects.checked_ilog2().map(|size| if detail.tells_roles { size } else { 0 });
-            let role = (burst, detail.tells_roles && event.source == event.destination);
+            let is_own = event.source == event.destination;
+            let role =
+                (burst, detail.tells_roles.then(|| (is_own, self.delays.class(event.delay(), detail.tells_routes))));
             let sender =
                 Some(event.source).filter(|_| detail.tells_routes && !self.hears_many[event.destination.index()]);
             let phase = ((event.receive_time.0 - self.start) / self.length * f64::from(detail.phases)) as u32;
-            let key = (event.destination, link.token.is_some(), role, sender, phase.min(detail.phases - 1));
+            let key =
+                (event.destination, link.token.map(|_| link.is_long_lived), role, sender, phase.min(detail.phases - 1));
             let number = *numbers.entry(key).or_insert_with(|| {
                 counts[event.destination.index()] += 1;
                 counts[event.destination.index()] - 1
@@ -167,31 +195,30 @@ impl<'a> TrafficFit<'a> {
 
     fn rows(&self, detail: Detail, kinds: &[TrafficKind], restarts: Vec<Hop>) -> Vec<TrafficRow> {
         let mean_seconds = mean_handling_seconds(self.chains.trace);
-        let mut rows = HashMap::new();
+        let (mut rows, mut pools) = (HashMap::new(), HashMap::new());
         let hops = self.hops.iter().map(|hop| (hop, false));
         for (&Hop { cause, effect, delay }, is_restart) in hops.chain(restarts.iter().map(|hop| (hop, true))) {
-            let delay = if delay < SHORTEST_DELAY * self.length { 0.0 } else { delay };
+            let delay = self.delays.settle(delay);
             let event = self.chains.event(effect);
             let source = self.chains.event(cause.unwrap_or(effect)).destination;
             let route = (source, cause.map(|cause| kinds[cause as usize]), event.destination, kinds[effect as usize]);
-            let magnitude =
-                if detail.tells_routes { (delay.log2() / 2.0).floor() as i32 } else { (delay > 0.0).into() };
-            let row = rows.entry((route, magnitude, is_restart)).or_insert_with(|| {
-                let mut row = TrafficRow::new(route.0, route.1, route.2, route.3);
-                (row.count, row.min_delay, row.work) = (0, delay, 0.0);
-                row
-            });
-            row.count += 1;
-            row.min_delay = row.min_delay.min(delay);
-            row.mean_delay += delay;
-            row.work += event.handling_seconds.zip(mean_seconds).map_or(1.0, |(own, mean)| own / mean);
+            let magnitude = self.delays.class(delay, detail.tells_routes);
+            let work = event.handling_seconds.zip(mean_seconds).map_or(1.0, |(own, mean)| own / mean);
+            rows.entry((route, magnitude, is_restart)).or_insert(Sums::NONE).add(delay, work);
+            if detail.has_same_delay {
+                pools.entry((route.0, route.1, magnitude, is_restart)).or_insert(Sums::NONE).add(delay, work);
+            }
         }
-        let average = |mut row: TrafficRow| {
-            row.min_delay = four_digits(row.min_delay);
-            row.mean_delay = four_digits(row.mean_delay / f64::from(row.count)).max(row.min_delay);
-            row.work = four_digits(row.work / f64::from(row.count));
+        let row = |(((source, cause, destination, kind), magnitude, is_restart), own): (_, Sums)| {
+            // To arrive together, the rows of one cause need one law.
+            let delays = pools.get(&(source, cause, magnitude, is_restart)).unwrap_or(&own);
+            let mut row = TrafficRow::new(source, cause, destination, kind);
+            row.count = own.count;
+            row.min_delay = four_digits(delays.least_delay);
+            row.mean_delay = four_digits(delays.delay / f64::from(delays.count)).max(row.min_delay);
+            row.work = four_digits(own.work / f64::from(own.count));
             row
         };
-        rows.into_values().map(average).collect()
+        rows.into_iter().map(row).collect()
     }
 }

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
-use lapdes_engines::{AnyEngine, Engine, Error, Link, Model, Report};
+use lapdes_engines::{AnyEngine, CompactEngine, Engine, Error, Link, Model, Report};
 use stopwatch::Stopwatch;
 use traced::{Row, Traced};
 use writer::Writer;
@@ -40,7 +40,11 @@ pub fn record<M: Model>(
     ranks: Ranks<'_>,
     path: &Path,
 ) -> Result<Option<Report<M::Tally>>, RecordError> {
-    record_on_engine(&AnyEngine::new(options.engine, options.queue), model, options, ranks, path)
+    record_on_engine(&compact_engine(options), model, options, ranks, path)
+}
+
+fn compact_engine(options: &RunOptions) -> CompactEngine {
+    CompactEngine(AnyEngine::new(options.engine, options.queue))
 }
 
 /// Like [`record`], with `engine` in place of the built-in engine and queue.
@@ -48,8 +52,19 @@ pub fn record_on_engine<M: Model>(
     engine: &impl Engine,
     model: &M,
     options: &RunOptions,
+    ranks: Ranks<'_>,
+    path: &Path,
+) -> Result<Option<Report<M::Tally>>, RecordError> {
+    run_traced(engine, model, options, ranks, path, size_of::<M::Payload>())
+}
+
+fn run_traced<M: Model>(
+    engine: &impl Engine,
+    model: &M,
+    options: &RunOptions,
     mut ranks: Ranks<'_>,
     path: &Path,
+    payload_bytes: usize,
 ) -> Result<Option<Report<M::Tally>>, RecordError> {
     // Beside the trace if possible, for the temporary folder may be small or in memory.
     let beside = std::path::absolute(path).ok().filter(|path| !path.exists() || path.is_file());
@@ -58,7 +73,7 @@ pub fn record_on_engine<M: Model>(
     let report = options.run_on_engine(engine, &traced, ranks.reborrow())?;
 
     let spool = traced.spool.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-    let writer = report.as_ref().map(|report| Writer::create(path, report, model.lookahead(), size_of::<M::Payload>()));
+    let writer = report.as_ref().map(|report| Writer::create(path, report, model.lookahead(), payload_bytes));
     let mut copy = Transcription { spool: spool.and_then(|mut file| file.rewind().map(|()| file)), writer };
     match ranks {
         Ranks::Joined(transport) => Link::open(transport, |link| {
@@ -81,15 +96,16 @@ pub fn record_workload(
     ranks: Ranks<'_>,
     path: &Path,
 ) -> Result<Option<Report<Totals>>, RecordError> {
-    struct Recording<'a, 'b>(&'a RunOptions, Ranks<'b>, &'a Path);
+    struct Recording<'a, 'b>(&'a RunOptions, Ranks<'b>, &'a Path, usize);
     impl ModelVisitor for Recording<'_, '_> {
         type Output = Result<Option<Report<Totals>>, RecordError>;
 
         fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-            record(model, self.0, self.1, self.2)
+            let Self(options, ranks, path, payload_bytes) = self;
+            run_traced(&compact_engine(options), model, options, ranks, path, payload_bytes)
         }
     }
-    workload.visit(options, Recording(options, ranks, path))?
+    workload.visit_unpadded(options, Recording(options, ranks, path, workload.payload_bytes()))?
 }
 
 /// Any rank's failure to read or write ends up in the root's `writer`, so that all stop together.

@@ -2,23 +2,26 @@
 
 use std::io::Write;
 
-use lapdes_benchmark::{ModelKind, ModelVisitor, Parameters, Totals, TrafficTable};
-use lapdes_engines::{EntityId, Model, Time};
+use lapdes_benchmark::{ModelKind, Parameters, TrafficTable};
 use lapdes_instrument::{Fit, Trace, TrafficFit};
 
+use super::length::{count_events, find_end};
 use super::{Fidelity, Profile, workload_to_count};
 use crate::Error;
-use crate::speedup::pass::{self, Observer, Ticket};
 
 /// A short trace is one throw of the dice, and so is its mimic. Seeds are tried while their events are fewer in all.
-const EVENTS_FOR_SEEDS: u64 = 1_000_000;
+const EVENTS_FOR_SEEDS: u64 = 500_000;
 const MOST_SEEDS: u64 = 24;
+/// After so many, a table that is well behind is given up.
+const FEWEST_SEEDS: u64 = 6;
+/// A finer table with fewer would come close to a recording.
+const FEWEST_EVENTS_IN_A_ROW: u64 = 2;
 /// The search stops at this misfit.
 const GOOD_ENOUGH: f64 = 0.05;
 /// A finer table must make the misfit so much smaller.
 const WORTH_MORE_ROWS: f64 = 0.02;
 /// In lengths of the trace.
-const LONGEST_RUN: f64 = 16.0;
+const LONGEST_RUN: f64 = 40.0;
 
 struct Candidate {
     misfit: f64,
@@ -36,13 +39,23 @@ pub fn fit_graph(trace: &Trace) -> Result<(Fit, TrafficTable, Fidelity), Error> 
     let seeds = (EVENTS_FOR_SEEDS / wanted.events).clamp(1, MOST_SEEDS);
     let mut best: Option<Candidate> = None;
     'search: for level in TrafficFit::LEVELS {
-        let file = write_temporary(&traffic.table(level).map_err(Error::Mimic)?)?;
+        let table = traffic.table(level).map_err(Error::Mimic)?;
+        if best.is_some() && table.rows().len() as u64 * FEWEST_EVENTS_IN_A_ROW > wanted.events {
+            continue;
+        }
+        let file = write_temporary(&table)?;
         let mut parameters = fit.parameters.clone();
         parameters.insert("edges".to_owned(), file.path().display().to_string().into());
-        parameters.insert("delays".to_owned(), TrafficFit::law_of_delays(level).into());
+        parameters.extend(TrafficFit::parameters(level));
+        let mut best_of_level = f64::MAX;
         for seed in 1..=seeds {
+            let to_beat = best.as_ref().map_or(f64::MAX, |best| best.misfit);
+            if seed > FEWEST_SEEDS && best_of_level > to_beat + GOOD_ENOUGH {
+                break;
+            }
             parameters.insert("seed".to_owned(), seed.into());
-            let candidate = try_out(level, parameters.clone(), &wanted, traffic.length())?;
+            let candidate = try_out(level, parameters.clone(), &wanted, traffic.length(), to_beat)?;
+            best_of_level = best_of_level.min(candidate.misfit);
             let margin = |best: &Candidate| if level > best.level { WORTH_MORE_ROWS } else { 0.0 };
             if best.as_ref().is_none_or(|best| candidate.misfit + margin(best) < best.misfit) {
                 best = Some(candidate);
@@ -69,76 +82,32 @@ fn write_temporary(table: &TrafficTable) -> Result<tempfile::NamedTempFile, Erro
     written.map_err(|error| Error::Mimic(format!("cannot write a temporary file: {error}")))
 }
 
-fn try_out(level: usize, mut parameters: Parameters, wanted: &Profile, length: f64) -> Result<Candidate, Error> {
-    let latest = LONGEST_RUN * length;
-    parameters.insert("end_time".to_owned(), latest.into());
-    let counter = Counter {
-        wanted: wanted.events,
-        events: 0,
-        instant: Time::ZERO,
-        before_instant: 0,
-        previous: Time::ZERO,
-        end: None,
+fn try_out(
+    level: usize,
+    mut parameters: Parameters,
+    wanted: &Profile,
+    length: f64,
+    to_beat: f64,
+) -> Result<Candidate, Error> {
+    let mut ending_at = |end_time: f64| {
+        parameters.insert("end_time".to_owned(), end_time.into());
+        workload_to_count(ModelKind::Graph, &parameters)
     };
-    let end = workload_to_count(ModelKind::Graph, &parameters)?.visit_without_work(counter)??;
-    parameters.insert("end_time".to_owned(), end.unwrap_or(latest).into());
-    let mimic = Profile::of_workload(&workload_to_count(ModelKind::Graph, &parameters)?, 1.0)?;
+    let longest = ending_at(LONGEST_RUN * length)?;
+    let end_time = find_end(&longest, wanted.events, length)?;
+    let mimic = Profile::of_workload(&ending_at(end_time)?, 1.0)?;
 
     let error = |own: f64, wanted: f64| (own / wanted - 1.0).abs();
-    let mut misfit = 3.0 * error(mimic.events as f64, wanted.events as f64);
+    // Events must be within 5%, which is far closer than the rest.
+    let mut misfit = 6.0 * (error(mimic.events as f64, wanted.events as f64) - 0.02);
     for (own, wanted) in mimic.speedups.iter().zip(&wanted.speedups) {
         let weight = if own.ranks == 8 { 1.0 } else { 0.5 };
         misfit = misfit.max(weight * error(own.sync, wanted.sync).max(error(own.asynchronous, wanted.asynchronous)));
     }
+    if misfit < to_beat && wanted.events <= EVENTS_FOR_SEEDS / 2 {
+        let tenfold = count_events(&longest, 10.0 * end_time, 20 * wanted.events)?;
+        misfit = misfit.max(0.5 * error(tenfold as f64, 10.0 * wanted.events as f64));
+    }
     let fidelity = Fidelity::between(ModelKind::Graph, wanted.clone(), mimic);
     Ok(Candidate { misfit: misfit + 0.02 * fidelity.differences.len() as f64, level, parameters, fidelity })
-}
-
-/// Finds the `end_time` that gives a number of events. A run to any time is the start of a longer one.
-struct Counter {
-    wanted: u64,
-    events: u64,
-    /// The latest time, the events before it, and the time before it.
-    instant: Time,
-    before_instant: u64,
-    previous: Time,
-    end: Option<f64>,
-}
-
-impl ModelVisitor for Counter {
-    type Output = Result<Option<f64>, lapdes_engines::Error>;
-
-    fn visit<M: Model<Tally = Totals>>(mut self, model: &M) -> Self::Output {
-        pass::over_model(model, &mut self).map(|()| self.end)
-    }
-}
-
-impl Observer for Counter {
-    fn initial(&mut self, _: Ticket) {}
-
-    fn handle(&mut self, _: Ticket, time: Time, _: EntityId, _: f64) {
-        if time > self.instant {
-            if self.events >= self.wanted {
-                let is_too_many =
-                    self.events - self.wanted > self.wanted - self.before_instant && self.before_instant > 0;
-                let (last, next) = if is_too_many { (self.previous, self.instant) } else { (self.instant, time) };
-                self.end = Some(short_number_between(last.0, next.0));
-            }
-            self.previous = std::mem::replace(&mut self.instant, time);
-            self.before_instant = self.events;
-        }
-        self.events += 1;
-    }
-
-    fn send(&mut self, _: Ticket, _: Time, _: EntityId, _: EntityId) {}
-
-    fn has_seen_enough(&self) -> bool {
-        self.end.is_some()
-    }
-}
-
-/// Above `low`, and up to `high`.
-fn short_number_between(low: f64, high: f64) -> f64 {
-    let rounded = (0..17).filter_map(|digits| format!("{:.digits$e}", low.midpoint(high)).parse().ok());
-    rounded.into_iter().find(|&number| low < number && number <= high).unwrap_or(high)
 }

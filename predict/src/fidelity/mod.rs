@@ -1,6 +1,7 @@
 //! Runs a mimic, and holds it against its trace.
 
 mod graph;
+mod length;
 mod profile;
 
 pub use graph::fit_graph;

@@ -1,11 +1,7 @@
 //! One pass over a model's or a trace's events, in timestamp order.
 
-use std::sync::Mutex;
-
-use bytemuck::{Pod, Zeroable};
-use lapdes_engines::{
-    Counters, Engine, EntityId, Error, Event, LadderQueue, Link, Model, Queue, Shard, Simulation, Time,
-};
+use lapdes_engines::tools::{large_vec, prefetch};
+use lapdes_engines::{Entity, EntityId, Error, Event, LadderQueue, Model, Pod, Queue, Time};
 use lapdes_instrument::{Handled, Trace, TraceEvent};
 
 /// Names a pending event. Tickets are reused, so they stay small.
@@ -23,47 +19,49 @@ pub trait Observer: Send {
     }
 }
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed)]
-struct Ticketed<P> {
-    ticket: u32,
-    payload: P,
+/// The pending events. Their payloads wait apart, by ticket, so that one queue serves every model.
+struct Pending<P> {
+    queue: LadderQueue<u32>,
+    payloads: Vec<P>,
+    free: Vec<u32>,
 }
 
-/// A sequential engine that tells an observer of each event's cause.
-struct Watched<'a>(Mutex<&'a mut dyn Observer>);
-
-/// The observer's type is left out, so that this is compiled once for each model.
-pub fn over_model<M: Model>(model: &M, observer: &mut dyn Observer) -> Result<(), Error> {
-    Simulation::new(model).run(&Watched(Mutex::new(observer)), 1).map(drop)
-}
-
-impl Engine for Watched<'_> {
-    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
-        let observer = &mut **self.0.lock().map_err(|_| Error::Aborted)?;
-        let (mut queue, mut caused) = (LadderQueue::default(), Vec::new());
-        let (mut free, mut issued) = (Vec::new(), 0_u32..);
-        let mut enqueue = |event: Event<M::Payload>, queue: &mut LadderQueue<_>, free: &mut Vec<u32>| {
-            let ticket = free.pop().or_else(|| issued.next()).unwrap_or_default();
-            queue.push(event.with_payload(Ticketed { ticket, payload: event.payload() }));
-            ticket as Ticket
-        };
-        shard.start(link, |event| observer.initial(enqueue(event, &mut queue, &mut free)))?;
-        while let Some(ticketed) = queue.pop().filter(|_| !observer.has_seen_enough()) {
-            if let Some(upcoming) = queue.upcoming() {
-                shard.prefetch(upcoming.destination());
-            }
-            let (ticket, event) = (ticketed.payload().ticket, ticketed.with_payload(ticketed.payload().payload));
-            let outcome = shard.execute(&event, |new| caused.push(new))?;
-            observer.handle(ticket as Ticket, event.time(), event.destination(), shard.cost_hint(&event, outcome));
-            shard.commit(&event, outcome);
-            free.push(ticket);
-            for new in caused.drain(..) {
-                observer.send(enqueue(new, &mut queue, &mut free), event.time(), new.source(), new.destination());
-            }
+impl<P: Pod> Pending<P> {
+    #[inline]
+    fn push(&mut self, event: Event<P>) -> Ticket {
+        let ticket = self.free.pop().unwrap_or(self.payloads.len() as u32);
+        match self.payloads.get_mut(ticket as usize) {
+            Some(payload) => *payload = event.payload(),
+            None => self.payloads.push(event.payload()),
         }
-        Ok(Counters::new())
+        self.queue.push(event.with_payload(ticket));
+        ticket as Ticket
     }
+}
+
+/// Runs a model sequentially. The observer's type is left out, so that this is compiled once for each model.
+pub fn over_model<M: Model>(model: &M, observer: &mut dyn Observer) -> Result<(), Error> {
+    let mut pending = Pending { queue: LadderQueue::default(), payloads: Vec::new(), free: Vec::new() };
+    let mut entities = large_vec(model.entities() as usize);
+    entities.extend((0..model.entities()).map(|id| Entity::build(model, EntityId(id))));
+    for entity in &mut entities {
+        entity.start(model, |event| observer.initial(pending.push(event)))?;
+    }
+    let mut caused = Vec::new();
+    while let Some(ticketed) = pending.queue.pop().filter(|_| !observer.has_seen_enough()) {
+        if let Some(upcoming) = pending.queue.upcoming() {
+            prefetch(&entities, upcoming.destination().index());
+        }
+        let ticket = ticketed.payload();
+        let event = ticketed.with_payload(pending.payloads[ticket as usize]);
+        let outcome = entities[event.destination().index()].handle(model, &event, |new| caused.push(new))?;
+        observer.handle(ticket as Ticket, event.time(), event.destination(), model.cost_hint(&event, outcome));
+        pending.free.push(ticket);
+        for new in caused.drain(..) {
+            observer.send(pending.push(new), event.time(), new.source(), new.destination());
+        }
+    }
+    Ok(())
 }
 
 /// `order` is the trace's causal order, and an event's ticket is its place there.

@@ -48,7 +48,8 @@ impl Subject<'_> {
             Self::Workload(workload) => {
                 let options = RunOptions::new(EngineKind::Sequential);
                 let local_seconds = workload.run(&options, Ranks::Threads(1))?.map(|report| report.run_seconds);
-                Ok(Counted { local_seconds, ..workload.visit_without_work(counting)?? })
+                let message_words = (size_of::<Event<()>>() + workload.payload_bytes()) as f64 / WORD_BYTES;
+                Ok(Counted { local_seconds, message_words, ..workload.visit_without_work(counting)?? })
             }
             Self::Trace(trace) => count_trace(trace, &counting),
         }
@@ -61,12 +62,7 @@ impl ModelVisitor for Counting {
     fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
         let mut by_ranks = self.for_model(model)?;
         pass::over_model(model, &mut by_ranks)?;
-        Ok(Counted {
-            by_ranks,
-            local_seconds: None,
-            message_words: size_of::<Event<M::Payload>>() as f64 / WORD_BYTES,
-            notes: Vec::new(),
-        })
+        Ok(Counted { by_ranks, local_seconds: None, message_words: 0.0, notes: Vec::new() })
     }
 }
 

@@ -50,11 +50,11 @@ impl Definition for Parameters {
     fn expectation(&self) -> Expectation {
         let (netlist, width) = (Netlist { width: self.width }, f64::from(self.width));
         let parts = f64::from(netlist.parts());
-        let events = f64::from(self.products) * parts * (1.0 + 0.36 * width);
+        let events = f64::from(self.products) * parts * (1.3 + 0.3 * width).max(1.17 * width - 14.0);
         Expectation {
             events,
-            sends: 0.55 * events,
-            receives: 0.55 * events,
+            sends: 0.52 * events,
+            receives: 0.52 * events,
             pending_events: parts,
             most_first_events: 1.0,
             largest_share: (2.0 / parts).min(1.0),

@@ -55,9 +55,10 @@ impl Dials<'_> {
         let count = whole + u32::from(sends > f64::from(whole) && stream.uniform() < sends - f64::from(whole));
         let degree = self.topology.degree(id);
         let mut link = stream.below(degree);
+        let mut shared = None;
         for _ in 0..count {
             let (target, lookahead) = if degree > 0 { self.topology.link(id, link, degree) } else { (id, min_delay) };
-            send(target, now + lookahead + mean * delays.draw(stream), next_tag);
+            send(target, now + lookahead + mean * self.parameters.draw_delay(&mut shared, stream), next_tag);
             next_tag = later_tag;
             link = if link + 1 < degree { link + 1 } else { 0 };
         }

@@ -11,6 +11,9 @@ use crate::random::Hash;
 
 const MOST_ENTITIES: u32 = 100_000_000;
 const FORMAT: u32 = 1;
+const LONGEST_TITLE: usize = 20;
+const COLUMNS: [&str; 9] =
+    ["source", "destination", "target", "min_delay", "cause", "kind", "count", "mean_delay", "work"];
 
 /// Its target, and its lookahead if the file gives one.
 type Link = (u32, Option<f64>);
@@ -19,6 +22,8 @@ pub struct EdgeFile {
     pub entities: u32,
     /// Of the links and the traffic, however the file spells them.
     pub digest: u64,
+    /// Of its links; `None` if it gives no delays.
+    pub least_delay: Option<f64>,
     /// The least delay above zero, or zero if it gives none.
     pub least_step: f64,
     /// For each entity, the traffic that comes to it, against the mean.
@@ -39,7 +44,8 @@ impl fmt::Debug for EdgeFile {
 /// What the lines so far have given.
 #[derive(Default)]
 struct Reader {
-    columns: Option<Vec<String>>,
+    /// Where each of [`COLUMNS`] is, once there has been a header.
+    columns: Option<[Option<usize>; COLUMNS.len()]>,
     declared_entities: u32,
     names: HashMap<String, u32>,
     edges: Vec<(u32, Link)>,
@@ -88,6 +94,7 @@ impl EdgeFile {
         Self {
             entities,
             digest,
+            least_delay: delays.clone().reduce(f64::min),
             least_step: delays.filter(|&delay| delay > 0.0).reduce(f64::min).unwrap_or(0.0),
             popularity,
             traffic: None,
@@ -101,7 +108,7 @@ impl EdgeFile {
         let mut file = Self::of_edges(table.entities(), table.rows().iter().map(edge).collect());
         let link_to = |from: u32, to: u32| file.links_of(from).binary_search_by_key(&to, |link| link.0).ok();
         let rules = Rules::new(table, link_to);
-        file.digest = table.to_string().bytes().fold(0, |digest, byte| Hash::new(digest).bits(0, byte.into()));
+        file.digest = table.digest();
         let steps = table.rows().iter().flat_map(|row| [row.min_delay, row.mean_delay]);
         file.least_step = steps.filter(|&delay| delay > 0.0).reduce(f64::min).unwrap_or(0.0);
         file.popularity = rules.popularity();
@@ -114,13 +121,8 @@ impl EdgeFile {
         &self.links[self.starts[entity as usize]..self.starts[entity as usize + 1]]
     }
 
-    /// `None` if the file gives no delays.
-    pub fn least_delay(&self) -> Option<f64> {
-        self.links.iter().map_while(|link| link.1).reduce(f64::min)
-    }
-
     pub fn has_instant_link(&self) -> bool {
-        self.least_delay() == Some(0.0)
+        self.least_delay == Some(0.0)
     }
 }
 
@@ -137,21 +139,16 @@ impl Reader {
         if fields.iter().all(|field| field.is_empty()) {
             return Ok(());
         }
-        let titles = || fields.iter().map(|field| normalize_key(field));
-        if self.columns.is_none() && titles().any(|title| title == "source") {
-            // What came before was a title.
-            *self = Self {
-                columns: Some(titles().collect()),
-                declared_entities: self.declared_entities,
-                ..Self::default()
-            };
+        let find = |name: &str| fields.iter().position(|field| normalize_key(field) == normalize_key(name));
+        // A header is among the first lines, and what came before it was a title.
+        if self.columns.is_none() && self.edges.len() < LONGEST_TITLE && find("source").is_some() {
+            *self =
+                Self { columns: Some(COLUMNS.map(find)), declared_entities: self.declared_entities, ..Self::default() };
             return Ok(());
         }
-        let column = |names: &[&str]| {
-            self.columns.as_ref()?.iter().position(|title| names.iter().any(|name| normalize_key(name) == *title))
-        };
-        let cell = |name: &str| column(&[name]).map(|place| fields.get(place).copied().unwrap_or_default());
-        if column(&["count"]).and(column(&["cause"])).is_some() {
+        let column = |name: &str| self.columns.as_ref()?[COLUMNS.iter().position(|&known| known == name)?];
+        let cell = |name: &str| column(name).map(|place| fields.get(place).copied().unwrap_or_default());
+        if column("count").and(column("cause")).is_some() {
             let row = TrafficRow::parse(&cell)?;
             if row.source.0.max(row.destination.0) >= MOST_ENTITIES {
                 return Err(format!("an entity's number must be below {MOST_ENTITIES}"));
@@ -159,7 +156,7 @@ impl Reader {
             self.rows.push(row);
             return Ok(());
         }
-        let places = [column(&["source"]).unwrap_or(0), column(&["destination", "target"]).unwrap_or(1)];
+        let places = [column("source").unwrap_or(0), column("destination").or(column("target")).unwrap_or(1)];
         let [Some(from), Some(to)] = places.map(|place| fields.get(place).filter(|name| !name.is_empty())) else {
             return Err(format!("`{}` is no edge: a line needs two entities", excerpt(line)));
         };

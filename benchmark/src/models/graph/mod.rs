@@ -42,8 +42,12 @@ impl Definition for Parameters {
     }
 
     fn give_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
+        consumer.consume(Graph::<u32>::new(self, kernel, per_entity))
+    }
+
+    fn give_padded_to<C: ModelConsumer>(self, consumer: C, kernel: Kernel, per_entity: bool) -> C::Output {
         match self.payload_bytes {
-            4 => consumer.consume(Graph::<u32>::new(self, kernel, per_entity)),
+            4 => self.give_to(consumer, kernel, per_entity),
             128 => consumer.consume(Graph::<Padded<32>>::new(self, kernel, per_entity)),
             _ => consumer.consume(Graph::<Padded<256>>::new(self, kernel, per_entity)),
         }

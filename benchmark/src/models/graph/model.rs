@@ -8,7 +8,7 @@ use super::dials::{Dials, TIMER};
 use super::parameters::Parameters;
 use super::payload::{Payload, Tag};
 use super::topology::Topology;
-use super::traffic::Rules;
+use super::traffic::{Rotors, Rules};
 use super::work::{Outcome, Work, zipf_weight};
 use crate::expectation::EVENT_COST_IN_OPS;
 use crate::{Kernel, Stream, Totals};
@@ -19,6 +19,12 @@ pub struct Graph<P> {
     kernel: Kernel,
     per_entity: bool,
     payload: PhantomData<P>,
+}
+
+#[derive(Clone)]
+pub struct State {
+    stream: Stream,
+    rotors: Rotors,
 }
 
 impl<P: Payload> Graph<P> {
@@ -49,15 +55,16 @@ impl<P: Payload> Graph<P> {
         &self,
         rules: &Rules,
         event: (EntityId, Time, Tag),
-        stream: &mut Stream,
+        State { stream, rotors }: &mut State,
         send: &mut dyn FnMut(EntityId, Time, Tag),
     ) {
         let (id, now, tag) = event;
-        rules.react(id, tag, stream, |step, stream| {
+        let mut shared = None;
+        rules.react(id, tag, rotors, |step| {
             let degree = self.topology.degree(id);
             let (target, lookahead) = step.link.map_or((id, 0.0), |link| self.topology.link(id, link, degree));
             let least = step.min_delay.max(lookahead);
-            send(target, now + least + step.extra_delay * self.parameters.delays.draw(stream), step.tag);
+            send(target, now + least + step.extra_delay * self.parameters.draw_delay(&mut shared, stream), step.tag);
         });
     }
 }
@@ -65,7 +72,7 @@ impl<P: Payload> Graph<P> {
 impl<P: Payload> Model for Graph<P> {
     type Payload = P;
     type Fixed = Option<Box<Work>>;
-    type State = Stream;
+    type State = State;
     type Outcome = Outcome;
     type Tally = Totals;
 
@@ -90,13 +97,13 @@ impl<P: Payload> Model for Graph<P> {
         self.topology.lookahead_of(source, destination)
     }
 
-    fn build(&self, id: EntityId) -> (Self::Fixed, Stream) {
+    fn build(&self, id: EntityId) -> (Self::Fixed, State) {
         let mut stream = Stream::new(self.parameters.seed, id);
         let work = Work::is_needed(&self.parameters).then(|| Box::new(Work::new(&self.parameters, id, &mut stream)));
-        (work, stream)
+        (work, State { stream, rotors: Rotors::new(self.parameters.seed) })
     }
 
-    fn start(&self, id: EntityId, _: &Self::Fixed, stream: &mut Stream, out: &mut impl Scheduler<P>) {
+    fn start(&self, id: EntityId, _: &Self::Fixed, State { stream, .. }: &mut State, out: &mut impl Scheduler<P>) {
         let mut send = |to, time, tag| self.send(to, time, tag, out);
         let Some(rules) = self.rules() else { return self.dials().start(id, stream, send) };
         for step in rules.first_steps(id) {
@@ -105,13 +112,7 @@ impl<P: Payload> Model for Graph<P> {
     }
 
     #[inline(always)]
-    fn handle(
-        &self,
-        event: &Event<P>,
-        work: &Self::Fixed,
-        stream: &mut Stream,
-        out: &mut impl Scheduler<P>,
-    ) -> Outcome {
+    fn handle(&self, event: &Event<P>, work: &Self::Fixed, state: &mut State, out: &mut impl Scheduler<P>) -> Outcome {
         let (id, now, tag) = (event.destination(), event.time(), event.payload().tag());
         let weight = match self.rules() {
             None => {
@@ -119,19 +120,20 @@ impl<P: Payload> Model for Graph<P> {
                     id,
                     now,
                     tag,
-                    stream,
+                    &mut state.stream,
                     #[inline(always)]
                     |to, time, tag| self.send(to, time, tag, out),
                 );
                 f64::from(tag != TIMER)
             }
             Some(rules) => {
-                self.follow_rules(rules, (id, now, tag), stream, &mut |to, time, tag| self.send(to, time, tag, out));
+                self.follow_rules(rules, (id, now, tag), state, &mut |to, time, tag| self.send(to, time, tag, out));
                 rules.work(tag)
             }
         };
-        work.as_ref()
-            .map_or_else(Outcome::default, |work| work.perform(&self.parameters, &self.kernel, now, weight, stream))
+        work.as_ref().map_or_else(Outcome::default, |work| {
+            work.perform(&self.parameters, &self.kernel, now, weight, &mut state.stream)
+        })
     }
 
     #[inline(always)]
@@ -139,7 +141,7 @@ impl<P: Payload> Model for Graph<P> {
         totals.count_event(event, outcome.ops, self.per_entity);
     }
 
-    fn finish(&self, id: EntityId, work: &Self::Fixed, _: &Stream, totals: &mut Totals) {
+    fn finish(&self, id: EntityId, work: &Self::Fixed, _: &State, totals: &mut Totals) {
         totals.count_entity(id, work.as_ref().map_or(0, |work| work.list.len()), self.per_entity);
     }
 

@@ -26,6 +26,7 @@ pub const KEYS: &[&str] = &[
     "far_delay",
     "mean",
     "delays",
+    "same_delay",
     "payload_bytes",
     "ops_ent",
     "ops_sigma",
@@ -106,6 +107,7 @@ pub struct Parameters {
     pub far_delay: f64,
     pub mean: f64,
     pub delays: Law,
+    pub same_delay: bool,
     pub payload_bytes: u32,
     pub ops_ent: f64,
     pub ops_sigma: f64,
@@ -118,6 +120,16 @@ pub struct Parameters {
     pub seed: u64,
     #[serde(skip)]
     pub file: Option<Arc<EdgeFile>>,
+}
+
+impl Parameters {
+    /// The random factor of the delay of one of an event's messages. `shared` keeps it for the others, if they share it.
+    #[inline(always)]
+    pub fn draw_delay(&self, shared: &mut Option<f64>, stream: &mut Stream) -> f64 {
+        let factor = shared.unwrap_or_else(|| self.delays.draw(stream));
+        *shared = self.same_delay.then_some(factor);
+        factor
+    }
 }
 
 pub fn read(table: &Table) -> Result<Parameters, InputError> {
@@ -147,6 +159,7 @@ pub fn read(table: &Table) -> Result<Parameters, InputError> {
         far_delay: number("far_delay", delay, 10.0)?,
         mean: number("mean", delay, 1.0)?,
         delays: table.choice("delays")?.unwrap_or(Law::Exponential),
+        same_delay: table.flag("same_delay")?.unwrap_or(false),
         payload_bytes: SIZES.into_iter().find(|&size| size >= least_bytes).unwrap_or(least_bytes),
         ops_ent: number("ops_ent", Range::new(0.0, 1e12), 0.0)?,
         ops_sigma: number("ops_sigma", Range::FRACTION, 0.0)?,

@@ -43,7 +43,7 @@ impl Topology {
 
     /// The least of all links'.
     pub fn lookahead(&self) -> f64 {
-        let near = self.file.as_ref().and_then(|file| file.least_delay()).unwrap_or(self.min_delay);
+        let near = self.file.as_ref().and_then(|file| file.least_delay).unwrap_or(self.min_delay);
         if self.cluster > 0 { near.min(self.far_delay) } else { near }
     }
 
@@ -150,5 +150,29 @@ impl Topology {
             return in_same_copy;
         }
         self.ahead(in_same_copy, if own < target { file.entities } else { self.entities - file.entities })
+    }
+}
+
+#[test]
+fn a_pair_has_a_lookahead_exactly_if_it_is_a_link() {
+    use lapdes_files::Table;
+
+    use super::parameters::read;
+
+    for (shape, degree) in [("torus", 4), ("ring", 1), ("ring", 6), ("small-world", 5), ("scale-free", 6)] {
+        for entities in [1, 2, 3, 7, 64, 301] {
+            let text =
+                format!("n_ent = {entities}\ntopology = '{shape}'\ndegree = {degree}\ncluster = 5\nrewire = 0.4");
+            let topology = Topology::new(&read(&Table::parse(&text, "test").unwrap()).unwrap());
+            for source in (0..entities).map(EntityId) {
+                let degree = topology.degree(source);
+                let links: Vec<_> = (0..degree).map(|link| topology.link(source, link, degree)).collect();
+                assert!(links.iter().all(|link| link.0.0 < entities));
+                for other in (0..entities).map(EntityId).filter(|&other| other != source) {
+                    let listed = links.iter().find(|link| link.0 == other).map(|link| link.1);
+                    assert_eq!(topology.lookahead_of(source, other), listed, "{text}: {source} to {other}");
+                }
+            }
+        }
     }
 }

@@ -37,8 +37,8 @@ impl Engine for Conservative {
 pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     shard: &mut Shard<'_, M>,
     link: &mut Link<'_>,
+    mut queue: Q,
 ) -> Result<Counters, Error> {
-    let mut queue = Q::default();
     shard.start(link, |event| queue.push(event))?;
     if M::HAS_LINKS
         && let Some(around) = shard.neighbourhood().filter(|around| neighbours::suit(around, link))

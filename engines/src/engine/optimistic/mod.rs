@@ -48,19 +48,20 @@ impl Engine for Optimistic {
 pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     shard: &mut Shard<'_, M>,
     link: &mut Link<'_>,
+    queue: Q,
 ) -> Result<Counters, Error> {
     if const { Copies::suit::<M>() } {
-        warp::<M, Q, Copies>(shard, link)
+        warp::<M, Q, Copies>(shard, link, queue)
     } else {
-        warp::<M, Q, Periodic<M>>(shard, link)
+        warp::<M, Q, Periodic<M>>(shard, link, queue)
     }
 }
 
 fn warp<M: Model, Q: Queue<M::Payload>, S: Saver<M>>(
     shard: &mut Shard<'_, M>,
     link: &mut Link<'_>,
+    mut queue: Q,
 ) -> Result<Counters, Error> {
-    let mut queue = Q::default();
     let history = History::<M, S>::new(shard);
     shard.start(link, |event| queue.push(event))?;
     let post = Post::new(queue, shard.layout(), link);

@@ -29,6 +29,7 @@ impl EngineSupersteps {
     pub fn new(workload: &Workload, ranks: u32, event_seconds: f64) -> Result<Self, Error> {
         lapdes_engines::Bsp::default().check(workload.lookahead_between_ranks(Placement::default(), ranks), ranks)?;
         let mut steps = workload.visit_without_work(Watching(ranks))??;
+        steps.event_bytes += workload.payload_bytes() as u64;
         steps.sends.iter_mut().for_each(|sends| sends.sort_unstable());
         if !are_few(ranks, false) {
             steps.route_small_parcels();
@@ -78,7 +79,7 @@ impl ModelVisitor for Watching {
             events: 0,
             work: vec![Vec::new(); self.0 as usize],
             sends: vec![Vec::new(); self.0 as usize],
-            event_bytes: size_of::<Event<M::Payload>>() as u64,
+            event_bytes: size_of::<Event<()>>() as u64,
             seconds_per_work: 0.0,
         };
         pass::over_model(model, &mut steps).map(|()| steps)

@@ -3,5 +3,5 @@
 mod rules;
 mod table;
 
-pub use rules::{Flow, Rules};
+pub use rules::{Flow, Rotors, Rules};
 pub use table::{TrafficKind, TrafficRow, TrafficTable, figure};

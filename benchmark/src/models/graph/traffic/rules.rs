@@ -9,7 +9,7 @@ use std::ops::Range;
 use lapdes_engines::EntityId;
 
 use super::table::{TrafficRow, TrafficTable};
-use crate::Stream;
+use crate::random::Hash;
 
 /// What a whole run does.
 pub struct Flow {
@@ -34,10 +34,34 @@ pub struct Step {
     count_so_far: u32,
 }
 
+/// An entity's kinds of event share so many rotors.
+const ROTORS: usize = 6;
+/// 2³² over the golden ratio, whose multiples spread most evenly.
+const TURN: u32 = 0x9e37_79b9;
+
+/// Rows are drawn by turning these, and not by chance. A rare row then comes once in its count of visits, where
+/// chance would often give it none or three, and one rare row may cause most of a run.
+#[derive(Clone)]
+pub struct Rotors([u32; ROTORS]);
+
+impl Rotors {
+    /// All entities start alike, so that those that keep step in a trace do so here too.
+    pub fn new(seed: u64) -> Self {
+        Self([(Hash::new(seed).bits(0, 0) >> 32) as u32; ROTORS])
+    }
+
+    fn below(&mut self, rotor: usize, count: u32) -> u32 {
+        let rotor = &mut self.0[rotor];
+        *rotor = rotor.wrapping_add(TURN);
+        ((u64::from(*rotor) * u64::from(count)) >> 32) as u32
+    }
+}
+
 /// A kind at its entity.
 #[derive(Default)]
 struct State {
     entity: EntityId,
+    rotor: usize,
     tokens: Range<usize>,
     sides: Range<usize>,
     visits: u32,
@@ -74,7 +98,12 @@ impl Rules {
             time: 0.0,
         };
         rows.iter().for_each(|row| rules.count(row, tags[&row.state_after()]));
-        rules.states.iter_mut().for_each(|state| state.work /= f64::from(state.visits));
+        for of_entity in rules.states.chunk_by_mut(|one, next| one.entity == next.entity) {
+            for (index, state) in of_entity.iter_mut().enumerate() {
+                state.work /= f64::from(state.visits);
+                state.rotor = index % ROTORS;
+            }
+        }
 
         let list_of = |row: &TrafficRow| (row.source, row.cause, row.kind.is_token());
         for list in rows.chunk_by(|one, next| list_of(one) == list_of(next)) {
@@ -126,18 +155,19 @@ impl Rules {
         steps.flat_map(|step| std::iter::repeat_n(step, step.count as usize))
     }
 
-    /// Gives `take` the steps that an event causes. Side steps are drawn at even intervals from one random start, so
+    /// Gives `take` the steps that an event causes. Side steps are drawn at even intervals from one start, so
     /// that those that are certain always come, and those that are alternatives come singly.
-    pub fn react(&self, id: EntityId, tag: u32, stream: &mut Stream, mut take: impl FnMut(&Step, &mut Stream)) {
+    pub fn react(&self, id: EntityId, tag: u32, rotors: &mut Rotors, mut take: impl FnMut(&Step)) {
         // A port may hand in any payload.
         let Some(state) = self.states.get(tag as usize).filter(|state| state.entity.index() == self.in_table(id))
         else {
             return;
         };
+        let first_mark = rotors.below(state.rotor, state.visits);
         for steps in [&state.tokens, &state.sides].map(|range| &self.steps[range.clone()]) {
             let Some(last) = steps.last() else { continue };
-            for mark in (stream.below(state.visits)..last.count_so_far).step_by(state.visits as usize) {
-                take(&steps[steps.partition_point(|step| step.count_so_far <= mark)], stream);
+            for mark in (first_mark..last.count_so_far).step_by(state.visits as usize) {
+                take(&steps[steps.partition_point(|step| step.count_so_far <= mark)]);
             }
         }
     }

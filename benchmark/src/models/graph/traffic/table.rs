@@ -6,6 +6,8 @@ use std::fmt;
 use lapdes_engines::EntityId;
 use lapdes_files::{Value, excerpt};
 
+use crate::random::Hash;
+
 /// A kind of event at one entity. Its number means nothing to any other entity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -90,7 +92,7 @@ impl TrafficRow {
         let text = |column| cell(column).ok_or_else(|| format!("there is no column `{column}`"));
         let whole = |column| {
             let text = text(column)?;
-            let number = Value::Text(text.replace(',', ".")).whole().and_then(|number| u32::try_from(number).ok());
+            let number = text.parse().ok().or_else(|| Value::Text(text.replace(',', ".")).whole()?.try_into().ok());
             number.ok_or_else(|| format!("`{column}` is \"{}\", but must be a whole number", excerpt(text)))
         };
         let cause = Some(text("cause")?).filter(|&cause| cause != "start");
@@ -182,6 +184,19 @@ impl TrafficTable {
             }
         }
         comes_from.into_keys().find(|state| !goes_on.contains(state))
+    }
+
+    pub(crate) fn digest(&self) -> u64 {
+        let code = |kind| match kind {
+            TrafficKind::Token(number) => 2 * u64::from(number) + 1,
+            TrafficKind::Side(number) => 2 * u64::from(number) + 2,
+        };
+        let words = self.rows.iter().flat_map(|row| {
+            let counts = [row.source.0, row.destination.0, row.count].map(u64::from);
+            let figures = [row.min_delay, row.mean_delay, row.work].map(f64::to_bits);
+            counts.into_iter().chain(figures).chain([row.cause.map_or(0, code), code(row.kind)])
+        });
+        words.fold(self.entities.into(), |digest, word| Hash::new(digest ^ word).bits(0, 0))
     }
 
     /// How many entities there are.
