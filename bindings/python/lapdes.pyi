@@ -1,4 +1,4 @@
-"""The La-pdes and PHOLD workloads, one entity at a time. docs/porting.md explains them.
+"""lapdes's workloads, one entity at a time. docs/porting.md explains them.
 
 A bad argument raises ValueError, and a model that cannot go on raises RuntimeError.
 """

@@ -179,7 +179,7 @@ impl Tally {
     }
 }
 
-/// The La-pdes and PHOLD workloads, one entity at a time.
+/// lapdes's workloads, one entity at a time.
 #[pymodule]
 mod lapdes {
     #[pymodule_export]

@@ -10,7 +10,7 @@ const SHORTEST: f64 = 1e-11;
 const FIXED_SHARE: f64 = 0.02;
 const FEWEST_FIXED: u64 = 3;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Class {
     Zero,
     Fixed(Bin),
@@ -50,6 +50,11 @@ impl Delays {
     /// The delay that stands for this one.
     pub fn settle(&self, delay: f64) -> f64 {
         if delay < self.shortest { 0.0 } else { self.fixed.get(&bin(delay)).copied().unwrap_or(delay) }
+    }
+
+    /// `None` for all that are spread.
+    pub fn fixed_class(&self, delay: f64) -> Option<Class> {
+        Some(self.class(delay, true)).filter(|class| !matches!(class, Class::Spread(_)))
     }
 
     pub fn class(&self, delay: f64, is_fine: bool) -> Class {

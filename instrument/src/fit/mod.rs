@@ -10,6 +10,7 @@ mod inter_send;
 mod mimic;
 mod page;
 mod queue_depth;
+mod routes;
 mod samples;
 mod traffic;
 

@@ -2,16 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use lapdes_benchmark::{Parameters, Stream, TrafficKind, TrafficRow, TrafficTable};
-use lapdes_engines::EntityId;
+use lapdes_benchmark::{Parameters, TrafficKind, TrafficRow, TrafficTable};
 
 use super::chains::{Chains, Link, Place};
 use super::delays::Delays;
+use super::routes::{Hop, Routes};
 use crate::Trace;
-
-/// A sender with more peers is given fewer, or the table would grow with the trace.
-const MOST_PEERS: usize = 32;
-const PEERS_OF_A_WIDE_SENDER: usize = 8;
 
 /// What a table tells apart.
 #[derive(Clone, Copy)]
@@ -63,21 +59,12 @@ pub fn mean_handling_seconds(trace: &Trace) -> Option<f64> {
     Some(times().sum::<f64>() / times().count() as f64).filter(|&mean| mean > 0.0)
 }
 
-/// An event with the one that causes it, if any.
-#[derive(Clone, Copy)]
-struct Hop {
-    cause: Option<Place>,
-    effect: Place,
-    delay: f64,
-}
-
 /// Makes tables of traffic from a trace, at several levels of detail.
 pub struct TrafficFit<'a> {
     chains: Chains<'a>,
     hops: Vec<Hop>,
     delays: Delays,
-    /// For each entity, whether it hears from so many that they are not told apart.
-    hears_many: Vec<bool>,
+    routes: Routes,
     start: f64,
     length: f64,
 }
@@ -96,40 +83,9 @@ impl<'a> TrafficFit<'a> {
         let hops = (0..).zip(&chains.links).map(hop).collect();
         let length = Some(trace.end().0 - start).filter(|&length| length > 0.0).unwrap_or(1.0);
 
-        let routes: HashSet<_> = trace.events().map(|event| (event.source, event.destination)).collect();
-        let (mut sent_to, mut heard_from) = (vec![0; trace.entities() as usize], vec![0; trace.entities() as usize]);
-        for (source, destination) in routes {
-            sent_to[source.index()] += 1;
-            heard_from[destination.index()] += 1;
-        }
-        let hears_many = heard_from.into_iter().map(|peers| peers > PEERS_OF_A_WIDE_SENDER).collect();
-        let mut fit = Self { chains, hops, delays: Delays::new(trace, length), hears_many, start, length };
-        for is_token in [true, false] {
-            fit.narrow(&sent_to, is_token);
-        }
-        fit
-    }
-
-    /// Deals the messages of wide senders out again, in few bundles. Every entity sends and receives as many as before.
-    fn narrow(&mut self, peers: &[usize], is_token: bool) {
-        let chains = &self.chains;
-        let entity = |place: Place| chains.event(place).destination;
-        let is_wide = |hop: &Hop| {
-            let sender = hop.cause.map(entity).filter(|&sender| sender != entity(hop.effect));
-            let is_of_class = chains.links[hop.effect as usize].token.is_some() == is_token;
-            is_of_class && sender.is_some_and(|sender| peers[sender.index()] > MOST_PEERS)
-        };
-        let mut wide: Vec<_> = self.hops.extract_if(.., |hop| is_wide(hop)).collect();
-        let mut effects: Vec<_> = wide.iter().map(|hop| hop.effect).collect();
-        effects.sort_by_cached_key(|&effect| entity(effect));
-        let mut random = Stream::new(1, EntityId(0));
-        wide.sort_by_cached_key(|hop| (hop.cause.map(entity), random.below(u32::MAX)));
-
-        let senders = wide.chunk_by(|one, next| one.cause.map(entity) == next.cause.map(entity));
-        let mut bundles: Vec<_> =
-            senders.flat_map(|own| own.chunks(own.len().div_ceil(PEERS_OF_A_WIDE_SENDER))).collect();
-        bundles.sort_by_cached_key(|_| random.below(u32::MAX));
-        self.hops.extend(bundles.into_iter().flatten().zip(effects).map(|(hop, effect)| Hop { effect, ..*hop }));
+        let (delays, routes) = (Delays::new(trace, length), Routes::new(trace));
+        let hops = routes.narrow(&chains, &delays, hops);
+        Self { chains, hops, delays, routes, start, length }
     }
 
     /// The length of the trace, in its own time.
@@ -156,15 +112,14 @@ impl<'a> TrafficFit<'a> {
     }
 
     fn kinds(&self, detail: Detail) -> Vec<TrafficKind> {
-        let (mut numbers, mut counts) = (HashMap::new(), vec![0; self.hears_many.len()]);
+        let (mut numbers, mut counts) = (HashMap::new(), vec![0; self.chains.trace.entities() as usize]);
         let kind = |(place, link): (Place, &Link)| {
             let event = self.chains.event(place);
             let burst = link.side_effects.checked_ilog2().map(|size| if detail.tells_roles { size } else { 0 });
             let is_own = event.source == event.destination;
             let role =
                 (burst, detail.tells_roles.then(|| (is_own, self.delays.class(event.delay(), detail.tells_routes))));
-            let sender =
-                Some(event.source).filter(|_| detail.tells_routes && !self.hears_many[event.destination.index()]);
+            let sender = Some(event.source).filter(|_| detail.tells_routes && self.routes.hears_few(event.destination));
             let phase = ((event.receive_time.0 - self.start) / self.length * f64::from(detail.phases)) as u32;
             let key =
                 (event.destination, link.token.map(|_| link.is_long_lived), role, sender, phase.min(detail.phases - 1));
