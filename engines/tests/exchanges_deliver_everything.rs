@@ -119,6 +119,21 @@ fn a_new_exchange_for_each_round_loses_nothing() {
 }
 
 #[test]
+fn a_rank_that_is_a_round_ahead_may_have_a_shorter_summary() {
+    for oversubscribed in [false, true] {
+        on_ranks((7, oversubscribed, 50), |link| {
+            for number in 0..100 {
+                round(number, 0, &mut Exchange::new(link), link)?;
+                let mut silent = Exchange::new(link);
+                silent.begin(&mut Letters::default(), (), link)?;
+                silent.finish(link)?;
+            }
+            Ok(())
+        });
+    }
+}
+
+#[test]
 fn what_was_sent_before_a_barrier_is_there_after_it() {
     let senders = on_ranks((4, true, 200), |link| {
         if link.rank() == Rank(2) {

@@ -35,10 +35,10 @@ impl Summary for () {
     fn merge(self, (): Self) -> Self {}
 }
 
+/// It follows the summary, whose type is known only once the round is: the next may be another exchange's.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
-struct Trailer<S> {
-    summary: S,
+struct Trailer {
     /// The low bits suffice, since no rank is more than a round ahead.
     round: u8,
     step: u16,
@@ -222,18 +222,19 @@ impl<S: Summary> Exchange<S> {
 
     /// Returns whether the message's turn has come.
     fn accept(&mut self, from: Rank, message: &[u8]) -> bool {
-        let (body, trailer) = split_trailer::<Trailer<S>>(message);
+        let (rest, trailer) = split_trailer::<Trailer>(message);
         let step = trailer.step;
         if trailer.round != self.round || (step != DIRECT && Some(step) != self.step) {
             return false;
         }
+        let (body, summary) = split_trailer::<S>(rest);
         if step == DIRECT {
             self.arrived.extend_from_slice(body);
             self.expected -= 1;
             return true;
         }
         self.awaited.retain(|&rank| rank != from);
-        self.summary = self.summary.merge(trailer.summary);
+        self.summary = self.summary.merge(summary);
         self.has_overflowed |= trailer.has_overflowed != 0;
         for frame in frames::split(body) {
             match frame.parcel() {
@@ -328,7 +329,8 @@ impl<S: Summary> Exchange<S> {
         let has_letters = step == DIRECT || frames::split(message).any(|frame| !frame.parcel().is_empty());
         self.traffic.count_message(has_letters);
         let (round, has_overflowed) = (self.round, self.has_overflowed.into());
-        append_trailer(message, &Trailer { summary: self.summary, round, step, has_overflowed });
+        append_trailer(message, &self.summary);
+        append_trailer(message, &Trailer { round, step, has_overflowed });
         link.send_as(Kind::Routed, to, message)
     }
 }
