@@ -31,6 +31,17 @@ fn digests_are_pinned() {
         }
     }
     assert_eq!(lapdes("run phold --set n_ent=7 --json").json()["digest"], "bbc19538e3b1426e");
+    for (scenario, digest) in [
+        ("mesh", "8bfb4efeee0b2094"),
+        ("scale-free", "ab1065c6d2f55189"),
+        ("moving-hot-spot", "533240aa8cc99de7"),
+        ("queueing-network", "e4a49d5654a9a256"),
+        ("cellular", "47e53b5f8f4ae56c"),
+        ("circuit", "b1ec1b865223075d"),
+    ] {
+        let size = if scenario == "circuit" { "--set width=5" } else { "--set n_ent=30 --set end_time=64" };
+        assert_eq!(lapdes(&format!("run {scenario} {size} --json")).json()["digest"], digest, "{scenario}");
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -77,7 +77,7 @@ fn a_suite_ranks_a_registered_engine_and_resumes() {
     assert_eq!(records.iter().filter(|record| record["engine"] == "lockstep").count(), 4);
     assert!(records.len() == 18 && records.iter().all(|record| record["verified"] == true));
     folder.lapdes("report r.jsonl").succeeds().prints(&["| lockstep |"]);
-    folder.my_engine("check lockstep --ranks 1,2 --transport threads").exits(0, &["in 36 cases, and skips 2"]);
+    folder.my_engine("check lockstep --ranks 1,2 --transport threads").exits(0, &["in 48 cases, and skips 2"]);
 }
 
 #[test]
@@ -138,7 +138,7 @@ fn check_narrows_a_fault_to_its_first_event() {
     );
     folder.faulty("check sequential --queue stack").exits(1, &["`ties`"]).prints(&["a tie in the wrong order"]);
     folder.faulty("check hangs --time-limit 0.5").exits(1, &["timed out"]);
-    folder.faulty("check untidy").exits(0, &["in 19 cases."]);
+    folder.faulty("check untidy").exits(0, &["in 25 cases."]);
 }
 
 #[test]

@@ -76,8 +76,8 @@ fn the_population_is_stable_at_any_fan_out() {
 #[test]
 fn skew_and_phases_move_the_work_and_keep_its_total() {
     let ops = |dials: &str| {
-        let (_, totals) = run(&graph(&format!("n_ent=64 start_events=8 ops_ent=300 end_time=400 {dials}")));
-        assert_near(totals.ops as f64, 64.0 * 8.0 * 200.0 * 300.0, 0.03);
+        let (_, totals) = run(&graph(&format!("n_ent=64 start_events=64 ops_ent=300 end_time=400 {dials}")));
+        assert_near(totals.ops as f64, 64.0 * 64.0 * 200.0 * 300.0, 0.03);
         totals.entities.iter().map(|entity| entity.ops as f64 / totals.ops as f64).collect::<Vec<_>>()
     };
     assert_near(ops("skew=0.5")[0], 1.0 / 8.0, 0.1);

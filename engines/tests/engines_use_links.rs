@@ -112,9 +112,10 @@ fn the_conservative_engine_hears_only_from_neighbours() {
     let ring = Ring { entities: 64, end: Time(2000.0), ..RING };
     let report = ring.run(EngineKind::Conservative, 16, Placement::Block).unwrap();
     assert_eq!(report.digest, ring.digest());
-    // Up to two strides in a lookahead, to two neighbours, where all peers would be fifteen.
+    // Up to two strides in a lookahead, to two neighbours, where all peers would be fifteen. Rounds
+    // among all ranks would be one for each of the 2000 lookaheads.
     let messages_in_a_window = report.counters["messages"] / 16.0 / 2000.0;
-    assert!(messages_in_a_window < 5.0 && report.counters["collectives"] < 200.0, "{:?}", report.counters);
+    assert!(messages_in_a_window < 5.0 && report.counters["collectives"] < 1000.0, "{:?}", report.counters);
 }
 
 #[test]

@@ -68,6 +68,16 @@ fn bound(trace: &Trace, cpus: u32) -> Bound {
     Bound::new(trace, &options)
 }
 
+/// Entity 1 handles two events at time 4. The one that comes by way of entity 2 is the sooner done.
+#[test]
+fn a_cause_may_be_any_event_of_its_moment() {
+    let rows =
+        [(None, 0, 3, 0, 4), (Some(0), 1, 4, 0, 1), (None, 2, 4, 0, 1), (Some(2), 1, 4, 1, 1), (Some(3), 3, 4, 2, 4)];
+    let events = rows.map(|(cause, entity, time, wave, cost)| Event { cause, entity, time, wave, cost });
+    let bound = bound(&trace(&events, events.iter(), true), 4);
+    assert_eq!((bound.causal_path_seconds, bound.ordered_lower_seconds), (6.0, 6.0));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(1000))]
 

@@ -3,6 +3,10 @@
 //! With each entity's order as well, this is the critical path of Berry and Jefferson. Time Warp with lazy
 //! cancellation can beat that one (Jefferson and Reiher's supercritical speed-up).
 
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashMap};
+use std::ops::Range;
+
 use lapdes_engines::EntityId;
 
 use super::timeline::{Place, Timeline};
@@ -45,7 +49,10 @@ impl Causal {
         let (mut longest, mut work) = (Chain::default(), Vec::with_capacity(count));
         let mut arrivals: Vec<(Place, Chain, Place)> = Vec::new();
 
-        for wave in timeline.waves() {
+        for wave in timeline.certain_waves() {
+            if timeline.order[wave.start].wave() != timeline.order[wave.end - 1].wave() {
+                find_soonest(timeline, in_order, wave.clone(), &entities, &mut soonest, &mut extend);
+            }
             let caused = |place| timeline.cause(place, in_order).map_or(Chain::default(), |cause| soonest[cause]);
             arrivals.clear();
             arrivals.extend(wave.map(|place| (timeline.order[place].moment(), caused(place), place)));
@@ -96,5 +103,37 @@ impl Causal {
             bound = bound.max(start + later_work / f64::from(cpus));
         }
         bound
+    }
+}
+
+/// For an instant whose moments cause each other: how soon each can be done, by Dijkstra's search.
+fn find_soonest(
+    timeline: &Timeline<'_>,
+    in_order: bool,
+    instant: Range<Place>,
+    entities: &[Chain],
+    soonest: &mut [Chain],
+    extend: &mut impl FnMut(Chain, Place) -> Chain,
+) {
+    let earliest = |place: Place, soonest: &[Chain]| {
+        let cause = timeline.cause(place, in_order).map_or(Chain::default(), |cause| soonest[cause]);
+        cause.or_longer(entities[timeline.event(place).destination.index()])
+    };
+    // Lengths are not negative, so their bits sort as they do.
+    let by_finish =
+        |place, soonest: &[Chain]| Reverse(((earliest(place, soonest).length + timeline.cost(place)).to_bits(), place));
+    let (mut released, mut effects) = (BinaryHeap::new(), HashMap::<Place, Vec<Place>>::new());
+    for place in instant.clone() {
+        match timeline.cause(place, in_order).filter(|cause| instant.contains(cause)) {
+            Some(cause) => effects.entry(cause).or_default().push(place),
+            None => released.push(by_finish(place, soonest)),
+        }
+    }
+    while let Some(Reverse((_, place))) = released.pop() {
+        let moment = timeline.order[place].moment();
+        if soonest[moment].last_link.is_none() {
+            soonest[moment] = extend(earliest(place, soonest), place);
+            released.extend(effects.remove(&moment).into_iter().flatten().map(|effect| by_finish(effect, soonest)));
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! A trace's events in causal order, each with its cost.
 
+use std::ops::Range;
+
 use lapdes_instrument::{Handled, Trace, TraceEvent};
 
 use crate::HandlingTimes;
@@ -37,11 +39,29 @@ impl<'a> Timeline<'a> {
     }
 
     /// The runs of events that have one time and one wave.
-    pub fn waves(&self) -> impl Iterator<Item = std::ops::Range<Place>> {
-        let key = |handled: &Handled| (self.trace.event(handled.event()).receive_time, handled.wave());
-        self.order.chunk_by(move |one, next| key(one) == key(next)).scan(0, |start, wave| {
-            *start += wave.len();
-            Some(*start - wave.len()..*start)
+    pub fn waves(&self) -> impl Iterator<Item = Range<Place>> {
+        self.runs(|place| (self.event(place).receive_time, self.order[place].wave()), 0..self.order.len())
+    }
+
+    /// Like [`waves`](Self::waves), but an instant stays whole if any moment reaches over several. Its waves are then a
+    /// guess, for any event of that moment may be the cause of the next.
+    pub fn certain_waves(&self) -> impl Iterator<Item = Range<Place>> {
+        self.runs(|place| self.event(place).receive_time, 0..self.order.len()).flat_map(|instant| {
+            let is_late = |handled: &Handled| self.order[handled.moment()].wave() != handled.wave();
+            let is_a_guess = self.order[instant.clone()].iter().any(is_late);
+            self.runs(move |place| if is_a_guess { 0 } else { self.order[place].wave() }, instant)
+        })
+    }
+
+    fn runs<K: PartialEq>(
+        &self,
+        key: impl Fn(Place) -> K,
+        mut left: Range<Place>,
+    ) -> impl Iterator<Item = Range<Place>> {
+        std::iter::from_fn(move || {
+            let first = left.next()?;
+            left.start = left.clone().find(|&place| key(place) != key(first)).unwrap_or(left.end);
+            Some(first..left.start)
         })
     }
 

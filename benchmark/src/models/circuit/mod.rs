@@ -50,7 +50,7 @@ impl Definition for Parameters {
     fn expectation(&self) -> Expectation {
         let (netlist, width) = (Netlist { width: self.width }, f64::from(self.width));
         let parts = f64::from(netlist.parts());
-        let events = f64::from(self.products) * parts * (1.3 + 0.3 * width).max(1.17 * width - 14.0);
+        let events = f64::from(self.products) * parts * (0.47 * width).max(0.9 * width - 4.3).max(1.17 * width - 14.0);
         Expectation {
             events,
             sends: 0.52 * events,

@@ -47,6 +47,9 @@ struct Reader {
     /// Where each of [`COLUMNS`] is, once there has been a header.
     columns: Option<[Option<usize>; COLUMNS.len()]>,
     declared_entities: u32,
+    lines: u64,
+    /// The first line that is no edge, and its problem. If a header follows, it was a title.
+    doubt: Option<(u64, String)>,
     names: HashMap<String, u32>,
     edges: Vec<(u32, Link)>,
     rows: Vec<TrafficRow>,
@@ -56,6 +59,9 @@ impl EdgeFile {
     pub fn read(path: &Path, is_directed: bool) -> Result<Self, InputError> {
         let mut reader = Reader::default();
         for_each_line(path, |line| reader.read_line(line.trim()))?;
+        if let Some((line, problem)) = reader.doubt {
+            return Err(InputError::new(format!("{}:{line}", path.display()), problem));
+        }
         let refuse = |problem| InputError::new(path.display(), problem);
         if !reader.rows.is_empty() {
             let named = reader.rows.iter().map(|row| row.source.0.max(row.destination.0) + 1).max().unwrap_or(0);
@@ -128,6 +134,7 @@ impl EdgeFile {
 
 impl Reader {
     fn read_line(&mut self, line: &str) -> Result<(), String> {
+        self.lines += 1;
         if let Some(comment) = line.trim_start_matches('"').strip_prefix(['#', '%']) {
             return self.read_comment(comment);
         }
@@ -158,7 +165,12 @@ impl Reader {
         }
         let places = [column("source").unwrap_or(0), column("destination").or(column("target")).unwrap_or(1)];
         let [Some(from), Some(to)] = places.map(|place| fields.get(place).filter(|name| !name.is_empty())) else {
-            return Err(format!("`{}` is no edge: a line needs two entities", excerpt(line)));
+            let problem = format!("`{}` is no edge: a line needs two entities", excerpt(line));
+            if self.columns.is_some() {
+                return Err(problem);
+            }
+            self.doubt.get_or_insert((self.lines, problem));
+            return Ok(());
         };
         let delay = cell("min_delay").map(|text| figure("min_delay", text)).transpose()?;
         let edge = (self.entity(from)?, (self.entity(to)?, delay));
