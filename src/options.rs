@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use lapdes_benchmark::{KernelKind, Scenario};
-use lapdes_engines::{EngineKind, Launch, MAX_RANKS, Placement, QueueKind, UnknownName};
+use lapdes_engines::{EngineKind, Launch, MAX_RANKS, Placement, QueueKind, Strategy, UnknownName};
 use lapdes_harness::{Cluster, Failure, Method, Outcome, Registry, Site, TransportKind};
 
 /// Parses one of a named enum's choices, and lists them in the help.
@@ -70,9 +70,11 @@ pub struct RankArgs {
 }
 
 impl RankArgs {
-    pub fn site(&self, cluster: &mut Cluster<'_>) -> Outcome<Site> {
+    /// `engine` is the one that the user has named, if any.
+    pub fn site(&self, cluster: &mut Cluster<'_>, engine: Option<&str>) -> Outcome<Site> {
         cluster.use_threads(self.threads_per_process);
-        cluster.site(self.ranks, self.transport)
+        let for_engine = |engine| cluster.transport_for(engine, self.ranks.unwrap_or(1), self.transport);
+        cluster.site(self.ranks, engine.map_or(self.transport, for_engine))
     }
 }
 
@@ -81,6 +83,9 @@ pub struct TuningArgs {
     /// Which rank gets which entity
     #[arg(long, default_value_t, value_parser = choice!(Placement))]
     pub placement: Placement,
+    /// Which safe work the shared engine hands out first
+    #[arg(long, default_value_t, value_parser = choice!(Strategy))]
+    pub strategy: Strategy,
     /// The event queue of a built-in engine
     #[arg(long, default_value = QueueKind::default().name())]
     pub queue: String,
@@ -90,17 +95,31 @@ pub struct TuningArgs {
 }
 
 impl TuningArgs {
-    pub fn method(&self, engine: &str) -> Method {
+    /// With those flags that mean something to `engine`.
+    pub fn method(&self, engine: &str, registry: &Registry) -> Method {
         let mut method = Method::new(engine);
-        method.placement = self.placement;
+        if !registry.shares_entities(engine) {
+            method.placement = self.placement;
+        }
+        if method.built_in_engine() == Some(EngineKind::Shared) {
+            method.strategy = self.strategy;
+        }
         method.queue.clone_from(&self.queue);
         method.kernel = self.kernel;
         method
     }
 
     /// For a command with one engine, where a flag that has no effect would mislead.
-    pub fn method_for_only(&self, engine: &str) -> Outcome<Method> {
-        let method = self.method(engine);
+    pub fn method_for_only(&self, engine: &str, registry: &Registry) -> Outcome<Method> {
+        let method = self.method(engine, registry);
+        if method.placement != self.placement {
+            return Err(Failure::BadInput(format!(
+                "--placement is not for {engine}, where no entity belongs to a rank"
+            )));
+        }
+        if method.strategy != self.strategy {
+            return Err(Failure::BadInput(format!("--strategy is for --engine shared, and not for {engine}")));
+        }
         if method.built_in_engine().is_none() && self.queue != QueueKind::default().name() {
             return Err(Failure::BadInput(format!("--queue is for the built-in engines; {engine} brings its own")));
         }

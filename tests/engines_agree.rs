@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 use common::models::{Ties, workload};
 use lapdes_benchmark::{Ranks, RunOptions, Stream, Totals, Workload};
 use lapdes_engines::{
-    Digest, EngineKind, EntityId, Error, HybridTransport, Placement, QueueKind, Rank, Report, ThreadTransport,
-    Transport,
+    Digest, EngineKind, EntityId, Error, HybridTransport, Placement, QueueKind, Rank, Report, Strategy as Order,
+    ThreadTransport, Transport,
 };
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -37,7 +37,13 @@ impl Case {
         .map(answer))
     }
 
-    /// Compares every parallel engine and placement, run by `run`, with the sequential engine.
+    fn expected(&self) -> Answer {
+        let mut options = RunOptions::new(EngineKind::Sequential);
+        options.queue = QueueKind::Heap;
+        self.run(&options, Ranks::Threads(1)).unwrap().unwrap()
+    }
+
+    /// Compares every engine that sends messages and every placement, run by `run`, with the sequential engine.
     fn check(&self, mut run: impl FnMut(&RunOptions) -> Option<Answer>) {
         let lookahead = match self {
             Self::Workload(workload) => workload.lookahead(),
@@ -45,15 +51,19 @@ impl Case {
         };
         let has_links =
             matches!(self, Self::Workload(workload) if !matches!(workload.model_name(), "lapdes" | "phold"));
-        let mut options = RunOptions::new(EngineKind::Sequential);
-        options.queue = QueueKind::Heap;
-        let expected = self.run(&options, Ranks::Threads(1)).unwrap().unwrap();
+        let (mut options, expected) = (RunOptions::new(EngineKind::Sequential), self.expected());
+        options.random_moves = Some(expected.1.to_bits());
         for engine in [EngineKind::Optimistic, EngineKind::Conservative, EngineKind::Bsp]
             .into_iter()
             .take(if lookahead > 0.0 { 3 } else { 1 })
         {
             // Without links, placement by the graph is the balanced one.
-            for &placement in Placement::ALL.iter().filter(|&&placement| has_links || placement != Placement::Graph) {
+            let is_of_use = |placement: &&Placement| match placement {
+                Placement::Graph => has_links,
+                Placement::Adaptive => engine != EngineKind::Optimistic,
+                _ => true,
+            };
+            for &placement in Placement::ALL.iter().filter(is_of_use) {
                 (options.engine, options.placement) = (engine, placement);
                 options.queue = if placement == Placement::Block { QueueKind::Heap } else { QueueKind::Ladder };
                 if let Some(answer) = run(&options) {
@@ -78,6 +88,19 @@ impl Case {
         for ranks in RANK_COUNTS {
             self.check(|options| Some(self.run(options, Ranks::Threads(ranks)).unwrap().unwrap()));
         }
+        self.check_shared(&RANK_COUNTS);
+    }
+
+    fn check_shared(&self, rank_counts: &[u32]) {
+        let (mut options, expected) = (RunOptions::new(EngineKind::Shared), self.expected());
+        for &ranks in rank_counts {
+            for (&strategy, &queue) in Order::ALL.iter().zip(QueueKind::ALL) {
+                options.strategy = strategy;
+                options.queue = queue;
+                let answer = self.run(&options, Ranks::Threads(ranks)).unwrap();
+                assert_eq!(answer, Some(expected), "{options:?} with {ranks} ranks on {self:?}");
+            }
+        }
     }
 }
 
@@ -96,12 +119,14 @@ fn corner_cases() -> Vec<Case> {
         ("graph", "n_ent=48 topology=ring degree=1 cluster=3 min_delay=0.01 far_delay=2 end_time=12"),
         ("graph", "n_ent=40 topology=scale-free fan_out=2.5 timer_gap=2 mean=0 ops_ent=40 phases=2 end_time=8"),
         ("queueing-network", "n_ent=20 ops_ent=40 end_time=10"),
+        ("queueing-network", "n_ent=70 min_delay=0 ops_ent=4000 end_time=10"),
         ("cellular", "n_ent=36 channels=3 end_time=150"),
         ("circuit", "width=3 products=2"),
     ];
     let ties = [
         Ties::new(24, 30),
         Ties { lookahead: 0.0, ..Ties::new(24, 30) },
+        Ties { lookahead: 0.0, has_durations: true, ..Ties::new(70, 20) },
         Ties { lookahead: 0.0, tick: 0.0, ..Ties::new(9, 60) },
     ];
     workloads
@@ -148,9 +173,15 @@ fn random_case() -> impl Strategy<Value = Case> {
             )
         },
     );
-    let ties = (1..30_u32, 0..40_u32, select(&[0.0, 0.1, 1.0, 3.0][..]), any::<u64>())
-        .prop_map(|(entities, hops, lookahead, seed)| Ties { lookahead, seed, ..Ties::new(entities, hops) });
-    prop_oneof![lapdes.prop_map(Case::Workload), phold.prop_map(Case::Workload), ties.prop_map(Case::Ties)]
+    prop_oneof![lapdes.prop_map(Case::Workload), phold.prop_map(Case::Workload), random_ties(30)]
+}
+
+fn random_ties(most_entities: u32) -> impl Strategy<Value = Case> {
+    (1..most_entities, 0..40_u32, select(&[0.0, 0.1, 1.0, 3.0][..]), any::<bool>(), any::<u64>()).prop_map(
+        |(entities, hops, lookahead, has_durations, seed)| {
+            Case::Ties(Ties { lookahead, has_durations, seed, ..Ties::new(entities, hops) })
+        },
+    )
 }
 
 /// Holds each sender's messages back for a random number of polls, keeping their order.
@@ -221,6 +252,7 @@ fn runs_long_enough_to_fill_queues_and_histories() {
         for ranks in [2, 3] {
             case.check(|options| case.run(options, Ranks::Threads(ranks)).unwrap());
         }
+        case.check_shared(&[2, 3]);
     }
 }
 
@@ -230,6 +262,12 @@ proptest! {
     #[test]
     fn random_cases_on_threads(case in random_case()) {
         case.check_on_threads();
+    }
+
+    #[test]
+    fn more_entities_than_groups_on_the_shared_engine(ties in random_ties(200), graph in random_graph()) {
+        ties.check_shared(&[2, 4]);
+        graph.check_shared(&[2, 4]);
     }
 
     #[test]
@@ -283,6 +321,7 @@ fn hundreds_of_ranks_with_or_without_entities() {
     for case in [workload("phold", "n_ent=3000 end_time=8"), workload("lapdes", "n_ent=50 s_ent=8 end_time=5")] {
         let case = Case::Workload(case);
         case.check(|options| case.run(options, Ranks::Threads(257)).unwrap());
+        case.check_shared(&[257]);
     }
 }
 

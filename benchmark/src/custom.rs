@@ -30,6 +30,7 @@ pub(crate) struct Custom {
     pub changed_keys: Vec<String>,
     pub lookahead: f64,
     pub has_links: bool,
+    pub is_mobile: bool,
     entities: u32,
     entity_bytes: f64,
     event_bytes: f64,
@@ -109,6 +110,7 @@ fn inspect<M: Model + DeserializeOwned>(custom: &mut Custom) -> Result<(), Strin
     // JSON, in which jobs travel, has no infinity.
     custom.lookahead = lookahead.min(f64::MAX);
     custom.has_links = M::HAS_LINKS;
+    custom.is_mobile = M::MOBILITY.is_some();
     custom.entities = model.entities();
     let sizes = Expectation::sized_for::<M>(custom.entities);
     custom.entity_bytes = sizes.entity_bytes;

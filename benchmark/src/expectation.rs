@@ -85,6 +85,14 @@ impl Expectation {
             bytes +=
                 self.messages_in_window * self.event_bytes * (1.0 - 1.0 / ranks) * if over_mpi { 3.0 } else { 1.0 };
         }
+        if options.engine == EngineKind::Shared {
+            // A window's events between groups wait as mail, in vectors that double.
+            bytes += 2.0 * self.messages_in_window * self.event_bytes;
+        }
+        if options.placement == Placement::Adaptive && ranks > 1.0 {
+            // Once entities move: the table, each rank's list of its own, its candidates, and its queue's second copy.
+            bytes += self.entities * (processes * 8.0 + 24.0) + self.pending_events * self.event_bytes;
+        }
         if options.placement == Placement::Graph && ranks > 1.0 {
             // While it is worked out.
             bytes += processes * (self.entities + self.links) * PARTITIONING_BYTES;

@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use lapdes_engines::EntityId;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoroshiro128PlusPlus};
+use serde::{Deserialize, Serialize};
 
 const UNIT: f64 = 1.0 / (1_u64 << 53) as f64;
 
@@ -54,7 +55,7 @@ impl Hash {
 }
 
 /// One entity's random numbers.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Stream(Xoroshiro128PlusPlus);
 
 impl Stream {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lapdes_engines::{
-    AnyEngine, Engine, EngineKind, Error, Link, Model, Placement, Progress, QueueKind, Report, Simulation,
+    AnyEngine, Engine, EngineKind, Error, Link, Model, Placement, Progress, QueueKind, Report, Simulation, Strategy,
     ThreadTransport, Transport,
 };
 use serde::{Deserialize, Serialize};
@@ -20,6 +20,12 @@ pub struct RunOptions {
     pub queue: QueueKind,
     /// Which rank gets which entity.
     pub placement: Placement,
+    /// Which safe work the shared engine hands out first.
+    #[serde(default)]
+    pub strategy: Strategy,
+    /// For tests: see [`Simulation::random_moves`].
+    #[serde(skip)]
+    pub random_moves: Option<u64>,
     /// The kernel's instructions.
     pub kernel: KernelKind,
     /// Whether to fill [`Totals::entities`](crate::Totals::entities). Counting is part of the run time.
@@ -64,13 +70,18 @@ impl Ranks<'_> {
 impl RunOptions {
     /// The defaults, with `engine`.
     pub fn new(engine: EngineKind) -> Self {
-        let (queue, placement, kernel, per_entity, progress) = Default::default();
-        Self { engine, queue, placement, kernel, per_entity, progress }
+        let (queue, placement, strategy, random_moves, kernel, per_entity, progress) = Default::default();
+        Self { engine, queue, placement, strategy, random_moves, kernel, per_entity, progress }
+    }
+
+    /// The engine, with its queue and strategy.
+    pub fn built_in_engine(&self) -> AnyEngine {
+        AnyEngine::new(self.engine, self.queue).strategy(self.strategy)
     }
 
     /// Runs any model with these options. Ranks other than the root get `None`.
     pub fn run<M: Model>(&self, model: &M, ranks: Ranks<'_>) -> Result<Option<Report<M::Tally>>, Error> {
-        self.run_on_engine(&AnyEngine::new(self.engine, self.queue), model, ranks)
+        self.run_on_engine(&self.built_in_engine(), model, ranks)
     }
 
     /// Like [`run`](Self::run), with `engine` in place of the built-in engine and queue.
@@ -80,7 +91,8 @@ impl RunOptions {
         model: &M,
         ranks: Ranks<'_>,
     ) -> Result<Option<Report<M::Tally>>, Error> {
-        let simulation = Simulation::new(model).placement(self.placement).progress(&self.progress);
+        let simulation =
+            Simulation::new(model).placement(self.placement).random_moves(self.random_moves).progress(&self.progress);
         match ranks {
             Ranks::Threads(count) => simulation.run(engine, count).map(Some),
             Ranks::Joined(transport) => simulation.run_on(engine, transport),

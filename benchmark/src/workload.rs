@@ -1,4 +1,4 @@
-use lapdes_engines::{AnyEngine, CompactEngine, Error, Event, Model, Report, Simulation, Time};
+use lapdes_engines::{CompactEngine, Error, Event, Model, Report, Simulation, Time};
 use lapdes_files::{Entry, InputError, Table, Value, restore_integers};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -93,6 +93,11 @@ impl Workload {
         }
     }
 
+    /// Whether the model has [`MOBILITY`](Model::MOBILITY), as all built-in ones do.
+    pub fn is_mobile(&self) -> bool {
+        !matches!(&self.0, Resolved::Custom(custom) if !custom.is_mobile)
+    }
+
     /// When sending stops. For a custom model it is the parameter `end_time`, or else never.
     pub fn end_time(&self) -> Time {
         match &self.0 {
@@ -164,7 +169,7 @@ impl Workload {
                 let Self(options, ranks) = self;
                 // Only the two yardsticks of speed, which have no links, are compiled for each queue.
                 if M::HAS_LINKS {
-                    options.run_on_engine(&CompactEngine(AnyEngine::new(options.engine, options.queue)), model, ranks)
+                    options.run_on_engine(&CompactEngine(options.built_in_engine()), model, ranks)
                 } else {
                     options.run(model, ranks)
                 }

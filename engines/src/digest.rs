@@ -33,7 +33,7 @@ impl fmt::Display for Digest {
 }
 
 /// One entity's history so far.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct EntityHash(u64);
 
 impl EntityHash {

@@ -1,8 +1,10 @@
 //! One entity, and the rules that hold for it under every engine.
 
+use serde::{Deserialize, Serialize};
+
 use crate::digest::EntityHash;
 use crate::outlet::{Outlet, Rules};
-use crate::{Digest, EntityId, Error, Event, Model, Time};
+use crate::{Digest, EntityId, Error, Event, Mobility, Model, Time};
 
 /// All that handling an event can change about an entity.
 pub struct Checkpoint<M: Model> {
@@ -24,6 +26,15 @@ impl<M: Model> Clone for Checkpoint<M> {
 pub(crate) struct Resident<M: Model> {
     pub changing: Checkpoint<M>,
     pub fixed: M::Fixed,
+}
+
+/// A [`Checkpoint`] on its way to another rank.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Packed {
+    state: Vec<u8>,
+    hash: EntityHash,
+    next_sequence: u32,
+    marks: u32,
 }
 
 impl<M: Model> Resident<M> {
@@ -55,8 +66,10 @@ impl<M: Model> Resident<M> {
         sink: impl FnMut(Event<M::Payload>),
     ) -> Result<M::Outcome, Error> {
         let Checkpoint { state, hash, next_sequence, .. } = &mut self.changing;
+        let end = model.end_of(event, &self.fixed, state);
         let mut out =
-            Outlet::new(model, rules, event.destination(), event.time(), event.sequence(), next_sequence, sink);
+            Outlet::new(model, rules, event.destination(), event.time(), event.sequence(), next_sequence, sink)
+                .lasting_until(end);
         let outcome = model.handle(event, &self.fixed, state, &mut out);
         hash.fold(event.time(), event.source(), outcome.into());
         out.close().map(|()| outcome)
@@ -64,6 +77,17 @@ impl<M: Model> Resident<M> {
 
     pub fn digest(&self) -> Digest {
         self.changing.hash.finish()
+    }
+
+    pub fn pack(&self) -> Result<Packed, Error> {
+        let Checkpoint { ref state, hash, next_sequence, marks } = self.changing;
+        Ok(Packed { state: (Mobility::<M>::required()?.pack)(state)?, hash, next_sequence, marks })
+    }
+
+    pub fn unpack(model: &M, id: EntityId, packed: Packed) -> Result<Self, Error> {
+        let Packed { state, hash, next_sequence, marks } = packed;
+        let state = (Mobility::<M>::required()?.unpack)(&state)?;
+        Ok(Self { changing: Checkpoint { state, hash, next_sequence, marks }, fixed: model.build(id).0 })
     }
 }
 

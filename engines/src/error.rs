@@ -65,3 +65,19 @@ pub fn catch_panic<T>(rank: Rank, work: impl FnOnce() -> Result<T, Error>) -> Re
         Err(Error::Panic(rank, text.unwrap_or("no message").to_owned()))
     })
 }
+
+impl Error {
+    /// For a model that has not set [`MOBILITY`](crate::Model::MOBILITY).
+    pub fn immobile() -> Self {
+        Self::Unsupported(
+            "the shared engine and adaptive placement need a model whose entities can move, and this one does not say \
+             so; it opts in with `const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;`"
+                .into(),
+        )
+    }
+
+    /// For adaptive placement on an engine that does not [migrate](crate::Engine::migrates).
+    pub fn stationary() -> Self {
+        Self::Unsupported("this engine moves no entities; adaptive placement needs conservative or bsp".into())
+    }
+}

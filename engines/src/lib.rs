@@ -43,6 +43,8 @@
 //! ```
 
 mod allocation;
+mod balancer;
+mod codec;
 mod digest;
 mod engine;
 mod entity;
@@ -59,6 +61,7 @@ mod neighbourhood;
 mod outlet;
 mod parcels;
 mod placement;
+mod pool;
 mod process;
 mod progress;
 mod protocol;
@@ -77,13 +80,15 @@ pub use allocation::Allocation;
 #[doc(no_inline)]
 pub use bytemuck::Pod;
 pub use digest::Digest;
-pub use engine::{AnyEngine, Bsp, CompactEngine, Conservative, EngineKind, Optimistic, Sequential, WithQueue};
+pub use engine::{
+    AnyEngine, Bsp, CompactEngine, Conservative, EngineKind, Optimistic, Sequential, Shared, Strategy, WithQueue,
+};
 pub use entity::{Checkpoint, Entity};
 pub use error::Error;
 pub use event::Event;
 pub use link::Link;
 pub use memory::{Room, available_memory, forget_peak_memory};
-pub use model::{Model, Scheduler};
+pub use model::{Mobile, Mobility, Model, Scheduler};
 pub use named::UnknownName;
 pub use neighbourhood::{Neighbour, Neighbourhood};
 pub use placement::{Balance, Layout, Placement};
@@ -91,7 +96,7 @@ pub use process::{available_cores, bind_to_parent};
 pub use progress::Progress;
 pub use protocol::Engine;
 pub use queue::{HeapQueue, LadderQueue, Queue, QueueFamily, QueueKind};
-pub use report::{Counters, RankReport, Report};
+pub use report::{Counters, LoadSample, RankReport, Report};
 pub use shard::Shard;
 pub use simulation::Simulation;
 pub use stall::report_stalls_to;

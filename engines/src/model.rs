@@ -2,7 +2,8 @@ use bytemuck::Pod;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{EntityId, Event, Time};
+use crate::codec::{pack, unpack};
+use crate::{EntityId, Error, Event, Time};
 
 /// A simulation, written once for every engine.
 ///
@@ -27,6 +28,10 @@ pub trait Model: Sync {
 
     /// Whether the model declares its [`links`](Self::links). An event on any other link then fails the run.
     const HAS_LINKS: bool = false;
+
+    /// [`Mobility::PROOF`] lets threads share the entities, and ranks hand them on. Without it, the shared engine and
+    /// adaptive placement refuse the model.
+    const MOBILITY: Option<Mobility<Self>> = None;
 
     /// How many entities there are.
     fn entities(&self) -> u32;
@@ -62,6 +67,13 @@ pub trait Model: Sync {
         state: &mut Self::State,
         out: &mut impl Scheduler<Self::Payload>,
     );
+
+    /// When an event's duration will be over, if that is known just before it is handled. Scheduling anything for an
+    /// earlier time fails the run. The shared engine runs events together whose durations overlap, even without lookahead.
+    #[inline]
+    fn end_of(&self, _event: &Event<Self::Payload>, _fixed: &Self::Fixed, _state: &Self::State) -> Option<Time> {
+        None
+    }
 
     /// Handles an event at its destination.
     fn handle(
@@ -100,14 +112,60 @@ pub trait Model: Sync {
         event.source() == event.destination()
     }
 
-    /// For traces: the simulated time that an event spans, if the model has such a notion.
+    /// For traces: the simulated time that an event spans, if the model knows that only afterwards.
     fn duration(&self, _event: &Event<Self::Payload>, _outcome: Self::Outcome) -> Option<f64> {
         None
     }
 
-    /// For traces: the memory that an entity's data takes.
+    /// For traces, and to price a move: the memory that an entity's data takes.
     fn memory_bytes(&self, _fixed: &Self::Fixed) -> u64 {
         (size_of::<Self::Fixed>() + size_of::<Self::State>()) as u64
+    }
+}
+
+/// A model whose entities can cross threads, and whose states can cross processes. Every such model has this trait.
+pub trait Mobile: Model<Fixed: Send, State: Send + Serialize + DeserializeOwned> {}
+
+impl<M: Model<Fixed: Send, State: Send + Serialize + DeserializeOwned>> Mobile for M {}
+
+/// The proof that a model is [`Mobile`], for [`Model::MOBILITY`].
+///
+/// An entity that moves to another rank takes its state along, and is [built](Model::build) again there for its fixed part.
+pub struct Mobility<M: Model + ?Sized> {
+    pub(crate) pack: Pack<M::State>,
+    pub(crate) unpack: Unpack<M::State>,
+}
+
+type Pack<State> = fn(&State) -> Result<Vec<u8>, Error>;
+type Unpack<State> = fn(&[u8]) -> Result<State, Error>;
+
+impl<M: Mobile> Mobility<M> {
+    /// Opts the model in.
+    pub const PROOF: Option<Self> = Some(Self { pack: pack::<M::State>, unpack: unpack::<M::State> });
+}
+
+impl<M: Model> Mobility<M> {
+    /// For a model that wraps `Inner` and adds `Extra` to its state. It is mobile if `Inner` is.
+    pub const fn of_wrapper<Inner, Extra>() -> Option<Self>
+    where
+        Inner: Model,
+        Extra: Send + Serialize + DeserializeOwned,
+        M: Model<Fixed = Inner::Fixed, State = (Inner::State, Extra)>,
+    {
+        if Inner::MOBILITY.is_none() {
+            return None;
+        }
+        Some(Self {
+            pack: |(state, extra)| pack(&((Mobility::<Inner>::required()?.pack)(state)?, extra)),
+            unpack: |bytes| {
+                let (state, extra): (Vec<u8>, Extra) = unpack(bytes)?;
+                Ok(((Mobility::<Inner>::required()?.unpack)(&state)?, extra))
+            },
+        })
+    }
+
+    pub(crate) fn required() -> Result<Self, Error> {
+        M::MOBILITY.ok_or_else(Error::immobile)
     }
 }
 

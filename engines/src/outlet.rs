@@ -14,6 +14,8 @@ pub struct Outlet<'a, M, F> {
     rules: Rules,
     entity: EntityId,
     now: Time,
+    /// Of the cause's duration.
+    end: Option<Time>,
     cause_sequence: u32,
     next_sequence: &'a mut u32,
     sink: F,
@@ -31,14 +33,20 @@ impl<'a, M: Model, F> Outlet<'a, M, F> {
         next_sequence: &'a mut u32,
         sink: F,
     ) -> Self {
-        Self { model, rules, entity, now, cause_sequence, next_sequence, sink, refused: None }
+        Self { model, rules, entity, now, end: None, cause_sequence, next_sequence, sink, refused: None }
+    }
+
+    #[inline(always)]
+    pub fn lasting_until(self, end: Option<Time>) -> Self {
+        Self { end, ..self }
     }
 
     #[inline(always)]
     pub fn close(self) -> Result<(), Error> {
-        match self.refused {
-            None => Ok(()),
-            Some((destination, time)) => {
+        match (self.refused, self.end) {
+            (None, _) => Ok(()),
+            (Some((_, time)), Some(end)) if time < end => Err(inside_duration(self.entity, self.now, end, time)),
+            (Some((destination, time)), _) => {
                 Err(self.rules.explain_refusal(self.model, self.entity, self.now, destination, time))
             }
         }
@@ -48,6 +56,11 @@ impl<'a, M: Model, F> Outlet<'a, M, F> {
 impl<M: Model, F: FnMut(Event<M::Payload>)> Scheduler<M::Payload> for Outlet<'_, M, F> {
     #[inline(always)]
     fn schedule(&mut self, destination: EntityId, mut time: Time, payload: M::Payload) {
+        if self.end.is_some_and(|end| time < end) {
+            std::hint::cold_path();
+            self.refused = self.refused.or(Some((destination, time)));
+            return;
+        }
         let is_own = destination == self.entity;
         // The lookahead is tested first, because whether an event is the entity's own is often a toss-up.
         let can_go_anywhere = time >= self.now + self.rules.lookahead && destination.0 < self.rules.entities;
@@ -82,6 +95,14 @@ impl<M: Model, F: FnMut(Event<M::Payload>)> Scheduler<M::Payload> for Outlet<'_,
         *self.next_sequence = next;
         (self.sink)(Event::new(time, self.entity, sequence, destination, payload));
     }
+}
+
+#[cold]
+fn inside_duration(entity: EntityId, now: Time, end: Time, time: Time) -> Error {
+    Error::Model(format!(
+        "entity {entity} scheduled an event for time {time}, inside the duration of its cause, which lasts from {now} \
+         until {end}"
+    ))
 }
 
 impl Rules {

@@ -24,6 +24,13 @@ impl Traffic {
         self.null_messages += u64::from(!has_events);
     }
 
+    /// Counts all of `more`.
+    pub fn add(&mut self, more: Self) {
+        self.messages += more.messages;
+        self.null_messages += more.null_messages;
+        self.collectives += more.collectives;
+    }
+
     /// Under the names of its fields.
     pub fn counters(self) -> Counters {
         counters([

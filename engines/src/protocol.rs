@@ -49,6 +49,17 @@ pub trait Engine: Sync {
         false
     }
 
+    /// Whether it runs a [`Balancer`](crate::tools::Balancer), as adaptive placement needs.
+    fn migrates(&self) -> bool {
+        false
+    }
+
+    /// If its ranks are threads that share all entities: how many [groups](Shard::with_group) those are to form. The
+    /// placement then plays no part.
+    fn groups(&self, _ranks: u32) -> Option<u32> {
+        None
+    }
+
     /// The figures of the whole run. By default, the sums of the ranks' counters.
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         sum_counters(ranks)

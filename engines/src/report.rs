@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Balance, Digest};
+use crate::{Balance, Digest, Time};
 
 /// An engine's own figures, by name.
 pub type Counters = BTreeMap<String, f64>;
@@ -39,6 +39,8 @@ pub struct Report<T> {
     pub oversubscribed: bool,
     /// How evenly the placement spread the hinted load.
     pub balance: Balance,
+    /// Under adaptive placement, how evenly the measured load was spread over the run.
+    pub load_history: Vec<LoadSample>,
     /// The engine's own figures for the whole run.
     pub counters: Counters,
     /// Each rank's share, in rank order.
@@ -63,6 +65,7 @@ impl<T> Report<T> {
             peak_memory_bytes,
             oversubscribed,
             balance,
+            load_history,
             counters,
             ranks,
             tallies,
@@ -76,6 +79,7 @@ impl<T> Report<T> {
             peak_memory_bytes,
             oversubscribed,
             balance,
+            load_history,
             counters,
             ranks,
             tallies,
@@ -97,4 +101,16 @@ pub struct RankReport {
     pub peak_memory_bytes: Option<u64>,
     /// The engine's own figures for this rank.
     pub counters: Counters,
+}
+
+/// The load in one stretch of a run.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct LoadSample {
+    /// When the stretch began.
+    pub time: Time,
+    /// The busiest rank's load over the mean.
+    pub imbalance: f64,
+    /// The entities that moved during it or at its end.
+    pub migrations: u64,
 }

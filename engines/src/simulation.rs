@@ -1,11 +1,14 @@
 //! Sets a run up, times it and collects its report, in the same way for every engine.
 
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use crate::memory::peak_memory;
+use crate::pool::Pool;
+use crate::shard::Tenure;
 use crate::{
-    Digest, Engine, Error, Layout, Link, Model, Neighbourhood, Placement, Progress, Rank, RankReport, Report, Shard,
-    ThreadTransport, Transport,
+    Balance, Digest, Engine, Error, Layout, Link, Mobility, Model, Placement, Progress, Rank, RankReport, Report,
+    Shard, ThreadTransport, Transport,
 };
 
 /// A model, ready to be run by any engine.
@@ -13,12 +16,13 @@ pub struct Simulation<'a, M> {
     model: &'a M,
     placement: Placement,
     progress: Option<&'a Progress>,
+    random_moves: Option<u64>,
 }
 
 impl<'a, M: Model> Simulation<'a, M> {
     /// A simulation of `model` with balanced placement.
     pub fn new(model: &'a M) -> Self {
-        Self { model, placement: Placement::default(), progress: None }
+        Self { model, placement: Placement::default(), progress: None, random_moves: None }
     }
 
     /// Chooses how entities are dealt out to ranks.
@@ -33,6 +37,13 @@ impl<'a, M: Model> Simulation<'a, M> {
         Self { progress: Some(progress), ..self }
     }
 
+    /// With a seed, adaptive placement moves entities at random moments, whatever their load. That tests whether a
+    /// model's states and an engine survive moves.
+    #[must_use]
+    pub fn random_moves(self, seed: Option<u64>) -> Self {
+        Self { random_moves: seed, ..self }
+    }
+
     /// Runs on `ranks` threads.
     ///
     /// # Errors
@@ -40,8 +51,11 @@ impl<'a, M: Model> Simulation<'a, M> {
     pub fn run(&self, engine: &impl Engine, ranks: u32) -> Result<Report<M::Tally>, Error> {
         let began = Instant::now();
         let layout = self.lay_out(engine, ranks)?;
+        let pool = engine.groups(ranks).map(|_| Pool::new(layout.ranks())).transpose()?;
+        let table = OnceLock::new();
+        let tenure = pool.as_ref().map_or(self.tenure(&table), |pool| Tenure::Pooled { pool, workers: ranks });
         let reports = ThreadTransport::run(ranks, |transport| {
-            Link::open(transport, |link| self.run_rank(engine, &layout, link, began))
+            Link::open(transport, |link| self.run_rank(engine, &layout, tenure, link, began))
         })?;
         reports.into_iter().flatten().next().ok_or(Error::Aborted)
     }
@@ -57,15 +71,35 @@ impl<'a, M: Model> Simulation<'a, M> {
     ) -> Result<Option<Report<M::Tally>>, Error> {
         Link::open(transport, |link| {
             let began = Instant::now();
+            if engine.groups(link.ranks()).is_some() {
+                return Err(Error::Unsupported("this engine starts its own threads, and joins no transport".into()));
+            }
             let layout = self.lay_out(engine, link.ranks())?;
-            self.run_rank(engine, &layout, link, began)
+            self.run_rank(engine, &layout, self.tenure(&OnceLock::new()), link, began)
         })
+    }
+
+    fn tenure<'t>(&self, table: &'t OnceLock<Layout>) -> Tenure<'t, M> {
+        match self.placement {
+            Placement::Adaptive => Tenure::Movable { table, random_seed: self.random_moves },
+            _ => Tenure::Fixed,
+        }
     }
 
     fn lay_out(&self, engine: &impl Engine, ranks: u32) -> Result<Layout, Error> {
         let lookahead = self.model.lookahead();
         if lookahead.is_nan() || lookahead < 0.0 {
             return Err(Error::Model(format!("the lookahead is {lookahead}; it must be zero or more")));
+        }
+        if let Some(groups) = engine.groups(ranks) {
+            engine.check(lookahead, ranks)?;
+            return Layout::of_groups(self.model, groups.min(self.model.entities()).max(1));
+        }
+        if self.placement == Placement::Adaptive && ranks > 1 {
+            Mobility::<M>::required()?;
+            if !engine.migrates() {
+                return Err(Error::stationary());
+            }
         }
         let links_may_help = M::HAS_LINKS && engine.uses_links();
         match engine.check(lookahead, ranks) {
@@ -81,19 +115,19 @@ impl<'a, M: Model> Simulation<'a, M> {
         &'link self,
         engine: &impl Engine,
         layout: &Layout,
+        tenure: Tenure<'_, M>,
         link: &mut Link<'link>,
         began: Instant,
     ) -> Result<Option<Report<M::Tally>>, Error> {
         let is_root = link.rank() == Rank::ROOT;
         let ranks_per_process = link.ranks_per_process();
         link.report_to(self.progress.filter(|_| is_root));
-        let neighbourhood = if M::HAS_LINKS { Some(Neighbourhood::survey(self.model, layout, link)?) } else { None };
-        let mut shard = Shard::build(self.model, layout, link.rank(), neighbourhood);
+        let mut shard = Shard::build(self.model, layout, tenure, link)?;
         let counters = engine.run(&mut shard, link)?;
         let timing = link.stop_clock(shard.audit()?)?;
         let peak = link.rank().0.is_multiple_of(ranks_per_process).then(peak_memory);
 
-        let (events, digest, tally) = shard.finish();
+        let (events, digest, tally) = shard.finish()?;
         let peak_memory_bytes = peak.filter(|_| ranks_per_process == 1);
         let share = RankReport {
             entities: shard.entities() as u32,
@@ -116,7 +150,11 @@ impl<'a, M: Model> Simulation<'a, M> {
             run_seconds: timing.whole.as_secs_f64().max(1e-9),
             peak_memory_bytes: peaks.into_iter().flatten().sum(),
             oversubscribed: link.oversubscribed(),
-            balance: layout.balance(&|id| self.model.load_hint(id)),
+            balance: match tenure {
+                Tenure::Pooled { .. } => Balance { achieved: 1.0, best: 1.0 },
+                _ => layout.balance(&|id| self.model.load_hint(id)),
+            },
+            load_history: shard.load_history,
             counters: engine.summarize(&ranks),
             ranks,
             tallies,

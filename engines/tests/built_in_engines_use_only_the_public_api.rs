@@ -17,6 +17,8 @@ impl Model for Greeting {
     type Outcome = u64;
     type Tally = ();
 
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
+
     fn entities(&self) -> u32 {
         2
     }

@@ -38,6 +38,7 @@ impl Model for Ring {
     type Tally = ();
 
     const HAS_LINKS: bool = true;
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.entities
@@ -123,4 +124,18 @@ fn neighbours_jump_over_empty_time() {
     let ring = Ring { haste: 1e9, end: Time(1e10), ..RING };
     let report = ring.run(EngineKind::Conservative, 8, Placement::Block).unwrap();
     assert_eq!(report.digest, ring.digest());
+}
+
+#[test]
+fn no_move_makes_a_fast_link_cross_ranks() {
+    let run = |ring: Ring, engine| {
+        let simulation = Simulation::new(&ring).placement(Placement::Adaptive).random_moves(Some(1));
+        let report = simulation.run(&AnyEngine::new(engine, QueueKind::Ladder), 4).unwrap();
+        assert_eq!(report.digest, ring.digest());
+        report.counters["migrations"]
+    };
+    for engine in [EngineKind::Conservative, EngineKind::Bsp] {
+        assert_eq!(run(Ring { fast: 0.0, ..RING }, engine), 0.0);
+        assert!(run(Ring { fast: 1.0, ..RING }, engine) > 32.0);
+    }
 }

@@ -48,7 +48,7 @@ impl Contender {
 
     pub(crate) fn site(&self, cluster: &Cluster<'_>, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
         match self {
-            Self::Engine(_) => cluster.part(ranks, transport),
+            Self::Engine(method) => cluster.part(ranks, cluster.transport_for(&method.engine, ranks, transport)),
             Self::Adapter(adapter) if cluster.is_launched() => Err(Failure::BadInput(format!(
                 "{} starts its own processes, so a launcher's cannot run it; start lapdes without mpiexec or srun, as a \
                  batch script may",

@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use lapdes_benchmark::{KernelKind, RunOptions};
-use lapdes_engines::{EngineKind, Placement, Progress, QueueKind};
+use lapdes_engines::{EngineKind, Placement, Progress, QueueKind, Strategy};
 use serde::{Deserialize, Serialize};
 
 /// How to run a workload, with the engine and the queue by name, since either may be a registered one.
@@ -15,6 +15,8 @@ pub struct Method {
     pub queue: String,
     /// Which rank gets which entity.
     pub placement: Placement,
+    /// Which safe work the shared engine hands out first.
+    pub strategy: Strategy,
     /// The kernel's instructions.
     pub kernel: KernelKind,
     /// Whether to count for each entity.
@@ -30,6 +32,7 @@ impl Method {
             engine: engine.to_owned(),
             queue: QueueKind::default().to_string(),
             placement: Placement::default(),
+            strategy: Strategy::default(),
             kernel: KernelKind::default(),
             per_entity: false,
             progress: Arc::default(),
@@ -46,6 +49,7 @@ impl Method {
         let mut options = RunOptions::new(self.built_in_engine().unwrap_or(EngineKind::Conservative));
         options.queue = self.queue.parse().unwrap_or_default();
         options.placement = self.placement;
+        options.strategy = self.strategy;
         options.kernel = self.kernel;
         options.per_entity = self.per_entity;
         options.progress = self.progress.clone();
@@ -63,6 +67,7 @@ impl Method {
             [
                 ("queue", method.queue_used().unwrap_or_default()),
                 ("placement", method.placement.to_string()),
+                ("strategy", method.strategy.to_string()),
                 ("kernel", method.kernel.to_string()),
                 ("per-entity", method.per_entity.to_string()),
             ]

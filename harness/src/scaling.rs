@@ -61,12 +61,19 @@ fn shared_cores(ranks: u32, cores: u32) -> String {
 
 fn lookahead(workload: &Workload, method: &Method, ranks: u32) -> Option<String> {
     let expected = workload.expectation();
+    let is_shared = method.built_in_engine() == Some(EngineKind::Shared);
     if method.built_in_engine() == Some(EngineKind::Optimistic) || expected.events < 1.0 {
         return None;
     }
-    let lookahead = workload.lookahead_between_ranks(method.placement, ranks);
+    let lookahead =
+        if is_shared { workload.lookahead() } else { workload.lookahead_between_ranks(method.placement, ranks) };
     if lookahead == 0.0 {
-        return Some("there is none, so only --engine optimistic can run on several ranks".to_owned());
+        return Some(match is_shared {
+            true => {
+                "there is none, so only events whose durations overlap run together, each in a batch of its own".into()
+            }
+            false => "there is none; try --engine optimistic, or for events with durations --engine shared".into(),
+        });
     }
     // Engines jump over empty windows, so there are never more windows than events.
     let windows = (workload.end_time().0 / lookahead).max(1.0);
@@ -96,7 +103,7 @@ fn skew(workload: &Workload, ranks: u32) -> Option<String> {
 
 fn placement(method: &Method, run: &Measurement) -> Option<String> {
     let (achieved, best) = run.imbalance.zip(run.best_imbalance)?;
-    (method.placement != Placement::Balanced && best < 0.9 * achieved).then(|| {
+    (!matches!(method.placement, Placement::Balanced | Placement::Adaptive) && best < 0.9 * achieved).then(|| {
         let (achieved, best) = (significant(achieved), significant(best));
         format!("the busiest rank has {achieved} times the mean load where {best} may do; try --placement balanced")
     })
@@ -113,6 +120,9 @@ fn waiting(method: &Method, run: &Measurement) -> Option<String> {
     let share = waited / run.run_seconds / run.per_rank.len() as f64;
     let remedy = match method.built_in_engine() {
         Some(EngineKind::Optimistic) => "--engine conservative",
+        Some(EngineKind::Conservative | EngineKind::Bsp) if method.placement != Placement::Adaptive => {
+            "--placement adaptive, --engine shared or --engine optimistic"
+        }
         _ => "--engine optimistic",
     };
     (share > 1.0 - GOOD_ENOUGH && !run.is_too_short()).then(|| {

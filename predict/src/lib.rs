@@ -16,7 +16,7 @@ mod machine;
 mod replay;
 mod speedup;
 
-pub use bound::{Bound, BoundOptions, CriticalEvents, Slot};
+pub use bound::{Bound, BoundOptions, CriticalEvents, Slot, StrategyTime};
 pub use fidelity::{Fidelity, Profile, Speedups, fit_graph};
 use handling::HandlingTimes;
 pub use machine::{BUILT_IN_MACHINES, BspCosts, Growth, Machine, probe};

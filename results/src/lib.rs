@@ -24,7 +24,7 @@ pub use compare::{Change, Comparison, Fault, Verdict, compare, compare_engines};
 pub use error::Error;
 pub use export::{Format, LeftOut, export, left_out};
 pub use host::{Host, HostKind};
-pub use measurement::{EntityShare, Measurement, RankShare};
+pub use measurement::{EntityShare, LoadStretch, Measurement, RankShare};
 pub use record::{Origin, Record, Setup};
 pub use results::Results;
 pub use series::{Gap, GapKind, Series};

@@ -45,6 +45,9 @@ pub struct Measurement {
     pub imbalance: Option<f64>,
     /// The least that any placement could make that.
     pub best_imbalance: Option<f64>,
+    /// Under adaptive placement, the imbalance that was measured.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub imbalance_over_time: Vec<LoadStretch>,
     /// The speed-up that the skew allows on this many ranks.
     pub speedup_cap: Option<f64>,
     /// The engine's own figures.
@@ -76,6 +79,18 @@ pub struct RankShare {
     pub peak_memory_bytes: Option<u64>,
     /// The engine's own figures.
     pub counters: BTreeMap<String, f64>,
+}
+
+/// The load in one stretch of a run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LoadStretch {
+    /// The simulated time at which it began.
+    pub time: f64,
+    /// The busiest rank's load over the mean.
+    pub imbalance: f64,
+    /// The entities that moved during it or at its end.
+    pub migrations: u64,
 }
 
 /// One entity's part in a run.
@@ -131,8 +146,9 @@ impl Measurement {
             .per_rank
             .iter()
             .flat_map(|rank| [("busy_seconds", rank.busy_seconds), ("wait_seconds", rank.wait_seconds)]);
-        let mut figures =
-            [("run_seconds", self.run_seconds), ("events_per_second", self.events_per_second)].into_iter().chain(ranks);
+        let stretches = self.imbalance_over_time.iter().map(|stretch| ("imbalance", stretch.imbalance));
+        let whole = [("run_seconds", self.run_seconds), ("events_per_second", self.events_per_second)];
+        let mut figures = whole.into_iter().chain(ranks).chain(stretches);
         match figures.find(|&(_, figure)| figure != 0.0 && !(1e-30..1e30).contains(&figure)) {
             Some((key, figure)) => Err(Error(format!("`{key}` is {figure:e}, but must be 0 or in [1e-30, 1e30)"))),
             None => Ok(self),

@@ -73,7 +73,7 @@ pub fn run(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
 fn contender(args: &Args, registry: &Registry) -> Outcome<Contender> {
     let (subject, path) = (args.subject.as_str(), args.subject.as_ref());
     if registry.engines().contains(&subject) {
-        return args.tuning.method_for_only(subject).map(Contender::Engine);
+        return args.tuning.method_for_only(subject, registry).map(Contender::Engine);
     }
     if registry.adapters().find(path).is_none() && !path.exists() {
         let known: Vec<_> = registry.engines().iter().copied().chain(registry.adapters().names()).collect();

@@ -1,6 +1,6 @@
 use lapdes_benchmark::ModelKind;
 use lapdes_engines::available_memory;
-use lapdes_harness::{Method, Outcome, Registry, Site, hindrances, local_cores};
+use lapdes_harness::{Method, Outcome, Registry, Site, TransportKind, hindrances, local_cores};
 use lapdes_results::units::{bytes, count, percent, plural, significant};
 use serde_json::json;
 
@@ -24,7 +24,9 @@ pub struct Args {
 pub fn run(args: &Args, registry: &Registry) -> Outcome {
     let scenario = args.scenario.load(registry)?;
     let threads = args.ranks.threads_per_process;
-    let site = Site::new(args.ranks.ranks.unwrap_or(threads), args.ranks.transport).with_threads(threads)?;
+    let is_shared = args.engine.as_deref().is_some_and(|engine| registry.shares_entities(engine));
+    let transport = args.ranks.transport.or(is_shared.then_some(TransportKind::Threads));
+    let site = Site::new(args.ranks.ranks.unwrap_or(threads), transport).with_threads(threads)?;
     let workload = scenario.point()?.workload_on(site.ranks)?;
     let method = Method::new(args.engine.as_deref().unwrap_or(default_engine(site.ranks).name()));
     let expected = workload.expectation();

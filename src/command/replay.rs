@@ -8,10 +8,13 @@ use lapdes_results::units::{count, percent, plural, seconds};
 use serde_json::json;
 
 use crate::console::{say_json, say_page_table};
-use crate::options::{self, RankArgs, choice, default_engine};
+use crate::options::{self, RankArgs, default_engine};
 use crate::output::Output;
 
 const ROWS_SHOWN: usize = 10;
+
+/// A simulated machine's entities cannot move, as the shared engine would need.
+const ENGINES: [&str; 4] = ["sequential", "conservative", "bsp", "optimistic"];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,7 +37,7 @@ pub struct Args {
     #[arg(long, requires = "measure")]
     real: bool,
     /// The engine that runs the simulation [default: one that suits the ranks and the machine]
-    #[arg(long, value_parser = choice!(EngineKind))]
+    #[arg(long, value_parser = options::choices::<EngineKind>(ENGINES.into_iter()))]
     engine: Option<EngineKind>,
     #[command(flatten)]
     ranks: RankArgs,
@@ -56,7 +59,7 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
     let prepare = |path: &Option<PathBuf>| Output::prepare(path.as_deref(), &[Path::new(&args.program), &args.machine]);
     let (page, tasks) = (prepare(&args.report)?, prepare(&args.record)?);
     let trace = prepare(&args.trace)?.for_worker()?;
-    let site = args.ranks.site(cluster)?;
+    let site = args.ranks.site(cluster, None)?;
     let mut options = ReplayOptions::new(RunOptions::new(args.engine.unwrap_or(default_engine(site.ranks))));
     options.measure = args.measure;
     options.record = args.record.is_some();

@@ -50,10 +50,10 @@ pub struct Args {
 
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
     let scenario = args.scenario.load(registry)?;
-    let site = args.ranks.site(cluster)?;
+    let site = args.ranks.site(cluster, args.engine.as_deref())?;
     let engine = args.engine.as_deref().unwrap_or(default_engine(site.ranks).name());
     let point = scenario.point()?;
-    let mut job = RunJob::new(point.workload_on(site.ranks)?, args.tuning.method_for_only(engine)?);
+    let mut job = RunJob::new(point.workload_on(site.ranks)?, args.tuning.method_for_only(engine, registry)?);
     job.method.per_entity = args.per_entity;
     cluster.admit(&job, site, args.repeat)?;
     if args.verify {

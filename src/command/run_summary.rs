@@ -78,7 +78,7 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
             run.counts.iter().map(|(name, count)| format!("{count} {}", name.replace('_', " "))).collect();
         facts.push(("results", counts.join(", ")));
     }
-    if setup.ranks > 1 {
+    if setup.ranks > 1 && run.placement.is_some() {
         let [achieved, best, cap] =
             [run.imbalance, run.best_imbalance, run.speedup_cap].map(|figure| significant(figure.unwrap_or(1.0)));
         facts.push((
@@ -88,7 +88,11 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
     }
     let counter = |name: &str| run.counters.get(name).copied().unwrap_or(0.0);
     let is_built_in = setup.engine.parse::<EngineKind>().is_ok();
-    if is_built_in && setup.ranks > 1 {
+    if run.counters.contains_key("migrations") && is_built_in {
+        let (moved, pauses) = (counter("migrations"), plural(counter("pauses") as u64, "pause"));
+        facts.push(("migrations", format!("{}, of {}, in {pauses}", count(moved), bytes(counter("migrated_bytes")))));
+    }
+    if is_built_in && setup.ranks > 1 && run.placement.is_some() {
         let [all, null, collectives] = ["messages", "null_messages", "collectives"].map(|name| count(counter(name)));
         facts.push(("messages", format!("{all}, of which {null} null, in {collectives} collectives")));
     }
@@ -102,6 +106,11 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
             let [compute, exchange, barrier] =
                 ["compute_seconds", "exchange_seconds", "barrier_seconds"].map(|name| seconds(counter(name)));
             facts.push(("mean rank", format!("{compute} compute, {exchange} exchange, {barrier} barrier")));
+        }
+        "shared" => {
+            let events = significant(run.events as f64 / counter("batches").max(1.0));
+            let [batches, turns] = ["batches", "turns"].map(|name| count(counter(name)));
+            facts.push(("batches", format!("{batches} of {events} events, in {turns} turns at the scheduler")));
         }
         "optimistic" => {
             let [rollbacks, undone] = ["rollbacks", "rolled_back_events"].map(|name| count(counter(name)));
@@ -125,7 +134,7 @@ fn print_ranks(run: &Measurement) {
         let share = rank.events as f64 / run.events.max(1) as f64;
         vec![
             rank.rank.to_string(),
-            rank.entities.to_string(),
+            if run.placement.is_some() { rank.entities.to_string() } else { "any".to_owned() },
             percent(share),
             percent(rank.wait_seconds / run.run_seconds),
         ]

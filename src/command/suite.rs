@@ -19,7 +19,7 @@ pub struct Args {
     /// Scenario files or names; `extended` adds six realistic ones to the paper's eight [default: those eight]
     #[arg(value_name = "SCENARIO")]
     pub scenarios: Vec<String>,
-    /// This program's engines to run [default: all]
+    /// This program's engines to run [default: all, but for `shared` where MPI is asked for]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     engines: Vec<String>,
     /// Rank counts for every scenario [default: each scenario's own; in a cluster's job, up to its size]
@@ -84,7 +84,7 @@ pub fn execute(
 ) -> Outcome<Option<Tally>> {
     cluster.limit_time(args.time_limit);
     cluster.use_threads(args.threads_per_process);
-    let mut plan = Plan::new(&options(args, registry)?, cluster)?;
+    let mut plan = Plan::new(&options(args, registry, cluster.insists_on_mpi(args.transport))?, cluster)?;
     let Some(path) = args.out.as_ref().filter(|_| !args.dry_run) else {
         say!("{}", plan.describe());
         return Ok(None);
@@ -119,7 +119,7 @@ pub fn execute(
     Ok(Some(tally))
 }
 
-fn options(args: &Args, registry: &Registry) -> Outcome<SuiteOptions> {
+fn options(args: &Args, registry: &Registry, is_over_mpi: bool) -> Outcome<SuiteOptions> {
     let mut options = SuiteOptions::default();
     options.scenarios = built_in::scenarios_of_a_suite(&args.scenarios);
     options.settings.clone_from(&args.settings);
@@ -129,9 +129,12 @@ fn options(args: &Args, registry: &Registry) -> Outcome<SuiteOptions> {
     options.repeat = args.repeat;
     options.without_reference = args.no_reference;
     options.label.clone_from(&args.label);
-    let is_wanted = |engine: &&&str| args.engines.is_empty() || args.engines.iter().any(|wanted| wanted == *engine);
+    let is_wanted = |engine: &&&str| match args.engines.is_empty() {
+        true => !(is_over_mpi && registry.shares_entities(engine)),
+        false => args.engines.iter().any(|wanted| wanted == *engine),
+    };
     let engines = registry.engines().iter().filter(is_wanted);
-    options.contenders.extend(engines.map(|engine| Contender::Engine(args.tuning.method(engine))));
+    options.contenders.extend(engines.map(|engine| Contender::Engine(args.tuning.method(engine, registry))));
     for path in &args.external {
         options.contenders.push(Contender::Adapter(Rc::new(Adapter::load(path, registry)?)));
     }

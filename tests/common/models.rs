@@ -1,7 +1,7 @@
 //! Models that are hard on engines.
 
 use lapdes_benchmark::{Scenario, Stream, Workload};
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
 
 pub fn workload(model: &str, settings: &str) -> Workload {
     let mut scenario = Scenario::parse(&format!("model = '{model}'"), "test").unwrap();
@@ -25,13 +25,15 @@ pub struct Ties {
     pub lookahead: f64,
     pub tick: f64,
     pub hops: u32,
+    /// Whether each event lasts for none, one or two ticks, by the entity's history.
+    pub has_durations: bool,
     pub seed: u64,
     pub fault: Option<Fault>,
 }
 
 impl Ties {
     pub fn new(entities: u32, hops: u32) -> Self {
-        Self { entities, lookahead: 1.0, tick: 1.0, hops, seed: 1, fault: None }
+        Self { entities, lookahead: 1.0, tick: 1.0, hops, has_durations: false, seed: 1, fault: None }
     }
 }
 
@@ -43,6 +45,8 @@ impl Model for Ties {
     type State = u64;
     type Outcome = u64;
     type Tally = ();
+
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.entities
@@ -61,8 +65,12 @@ impl Model for Ties {
         out.schedule(EntityId((id.0 + 1) % self.entities), Time(self.lookahead), self.hops);
     }
 
+    fn end_of(&self, event: &Event<u32>, _: &(), history: &u64) -> Option<Time> {
+        self.has_durations.then(|| event.time() + (history % 3) as f64 * self.tick)
+    }
+
     fn handle(&self, event: &Event<u32>, _: &(), history: &mut u64, out: &mut impl Scheduler<u32>) -> u64 {
-        let (own, now) = (event.destination(), event.time());
+        let (own, now) = (event.destination(), self.end_of(event, &(), history).unwrap_or(event.time()));
         match self.fault.filter(|_| own.0 == self.entities - 1 && now >= Time(5.0)) {
             Some(Fault::Panic) => panic!("the model broke"),
             Some(Fault::Delay(delay)) => out.schedule(EntityId(0), now + delay, 0),

@@ -75,7 +75,7 @@ impl<P: Pod> Default for Stack<P> {
 }
 
 impl QueueFamily for Stack<()> {
-    type Queue<P: Pod> = Stack<P>;
+    type Queue<P: Pod + Send> = Stack<P>;
 }
 
 impl<P: Pod> Queue<P> for Stack<P> {

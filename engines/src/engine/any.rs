@@ -2,7 +2,9 @@
 
 use std::marker::PhantomData;
 
-use super::{Bsp, Conservative, Optimistic, Sequential, bsp, conservative, optimistic, sequential};
+use super::{
+    Bsp, Conservative, Optimistic, Sequential, Shared, Strategy, bsp, conservative, optimistic, sequential, shared,
+};
 use crate::{Counters, Engine, Error, Link, Model, Queue, QueueFamily, QueueKind, RankReport, Shard, named_enum};
 
 named_enum! {
@@ -16,6 +18,8 @@ named_enum! {
         Bsp = "bsp",
         /// [`Optimistic`].
         Optimistic = "optimistic",
+        /// [`Shared`].
+        Shared = "shared",
     }
 }
 
@@ -24,12 +28,19 @@ named_enum! {
 pub struct AnyEngine {
     pub(super) kind: EngineKind,
     pub(super) queue: QueueKind,
+    pub(super) strategy: Strategy,
 }
 
 impl AnyEngine {
     /// The engine of that kind, with that queue.
     pub fn new(kind: EngineKind, queue: QueueKind) -> Self {
-        Self { kind, queue }
+        Self { kind, queue, strategy: Strategy::default() }
+    }
+
+    /// For the shared engine.
+    #[must_use]
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy, ..self }
     }
 }
 
@@ -40,6 +51,7 @@ macro_rules! delegate {
             EngineKind::Conservative => Conservative { queue: $any.queue }.$method($($argument),*),
             EngineKind::Bsp => Bsp { queue: $any.queue }.$method($($argument),*),
             EngineKind::Optimistic => Optimistic { queue: $any.queue }.$method($($argument),*),
+            EngineKind::Shared => Shared { queue: $any.queue, strategy: $any.strategy }.$method($($argument),*),
         }
     };
 }
@@ -57,6 +69,14 @@ impl Engine for AnyEngine {
         delegate!(self.uses_links())
     }
 
+    fn migrates(&self) -> bool {
+        delegate!(self.migrates())
+    }
+
+    fn groups(&self, ranks: u32) -> Option<u32> {
+        delegate!(self.groups(ranks))
+    }
+
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         delegate!(self.summarize(ranks))
     }
@@ -64,49 +84,42 @@ impl Engine for AnyEngine {
 
 /// A built-in engine on a queue of your own.
 pub struct WithQueue<F> {
-    kind: EngineKind,
+    engine: AnyEngine,
     family: PhantomData<fn() -> F>,
 }
 
 impl<F: QueueFamily> WithQueue<F> {
     /// The engine of that kind.
     pub fn new(kind: EngineKind) -> Self {
-        Self { kind, family: PhantomData }
+        Self { engine: AnyEngine::new(kind, QueueKind::default()), family: PhantomData }
     }
 
-    fn on_default_queue(&self) -> AnyEngine {
-        AnyEngine::new(self.kind, QueueKind::default())
+    /// For the shared engine.
+    #[must_use]
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { engine: self.engine.strategy(strategy), ..self }
     }
 }
 
 impl<F: QueueFamily> Engine for WithQueue<F> {
     fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
-        run_on_queue(self.kind, shard, link, F::Queue::<M::Payload>::default())
+        run_on_queue(self.engine, shard, link, F::Queue::<M::Payload>::default)
     }
 
-    fn check(&self, lookahead: f64, ranks: u32) -> Result<(), Error> {
-        self.on_default_queue().check(lookahead, ranks)
-    }
-
-    fn uses_links(&self) -> bool {
-        self.on_default_queue().uses_links()
-    }
-
-    fn summarize(&self, ranks: &[RankReport]) -> Counters {
-        self.on_default_queue().summarize(ranks)
-    }
+    all_else_as!(engine);
 }
 
-pub(super) fn run_on_queue<M: Model>(
-    kind: EngineKind,
+pub(super) fn run_on_queue<M: Model, Q: Queue<M::Payload> + Send + 'static>(
+    engine: AnyEngine,
     shard: &mut Shard<'_, M>,
     link: &mut Link<'_>,
-    queue: impl Queue<M::Payload>,
+    new_queue: impl Fn() -> Q,
 ) -> Result<Counters, Error> {
-    match kind {
-        EngineKind::Sequential => sequential::run(shard, link, queue),
-        EngineKind::Conservative => conservative::run(shard, link, queue),
-        EngineKind::Bsp => bsp::run(shard, link, queue),
-        EngineKind::Optimistic => optimistic::run(shard, link, queue),
+    match engine.kind {
+        EngineKind::Sequential => sequential::run(shard, link, new_queue()),
+        EngineKind::Conservative => conservative::run(shard, link, new_queue()),
+        EngineKind::Bsp => bsp::run(shard, link, new_queue()),
+        EngineKind::Optimistic => optimistic::run(shard, link, new_queue()),
+        EngineKind::Shared => shared::run(shard, link, engine.strategy, new_queue),
     }
 }

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::totals::totals;
 use crate::tools::{
-    Exchange, Outboxes, Pace, Summary, Traffic, append_trailer, counters, enqueue, handle_window, next_time,
+    Balancer, Exchange, Outboxes, Pace, Summary, Traffic, append_trailer, counters, enqueue, handle_window, next_time,
     require_lookahead, split_trailer, window_end,
 };
 use crate::{Counters, Engine, Error, Event, Link, Model, Queue, QueueKind, RankReport, Shard, Time};
@@ -34,9 +34,14 @@ impl Engine for Bsp {
         true
     }
 
+    fn migrates(&self) -> bool {
+        true
+    }
+
     /// Times are means over the ranks. `p_b`, `p_s` and `p_m` are as Marín defines them.
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
-        const WHOLE_RUN: [&str; 4] = ["remote_events", "messages", "null_messages", "collectives"];
+        const WHOLE_RUN: [&str; 7] =
+            ["remote_events", "messages", "null_messages", "collectives", "migrations", "migrated_bytes", "pauses"];
         let mut figures = totals(ranks);
         for (_, value) in figures.iter_mut().filter(|(name, _)| !WHOLE_RUN.contains(&name.as_str())) {
             *value /= ranks.len() as f64;
@@ -103,6 +108,7 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     let (mut work, mut earlier_traffic) = (0, 0);
     let mut routed = (!outboxes.has_parcels()).then(|| Exchange::new(link));
     let mut direct = Traffic::default();
+    let mut balancer = Balancer::new(shard);
 
     // A superstep that sends an event is never the last, so no traffic goes uncounted.
     loop {
@@ -118,6 +124,10 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
         if all.earliest == Time::NEVER {
             break;
         }
+        if all.earliest >= balancer.pause_time() {
+            balancer.pause(shard, &mut queue, link)?;
+            outboxes.follow(shard.layout());
+        }
 
         totals.supersteps += 1;
         let limit = window_end(all.earliest, shard.lookahead_between_ranks())?;
@@ -125,7 +135,8 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
         if next_time(&mut queue) < limit {
             let computing = Instant::now();
             loop {
-                let handled = handle_window(shard, &mut queue, &mut outboxes, limit, pace.budget())?;
+                let handle = |queue: &mut Q, budget| handle_window(shard, queue, &mut outboxes, limit, budget);
+                let handled = balancer.measure(&mut queue, pace.budget(), handle)?;
                 work += handled;
                 if !pace.spend(handled) {
                     break;
@@ -138,6 +149,7 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
         }
     }
     let mut figures = routed.map_or(direct, |exchange| exchange.traffic()).counters();
+    figures.extend(balancer.finish(shard, link)?);
     figures.extend(counters([
         ("supersteps", totals.supersteps as f64),
         ("work", totals.work as f64),

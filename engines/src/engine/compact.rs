@@ -14,21 +14,11 @@ pub struct CompactEngine(pub super::AnyEngine);
 
 impl Engine for CompactEngine {
     fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
-        let heap = (self.0.queue == QueueKind::Heap).then(Box::default);
-        run_on_queue(self.0.kind, shard, link, EitherQueue { ladder: LadderQueue::default(), heap })
+        let heap = || (self.0.queue == QueueKind::Heap).then(Box::default);
+        run_on_queue(self.0, shard, link, || EitherQueue { ladder: LadderQueue::default(), heap: heap() })
     }
 
-    fn check(&self, lookahead: f64, ranks: u32) -> Result<(), Error> {
-        self.0.check(lookahead, ranks)
-    }
-
-    fn uses_links(&self) -> bool {
-        self.0.uses_links()
-    }
-
-    fn summarize(&self, ranks: &[RankReport]) -> Counters {
-        self.0.summarize(ranks)
-    }
+    all_else_as!(0);
 }
 
 /// The heap if there is one, and else the ladder.

@@ -12,12 +12,38 @@ macro_rules! with_queue {
     };
 }
 
+/// The methods of an engine that differs from the one in `$field` only in how it runs.
+macro_rules! all_else_as {
+    ($field:tt) => {
+        fn check(&self, lookahead: f64, ranks: u32) -> Result<(), Error> {
+            self.$field.check(lookahead, ranks)
+        }
+
+        fn uses_links(&self) -> bool {
+            self.$field.uses_links()
+        }
+
+        fn migrates(&self) -> bool {
+            self.$field.migrates()
+        }
+
+        fn groups(&self, ranks: u32) -> Option<u32> {
+            self.$field.groups(ranks)
+        }
+
+        fn summarize(&self, ranks: &[RankReport]) -> Counters {
+            self.$field.summarize(ranks)
+        }
+    };
+}
+
 mod any;
 mod bsp;
 mod compact;
 mod conservative;
 mod optimistic;
 mod sequential;
+mod shared;
 mod totals;
 
 pub use any::{AnyEngine, EngineKind, WithQueue};
@@ -26,3 +52,4 @@ pub use compact::CompactEngine;
 pub use conservative::Conservative;
 pub use optimistic::Optimistic;
 pub use sequential::Sequential;
+pub use shared::{Shared, Strategy};

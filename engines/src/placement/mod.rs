@@ -5,6 +5,7 @@ mod partition;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use graph::{Graph, Links};
 use serde::{Deserialize, Serialize};
@@ -24,6 +25,8 @@ named_enum! {
         RoundRobin = "round-robin",
         /// Cuts few of the model's links, and its fastest least of all, at even load. Balanced, if it declares none.
         Graph = "graph",
+        /// Balanced at the start. Entities then move as their measured load does.
+        Adaptive = "adaptive",
     }
 }
 
@@ -51,14 +54,30 @@ enum Rule {
     Block {
         scale: u64,
     },
-    RoundRobin,
+    RoundRobin(Divisor),
     Table(Vec<Seat>),
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+/// Atomic only so that threads can share a table. It changes while all of them pause, and messages order that.
+#[derive(Debug)]
 struct Seat {
-    rank: Rank,
-    slot: u32,
+    rank: AtomicU32,
+    slot: AtomicU32,
+}
+
+/// Divides by a number above 1 with one multiplication, exactly (Lemire, Kaser and Kurz, 2019).
+#[derive(Clone, Copy, Debug)]
+struct Divisor(u64);
+
+impl Divisor {
+    fn new(divisor: u32) -> Self {
+        Self(u64::MAX / u64::from(divisor) + 1)
+    }
+
+    #[inline(always)]
+    fn quotient(self, entity: EntityId) -> u32 {
+        ((u128::from(self.0) * u128::from(entity.0)) >> 64) as u32
+    }
 }
 
 const BLOCK_FRACTION_BITS: u32 = 42;
@@ -70,7 +89,8 @@ pub struct Slots<'a>(Numbering<'a>);
 #[derive(Clone, Copy)]
 enum Numbering<'a> {
     From(u32),
-    Scattered(&'a Layout),
+    InTurns(Divisor),
+    Table(&'a [Seat]),
 }
 
 impl Slots<'_> {
@@ -79,8 +99,8 @@ impl Slots<'_> {
     pub fn of(self, entity: EntityId) -> usize {
         (match self.0 {
             Numbering::From(first) => entity.0.wrapping_sub(first),
-            Numbering::Scattered(Layout { rule: Rule::Table(seats), .. }) => seats[entity.index()].slot,
-            Numbering::Scattered(layout) => entity.0 / layout.ranks,
+            Numbering::InTurns(ranks) => ranks.quotient(entity),
+            Numbering::Table(seats) => seats[entity.index()].slot.load(Ordering::Relaxed),
         }) as usize
     }
 }
@@ -114,8 +134,7 @@ impl Layout {
         }
         let checked = Self::from_loads(entities, load, Placement::Block, ranks)?;
         let parts = partition::partition(Graph::new(entities, load, links), ranks);
-        let seats = parts.into_iter().map(|rank| Seat { rank, slot: 0 }).collect();
-        Ok(Self { rule: Rule::Table(number_slots(seats, ranks)), ..checked })
+        Ok(Self { rule: Rule::Table(seat_in_order(parts.into_iter(), ranks)), ..checked })
     }
 
     /// Places entities that are known only by their loads.
@@ -136,8 +155,8 @@ impl Layout {
         let rule = match placement {
             _ if ranks == 1 => block,
             Placement::Block => block,
-            Placement::RoundRobin => Rule::RoundRobin,
-            Placement::Balanced | Placement::Graph => {
+            Placement::RoundRobin => Rule::RoundRobin(Divisor::new(ranks)),
+            Placement::Balanced | Placement::Graph | Placement::Adaptive => {
                 heaviest_first(entities, load).map_or(block, |loads| Rule::Table(deal(&loads, ranks)))
             }
         };
@@ -151,9 +170,41 @@ impl Layout {
             Rule::Block { scale } => {
                 Rank((((u64::from(entity.0) * scale) >> BLOCK_FRACTION_BITS) as u32).min(self.ranks - 1))
             }
-            Rule::RoundRobin => Rank(entity.0 % self.ranks),
-            Rule::Table(seats) => seats[entity.index()].rank,
+            Rule::RoundRobin(ranks) => Rank(entity.0 - ranks.quotient(entity) * self.ranks),
+            Rule::Table(seats) => Rank(seats[entity.index()].rank.load(Ordering::Relaxed)),
         }
+    }
+
+    /// Into how many parts it splits the entities.
+    pub fn ranks(&self) -> u32 {
+        self.ranks
+    }
+
+    /// Groups for threads to share. Heavy entities get groups of their own, and neighbours are kept apart, for a hot
+    /// spot within one group could not be shared.
+    pub(crate) fn of_groups<M: Model>(model: &M, groups: u32) -> Result<Self, Error> {
+        let balanced = Self::from_loads(model.entities(), &|id| model.load_hint(id), Placement::Balanced, groups)?;
+        let is_in_blocks = matches!(balanced.rule, Rule::Block { .. }) && groups > 1;
+        Ok(if is_in_blocks { Self { rule: Rule::RoundRobin(Divisor::new(groups)), ..balanced } } else { balanced })
+    }
+
+    /// The same placement as a table, in which entities can be reseated.
+    pub(crate) fn tabulated(&self) -> Self {
+        let ranks = (0..self.entities).map(|id| self.rank_of(EntityId(id)));
+        Self { rule: Rule::Table(seat_in_order(ranks, self.ranks)), ..*self }
+    }
+
+    pub(crate) fn set_rank(&self, entity: EntityId, rank: Rank) {
+        self.seat(entity).rank.store(rank.0, Ordering::Relaxed);
+    }
+
+    pub(crate) fn set_slot(&self, entity: EntityId, slot: usize) {
+        self.seat(entity).slot.store(slot as u32, Ordering::Relaxed);
+    }
+
+    fn seat(&self, entity: EntityId) -> &Seat {
+        let Rule::Table(seats) = &self.rule else { unreachable!("entities move only in a tabulated layout") };
+        &seats[entity.index()]
     }
 
     /// How evenly this layout spreads `load`.
@@ -174,11 +225,11 @@ impl Layout {
         Balance { achieved, best: (unavoidable / mean).clamp(1.0, achieved) }
     }
 
-    /// A rank's entities, in the order of their slots.
+    /// A rank's entities, in the order of their slots until any is reseated.
     pub(crate) fn entities_of(&self, rank: Rank) -> impl Iterator<Item = EntityId> {
         let (candidates, step) = match &self.rule {
             Rule::Block { scale } => (self.first_of_block(rank.0, *scale)..self.first_of_block(rank.0 + 1, *scale), 1),
-            Rule::RoundRobin => (rank.0..self.entities, self.ranks),
+            Rule::RoundRobin(_) => (rank.0..self.entities, self.ranks),
             Rule::Table(_) => (0..self.entities, 1),
         };
         candidates.step_by(step as usize).map(EntityId).filter(move |&id| self.rank_of(id) == rank)
@@ -192,7 +243,8 @@ impl Layout {
     pub(crate) fn slots(&self, rank: Rank) -> Slots<'_> {
         Slots(match &self.rule {
             Rule::Block { .. } => Numbering::From(self.entities_of(rank).next().map_or(0, |first| first.0)),
-            Rule::RoundRobin | Rule::Table(_) => Numbering::Scattered(self),
+            Rule::RoundRobin(ranks) => Numbering::InTurns(*ranks),
+            Rule::Table(seats) => Numbering::Table(seats),
         })
     }
 }
@@ -217,26 +269,27 @@ fn heaviest_first(entities: u32, load: &dyn Fn(EntityId) -> f64) -> Option<Vec<(
 }
 
 fn deal(heaviest_first: &[(f64, EntityId)], ranks: u32) -> Vec<Seat> {
-    let mut seats = vec![Seat::default(); heaviest_first.len()];
+    let mut rank_of = vec![Rank::ROOT; heaviest_first.len()];
     // Loads are not negative, so their bits sort as they do. The count spreads weightless entities.
     let mut lightest: BinaryHeap<_> = (0..ranks).map(|rank| Reverse((0_u64, 0_u32, Rank(rank)))).collect();
     for &(load, id) in heaviest_first {
         if let Some(mut top) = lightest.peek_mut() {
             let Reverse((total, count, rank)) = *top;
-            seats[id.index()].rank = rank;
+            rank_of[id.index()] = rank;
             *top = Reverse(((f64::from_bits(total) + load).to_bits(), count + 1, rank));
         }
     }
-    number_slots(seats, ranks)
+    seat_in_order(rank_of.into_iter(), ranks)
 }
 
-fn number_slots(mut seats: Vec<Seat>, ranks: u32) -> Vec<Seat> {
-    let mut taken = vec![0; ranks as usize];
-    for seat in &mut seats {
-        seat.slot = taken[seat.rank.index()];
-        taken[seat.rank.index()] += 1;
-    }
-    seats
+fn seat_in_order(rank_of_each: impl Iterator<Item = Rank>, ranks: u32) -> Vec<Seat> {
+    let mut taken = vec![0_u32; ranks as usize];
+    let seat = |rank: Rank| {
+        let slot = taken[rank.index()];
+        taken[rank.index()] += 1;
+        Seat { rank: rank.0.into(), slot: slot.into() }
+    };
+    rank_of_each.map(seat).collect()
 }
 
 /// Of the heaviest `k * ranks + 1` entities some rank gets `k + 1`, at best the lightest of them.
@@ -279,6 +332,13 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn a_divisor_is_exact(entity: u32, ranks in 2..=MAX_RANKS) {
+            for entity in [entity, entity - entity % ranks, u32::MAX] {
+                prop_assert_eq!(Divisor::new(ranks).quotient(EntityId(entity)), entity / ranks);
+            }
+        }
+
         #[test]
         fn each_rank_numbers_its_entities_from_zero(loads in prop::collection::vec(0.0..9.0, 1..70), ranks in 1..20_u32) {
             for &placement in Placement::ALL {

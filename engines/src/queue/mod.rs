@@ -15,7 +15,7 @@ pub use traits::{Queue, QueueFamily};
 use crate::{Pod, named_enum};
 
 impl QueueFamily for LadderQueue<()> {
-    type Queue<P: Pod> = LadderQueue<P>;
+    type Queue<P: Pod + Send> = LadderQueue<P>;
 }
 
 named_enum! {

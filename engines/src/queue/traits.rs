@@ -28,7 +28,7 @@ use crate::{Event, Time};
 ///
 /// // This lets the built-in engines use it, with any model's payload.
 /// impl QueueFamily for Sorted<()> {
-///     type Queue<P: Pod> = Sorted<P>;
+///     type Queue<P: Pod + Send> = Sorted<P>;
 /// }
 ///
 /// let mut queue = Sorted::default();
@@ -64,5 +64,5 @@ pub trait Queue<P>: Default {
 /// [`WithQueue`](crate::WithQueue) runs a built-in engine on it.
 pub trait QueueFamily {
     /// The queue for events that carry `P`.
-    type Queue<P: Pod>: Queue<P>;
+    type Queue<P: Pod + Send>: Queue<P> + Send + 'static;
 }

@@ -10,6 +10,7 @@
 //! | keep a table with a row for each of a rank's entities | [`Slots`], [`large_vec`], [`prefetch`] |
 //! | survive a handler that panics in speculation | [`catch_panic`] |
 //! | work out what a round costs | [`messages_in_a_round`], [`Stage`], [`DIRECT_BYTES`] |
+//! | move entities as their load moves | [`Balancer`] |
 //! | report figures | [`counters`], [`sum_counters`], [`Traffic`] |
 
 mod minimum;
@@ -22,8 +23,9 @@ pub use crate::parcels::{Traffic, append_trailer, enqueue, split_trailer};
 pub use minimum::{GlobalMinimum, Marker};
 pub use outboxes::Outboxes;
 pub use pace::Pace;
-pub use window::{handle_before, handle_window, next_time, require_lookahead, window_end};
+pub use window::{handle_before, handle_window, next_time, next_time_before, require_lookahead, window_end};
 
+pub use crate::balancer::Balancer;
 pub use crate::error::catch_panic;
 pub use crate::event::Key;
 pub use crate::hardware::{large_vec, prefetch};

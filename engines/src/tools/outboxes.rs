@@ -25,15 +25,34 @@ impl<'a> Outboxes<'a> {
     /// Empty ones.
     pub fn new(layout: &'a Layout, link: &Link<'_>) -> Self {
         let parcels = if are_few(link.ranks(), link.oversubscribed()) { link.ranks() as usize } else { 0 };
+        Self::with_parcels(layout, link.rank(), parcels)
+    }
+
+    /// With a parcel for each [group](crate::Shard::with_group), however many there are.
+    pub fn of_groups(layout: &'a Layout) -> Self {
+        Self::with_parcels(layout, Rank::ROOT, layout.ranks() as usize)
+    }
+
+    /// Says which group's events are handled from now on.
+    pub fn turn_to(&mut self, group: Rank) {
+        self.own = group;
+    }
+
+    fn with_parcels(layout: &'a Layout, own: Rank, parcels: usize) -> Self {
         Self {
             layout,
-            own: link.rank(),
+            own,
             parcels: vec![Vec::new(); parcels],
             earliest: vec![Time::NEVER; parcels],
             letters: Letters::default(),
             earliest_letter: Time::NEVER,
             own_letters: Vec::new(),
         }
+    }
+
+    /// After entities have moved.
+    pub fn follow(&mut self, layout: &'a Layout) {
+        self.layout = layout;
     }
 
     /// Whether events go into [`parcels`](Self::parcels).

@@ -11,6 +11,12 @@ pub fn next_time<P: Pod>(queue: &mut impl Queue<P>) -> Time {
     queue.peek().map_or(Time::NEVER, Event::time)
 }
 
+/// The same, for an engine that is to leave events from `pause` on alone.
+#[inline]
+pub fn next_time_before<P: Pod>(queue: &mut impl Queue<P>, pause: Time) -> Time {
+    Some(next_time(queue)).filter(|&next| next < pause).unwrap_or(Time::NEVER)
+}
+
 /// Handles up to `budget` events that are due before `limit`, and returns how many there were.
 /// `route` gets each new event.
 ///

@@ -1,7 +1,7 @@
 //! A rumour spreads: each person who hears it for the first time tells some friends.
 
 use lapdes::benchmark::Stream;
-use lapdes::engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes::engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
 use serde::{Deserialize, Serialize};
 
 /// Its fields are its parameters, as in `--set people=1000`.
@@ -12,7 +12,7 @@ pub struct Rumour {
     pub seed: u64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Person {
     knows: bool,
     /// A stream for each entity keeps the draws independent of the engine.
@@ -25,6 +25,8 @@ impl Model for Rumour {
     type State = Person;
     type Outcome = bool;
     type Tally = ();
+
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.people

@@ -7,7 +7,7 @@ const CHILDREN: usize = 4;
 pub struct FourWayHeap<P>(Vec<Event<P>>);
 
 impl QueueFamily for FourWayHeap<()> {
-    type Queue<P: Pod> = FourWayHeap<P>;
+    type Queue<P: Pod + Send> = FourWayHeap<P>;
 }
 
 impl<P> Default for FourWayHeap<P> {

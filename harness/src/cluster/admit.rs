@@ -1,6 +1,7 @@
 //! Refuses runs that would fail, before they are started.
 
 use lapdes_benchmark::{Kernel, ModelKind, Workload};
+use lapdes_engines::{Error, Placement};
 
 use crate::machines::check_memory_of_threads;
 use crate::{Cluster, Failure, Outcome, RunJob, Site, check_memory};
@@ -9,9 +10,24 @@ impl Cluster<'_> {
     /// Refuses what would fail, before anything is started. `repeats` is how many of its measurements
     /// the caller will hold at once.
     pub fn admit(&mut self, job: &RunJob, site: Site, repeats: u32) -> Outcome {
+        let abilities = self.registry.runner.abilities(&job.method);
+        let is_adaptive = job.method.placement == Placement::Adaptive && site.ranks > 1;
+        if is_adaptive && !abilities.migrates {
+            return Err(Error::stationary().into());
+        }
+        if (is_adaptive || abilities.shares_entities) && !job.workload.is_mobile() {
+            return Err(Error::immobile().into());
+        }
+        if abilities.shares_entities && site.is_mpi() {
+            return Err(Failure::BadInput(format!(
+                "the ranks of the {} engine are threads of one process, so it cannot run over MPI; start lapdes without \
+                 a launcher, --transport mpi or --threads-per-process",
+                job.method.engine
+            )));
+        }
         let check = |lookahead| self.registry.runner.check(&job.method, lookahead, site.ranks);
         match check(job.workload.lookahead()) {
-            Err(_) if self.registry.runner.uses_links(&job.method) => {
+            Err(_) if abilities.uses_links => {
                 check(job.workload.lookahead_between_ranks(job.method.placement, site.ranks))?;
             }
             verdict => verdict?,

@@ -177,6 +177,17 @@ impl<'a> Cluster<'a> {
         self.own_site(ranks.unwrap_or(self.threads_per_process), transport)?.with_threads(self.threads_per_process)
     }
 
+    /// Whether MPI is what the user has asked for, rather than this build's default.
+    pub fn insists_on_mpi(&self, transport: Option<TransportKind>) -> bool {
+        transport == Some(TransportKind::Mpi) || self.threads_per_process > 1 || self.is_launched()
+    }
+
+    /// An engine that shares its entities gets threads in place of the default transport.
+    pub fn transport_for(&self, engine: &str, ranks: u32, asked: Option<TransportKind>) -> Option<TransportKind> {
+        let needs_threads = ranks > 1 && self.registry.shares_entities(engine) && !self.insists_on_mpi(asked);
+        if needs_threads { Some(TransportKind::Threads) } else { asked }
+    }
+
     /// For ranks that this process starts.
     fn own_site(&self, ranks: u32, transport: Option<TransportKind>) -> Outcome<Site> {
         let wants_mpi = self.threads_per_process > 1 && ranks > 1;

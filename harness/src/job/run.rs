@@ -5,7 +5,7 @@ use std::path::Path;
 
 use lapdes_benchmark::{Kernel, ModelKind, Point, Ranks, Totals, WORKLOAD_VERSION, Workload};
 use lapdes_engines::Report;
-use lapdes_results::{EntityShare, Measurement, RankShare, Setup};
+use lapdes_results::{EntityShare, LoadStretch, Measurement, RankShare, Setup};
 use serde::{Deserialize, Serialize};
 
 use super::traits::Job;
@@ -39,7 +39,12 @@ impl Job for RunJob {
         let Some(report) = registry.runner.run(&order, ranks)? else { return Ok(None) };
         let (mut measured, totals) = summarize(&self.workload, report);
         measured.queue = self.method.queue_used();
-        measured.placement = Some(self.method.placement.to_string());
+        if registry.shares_entities(&self.method.engine) {
+            measured.imbalance = None;
+            measured.best_imbalance = None;
+        } else {
+            measured.placement = Some(self.method.placement.to_string());
+        }
         if self.workload.model() != ModelKind::Custom {
             measured.kernel = Some(Kernel::new(self.method.kernel)?.kind().to_string());
         }
@@ -122,6 +127,13 @@ fn summarize(workload: &Workload, mut report: Report<Totals>) -> (Measurement, T
     measured.imbalance = Some(report.balance.achieved);
     measured.best_imbalance = Some(report.balance.best);
     measured.speedup_cap = Some(workload.expectation().speedup_cap(report.ranks.len() as u32));
+    for sample in &report.load_history {
+        let mut stretch = LoadStretch::default();
+        stretch.time = sample.time.0;
+        stretch.imbalance = sample.imbalance;
+        stretch.migrations = sample.migrations;
+        measured.imbalance_over_time.push(stretch);
+    }
     measured.counters = finite(report.counters);
     measured.sends_by_time.clone_from(&totals.sends_by_time);
     for (rank, reported) in (0..).zip(report.ranks) {

@@ -24,6 +24,11 @@ impl Registry {
         &self.engines
     }
 
+    /// Whether an engine's ranks are threads that share all entities, so that it has no transport or placement to choose.
+    pub fn shares_entities(&self, engine: &str) -> bool {
+        self.runner.abilities(&crate::Method::new(engine)).shares_entities
+    }
+
     /// The queues' names, likewise.
     pub fn queues(&self) -> &[&'static str] {
         &self.queues

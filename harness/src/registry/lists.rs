@@ -6,11 +6,11 @@
 use std::marker::PhantomData;
 
 use lapdes_benchmark::{ModelVisitor, Ranks, Reference, Totals};
-use lapdes_engines::{AnyEngine, Engine, Error, Model, QueueFamily, Simulation, WithQueue};
+use lapdes_engines::{Engine, Error, Model, QueueFamily, Simulation, WithQueue};
 use lapdes_instrument::{record_on_engine, record_workload};
 use serde::de::DeserializeOwned;
 
-use super::runner::{Order, Reported, Runner};
+use super::runner::{Abilities, Order, Reported, Runner};
 use crate::Method;
 
 /// The engines and queues that have been registered. Only this crate implements it.
@@ -62,7 +62,9 @@ impl<F: QueueFamily, Rest: Engines> Engines for NamedQueue<F, Rest> {
     fn lend<U: EngineUser>(&self, method: &Method, user: U) -> Result<U::Output, U> {
         let Self(name, _, rest) = self;
         match method.built_in_engine() {
-            Some(kind) if method.queue == *name => Ok(user.use_engine(&WithQueue::<F>::new(kind))),
+            Some(kind) if method.queue == *name => {
+                Ok(user.use_engine(&WithQueue::<F>::new(kind).strategy(method.strategy)))
+            }
             _ => rest.lend(method, user),
         }
     }
@@ -98,8 +100,7 @@ impl<M: Model + DeserializeOwned, Rest: Models> Models for NamedModel<M, Rest> {
 }
 
 fn lend_any<U: EngineUser>(engines: &impl Engines, method: &Method, user: U) -> U::Output {
-    let options = method.options();
-    engines.lend(method, user).unwrap_or_else(|user| user.use_engine(&AnyEngine::new(options.engine, options.queue)))
+    engines.lend(method, user).unwrap_or_else(|user| user.use_engine(&method.options().built_in_engine()))
 }
 
 struct Run<'a, 'r> {
@@ -154,13 +155,14 @@ impl EngineUser for Check {
     }
 }
 
-struct UsesLinks;
+struct AskAbilities;
 
-impl EngineUser for UsesLinks {
-    type Output = bool;
+impl EngineUser for AskAbilities {
+    type Output = Abilities;
 
-    fn use_engine(self, engine: &impl Engine) -> bool {
-        engine.uses_links()
+    fn use_engine(self, engine: &impl Engine) -> Abilities {
+        let shares_entities = engine.groups(1).is_some();
+        Abilities { uses_links: engine.uses_links(), migrates: engine.migrates(), shares_entities }
     }
 }
 
@@ -169,8 +171,8 @@ impl<E: Engines, M: Models> Runner for (E, M) {
         lend_any(&self.0, method, Check { lookahead, ranks })
     }
 
-    fn uses_links(&self, method: &Method) -> bool {
-        lend_any(&self.0, method, UsesLinks)
+    fn abilities(&self, method: &Method) -> Abilities {
+        lend_any(&self.0, method, AskAbilities)
     }
 
     fn run(&self, order: &Order<'_>, ranks: Ranks<'_>) -> Reported {

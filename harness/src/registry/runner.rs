@@ -18,8 +18,16 @@ pub struct Order<'a> {
     pub trace: Option<&'a Path>,
 }
 
+/// What an [`Engine`](lapdes_engines::Engine) says of itself.
+#[derive(Clone, Copy)]
+pub struct Abilities {
+    pub uses_links: bool,
+    pub migrates: bool,
+    pub shares_entities: bool,
+}
+
 pub trait Runner: Sync {
     fn check(&self, method: &Method, lookahead: f64, ranks: u32) -> Result<(), Error>;
-    fn uses_links(&self, method: &Method) -> bool;
+    fn abilities(&self, method: &Method) -> Abilities;
     fn run(&self, order: &Order<'_>, ranks: Ranks<'_>) -> Reported;
 }

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
-use lapdes_engines::{AnyEngine, CompactEngine, Engine, Error, Link, Model, Report};
+use lapdes_engines::{CompactEngine, Engine, Error, Link, Model, Report};
 use stopwatch::Stopwatch;
 use traced::{Row, Traced};
 use writer::Writer;
@@ -44,7 +44,7 @@ pub fn record<M: Model>(
 }
 
 fn compact_engine(options: &RunOptions) -> CompactEngine {
-    CompactEngine(AnyEngine::new(options.engine, options.queue))
+    CompactEngine(options.built_in_engine())
 }
 
 /// Like [`record`], with `engine` in place of the built-in engine and queue.
@@ -70,7 +70,9 @@ fn run_traced<M: Model>(
     let beside = std::path::absolute(path).ok().filter(|path| !path.exists() || path.is_file());
     let spool = beside.and_then(|path| tempfile::tempfile_in(path.parent()?).ok()).map_or_else(tempfile::tempfile, Ok);
     let traced = Traced { model, stopwatch: Stopwatch::calibrated(), spool: Mutex::new(spool) };
-    let report = options.run_on_engine(engine, &traced, ranks.reborrow())?;
+    let mut report = options.run_on_engine(engine, &traced, ranks.reborrow())?;
+    // Those of a rank that had no entity at the end.
+    report.iter_mut().flat_map(|report| &mut report.tallies).for_each(|tally| traced.spill(&mut tally.rows));
 
     let spool = traced.spool.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
     let writer = report.as_ref().map(|report| Writer::create(path, report, model.lookahead(), payload_bytes));

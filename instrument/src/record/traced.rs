@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::sync::Mutex;
 
 use bytemuck::{Pod, Zeroable};
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
 use serde::{Deserialize, Serialize};
 
 use super::Stopwatch;
@@ -46,6 +46,7 @@ pub struct Stamped<P> {
 pub struct Timed<O> {
     outcome: O,
     seconds: f64,
+    end: Option<Time>,
 }
 
 impl<O: Into<u64>> From<Timed<O>> for u64 {
@@ -60,8 +61,8 @@ pub struct Tally<T> {
     /// Each entity's memory, and whether it handled any event.
     pub entities: Vec<(EntityId, u64, bool)>,
     pub has_durations: bool,
-    #[serde(skip)]
-    rows: Vec<Row>,
+    /// The bytes of those that are not yet spooled.
+    pub rows: Vec<u8>,
 }
 
 struct Stamper<'a, S> {
@@ -77,10 +78,10 @@ impl<P, S: Scheduler<Stamped<P>>> Scheduler<P> for Stamper<'_, S> {
 }
 
 impl<M> Traced<'_, M> {
-    fn spill(&self, rows: &mut Vec<Row>) {
+    pub fn spill(&self, rows: &mut Vec<u8>) {
         if let Ok(mut spool) = self.spool.lock()
             && let Ok(file) = &mut *spool
-            && let Err(error) = file.write_all(bytemuck::cast_slice(rows))
+            && let Err(error) = file.write_all(rows)
         {
             *spool = Err(error);
         }
@@ -97,6 +98,7 @@ impl<M: Model> Model for Traced<'_, M> {
     type Tally = Tally<M::Tally>;
 
     const HAS_LINKS: bool = M::HAS_LINKS;
+    const MOBILITY: Option<Mobility<Self>> = Mobility::of_wrapper::<M, bool>();
 
     fn entities(&self) -> u32 {
         self.model.entities()
@@ -129,6 +131,10 @@ impl<M: Model> Model for Traced<'_, M> {
         self.model.start(id, fixed, state, &mut Stamper { out, now: Time::ZERO });
     }
 
+    fn end_of(&self, event: &Event<Self::Payload>, fixed: &M::Fixed, (state, _): &Self::State) -> Option<Time> {
+        self.model.end_of(&event.with_payload(event.payload().payload), fixed, state)
+    }
+
     fn handle(
         &self,
         event: &Event<Self::Payload>,
@@ -138,17 +144,19 @@ impl<M: Model> Model for Traced<'_, M> {
     ) -> Self::Outcome {
         *is_active = true;
         let event = event.with_payload(event.payload().payload);
+        let end = self.model.end_of(&event, fixed, state);
         let (outcome, seconds) =
             self.stopwatch.time(|| self.model.handle(&event, fixed, state, &mut Stamper { out, now: event.time() }));
-        Timed { outcome, seconds }
+        Timed { outcome, seconds, end }
     }
 
-    fn commit(&self, event: &Event<Self::Payload>, Timed { outcome, seconds }: Self::Outcome, tally: &mut Self::Tally) {
+    fn commit(&self, event: &Event<Self::Payload>, timed: Self::Outcome, tally: &mut Self::Tally) {
+        let Timed { outcome, seconds, end } = timed;
         let (send_time, event) = (event.payload().sent, event.with_payload(event.payload().payload));
         self.model.commit(&event, outcome, &mut tally.inner);
-        let duration = self.model.duration(&event, outcome);
+        let duration = self.model.duration(&event, outcome).or(end.map(|end| (end.0 - event.time().0).max(0.0)));
         tally.has_durations |= duration.is_some();
-        tally.rows.push(Row {
+        let row = Row {
             source: event.source(),
             destination: event.destination(),
             send_time,
@@ -156,8 +164,9 @@ impl<M: Model> Model for Traced<'_, M> {
             handling_seconds: seconds,
             duration: duration.unwrap_or(f64::NAN),
             is_timer: self.model.is_timer(&event).into(),
-        });
-        if tally.rows.len() == BATCH {
+        };
+        tally.rows.extend_from_slice(bytemuck::bytes_of(&row));
+        if tally.rows.len() == BATCH * size_of::<Row>() {
             self.spill(&mut tally.rows);
         }
     }
@@ -172,6 +181,10 @@ impl<M: Model> Model for Traced<'_, M> {
 
     fn state_bytes(&self, (state, _): &Self::State) -> Option<usize> {
         self.model.state_bytes(state)
+    }
+
+    fn memory_bytes(&self, fixed: &M::Fixed) -> u64 {
+        self.model.memory_bytes(fixed)
     }
 
     fn load_hint(&self, id: EntityId) -> f64 {

@@ -3,10 +3,18 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::piece::{Piece, Schedule};
+use lapdes_engines::Strategy;
+
+use super::piece::{Job, Piece, Schedule};
 
 /// Times and priorities are not negative, so their bits sort as they do.
 type Ranked = (u64, Reverse<usize>);
+
+pub fn by_strategy(piece: &Piece<'_>, strategy: Strategy) -> Schedule {
+    // Among equals, the earliest goes first.
+    let priority = |job: &Job| if strategy == Strategy::LongestFirst { job.cost } else { 0.0 };
+    greedy(piece, &piece.jobs.iter().map(priority).collect::<Vec<_>>())
+}
 
 /// Whenever a CPU is free, starts the ready job with the highest priority.
 pub fn greedy(piece: &Piece<'_>, priorities: &[f64]) -> Schedule {

@@ -16,6 +16,7 @@ use std::time::{Duration, Instant};
 
 use causal::Causal;
 pub use critical::CriticalEvents;
+use lapdes_engines::Strategy;
 use lapdes_instrument::Trace;
 use piece::{Job, Piece, split_at_gaps};
 use quantum::{Quantum, ROUNDING};
@@ -63,6 +64,16 @@ pub struct Slot {
     pub finish: f64,
 }
 
+/// The length of the schedule that a strategy gives.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct StrategyTime {
+    /// Which.
+    pub strategy: Strategy,
+    /// In the bound's unit.
+    pub seconds: f64,
+}
+
 /// The best possible run time lies between `lower_seconds` and `best_seconds`.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -85,6 +96,8 @@ pub struct Bound {
     pub best_seconds: f64,
     /// Whether that is proven optimal, but for rounding.
     pub optimal: bool,
+    /// What each of the shared engine's strategies takes, if it knows every span and cost and scheduling is free.
+    pub strategies: Vec<StrategyTime>,
     /// The longest chain of events: the bound for any number of CPUs.
     pub critical_path_seconds: f64,
     /// The longest chain of causes alone, which optimistic engines cannot beat either.
@@ -117,7 +130,8 @@ impl Bound {
         bound.explain(&timeline, &spans, has_all_durations);
         drop(spans);
 
-        let (mut pieces, span_path) = first_schedules(&jobs, options);
+        bound.strategies = Strategy::ALL.iter().map(|&strategy| StrategyTime { strategy, seconds: 0.0 }).collect();
+        let (mut pieces, span_path) = first_schedules(&jobs, options, &mut bound.strategies);
         search(&mut pieces, options);
         bound.assemble(&timeline, &pieces);
 
@@ -181,14 +195,24 @@ impl Bound {
     }
 }
 
-/// Each piece's list schedule and lower bound, and the longest chain through all pieces.
-fn first_schedules<'a>(jobs: &'a [Job], options: &BoundOptions) -> (Vec<Solved<'a>>, Vec<Place>) {
+/// Each piece's best list schedule and lower bound, and the longest chain through all pieces. It adds up the `strategies`.
+fn first_schedules<'a>(
+    jobs: &'a [Job],
+    options: &BoundOptions,
+    strategies: &mut [StrategyTime],
+) -> (Vec<Solved<'a>>, Vec<Place>) {
     let (mut pieces, mut path) = (Vec::new(), Vec::new());
     for jobs in if options.split { split_at_gaps(jobs).collect() } else { vec![jobs] } {
         let piece = Piece::new(jobs, options.cpus.max(1));
         let tails = piece.tails();
         path.extend(piece.critical_path(&tails).into_iter().map(|job| jobs[job].place));
-        pieces.push(Solved { jobs, lower: piece.lower_bound(), schedule: list::greedy(&piece, &tails) });
+        let mut solved = Solved { jobs, lower: piece.lower_bound(), schedule: list::greedy(&piece, &tails) };
+        for total in &mut *strategies {
+            let schedule = list::by_strategy(&piece, total.strategy);
+            total.seconds += schedule.length;
+            solved.offer(schedule);
+        }
+        pieces.push(solved);
     }
     (pieces, path)
 }

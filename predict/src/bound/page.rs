@@ -27,8 +27,9 @@ impl Bound {
             ]
         };
         let unless_equal = |label, cost: f64, other: f64| (cost > other * (1.0 + 1e-6)).then(|| row(label, cost));
+        let strategies = self.strategies.iter().map(|it| row(&it.strategy.name().replace('-', " "), it.seconds));
+        let simple = std::iter::once(row("one CPU", self.sequential_seconds)).chain(strategies);
         let rows = [
-            Some(row("one CPU", self.sequential_seconds)),
             Some(row("best schedule found", self.best_seconds)),
             unless_equal("lower bound, keeping to spans", self.span_lower_seconds, self.ordered_lower_seconds),
             unless_equal("lower bound, keeping entities' order", self.ordered_lower_seconds, self.lower_seconds),
@@ -36,7 +37,7 @@ impl Bound {
             unless_equal("critical path", self.critical_path_seconds, self.causal_path_seconds),
             Some(row("critical path through causes", self.causal_path_seconds)),
         ];
-        Table::new(&["", "time", "speed-up"], 1, rows.into_iter().flatten())
+        Table::new(&["", "time", "speed-up"], 1, simple.chain(rows.into_iter().flatten()))
     }
 
     /// The events on the critical path.

@@ -27,7 +27,7 @@ impl Solved<'_> {
         self.schedule.length > self.lower * (1.0 + 2.0 * ROUNDING)
     }
 
-    fn offer(&mut self, schedule: Schedule) {
+    pub fn offer(&mut self, schedule: Schedule) {
         if schedule.length < self.schedule.length {
             self.schedule = schedule;
         }

@@ -46,7 +46,7 @@ impl<'a> Timeline<'a> {
     /// Like [`waves`](Self::waves), but an instant stays whole if any moment reaches over several. Its waves are then a
     /// guess, for any event of that moment may be the cause of the next.
     pub fn certain_waves(&self) -> impl Iterator<Item = Range<Place>> {
-        self.runs(|place| self.event(place).receive_time, 0..self.order.len()).flat_map(|instant| {
+        self.runs(|place| self.event(place).receive_time, 0..self.order.len()).flat_map(move |instant| {
             let is_late = |handled: &Handled| self.order[handled.moment()].wave() != handled.wave();
             let is_a_guess = self.order[instant.clone()].iter().any(is_late);
             self.runs(move |place| if is_a_guess { 0 } else { self.order[place].wave() }, instant)

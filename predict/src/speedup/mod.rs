@@ -52,6 +52,10 @@ impl Forecast {
         placement: Placement,
         machine: &Machine,
     ) -> Result<Self, Error> {
+        if placement == Placement::Adaptive {
+            let problem = "a prediction needs a fixed placement; `bound` says what following the load could give";
+            return Err(lapdes_engines::Error::Unsupported(problem.into()).into());
+        }
         let scaling = Scaling::up_to(machine, rank_counts.iter().copied().max().unwrap_or(2))?;
         let costs = &scaling.costs;
         let with_rates = rank_counts.iter().map(|&ranks| Ok((ranks, scaling.rates(ranks)?)));

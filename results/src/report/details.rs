@@ -1,4 +1,4 @@
-//! A scenario's charts in detail: the paper's figure, speed-up, and each rank's time.
+//! A scenario's charts in detail: the paper's figure, speed-up, each rank's time, and imbalance over time.
 
 use std::collections::HashMap;
 
@@ -108,6 +108,24 @@ pub fn rank_times(series: &[&Series]) -> Option<Chart> {
             .plot("computing and messaging", 0, Mark::Boxes(computing))
             .plot("waiting", 1, Mark::Boxes(waiting)),
     )
+}
+
+/// Under adaptive placement: a chart for each engine's longest-running point on the most ranks.
+pub fn imbalances(series: &[&Series]) -> Vec<Chart> {
+    let adaptive = series.iter().copied().filter(|one| !one.typical().imbalance_over_time.is_empty());
+    let panel = |(engine, runs): (String, Vec<&Series>)| {
+        let shown = runs.into_iter().max_by_key(|one| (one.setup().ranks, one.typical().run_seconds.to_bits()))?;
+        let stretches = &shown.typical().imbalance_over_time;
+        let moves = stretches.iter().filter(|stretch| stretch.migrations > 0);
+        let moved = plural(moves.clone().map(|stretch| stretch.migrations).fold(0, u64::saturating_add), "migration");
+        let title =
+            format!("Imbalance over time: {engine} at {}", axes::describe(&varying_and_ranks(series), shown.setup()));
+        let curve = stretches.iter().map(|stretch| (stretch.time, stretch.imbalance)).collect();
+        let dots = moves.map(|stretch| Sample::exact(stretch.time, stretch.imbalance)).collect();
+        let chart = Chart::new(title, Axis::linear("simulated time"), Axis::linear("busiest rank over the mean"));
+        Some(chart.plot("measured load", 0, Mark::Curve(curve)).plot(moved, 1, Mark::Dots(dots)))
+    };
+    group_by(adaptive, |one| contestant(one, series)).into_iter().filter_map(panel).collect()
 }
 
 fn varying_and_ranks(series: &[&Series]) -> Vec<Dimension> {

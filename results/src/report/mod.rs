@@ -61,7 +61,9 @@ pub fn page(report: &Report<'_>) -> Page {
         let charts = details::rates(scenario, series).into_iter().chain(details::speedups(series, &engines));
         let studies = efficiency::studies(series);
         let charts = charts.chain(studies.iter().map(|study| study.chart(&engines)));
-        section.charts(charts.chain(details::rank_times(series))).table(figures(series));
+        section
+            .charts(charts.chain(details::rank_times(series)).chain(details::imbalances(series)))
+            .table(figures(series));
         page.fold(section);
     }
     if let Some(table) = report.left_out() {

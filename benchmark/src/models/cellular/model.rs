@@ -1,6 +1,7 @@
 //! Each cell has some channels. A call takes one until it ends, or until its caller moves to a neighbouring cell.
 
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
+use serde::{Deserialize, Serialize};
 
 use super::Parameters;
 use crate::{Stream, Totals};
@@ -17,7 +18,7 @@ pub struct Cellular {
     per_entity: bool,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Cell {
     random: Stream,
     busy_channels: u32,
@@ -51,6 +52,7 @@ impl Model for Cellular {
     type Tally = Totals;
 
     const HAS_LINKS: bool = true;
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.parameters.n_ent

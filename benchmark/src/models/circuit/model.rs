@@ -1,7 +1,8 @@
 //! When an input changes, a gate looks at its inputs again one delay later, and so swallows shorter glitches. Inputs
 //! change once a period, and at its end each probe holds its bit against plain arithmetic.
 
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
+use serde::{Deserialize, Serialize};
 
 use super::Parameters;
 use super::netlist::{Netlist, Part};
@@ -19,7 +20,7 @@ pub struct Circuit {
     per_entity: bool,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Signals {
     inputs: [bool; 2],
     output: bool,
@@ -85,6 +86,7 @@ impl Model for Circuit {
     type Tally = Totals;
 
     const HAS_LINKS: bool = true;
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.netlist.parts()

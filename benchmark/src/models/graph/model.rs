@@ -2,7 +2,8 @@
 
 use std::marker::PhantomData;
 
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
+use serde::{Deserialize, Serialize};
 
 use super::dials::{Dials, TIMER};
 use super::parameters::Parameters;
@@ -21,7 +22,7 @@ pub struct Graph<P> {
     payload: PhantomData<P>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct State {
     stream: Stream,
     rotors: Rotors,
@@ -77,6 +78,7 @@ impl<P: Payload> Model for Graph<P> {
     type Tally = Totals;
 
     const HAS_LINKS: bool = true;
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.parameters.n_ent

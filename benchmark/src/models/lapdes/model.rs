@@ -1,7 +1,8 @@
 //! What La-pdes's entities do.
 
 use lapdes_engines::tools::large_vec;
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
+use serde::{Deserialize, Serialize};
 
 use super::parameters::Rules;
 use super::profile::{Profiles, Work};
@@ -32,7 +33,7 @@ pub struct Fixed {
     usual_work: Work,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct State {
     stream: Stream,
     /// The latest send drawn so far.
@@ -106,6 +107,8 @@ impl Model for LaPdes {
     type State = State;
     type Outcome = Outcome;
     type Tally = Totals;
+
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.profiles.parameters.n_ent

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
 use lapdes_files::{InputError, Range, Table};
 use serde::Serialize;
 
@@ -98,6 +98,8 @@ impl Model for Phold {
     type State = Stream;
     type Outcome = u64;
     type Tally = Totals;
+
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.parameters.n_ent

@@ -1,7 +1,8 @@
 //! Jobs wander between first-come, first-served stations on a ring. An event is a job's arrival, and it spans the
 //! job's whole stay.
 
-use lapdes_engines::{EntityId, Event, Model, Scheduler, Time};
+use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
+use serde::{Deserialize, Serialize};
 
 use super::Parameters;
 use crate::expectation::EVENT_COST_IN_OPS;
@@ -13,10 +14,19 @@ pub struct Network {
     pub per_entity: bool,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Station {
     random: Stream,
     busy_until: Time,
+}
+
+impl Station {
+    /// Returns when the job leaves.
+    #[inline]
+    fn serve(&mut self, arrival: Time, mean_service: f64) -> Time {
+        self.busy_until = self.busy_until.max(arrival) + mean_service * self.random.exponential();
+        self.busy_until
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +62,7 @@ impl Model for Network {
     type Tally = Totals;
 
     const HAS_LINKS: bool = true;
+    const MOBILITY: Option<Mobility<Self>> = Mobility::PROOF;
 
     fn entities(&self) -> u32 {
         self.parameters.n_ent
@@ -79,11 +90,16 @@ impl Model for Network {
         (0..self.parameters.jobs).for_each(|_| out.schedule(id, Time::ZERO, ()));
     }
 
+    /// Nothing can depend on a visit before its job arrives elsewhere.
+    #[inline]
+    fn end_of(&self, arrival: &Event<()>, service: &f64, station: &Station) -> Option<Time> {
+        Some(station.clone().serve(arrival.time(), *service) + self.lookahead())
+    }
+
     #[inline]
     fn handle(&self, arrival: &Event<()>, service: &f64, station: &mut Station, out: &mut impl Scheduler<()>) -> Visit {
         let Parameters { degree, min_delay, ops_ent, end_time, .. } = self.parameters;
-        let leaves = station.busy_until.max(arrival.time()) + service * station.random.exponential();
-        station.busy_until = leaves;
+        let leaves = station.serve(arrival.time(), *service);
         let next = self.station_after(arrival.destination(), station.random.below(degree));
         if leaves + min_delay < Time(end_time) {
             out.schedule(next, leaves + min_delay, ());
@@ -107,10 +123,5 @@ impl Model for Network {
 
     fn cost_hint(&self, _: &Event<()>, visit: Visit) -> f64 {
         EVENT_COST_IN_OPS + visit.ops as f64
-    }
-
-    /// Nothing can depend on a visit before its job arrives elsewhere.
-    fn duration(&self, arrival: &Event<()>, visit: Visit) -> Option<f64> {
-        Some((visit.leaves + self.lookahead()).0 - arrival.time().0)
     }
 }

@@ -7,8 +7,8 @@ mod promises;
 mod rounds;
 
 use super::totals::totals;
-use crate::tools::{Outboxes, require_lookahead};
-use crate::{Counters, Engine, Error, Link, Model, Queue, QueueKind, RankReport, Shard};
+use crate::tools::{Balancer, Outboxes, Traffic, require_lookahead};
+use crate::{Counters, Engine, Error, Link, Model, Queue, QueueKind, RankReport, Shard, Time};
 
 /// Each rank runs as far as it knows to be safe, with no barrier.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,6 +29,10 @@ impl Engine for Conservative {
         true
     }
 
+    fn migrates(&self) -> bool {
+        true
+    }
+
     fn summarize(&self, ranks: &[RankReport]) -> Counters {
         totals(ranks)
     }
@@ -40,17 +44,41 @@ pub(super) fn run<M: Model, Q: Queue<M::Payload>>(
     mut queue: Q,
 ) -> Result<Counters, Error> {
     shard.start(link, |event| queue.push(event))?;
+    let (mut balancer, mut traffic) = (Balancer::new(shard), Traffic::default());
+    let mut outboxes = Outboxes::new(shard.layout(), link);
+    loop {
+        traffic.add(run_until_pause(shard, &mut queue, &mut outboxes, &mut balancer, link)?);
+        if balancer.pause_time() == Time::NEVER {
+            break;
+        }
+        // Promises may still be on their way, and the next stretch must not hear them.
+        link.barrier()?;
+        while link.try_receive(&mut Vec::new())?.is_some() {}
+        balancer.pause(shard, &mut queue, link)?;
+        outboxes.follow(shard.layout());
+    }
+    let mut figures = traffic.counters();
+    figures.extend(balancer.finish(shard, link)?);
+    Ok(figures)
+}
+
+/// Every protocol takes events from the pause on for none at all, and so ends there, with all of them delivered.
+fn run_until_pause<M: Model, Q: Queue<M::Payload>>(
+    shard: &mut Shard<'_, M>,
+    queue: &mut Q,
+    outboxes: &mut Outboxes<'_>,
+    balancer: &mut Balancer,
+    link: &mut Link<'_>,
+) -> Result<Traffic, Error> {
     if M::HAS_LINKS
         && let Some(around) = shard.neighbourhood().filter(|around| neighbours::suit(around, link))
     {
         let protocol = neighbours::Protocol::new(around, link);
-        return Ok(neighbours::run(shard, &mut queue, protocol, link)?.counters());
+        return neighbours::run(shard, queue, protocol, balancer, link);
     }
-    let outboxes = Outboxes::new(shard.layout(), link);
-    let traffic = if outboxes.has_parcels() {
-        promises::run(shard, &mut queue, outboxes, link)?
+    if outboxes.has_parcels() {
+        promises::run(shard, queue, outboxes, balancer, link)
     } else {
-        rounds::run(shard, &mut queue, outboxes, link)?
-    };
-    Ok(traffic.counters())
+        rounds::run(shard, queue, outboxes, balancer, link)
+    }
 }

@@ -8,7 +8,9 @@ use bytemuck::{Pod, Zeroable};
 
 use super::batches::{LARGEST_BATCH, STRIDE, WORTH_A_MESSAGE_NANOS, stint_end};
 use super::floor::{Floor, Round};
-use crate::tools::{Pace, Traffic, append_trailer, enqueue, handle_before, next_time, split_trailer, window_end};
+use crate::tools::{
+    Balancer, Pace, Traffic, append_trailer, enqueue, handle_before, next_time_before, split_trailer, window_end,
+};
 use crate::{Error, Event, Link, Model, Neighbour, Neighbourhood, Queue, Rank, Shard, Time};
 
 /// With more, the rounds of an exchange take fewer messages.
@@ -28,12 +30,13 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
     shard: &mut Shard<'_, M>,
     queue: &mut Q,
     mut protocol: Protocol,
+    balancer: &mut Balancer,
     link: &mut Link<'_>,
 ) -> Result<Traffic, Error> {
-    let (layout, own) = (shard.layout(), link.rank());
+    let (layout, own, pause) = (shard.layout(), link.rank(), balancer.pause_time());
     let (mut pace, mut message, mut unannounced) = (Pace::new(), Vec::new(), 0);
     while protocol.floor.time < Time::NEVER {
-        let (next, safe) = (next_time(queue), protocol.safe_time());
+        let (next, safe) = (next_time_before(queue, pause), protocol.safe_time());
         if next >= safe {
             unannounced = 0;
             if !protocol.do_while_blocked(next, safe, link)? {
@@ -57,18 +60,20 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
         {
             unannounced = 0;
         }
-        let limit = stint_end(next, safe, protocol.least_lookahead)?;
-        let handled = handle_before(
-            shard,
-            queue,
-            limit,
-            pace.budget(),
-            #[inline(always)]
-            |queue, event| match layout.rank_of(event.destination()) {
-                rank if rank == own => queue.push(event),
-                rank => protocol.post(rank, event),
-            },
-        )?;
+        let limit = stint_end(next, safe.min(pause), protocol.least_lookahead)?;
+        let handled = balancer.measure(queue, pace.budget(), |queue, budget| {
+            handle_before(
+                shard,
+                queue,
+                limit,
+                budget,
+                #[inline(always)]
+                |queue, event| match layout.rank_of(event.destination()) {
+                    rank if rank == own => queue.push(event),
+                    rank => protocol.post(rank, event),
+                },
+            )
+        })?;
         protocol.note_work()?;
         unannounced += handled;
         if pace.spend(handled) {

@@ -14,24 +14,25 @@ use bytemuck::{Pod, Zeroable};
 
 use super::batches::{LARGEST_BATCH, STRIDE, WORTH_A_MESSAGE_NANOS, stint_end};
 use crate::tools::{
-    GlobalMinimum, Key, Marker, Outboxes, Pace, Traffic, append_trailer, enqueue, handle_window, next_time,
-    split_trailer, window_end,
+    Balancer, GlobalMinimum, Key, Marker, Outboxes, Pace, Traffic, append_trailer, enqueue, handle_window,
+    next_time_before, split_trailer, window_end,
 };
 use crate::{Error, Link, Model, Queue, Rank, Shard, Time};
 
-pub fn run<M: Model>(
+pub fn run<M: Model, Q: Queue<M::Payload>>(
     shard: &mut Shard<'_, M>,
-    queue: &mut impl Queue<M::Payload>,
-    outboxes: Outboxes<'_>,
+    queue: &mut Q,
+    outboxes: &mut Outboxes<'_>,
+    balancer: &mut Balancer,
     link: &mut Link<'_>,
 ) -> Result<Traffic, Error> {
     let lookahead = shard.lookahead_between_ranks();
     let mut protocol = Protocol::new(outboxes, lookahead, link);
     let (mut pace, mut message) = (Pace::new(), Vec::new());
-    let mut unannounced = 0;
+    let (mut unannounced, pause) = (0, balancer.pause_time());
 
     while !protocol.finished {
-        let next = next_time(queue);
+        let next = next_time_before(queue, pause);
         let safe = protocol.safe_time();
         let promise = next.min(safe) + lookahead;
         let has_news = protocol.is_news(promise);
@@ -43,8 +44,9 @@ pub fn run<M: Model>(
                 protocol.send_batches(next, promise, link)?;
                 unannounced = 0;
             }
-            let limit = stint_end(next, safe, lookahead)?;
-            let handled = handle_window(shard, queue, &mut protocol.outboxes, limit, pace.budget())?;
+            let limit = stint_end(next, safe.min(pause), lookahead)?;
+            let handle = |queue: &mut Q, budget| handle_window(shard, queue, protocol.outboxes, limit, budget);
+            let handled = balancer.measure(queue, pace.budget(), handle)?;
             unannounced += handled;
             if pace.spend(handled) {
                 link.report_progress(next)?;
@@ -76,10 +78,10 @@ struct Trailer {
     marker: Marker,
 }
 
-struct Protocol<'a> {
+struct Protocol<'a, 'layout> {
     lookahead: f64,
     /// Its `earliest` covers the time since this rank's latest marker.
-    outboxes: Outboxes<'a>,
+    outboxes: &'a mut Outboxes<'layout>,
     /// From each rank.
     promises: Vec<Time>,
     promised: Time,
@@ -92,8 +94,8 @@ struct Protocol<'a> {
     traffic: Traffic,
 }
 
-impl<'a> Protocol<'a> {
-    fn new(outboxes: Outboxes<'a>, lookahead: f64, link: &Link<'_>) -> Self {
+impl<'a, 'layout> Protocol<'a, 'layout> {
+    fn new(outboxes: &'a mut Outboxes<'layout>, lookahead: f64, link: &Link<'_>) -> Self {
         let mut promises = vec![Time::ZERO; link.ranks() as usize];
         promises[link.rank().index()] = Time::NEVER;
         Self {

@@ -8,7 +8,8 @@ use bytemuck::{Pod, Zeroable};
 
 use super::batches::{LARGEST_BATCH, STRIDE, WORTH_A_MESSAGE_NANOS, stint_end};
 use crate::tools::{
-    Exchange, Outboxes, Pace, Summary, Traffic, enqueue, handle_window, messages_in_a_round, next_time, window_end,
+    Balancer, Exchange, Outboxes, Pace, Summary, Traffic, enqueue, handle_window, messages_in_a_round,
+    next_time_before, window_end,
 };
 use crate::{Error, Link, Model, Queue, Rank, Shard, Time};
 
@@ -39,10 +40,11 @@ impl Summary for Earliest {
     }
 }
 
-pub fn run<M: Model>(
+pub fn run<M: Model, Q: Queue<M::Payload>>(
     shard: &mut Shard<'_, M>,
-    queue: &mut impl Queue<M::Payload>,
-    mut outboxes: Outboxes<'_>,
+    queue: &mut Q,
+    outboxes: &mut Outboxes<'_>,
+    balancer: &mut Balancer,
     link: &mut Link<'_>,
 ) -> Result<Traffic, Error> {
     let lookahead = shard.lookahead_between_ranks();
@@ -51,9 +53,10 @@ pub fn run<M: Model>(
     // The earliest event of another rank by the last round, or that this rank has given to the open one.
     let mut elsewhere = Time::ZERO;
     let (mut joined_at, mut unannounced) = (Time::ZERO, 0);
+    let pause = balancer.pause_time();
 
     loop {
-        let next = next_time(queue);
+        let next = next_time_before(queue, pause);
         let safe = elsewhere.min(outboxes.earliest_letter) + lookahead;
         let is_blocked = next >= safe;
         let work_repays_sending = pace.nanos_for(unannounced) >= cost_of_a_round;
@@ -76,7 +79,9 @@ pub fn run<M: Model>(
             Some(exchange.finish(link)?)
         } else {
             let budget = if exchange.is_open() { pace.budget().div_ceil(HASTE) } else { pace.budget() };
-            let handled = handle_window(shard, queue, &mut outboxes, stint_end(next, safe, lookahead)?, budget)?;
+            let limit = stint_end(next, safe.min(pause), lookahead)?;
+            let handle = |queue: &mut Q, budget| handle_window(shard, queue, outboxes, limit, budget);
+            let handled = balancer.measure(queue, budget, handle)?;
             unannounced += handled;
             if pace.spend(handled) {
                 link.report_progress(next)?;

@@ -41,7 +41,7 @@ const TURN: u32 = 0x9e37_79b9;
 
 /// Rows are drawn by turning these, and not by chance. A rare row then comes once in its count of visits, where
 /// chance would often give it none or three, and one rare row may cause most of a run.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Rotors([u32; ROTORS]);
 
 impl Rotors {

@@ -1,6 +1,12 @@
 //! One rank's entities, its count of events and its clock, none of which an engine can set.
 
+mod groups;
+mod moves;
+
+use std::sync::OnceLock;
 use std::time::Instant;
+
+pub(crate) use moves::Move;
 
 use crate::entity::Resident;
 use crate::exchange::{Exchange, Letters};
@@ -8,7 +14,11 @@ use crate::hardware::{large_vec, prefetch};
 use crate::ledger::{FINAL_MARK, Ledger, mark};
 use crate::outlet::Rules;
 use crate::placement::Slots;
-use crate::{Checkpoint, Digest, EntityId, Error, Event, Layout, Link, Model, Neighbourhood, Rank};
+use crate::pool::Pool;
+use crate::{Checkpoint, Digest, EntityId, Error, Event, Layout, Link, LoadSample, Model, Neighbourhood, Rank, Time};
+
+/// What surely fits in a core's second-level cache.
+const CACHE_BYTES: usize = 256 << 10;
 
 /// The entities of one rank, as an [`Engine`](crate::Engine) sees them.
 ///
@@ -26,25 +36,73 @@ pub struct Shard<'a, M: Model> {
     committed: u64,
     ledger: Ledger,
     started: Option<Instant>,
+    tenure: Tenure<'a, M>,
+    /// Which entity is in each slot, once any has moved.
+    reseated: Option<Vec<EntityId>>,
+    /// On the root, under adaptive placement.
+    pub(crate) load_history: Vec<LoadSample>,
 }
 
+/// Whose the entities are.
+pub(crate) enum Tenure<'a, M: Model> {
+    /// Each rank's own, for good.
+    Fixed,
+    /// Each rank's own, until they move. The table is made only then, since it is slower than a rule.
+    Movable { table: &'a OnceLock<Layout>, random_seed: Option<u64> },
+    /// Nobody's. The layout's ranks are groups, and this rank builds every so manyth.
+    Pooled { pool: &'a Pool<M>, workers: u32 },
+}
+
+impl<M: Model> Clone for Tenure<'_, M> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<M: Model> Copy for Tenure<'_, M> {}
+
 impl<'a, M: Model> Shard<'a, M> {
-    pub(crate) fn build(model: &'a M, layout: &'a Layout, rank: Rank, neighbourhood: Option<Neighbourhood>) -> Self {
-        let mut entities = large_vec(layout.entities_of(rank).count());
-        entities.extend(layout.entities_of(rank).map(|id| Resident::build(model, id)));
-        Self {
+    pub(crate) fn build(
+        model: &'a M,
+        layout: &'a Layout,
+        tenure: Tenure<'a, M>,
+        link: &mut Link<'_>,
+    ) -> Result<Self, Error> {
+        let rank = link.rank();
+        let mut shard = Self {
             model,
             layout,
             rank,
-            slots: layout.slots(rank),
-            entities,
+            slots: layout.slots(Rank::ROOT),
+            entities: Vec::new(),
             rules: Rules::of(model),
-            neighbourhood,
+            neighbourhood: None,
             tally: M::Tally::default(),
             committed: 0,
             ledger: Ledger::default(),
             started: None,
+            tenure,
+            reseated: None,
+            load_history: Vec::new(),
+        };
+        if !matches!(tenure, Tenure::Pooled { .. }) {
+            shard.slots = layout.slots(rank);
+            shard.survey_links(link)?;
         }
+        shard.for_own_parts(|shard, part| {
+            shard.entities = large_vec(layout.entities_of(part).count());
+            shard.entities.extend(layout.entities_of(part).map(|id| Resident::build(model, id)));
+            Ok(())
+        })?;
+        Ok(shard)
+    }
+
+    /// Collective.
+    fn survey_links(&mut self, link: &mut Link<'_>) -> Result<(), Error> {
+        if M::HAS_LINKS {
+            self.neighbourhood = Some(Neighbourhood::survey(self.model, self.layout, link)?);
+        }
+        Ok(())
     }
 
     /// The least delay of an event from one entity to another.
@@ -64,13 +122,14 @@ impl<'a, M: Model> Shard<'a, M> {
         self.neighbourhood.as_ref().filter(|_| M::HAS_LINKS)
     }
 
-    /// Where every entity runs.
+    /// Where every entity runs. Ask again after a [`Balancer`](crate::tools::Balancer) has paused the run.
     pub fn layout(&self) -> &'a Layout {
         self.layout
     }
 
     /// Gives `sink` the first events of this rank's entities, whoever scheduled them, and then
-    /// starts the clock together with the other ranks.
+    /// starts the clock together with the other ranks. Where entities are in [groups](Self::with_group), each first event
+    /// goes to the sink of any one rank.
     ///
     /// # Errors
     /// If it is called twice or after an event was handled, for that would keep work off the clock;
@@ -84,13 +143,17 @@ impl<'a, M: Model> Shard<'a, M> {
         }
         let mut letters = Letters::default();
         let (layout, own) = (self.layout, self.rank);
-        for (id, entity) in layout.entities_of(own).zip(&mut self.entities) {
-            let route = |event: Event<M::Payload>| match layout.rank_of(event.destination()) {
-                rank if rank == own => sink(event),
-                rank => letters.post(rank, &event),
-            };
-            entity.start(self.model, self.rules, id, route)?;
-        }
+        let is_pooled = matches!(self.tenure, Tenure::Pooled { .. });
+        self.for_own_parts(|shard, part| {
+            for (id, entity) in layout.entities_of(part).zip(&mut shard.entities) {
+                let route = |event: Event<M::Payload>| match layout.rank_of(event.destination()) {
+                    rank if rank == own || is_pooled => sink(event),
+                    rank => letters.post(rank, &event),
+                };
+                entity.start(shard.model, shard.rules, id, route)?;
+            }
+            Ok(())
+        })?;
         bytemuck::cast_slice(&deliver(letters, link)?).iter().copied().for_each(&mut sink);
         self.started = Some(link.start_together()?);
         Ok(())
@@ -141,6 +204,13 @@ impl<'a, M: Model> Shard<'a, M> {
         self.model.commit(event, outcome, &mut self.tally);
     }
 
+    /// When an event's duration will be over, if the model says. It must be the next for its entity.
+    #[inline]
+    pub fn end_of(&self, event: &Event<M::Payload>) -> Option<Time> {
+        let entity = self.entities.get(self.slots.of(event.destination()))?;
+        self.model.end_of(event, &entity.fixed, &entity.changing.state)
+    }
+
     /// What the model says that an executed event cost.
     #[inline]
     pub fn cost_hint(&self, event: &Event<M::Payload>, outcome: M::Outcome) -> f64 {
@@ -175,7 +245,8 @@ impl<'a, M: Model> Shard<'a, M> {
 
     /// Whether prefetching is worth its instructions.
     pub fn outgrows_cache(&self) -> bool {
-        size_of_val(self.entities.as_slice()) > 256 << 10
+        let is_pooled = matches!(self.tenure, Tenure::Pooled { .. });
+        is_pooled || size_of_val(self.entities.as_slice()) > CACHE_BYTES
     }
 
     /// The rank that this shard belongs to.
@@ -208,13 +279,17 @@ impl<'a, M: Model> Shard<'a, M> {
     }
 
     /// The committed events, their digest and the model's tally.
-    pub(crate) fn finish(&mut self) -> (u64, Digest, M::Tally) {
-        let mut digest = Digest::default();
-        for (id, entity) in self.layout.entities_of(self.rank).zip(&self.entities) {
-            digest = digest.combine(entity.digest());
-            self.model.finish(id, &entity.fixed, &entity.changing.state, &mut self.tally);
-        }
-        (self.committed, digest, std::mem::take(&mut self.tally))
+    pub(crate) fn finish(&mut self) -> Result<(u64, Digest, M::Tally), Error> {
+        let (mut digest, layout) = (Digest::default(), self.layout);
+        self.for_own_parts(|shard, part| {
+            for id in layout.entities_of(part) {
+                let entity = &shard.entities[shard.slots.of(id)];
+                digest = digest.combine(entity.digest());
+                shard.model.finish(id, &entity.fixed, &entity.changing.state, &mut shard.tally);
+            }
+            Ok(())
+        })?;
+        Ok((self.committed, digest, std::mem::take(&mut self.tally)))
     }
 }
 

@@ -1,0 +1,144 @@
+//! One thread: it gives back its batches, takes new ones and runs them.
+
+use std::sync::{Mutex, MutexGuard, TryLockError};
+use std::time::Instant;
+
+use super::board::{Batch, Board, Turn};
+use super::outlook::Outlook;
+use crate::tools::{Key, Outboxes, Traffic, counters, enqueue, handle_window};
+use crate::{Counters, Error, Layout, Link, Model, Queue, Rank, Shard, Time};
+
+/// The board is held for a microsecond or so, far less than it takes to wake a thread.
+const TRIES_BEFORE_SLEEP: u32 = 2000;
+
+pub struct Common<Q> {
+    board: Mutex<Board>,
+    queues: Vec<OwnLines<Mutex<Q>>>,
+}
+
+/// Keeps workers that write to neighbouring queues out of each other's cache lines.
+#[repr(align(128))]
+struct OwnLines<T>(T);
+
+impl<Q> Common<Q> {
+    pub fn new(board: Board, queues: impl Iterator<Item = Q>) -> Self {
+        Self { board: Mutex::new(board), queues: queues.map(|queue| OwnLines(Mutex::new(queue))).collect() }
+    }
+
+    pub fn queue(&self, group: Rank) -> Result<MutexGuard<'_, Q>, Error> {
+        self.queues[group.index()].0.lock().map_err(|_| Error::Aborted)
+    }
+}
+
+fn lock_soon<'a>(board: &'a Mutex<Board>, link: &Link<'_>) -> Result<MutexGuard<'a, Board>, Error> {
+    for _ in 0..if link.oversubscribed() { 0 } else { TRIES_BEFORE_SLEEP } {
+        match board.try_lock() {
+            Ok(board) => return Ok(board),
+            Err(TryLockError::WouldBlock) => std::hint::spin_loop(),
+            Err(TryLockError::Poisoned(_)) => break,
+        }
+    }
+    board.lock().map_err(|_| Error::Aborted)
+}
+
+pub struct Worker<'a, Q> {
+    common: &'a Common<Q>,
+    outboxes: Outboxes<'a>,
+    lookahead: f64,
+    traffic: Traffic,
+}
+
+impl<'a, Q> Worker<'a, Q> {
+    pub fn new(common: &'a Common<Q>, layout: &'a Layout, lookahead: f64) -> Self {
+        Self { common, outboxes: Outboxes::of_groups(layout), lookahead, traffic: Traffic::default() }
+    }
+
+    pub fn run<M: Model>(mut self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error>
+    where
+        Q: Queue<M::Payload>,
+    {
+        let (mut batches, mut batch_count, mut turns) = (Vec::new(), 0, 0_u64);
+        loop {
+            let horizon = match self.take_turn(&mut batches, link)? {
+                Turn::Work(horizon) => horizon,
+                Turn::Done => break,
+                Turn::Wait => {
+                    link.receive(&mut Vec::new())?;
+                    continue;
+                }
+            };
+            link.report_progress(batches[0].outlook.next.time())?;
+            turns += 1;
+            batch_count += batches.len();
+            let mut began = Instant::now();
+            for batch in &mut batches {
+                shard.with_group(batch.group, |shard| self.run_batch(batch, horizon, shard, link))?;
+                let ended = Instant::now();
+                batch.nanos = (ended - began).as_nanos() as u64;
+                began = ended;
+            }
+        }
+        let mut figures = self.traffic.counters();
+        figures.extend(counters([("batches", batch_count as f64), ("turns", turns as f64)]));
+        Ok(figures)
+    }
+
+    fn take_turn(&mut self, batches: &mut Vec<Batch>, link: &mut Link<'_>) -> Result<Turn, Error> {
+        let mut board = lock_soon(&self.common.board, link)?;
+        batches.drain(..).for_each(|batch| board.take_back(batch));
+        let Outboxes { parcels, earliest, .. } = &mut self.outboxes;
+        for ((group, events), earliest) in (0..).map(Rank).zip(parcels).zip(earliest) {
+            if !events.is_empty() {
+                let first = Key::first_at(std::mem::replace(earliest, Time::NEVER));
+                board.post(group, events, Outlook::from(first, self.lookahead));
+                events.clear();
+            }
+        }
+        let turn = board.hand_out(link.rank(), batches);
+        self.wake_another(board, link)?;
+        Ok(turn)
+    }
+
+    /// By a message, so that the link does the waiting, and counts it.
+    fn wake_another(&mut self, mut board: MutexGuard<'_, Board>, link: &mut Link<'_>) -> Result<(), Error> {
+        let Some(idle) = board.worker_to_wake() else { return Ok(()) };
+        drop(board);
+        self.traffic.count_message(false);
+        link.send(idle, &mut Vec::new())?;
+        link.flush()
+    }
+
+    fn run_batch<M: Model>(
+        &mut self,
+        batch: &mut Batch,
+        mut horizon: Key,
+        shard: &mut Shard<'_, M>,
+        link: &mut Link<'_>,
+    ) -> Result<(), Error>
+    where
+        Q: Queue<M::Payload>,
+    {
+        let queue = &mut *self.common.queue(batch.group)?;
+        self.outboxes.turn_to(batch.group);
+        shard.prefetch_for(batch.usual_events);
+        enqueue(&batch.mail, queue);
+        let outlook = Outlook::of_queue(queue, shard);
+        // Mail comes without its exact place and its duration, which may let others go on.
+        if outlook.effect > batch.outlook.effect && batch.outlook.effect == horizon {
+            batch.outlook = outlook;
+            let mut board = lock_soon(&self.common.board, link)?;
+            board.revise(batch);
+            horizon = board.horizon();
+            self.wake_another(board, link)?;
+        }
+
+        // An event at the horizon's very time is safe only if it is the first of all.
+        let (limit, most_events) = match outlook.next {
+            next if next.time() < horizon.time() => (horizon.time(), batch.most_events),
+            next => (Time::NEVER, u64::from(next <= horizon)),
+        };
+        batch.events = handle_window(shard, queue, &mut self.outboxes, limit, most_events)?;
+        batch.outlook = Outlook::of_queue(queue, shard);
+        Ok(())
+    }
+}
