@@ -22,3 +22,9 @@ install_debian_packages() {
   step as_root env DEBIAN_FRONTEND=noninteractive SYSTEMD_OFFLINE=1 \
     apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
+
+# Each further build of the engines takes minutes if it is optimised, and the tests that need one are short.
+unoptimised=()
+for crate in lapdes lapdes-{benchmark,engines,instrument,predict,replay,results}; do
+  unoptimised+=(--config "profile.dev.package.$crate.opt-level=0")
+done

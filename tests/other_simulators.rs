@@ -76,7 +76,7 @@ fn an_adapter_with_a_digest_is_verified_and_needs_no_launcher_for_threads() {
     assert_eq!(records.iter().map(|record| number(&record["ranks"])).collect::<Vec<_>>(), [1.0, 1.0, 2.0]);
     assert!(records.iter().all(|record| record["verified"] == true && record["digest"] == records[0]["digest"]));
     assert!(!folder.lapdes("report r.jsonl").succeeds().stdout.contains("unverified"));
-    folder.lapdes("check a.toml --ranks 2").exits(0, &["in 25 cases."]);
+    folder.lapdes("check a.toml --ranks 2").exits(0, &["in 19 cases."]);
 }
 
 #[test]

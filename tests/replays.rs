@@ -5,7 +5,8 @@ mod common;
 use common::browser::assert_page;
 use common::{Folder, assert_near, lapdes, number};
 
-const PROGRAMS: [&str; 4] = [
+const PROGRAMS: [&str; 5] = [
+    "leanmd --set side=3 --set k=1 --set iterations=2",
     "jacobi --set points=9",
     "cells --set k=2 --set iterations=2",
     "random-messages --set iterations=3",
@@ -26,6 +27,9 @@ fn with_declared_times_every_engine_and_rank_count_predicts_the_same() {
         "ethernet",
         "bluegene-l",
         "ibm-sp2",
+        "fat-tree --set down_links=2 --set mapping=random",
+        "dragonfly --set processors_per_node=2 --set switches_per_group=1 --set nodes_per_switch=1 --set routing=two-phase",
+        "loggops",
     ];
     for (program, machine) in PROGRAMS.iter().flat_map(|program| machines.map(|machine| (program, machine))) {
         let answer = |flags: &str| {
@@ -151,6 +155,45 @@ fn a_simulated_machine_can_be_probed_and_predicted_for() {
 }
 
 #[test]
+fn mpi_traces_are_known_by_their_content() {
+    let folder = Folder::new();
+    folder.write("goal", "// A pair\nnum_ranks 2\nrank 0 {\nsend 1b to 1\n}\nrank 1 {\nrecv 1b from 0\n}");
+    folder.write("zero", "0 init\n0 send 1 0 1").write("one", "# A comment\n1 recv 0 0 1\n1 compute 0");
+    folder.write("both", folder.read("zero") + "\n" + &folder.read("one")).write("list", "moved/zero\nmoved/one\n");
+    for trace in ["goal", "both", "list"] {
+        let replayed = folder.lapdes(&format!("replay {trace} --machine loggops --report page.html --json")).json();
+        assert_eq!((number(&replayed["predicted_seconds"]), number(&replayed["processors"])), (5.5e-6, 2.0));
+    }
+    folder
+        .write("busy", "0 compute 1e6\n0 barrier\n1 barrier")
+        .lapdes("replay busy --machine lumi-c --report page.html")
+        .succeeds();
+    assert_page(&folder, "page.html", 3, &["Timelines", "Utilisation over time", "Load"]);
+
+    folder.write("archive", b"\x03BOTF2\0\x03\x02").write("paje", "%EventDef PajeDefineContainerType 0");
+    for (arguments, problem) in [
+        ("zero", "give the file that lists them"),
+        ("goal --processors 3", "recorded for 2"),
+        ("goal --engine bsp", "does not take --engine"),
+        ("archive", "this is an OTF2 archive"),
+        ("paje", "this is a Paje trace"),
+    ] {
+        folder.lapdes(&format!("replay {arguments} --machine loggops")).exits(2, &[problem]);
+    }
+}
+
+#[test]
+fn a_probed_loggops_network_replays_a_message_in_the_time_that_was_measured() {
+    let folder = Folder::new();
+    let probed = folder.lapdes("probe --loggops --out here.toml --json").json();
+    let [latency, overhead, eager] =
+        ["latency_seconds", "overhead_seconds", "eager_bytes"].map(|key| number(&probed["loggops"][key]));
+    assert!(overhead > 0.0 && eager >= 63.0 && (eager < 1e7) == cfg!(feature = "mpi"), "{probed}");
+    let replayed = folder.write("t", "0 send 1 0 1\n1 recv 0 0 1").lapdes("replay t --machine here.toml --json").json();
+    assert_near(number(&replayed["predicted_seconds"]), latency + 2.0 * overhead, 1e-4);
+}
+
+#[test]
 fn bad_settings_are_explained() {
     for (arguments, phrase) in [
         ("jacoby --machine bus", "did you mean `jacobi`?"),
@@ -159,6 +202,8 @@ fn bad_settings_are_explained() {
         ("jacobi --machine mesh2d --set size=2x2", "too few for 16"),
         ("jacobi --machine mesh2d --set hop_seconds=nan", "`hop_seconds`"),
         ("jacobi --machine bus --set points=1e9 --processors 1e6", "available"),
+        ("jacobi --machine fat-tree --set mapping=0,1", "a node for each of the 16 processors"),
+        ("jacobi --machine lumi-c --processors 3e5 --set points=2", "too few for 300000"),
         ("cells --machine bus --measure", "really computes"),
     ] {
         lapdes(&format!("replay {arguments}")).exits(2, &[phrase]);

@@ -32,7 +32,9 @@ fn a_job_sweeps_rank_counts_up_to_its_size_under_the_usual_names() {
     assert!(records.iter().all(|record| record["per_rank"].as_array().unwrap().len() as u64 == record["ranks"]));
     assert!(!folder.path("r.jsonl.unfinished").exists());
 
-    folder.lapdes(&format!("{SMALL} --repeat 2 --ranks 1,2,4,5 --resume")).exits(0, &["Nothing was left to run"]);
+    folder
+        .lapdes(&format!("{SMALL} --repeat 2 --ranks 1,2,4,5 --transport mpi --resume"))
+        .exits(0, &["Nothing was left to run"]);
 }
 
 #[test]

@@ -58,7 +58,8 @@ impl Engine for NearTheEnd {
 
 #[test]
 fn the_last_number_can_be_used_and_one_more_is_an_error() {
-    for &kind in EngineKind::ALL {
+    // The shared engine builds no shard whose numbers could be set. It handles events by the same code.
+    for &kind in EngineKind::ALL.iter().filter(|&&kind| kind != EngineKind::Shared) {
         for &queue in QueueKind::ALL {
             let engine = NearTheEnd(AnyEngine::new(kind, queue), 20);
             let run = |events| {

@@ -67,11 +67,11 @@ impl From<RecordError> for Failure {
     }
 }
 
-impl From<lapdes_predict::Error> for Failure {
-    fn from(error: lapdes_predict::Error) -> Self {
+impl From<lapdes_replay::Error> for Failure {
+    fn from(error: lapdes_replay::Error) -> Self {
         match error {
-            lapdes_predict::Error::Run(error) => error.into(),
-            lapdes_predict::Error::Record(error) => error.into(),
+            lapdes_replay::Error::Run(error) => error.into(),
+            lapdes_replay::Error::Record(error) => error.into(),
             _ => Self::BadInput(error.to_string()),
         }
     }

@@ -18,6 +18,7 @@
 mod causes;
 mod fit;
 mod grouping;
+pub mod pass;
 mod read;
 mod record;
 mod trace;

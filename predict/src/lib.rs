@@ -12,37 +12,14 @@
 mod bound;
 mod fidelity;
 mod handling;
-mod machine;
-mod replay;
 mod speedup;
 
 pub use bound::{Bound, BoundOptions, CriticalEvents, Slot, StrategyTime};
 pub use fidelity::{Fidelity, Profile, Speedups, fit_graph};
 use handling::HandlingTimes;
-pub use machine::{BUILT_IN_MACHINES, BspCosts, Growth, Machine, probe};
-pub use replay::{
-    Bsp, BspProgram, BuiltIn, Message, Next, Processor, Program, ProgramKind, ReplayOptions, Replayed, Superstep,
-    SuperstepTimes, Tag, Task, TaskGraph, Times, replay, replay_workload, workload_replay_bytes,
+pub use lapdes_replay::{
+    BUILT_IN_MACHINES, Bsp, BspCosts, BspProgram, BuiltIn, Error, Growth, Machine, Message, Next, Processor, Program,
+    ProgramKind, ReplayOptions, Replayed, Superstep, SuperstepTimes, Tag, Task, TaskGraph, Times, probe, replay,
+    replay_workload, workload_replay_bytes,
 };
 pub use speedup::{Forecast, Limit, Prediction, Protocol, Subject, Tuple};
-
-/// Why there is no prediction.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// A file or a setting cannot be used.
-    #[error(transparent)]
-    Input(#[from] lapdes_benchmark::InputError),
-    /// A simulation failed.
-    #[error(transparent)]
-    Run(#[from] lapdes_engines::Error),
-    /// A simulation's trace could not be written.
-    #[error(transparent)]
-    Record(#[from] lapdes_instrument::RecordError),
-    /// No mimic could be made of a trace, or run.
-    #[error("{0}")]
-    Mimic(String),
-    /// A replayed program broke a rule, or never got to its end.
-    #[error("{0}")]
-    Program(String),
-}

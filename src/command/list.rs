@@ -1,6 +1,6 @@
 use lapdes_benchmark::WORKLOAD_VERSION;
 use lapdes_harness::{Outcome, Registry};
-use lapdes_predict::{BUILT_IN_MACHINES, Machine, ProgramKind};
+use lapdes_replay::{BUILT_IN_MACHINES, Machine, ProgramKind};
 use serde_json::json;
 
 use crate::console::{say_facts, say_json};

@@ -2,12 +2,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use lapdes_harness::{Cluster, Failure, Outcome};
-use lapdes_predict::{BspCosts, Machine};
-use lapdes_results::units::{plural, seconds, significant};
+use lapdes_replay::{BspCosts, LogGops, Machine};
+use lapdes_results::units::{bytes, plural, seconds, significant};
 
 use crate::console::{say_facts, say_json, warn_if_unoptimised};
 use crate::options::RankArgs;
 use crate::output::Output;
+
+const PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 #[command(mut_arg("ranks", |ranks| ranks.help("How many ranks to probe [default: 2, or all that a launcher started]")))]
@@ -17,6 +19,9 @@ pub struct Args {
     /// Probe a simulated machine instead of this one
     #[arg(long, value_name = "M", conflicts_with = "transport")]
     machine: Option<PathBuf>,
+    /// Also measure a `loggops` network, between the first and the last rank, for replaying MPI traces
+    #[arg(long, conflicts_with = "machine")]
+    loggops: bool,
     /// The machine file to write
     #[arg(long, value_name = "MACHINE")]
     out: PathBuf,
@@ -30,34 +35,46 @@ pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
     if args.ranks.ranks == Some(1) {
         return Err(Failure::BadInput("probing takes two ranks or more".into()));
     }
-    let (costs, description) = match &args.machine {
+    let (costs, loggops, description) = match &args.machine {
         Some(path) => simulate(&Machine::load(path)?, args.ranks.ranks.unwrap_or(2))?,
-        None => measure(&args.ranks, cluster)?,
+        None => measure(&args.ranks, args.loggops, cluster)?,
     };
-    out.write_with(|| {
-        Ok(costs.to_machine_file(&args.out.file_stem().unwrap_or_default().to_string_lossy(), &description))
-    })?;
-    print(&costs, &description, args.json);
+    let name = args.out.file_stem().unwrap_or_default().to_string_lossy();
+    let network = loggops.map_or(String::new(), |loggops| format!("\n{}", loggops.to_network_table()));
+    out.write_with(|| Ok(costs.to_machine_file(&name, &description) + &network))?;
+    print(&costs, loggops, &description, args.json);
     Ok(())
 }
 
-fn measure(args: &RankArgs, cluster: &mut Cluster<'_>) -> Outcome<(BspCosts, String)> {
+/// With a description.
+type Probed = (BspCosts, Option<LogGops>, String);
+
+fn measure(args: &RankArgs, wants_loggops: bool, cluster: &mut Cluster<'_>) -> Outcome<Probed> {
     cluster.use_threads(args.threads_per_process);
     let fewest = args.threads_per_process.max(2);
     let site = cluster.site(args.ranks.or((!cluster.is_launched()).then_some(fewest)), args.transport)?;
     warn_if_unoptimised();
-    let (costs, oversubscribed) = cluster.probe(Duration::from_secs(2), site)?;
+    let (costs, oversubscribed) = cluster.probe(PATIENCE, site)?;
+    let loggops = wants_loggops.then(|| cluster.probe_loggops(PATIENCE, site)).transpose()?;
     let crowding = if oversubscribed { ", oversubscribed" } else { "" };
-    Ok((costs, format!("Probed on {} over {}{crowding}.", plural(site.ranks, "rank"), site.transport_name())))
+    Ok((costs, loggops, format!("Probed on {} over {}{crowding}.", plural(site.ranks, "rank"), site.transport_name())))
 }
 
-fn simulate(machine: &Machine, ranks: u32) -> Outcome<(BspCosts, String)> {
-    Ok((machine.probe(ranks)?, format!("Probed by simulating {} of {}.", plural(ranks, "processor"), machine.name())))
+fn simulate(machine: &Machine, ranks: u32) -> Outcome<Probed> {
+    Ok((
+        machine.probe(ranks)?,
+        None,
+        format!("Probed by simulating {} of {}.", plural(ranks, "processor"), machine.name()),
+    ))
 }
 
-fn print(costs: &BspCosts, description: &str, json: bool) {
+fn print(costs: &BspCosts, loggops: Option<LogGops>, description: &str, json: bool) {
     if json {
-        return say_json(&serde_json::json!(costs));
+        let mut all = serde_json::json!(costs);
+        if let Some(loggops) = loggops {
+            all["loggops"] = serde_json::json!(loggops);
+        }
+        return say_json(&all);
     }
     say!("{description}");
     say_facts([
@@ -66,4 +83,15 @@ fn print(costs: &BspCosts, description: &str, json: bool) {
         ("C_e, an event of the hold model", seconds(costs.event_seconds)),
         ("slowdown when all ranks compute", significant(costs.contention)),
     ]);
+    if let Some(loggops) = loggops {
+        say!("\nLogGOPS");
+        say_facts([
+            ("L, latency", seconds(loggops.latency_seconds)),
+            ("o, overhead", seconds(loggops.overhead_seconds)),
+            ("g, gap", seconds(loggops.gap_seconds)),
+            ("G, gap of a byte", seconds(loggops.byte_seconds)),
+            ("O, overhead of a byte", seconds(loggops.overhead_byte_seconds)),
+            ("S, the longest eager message", bytes(loggops.eager_bytes as f64)),
+        ]);
+    }
 }

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use lapdes_benchmark::RunOptions;
 use lapdes_engines::{EngineKind, available_cores};
 use lapdes_harness::{Cluster, Failure, Outcome, Registry, ReplayJob, Site};
-use lapdes_predict::{BUILT_IN_MACHINES, ReplayOptions, Replayed};
+use lapdes_replay::{BUILT_IN_MACHINES, ReplayOptions, Replayed};
 use lapdes_results::units::{count, percent, plural, seconds};
 use serde_json::json;
 
@@ -24,7 +24,7 @@ pub struct Args {
     /// A machine file, or the name of a built-in machine
     #[arg(long, value_name = "M")]
     machine: PathBuf,
-    /// How many processors to simulate [default: 16, or those of the task file]
+    /// How many processors to simulate [default: 16, or those of the file]
     #[arg(long, value_name = "N", value_parser = options::count)]
     processors: Option<u32>,
     /// Change a parameter of the program or of the machine
@@ -75,13 +75,11 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
     }
 
     let machine = job.machine()?;
-    if args.engine.is_none() && !machine.has_latency(job.processors)? {
+    if job.is_of_mpi() {
+        refuse_flags_of_engines(args, site)?;
+    } else if let Some(cause) = job.lack_of_lookahead()?.filter(|_| args.engine.is_none()) {
         job.options.run.engine = if site.ranks == 1 { EngineKind::Sequential } else { EngineKind::Optimistic };
-        tell!(
-            "note: machine {} has no latency, so there is no lookahead; the {} engine needs none",
-            machine.name(),
-            job.options.run.engine
-        );
+        tell!("note: {cause}, so there is no lookahead; the {} engine needs none", job.options.run.engine);
     }
     let title = format!("{} on {}", args.program, machine.name());
     job.page_title = args.report.as_ref().map(|_| title.clone());
@@ -102,6 +100,17 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
         print(&title, &replayed, job.options.run.engine, site, real_seconds);
     }
     Ok(())
+}
+
+fn refuse_flags_of_engines(args: &Args, site: Site) -> Outcome {
+    let flags = [
+        ("--engine", args.engine.is_some_and(|engine| engine != EngineKind::Sequential)),
+        ("more than one rank", site != Site::ALONE),
+        ("--record", args.record.is_some()),
+        ("--trace", args.trace.is_some()),
+    ];
+    let Some((flag, _)) = flags.into_iter().find(|&(_, is_given)| is_given) else { return Ok(()) };
+    Err(Failure::BadInput(format!("an MPI trace is streamed through one sequential loop, so it does not take {flag}")))
 }
 
 fn print(title: &str, replayed: &Replayed, engine: EngineKind, site: Site, real_seconds: Option<f64>) {

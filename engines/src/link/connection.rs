@@ -127,6 +127,11 @@ impl<'a> Link<'a> {
         self.transport.flush()
     }
 
+    /// Whether a message that was sent is still held here, as when it waits for its receiver.
+    pub fn is_sending(&mut self) -> bool {
+        self.transport.is_sending()
+    }
+
     pub(crate) fn send_as(&mut self, kind: Kind, to: Rank, message: &mut Vec<u8>) -> Result<(), Error> {
         self.balance += i64::from(kind != Kind::Collective);
         message.push(kind as u8);

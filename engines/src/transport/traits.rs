@@ -62,6 +62,11 @@ pub trait Transport {
         Ok(())
     }
 
+    /// Whether a message that was sent is still held here, as when it waits for its receiver.
+    fn is_sending(&mut self) -> bool {
+        false
+    }
+
     /// Tells the transport that this rank has failed, so that the others do not wait for it.
     fn fail(&mut self);
 

@@ -16,13 +16,13 @@ use std::time::Duration;
 
 use lapdes_benchmark::{Ranks, Totals, Workload};
 use lapdes_engines::{Allocation, Launch, available_cores};
-use lapdes_predict::{BspCosts, Replayed};
+use lapdes_replay::{BspCosts, LogGops, Replayed};
 use lapdes_results::{Measurement, Record, Setup};
 #[cfg(feature = "mpi")]
 pub(crate) use root::Root;
 use spawn::Spawn;
 
-use crate::job::{Job, ProbeJob, ReferenceJob, Task, decode};
+use crate::job::{Job, LogGopsJob, ProbeJob, ReferenceJob, Task, decode};
 use crate::machines::Machines;
 use crate::origin::origin;
 use crate::request::Request;
@@ -242,6 +242,11 @@ impl<'a> Cluster<'a> {
     /// Measures BSP's costs for about `patience`. Also says whether ranks outnumbered cores.
     pub fn probe(&mut self, patience: Duration, site: Site) -> Outcome<(BspCosts, bool)> {
         self.perform_nearby(&ProbeJob { patience }, site)
+    }
+
+    /// Measures LogGOPS's parameters between the first and the last rank, for about `patience`.
+    pub fn probe_loggops(&mut self, patience: Duration, site: Site) -> Outcome<LogGops> {
+        self.perform_nearby(&LogGopsJob { patience }, site)
     }
 
     /// Also returns the page and the task file, which are empty unless the job asks for them.

@@ -6,7 +6,7 @@ mod run;
 mod task;
 mod traits;
 
-pub(crate) use probe::ProbeJob;
+pub(crate) use probe::{LogGopsJob, ProbeJob};
 pub use replay::ReplayJob;
 pub use run::RunJob;
 pub(crate) use run::{ReferenceJob, setup};

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use lapdes_benchmark::Ranks;
-use lapdes_predict::BspCosts;
+use lapdes_replay::{BspCosts, LogGops};
 use serde::{Deserialize, Serialize};
 
 use super::traits::Job;
@@ -18,7 +18,20 @@ impl Job for ProbeJob {
 
     fn perform(&self, ranks: Ranks<'_>, _: &Registry) -> Outcome<Option<Self::Output>> {
         Ok(ranks.with_link(|link| {
-            Ok(lapdes_predict::probe(link, self.patience)?.map(|costs| (costs, link.oversubscribed())))
+            Ok(lapdes_replay::probe(link, self.patience)?.map(|costs| (costs, link.oversubscribed())))
         })?)
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct LogGopsJob {
+    pub patience: Duration,
+}
+
+impl Job for LogGopsJob {
+    type Output = LogGops;
+
+    fn perform(&self, ranks: Ranks<'_>, _: &Registry) -> Outcome<Option<LogGops>> {
+        Ok(ranks.with_link(|link| lapdes_replay::probe_loggops(link, self.patience))?)
     }
 }

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use lapdes_benchmark::{Ranks, RunOptions, Workload};
 use lapdes_engines::{EngineKind, Rank};
-use lapdes_files::{Entry, Range, Table, first_line, suggest};
-use lapdes_predict::{
-    BuiltIn, Machine, Program, ProgramKind, ReplayOptions, Replayed, TaskGraph, replay, replay_workload,
-    workload_replay_bytes,
+use lapdes_files::{Entry, Range, Table, suggest};
+use lapdes_replay::{
+    BuiltIn, FileKind, Machine, MpiTrace, Program, ProgramKind, ReplayOptions, Replayed, TaskGraph, replay,
+    replay_workload, workload_replay_bytes,
 };
 use serde::{Deserialize, Serialize};
 
@@ -17,15 +17,16 @@ use crate::{Failure, Outcome, Registry, check_memory};
 
 const DEFAULT_PROCESSORS: u32 = 16;
 
-/// A replay of a built-in program, a task file or a scenario.
+/// A replay of a built-in program, a task file, an MPI trace or a scenario.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ReplayJob {
     source: Source,
     /// The machine file's text and name.
     machine_file: (String, String),
     machine_settings: Vec<String>,
-    /// How many to simulate.
+    /// How many to simulate. An MPI trace says that only once it is read.
     pub processors: u32,
+    has_lookahead: bool,
     /// How.
     pub options: ReplayOptions,
     /// Set if a page is wanted.
@@ -37,6 +38,8 @@ enum Source {
     BuiltIn(ProgramKind, Vec<String>),
     /// Only the root reads it.
     Tasks(OsString),
+    /// With the processors that the user expects.
+    Mpi(OsString, Option<u32>),
     /// With the mean cost of an event.
     Scenario(Workload, f64),
 }
@@ -78,6 +81,7 @@ impl ReplayJob {
             machine_file,
             machine_settings,
             processors: processors.unwrap_or(DEFAULT_PROCESSORS),
+            has_lookahead: true,
             options,
             page_title: None,
         };
@@ -88,19 +92,19 @@ impl ReplayJob {
                 "--measure needs a program that really computes, which among these only jacobi does".into(),
             ));
         }
+        let file = if kind.is_none() && path.is_file() { FileKind::of(path)? } else { None };
         if let Some(kind) = kind {
             allow(kind.keys())?;
             job.source = Source::BuiltIn(kind, rest);
             check_memory(job.built_in()?.map_or(0.0, |program| program.memory_bytes()))?;
-        } else if path.is_file() && opens_json(&first_line(path)?) {
+        } else if file == Some(FileKind::Tasks) {
             allow(&[])?;
-            job.processors = TaskGraph::load(path)?.processors();
-            if let Some(asked) = processors.filter(|&asked| asked != job.processors) {
-                return Err(Failure::BadInput(format!(
-                    "--processors is {asked}, but {program} was recorded for {}",
-                    job.processors
-                )));
-            }
+            let graph = TaskGraph::load(path)?;
+            job.processors = as_recorded(graph.processors(), processors, path)?;
+            job.has_lookahead = graph.notice_seconds() > 0.0;
+        } else if file == Some(FileKind::Mpi) {
+            allow(&[])?;
+            job.source = Source::Mpi(program.into(), processors);
         } else if registry.has_scenario(program) {
             take(&mut rest, &["event_seconds"]);
             allow(&[registry.scenario(program, &[])?.model().keys(), &["event_seconds"]].concat())?;
@@ -119,6 +123,21 @@ impl ReplayJob {
             )));
         }
         Ok(job)
+    }
+
+    /// Whether it is of an MPI trace, which is replayed by a sequential loop and by no engine.
+    pub fn is_of_mpi(&self) -> bool {
+        matches!(self.source, Source::Mpi(..))
+    }
+
+    /// Why the conservative and BSP engines cannot run it, if they cannot.
+    pub fn lack_of_lookahead(&self) -> Outcome<Option<String>> {
+        let machine = self.machine()?;
+        Ok(match self.has_lookahead {
+            _ if !machine.has_latency(self.processors)? => Some(format!("machine {} has no latency", machine.name())),
+            false => Some("a task of no length comes before one on another processor".into()),
+            true => None,
+        })
     }
 
     /// As a declared time, which the replay will divide by the machine's speed.
@@ -163,6 +182,11 @@ impl Job for ReplayJob {
             Source::Scenario(workload, event_seconds) => {
                 replay_workload(workload, self.processors, *event_seconds, machine, options, ranks)?
             }
+            Source::Mpi(path, asked) => {
+                let trace = MpiTrace::read(path.as_ref())?;
+                as_recorded(trace.processors(), *asked, path.as_ref())?;
+                Some(trace.replay(machine, options.seed)?)
+            }
             Source::Tasks(path) => {
                 let graph = match &mut ranks {
                     Ranks::Joined(transport) => {
@@ -185,7 +209,12 @@ impl Job for ReplayJob {
     }
 }
 
-/// An object, or an array of them, which no line of TOML starts with.
-fn opens_json(line: &str) -> bool {
-    line == "[" || line.strip_prefix('[').unwrap_or(line).trim_start().starts_with('{')
+fn as_recorded(recorded: u32, asked: Option<u32>, path: &Path) -> Outcome<u32> {
+    match asked.filter(|&asked| asked != recorded) {
+        Some(asked) => Err(Failure::BadInput(format!(
+            "--processors is {asked}, but {} was recorded for {recorded}",
+            path.display()
+        ))),
+        None => Ok(recorded),
+    }
 }

@@ -4,7 +4,7 @@ use lapdes_benchmark::Ranks;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::probe::ProbeJob;
+use super::probe::{LogGopsJob, ProbeJob};
 use super::replay::ReplayJob;
 use super::run::{ReferenceJob, RunJob};
 use super::traits::Job;
@@ -47,7 +47,7 @@ macro_rules! tasks {
     };
 }
 
-tasks!(Run(RunJob), Reference(ReferenceJob), Probe(ProbeJob), Replay(ReplayJob));
+tasks!(Run(RunJob), Reference(ReferenceJob), Probe(ProbeJob), LogGops(LogGopsJob), Replay(ReplayJob));
 
 pub fn encode(value: &impl Serialize) -> Outcome<String> {
     serde_json::to_string(value).map_err(|error| Failure::Failed(format!("cannot encode a job: {error}")))

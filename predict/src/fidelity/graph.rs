@@ -6,6 +6,7 @@ use lapdes_benchmark::{ModelKind, Parameters, TrafficTable};
 use lapdes_instrument::{Fit, Trace, TrafficFit};
 
 use super::length::{count_events, find_end};
+use super::no_mimic;
 use super::{Fidelity, Profile, workload_to_count};
 use crate::Error;
 
@@ -39,7 +40,7 @@ pub fn fit_graph(trace: &Trace) -> Result<(Fit, TrafficTable, Fidelity), Error> 
     let seeds = (EVENTS_FOR_SEEDS / wanted.events).clamp(1, MOST_SEEDS);
     let mut best: Option<Candidate> = None;
     'search: for level in TrafficFit::LEVELS {
-        let table = traffic.table(level).map_err(Error::Mimic)?;
+        let table = traffic.table(level).map_err(no_mimic)?;
         if best.is_some() && table.rows().len() as u64 * FEWEST_EVENTS_IN_A_ROW > wanted.events {
             continue;
         }
@@ -65,13 +66,13 @@ pub fn fit_graph(trace: &Trace) -> Result<(Fit, TrafficTable, Fidelity), Error> 
             }
         }
     }
-    let best = best.ok_or_else(|| Error::Mimic("no table was tried".into()))?;
+    let best = best.ok_or_else(|| no_mimic("no table was tried".into()))?;
     fit.parameters = best.parameters;
     fit.parameters.shift_remove("edges");
     if seeds > 1 {
         fit.notes.push(format!("seed: the most like the trace of up to {seeds}; another may be less so"));
     }
-    Ok((fit, traffic.table(best.level).map_err(Error::Mimic)?, best.fidelity))
+    Ok((fit, traffic.table(best.level).map_err(no_mimic)?, best.fidelity))
 }
 
 fn write_temporary(table: &TrafficTable) -> Result<tempfile::NamedTempFile, Error> {
@@ -79,7 +80,7 @@ fn write_temporary(table: &TrafficTable) -> Result<tempfile::NamedTempFile, Erro
         file.write_all(table.to_string().as_bytes())?;
         Ok(file)
     });
-    written.map_err(|error| Error::Mimic(format!("cannot write a temporary file: {error}")))
+    written.map_err(|error| no_mimic(format!("cannot write a temporary file: {error}")))
 }
 
 fn try_out(

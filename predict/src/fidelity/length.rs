@@ -1,9 +1,8 @@
 //! How a mimic's events grow with its `end_time`. A run to any time is the start of a longer one, so one run tells.
 
-use lapdes_benchmark::{ModelVisitor, Totals, Workload};
-use lapdes_engines::{EntityId, Error, Model, Time};
-
-use crate::speedup::pass::{self, Observer, Ticket};
+use lapdes_benchmark::Workload;
+use lapdes_engines::{EntityId, Error, Time};
+use lapdes_instrument::pass::{self, Observer, Ticket};
 
 /// So far may the events be off, to come nearer to the trace's length.
 const LEEWAY: f64 = 0.02;
@@ -17,15 +16,7 @@ struct Instants<'a> {
 }
 
 fn watch(workload: &Workload, stops_at: &mut (dyn FnMut(f64, u64) -> bool + Send)) -> Result<(), Error> {
-    workload.visit_without_work(Instants { stops_at, now: Time::ZERO, events: 0, has_stopped: false })?
-}
-
-impl ModelVisitor for Instants<'_> {
-    type Output = Result<(), Error>;
-
-    fn visit<M: Model<Tally = Totals>>(mut self, model: &M) -> Self::Output {
-        pass::over_model(model, &mut self)
-    }
+    pass::over_workload(workload, &mut Instants { stops_at, now: Time::ZERO, events: 0, has_stopped: false })
 }
 
 impl Observer for Instants<'_> {

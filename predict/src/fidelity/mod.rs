@@ -119,7 +119,11 @@ fn workload_to_count(model: ModelKind, parameters: &Parameters) -> Result<Worklo
     let to_run = expected.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false);
     let needed = to_run + (expected.entities + expected.pending_events) * COUNTING_BYTES;
     if available_memory().is_some_and(|available| needed > available as f64) {
-        return Err(Error::Mimic("the mimic does not fit in the available memory".into()));
+        return Err(no_mimic("the mimic does not fit in the available memory".into()));
     }
     Ok(workload)
+}
+
+fn no_mimic(problem: String) -> Error {
+    lapdes_engines::Error::Unsupported(problem).into()
 }

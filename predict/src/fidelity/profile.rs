@@ -5,12 +5,12 @@ use std::collections::HashSet;
 use lapdes_benchmark::{ModelVisitor, Totals, Workload};
 use lapdes_engines::{EntityId, Model, Placement, Time};
 use lapdes_instrument::Trace;
+use lapdes_instrument::pass::{self, Observer, Ticket};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoroshiro128PlusPlus;
 use serde::Serialize;
 
 use crate::speedup::counting::{Counting, PricedTrace};
-use crate::speedup::pass::{self, Observer, Ticket};
 use crate::speedup::supersteps::Supersteps;
 use crate::{Error, Protocol};
 
@@ -70,11 +70,12 @@ impl Profile {
             type Output = Result<Watcher, lapdes_engines::Error>;
 
             fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-                let mut watcher = Watcher::new(counting().for_model(model)?, model.entities());
-                pass::over_model(model, &mut watcher).map(|()| watcher)
+                Ok(Watcher::new(counting().for_model(model)?, model.entities()))
             }
         }
-        Ok(workload.visit_without_work(Watching)??.into_profile(time_unit))
+        let mut watcher = workload.visit_without_work(Watching)??;
+        pass::over_workload(workload, &mut watcher)?;
+        Ok(watcher.into_profile(time_unit))
     }
 }
 

@@ -1,12 +1,12 @@
 //! Places a model's or a trace's entities, and sets up a counter of supersteps for each rank count.
 
 use lapdes_engines::{EntityId, Error, Layout, Model, Placement};
+use lapdes_instrument::pass::{self, Observer};
 use lapdes_instrument::{Handled, Trace, TraceEvent};
+use lapdes_replay::local_event_seconds;
 
-use super::pass::{self, Observer};
 use super::supersteps::Supersteps;
 use crate::HandlingTimes;
-use crate::machine::local_event_seconds;
 
 pub struct Counting {
     /// Each with the part of g that a lone sender pays.

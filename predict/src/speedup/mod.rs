@@ -3,9 +3,9 @@
 pub(crate) mod counting;
 mod overlap;
 mod page;
-pub(crate) mod pass;
 mod prediction;
 mod pricing;
+mod scaling;
 mod subject;
 pub(crate) mod supersteps;
 mod tuple;
@@ -19,8 +19,8 @@ pub use subject::Subject;
 use supersteps::Supersteps;
 pub use tuple::Tuple;
 
-use crate::machine::Scaling;
 use crate::{BspCosts, Error, Machine};
+use scaling::Scaling;
 
 /// Predictions for several rank counts.
 #[derive(Clone, Debug, Serialize)]

@@ -1,9 +1,10 @@
 //! From counts of work, traffic and supersteps to seconds.
 
 use super::prediction::{Limit, Prediction, Protocol};
+use super::scaling::Rates;
 use super::supersteps::{Sums, Supersteps};
 use super::tuple::Tuple;
-use crate::machine::{BspCosts, Rates};
+use crate::BspCosts;
 
 /// One rank count on one machine.
 pub struct Pricing<'a> {

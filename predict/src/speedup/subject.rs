@@ -3,12 +3,13 @@
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
 use lapdes_engines::{EngineKind, Event, Model, Placement};
 use lapdes_instrument::Trace;
+use lapdes_instrument::pass;
+use lapdes_replay::WORD_BYTES;
 
 use super::counting::{Counting, PricedTrace};
-use super::pass;
+use super::scaling::Rates;
 use super::supersteps::Supersteps;
 use crate::Error;
-use crate::machine::{Rates, WORD_BYTES};
 
 /// The paper's message size, for a trace that gives none.
 const DEFAULT_WORDS: f64 = 10.0;
@@ -49,7 +50,9 @@ impl Subject<'_> {
                 let options = RunOptions::new(EngineKind::Sequential);
                 let local_seconds = workload.run(&options, Ranks::Threads(1))?.map(|report| report.run_seconds);
                 let message_words = (size_of::<Event<()>>() + workload.payload_bytes()) as f64 / WORD_BYTES;
-                Ok(Counted { local_seconds, message_words, ..workload.visit_without_work(counting)?? })
+                let mut by_ranks = workload.visit_without_work(counting)??;
+                pass::over_workload(workload, &mut by_ranks)?;
+                Ok(Counted { by_ranks, local_seconds, message_words, notes: Vec::new() })
             }
             Self::Trace(trace) => count_trace(trace, &counting),
         }
@@ -57,12 +60,10 @@ impl Subject<'_> {
 }
 
 impl ModelVisitor for Counting {
-    type Output = Result<Counted, Error>;
+    type Output = Result<Vec<Supersteps>, Error>;
 
     fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-        let mut by_ranks = self.for_model(model)?;
-        pass::over_model(model, &mut by_ranks)?;
-        Ok(Counted { by_ranks, local_seconds: None, message_words: 0.0, notes: Vec::new() })
+        Ok(self.for_model(model)?)
     }
 }
 

@@ -4,9 +4,9 @@
 //! to the ranks, so a million are as cheap as two.
 
 use lapdes_engines::{EntityId, Layout, Rank, Time};
+use lapdes_instrument::pass::{Observer, Ticket};
 
 use super::overlap::Overlap;
-use super::pass::{Observer, Ticket};
 use super::prediction::Protocol;
 
 /// Sums over supersteps of the busiest rank's figure.
@@ -224,57 +224,51 @@ impl Supersteps {
     }
 }
 
-impl Observer for Vec<Supersteps> {
+impl Observer for Supersteps {
     fn initial(&mut self, ticket: Ticket) {
-        self.iter_mut().for_each(|count| count.stamp(ticket, Stamp::default()));
+        self.stamp(ticket, Stamp::default());
     }
 
     #[inline]
     fn handle(&mut self, ticket: Ticket, time: Time, entity: EntityId, cost: f64) {
-        for count in self {
-            let stamp = count.stamps[ticket];
-            if time >= count.window_end {
-                count.window.next_superstep();
-                count.window_end = time + count.lookahead;
-            }
-            // The event horizon is the first event that crossed ranks in this superstep.
-            if stamp.crossed_in == count.horizon.sums.supersteps {
-                count.horizon.next_superstep();
-            }
-            let (rank, own) = (count.layout.rank_of(entity), &mut count.entity_loads[entity.index()]);
-            if stamp.not_before > own.superstep {
-                count
-                    .staggered
-                    .book(rank, std::mem::replace(own, Load { superstep: stamp.not_before, ..Load::default() }));
-            }
-            own.work += cost;
-            count.overlap.handle(time, rank, cost);
-            (count.events, count.work) = (count.events + 1, count.work + cost);
-            count.update_lockstep(rank, |load| load.work += cost);
+        let stamp = self.stamps[ticket];
+        if time >= self.window_end {
+            self.window.next_superstep();
+            self.window_end = time + self.lookahead;
         }
+        // The event horizon is the first event that crossed ranks in this superstep.
+        if stamp.crossed_in == self.horizon.sums.supersteps {
+            self.horizon.next_superstep();
+        }
+        let (rank, own) = (self.layout.rank_of(entity), &mut self.entity_loads[entity.index()]);
+        if stamp.not_before > own.superstep {
+            self.staggered.book(rank, std::mem::replace(own, Load { superstep: stamp.not_before, ..Load::default() }));
+        }
+        own.work += cost;
+        self.overlap.handle(time, rank, cost);
+        (self.events, self.work) = (self.events + 1, self.work + cost);
+        self.update_lockstep(rank, |load| load.work += cost);
     }
 
     #[inline]
     fn send(&mut self, ticket: Ticket, _: Time, source: EntityId, destination: EntityId) {
-        for count in self {
-            let (from, to, superstep) = (
-                count.layout.rank_of(source),
-                count.layout.rank_of(destination),
-                count.entity_loads[source.index()].superstep,
-            );
-            let mut stamp = Stamp { crossed_in: 0, not_before: superstep };
-            if from != to {
-                stamp = Stamp { crossed_in: count.horizon.sums.supersteps, not_before: superstep + 1 };
-                count.remote_events += 1;
-                count.window.peak.messages += 1;
-                count.horizon.peak.messages += 1;
-                let send = |load: &mut Load| load.sent = load.sent.saturating_add(1);
-                count.update_lockstep(from, send);
-                count.update_lockstep(to, |load| load.received = load.received.saturating_add(1));
-                send(&mut count.entity_loads[source.index()]);
-                count.staggered.book(to, Load { superstep, received: 1, ..Load::default() });
-            }
-            count.stamp(ticket, stamp);
+        let (from, to, superstep) = (
+            self.layout.rank_of(source),
+            self.layout.rank_of(destination),
+            self.entity_loads[source.index()].superstep,
+        );
+        let mut stamp = Stamp { crossed_in: 0, not_before: superstep };
+        if from != to {
+            stamp = Stamp { crossed_in: self.horizon.sums.supersteps, not_before: superstep + 1 };
+            self.remote_events += 1;
+            self.window.peak.messages += 1;
+            self.horizon.peak.messages += 1;
+            let send = |load: &mut Load| load.sent = load.sent.saturating_add(1);
+            self.update_lockstep(from, send);
+            self.update_lockstep(to, |load| load.received = load.received.saturating_add(1));
+            send(&mut self.entity_loads[source.index()]);
+            self.staggered.book(to, Load { superstep, received: 1, ..Load::default() });
         }
+        self.stamp(ticket, stamp);
     }
 }

@@ -192,6 +192,12 @@ impl Transport for Channel {
         Ok(None)
     }
 
+    fn is_sending(&mut self) -> bool {
+        let _turn = lock();
+        self.reclaim_sent();
+        !self.sending.is_empty()
+    }
+
     fn fail(&mut self) {
         if std::mem::replace(&mut self.has_failed, true) {
             return;

@@ -193,6 +193,10 @@ impl Transport for MpiTransport {
         self.world.try_receive(message)
     }
 
+    fn is_sending(&mut self) -> bool {
+        self.world.is_sending()
+    }
+
     fn fail(&mut self) {
         self.world.fail();
     }

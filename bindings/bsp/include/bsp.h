@@ -1,0 +1,61 @@
+/* BSPlib (Hill and others, 1998), as lapdes records it. docs/replay.md describes it. */
+#ifndef LAPDES_BSP_H
+#define LAPDES_BSP_H
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Later libraries have these names for the standard's ints. */
+typedef int bsp_pid_t;
+typedef int bsp_nprocs_t;
+typedef int bsp_size_t;
+
+void bsp_init(void (*spmd)(void), int argc, char **argv);
+void bsp_begin(int processors);
+void bsp_end(void);
+
+int bsp_nprocs(void);
+int bsp_pid(void);
+double bsp_time(void);
+void bsp_sync(void);
+
+void bsp_push_reg(const void *ident, int size);
+void bsp_pop_reg(const void *ident);
+void bsp_put(int pid, const void *src, void *dst, int offset, int nbytes);
+void bsp_hpput(int pid, const void *src, void *dst, int offset, int nbytes);
+void bsp_get(int pid, const void *src, int offset, void *dst, int nbytes);
+void bsp_hpget(int pid, const void *src, int offset, void *dst, int nbytes);
+
+void bsp_set_tagsize(int *tag_nbytes);
+void bsp_send(int pid, const void *tag, const void *payload, int payload_nbytes);
+void bsp_qsize(int *nmessages, int *accum_nbytes);
+void bsp_get_tag(int *status, void *tag);
+void bsp_move(void *payload, int reception_nbytes);
+int bsp_hpmove(void **tag_ptr, void **payload_ptr);
+
+#ifdef __GNUC__
+#define LAPDES_BSP_ENDS __attribute__((noreturn, unused))
+#else
+#define LAPDES_BSP_ENDS
+#endif
+
+LAPDES_BSP_ENDS void lapdes_bsp_halt(void);
+
+/* It stands here because the library's language cannot take a variable number of arguments. */
+LAPDES_BSP_ENDS static void bsp_abort(const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  vfprintf(stderr, format, arguments);
+  va_end(arguments);
+  lapdes_bsp_halt();
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

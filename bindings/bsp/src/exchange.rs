@@ -1,0 +1,81 @@
+//! What passes between the processors and their hub in a sync.
+
+use std::io::{self, Read, Write};
+use std::os::unix::net::UnixStream;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+pub type Pid = u32;
+/// A registration's number.
+pub type Slot = u64;
+
+/// In each of these, `other` is the far processor: the recipient on the way to the hub, and the sender on the way back.
+#[derive(Serialize, Deserialize)]
+pub struct Put {
+    pub other: Pid,
+    pub slot: Slot,
+    pub offset: usize,
+    pub data: Vec<u8>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Get {
+    pub other: Pid,
+    pub slot: Slot,
+    pub offset: usize,
+    pub bytes: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Message {
+    pub other: Pid,
+    pub tag: Vec<u8>,
+    pub payload: Vec<u8>,
+}
+
+/// All that a processor did in a superstep.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Superstep {
+    pub seconds: f64,
+    pub is_last: bool,
+    pub pushed: Slot,
+    /// For each pop, the registrations that it may mean.
+    pub pops: Vec<Vec<Slot>>,
+    pub tag_bytes: usize,
+    pub puts: Vec<Put>,
+    pub gets: Vec<Get>,
+    pub messages: Vec<Message>,
+}
+
+/// What comes to a processor at the end of a sync.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Delivery {
+    /// In the order of its gets.
+    pub gotten: Vec<Vec<u8>>,
+    pub puts: Vec<Put>,
+    pub messages: Vec<Message>,
+    pub popped: Vec<Slot>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Order {
+    /// The answer is the data of each.
+    Serve(Vec<Get>),
+    Take(Delivery),
+}
+
+pub fn send(mut stream: &UnixStream, value: &impl Serialize) -> io::Result<()> {
+    let mut bytes = postcard::to_extend(value, vec![0; 8]).map_err(io::Error::other)?;
+    let length = bytes.len() as u64 - 8;
+    bytes[..8].copy_from_slice(&length.to_le_bytes());
+    stream.write_all(&bytes)
+}
+
+pub fn receive<T: DeserializeOwned>(mut stream: &UnixStream) -> io::Result<T> {
+    let mut length = [0; 8];
+    stream.read_exact(&mut length)?;
+    let mut bytes = vec![0; u64::from_le_bytes(length) as usize];
+    stream.read_exact(&mut bytes)?;
+    postcard::from_bytes(&bytes).map_err(io::Error::other)
+}

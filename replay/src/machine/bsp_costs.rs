@@ -1,0 +1,130 @@
+use lapdes_benchmark::InputError;
+use lapdes_engines::tools::{DIRECT_BYTES, Stage, are_few, messages_in_a_round};
+use lapdes_engines::{MAX_RANKS, named_enum};
+use lapdes_files::{Range, Table};
+use lapdes_results::Host;
+use serde::{Deserialize, Serialize};
+
+/// As in Marín's paper.
+pub const WORD_BYTES: f64 = 4.0;
+
+named_enum! {
+    /// How the cost of a barrier grows with the ranks.
+    pub enum Growth {
+        /// With their logarithm, as in a tree.
+        Logarithmic = "log",
+        /// With the number of peers, as when every rank hears from every other.
+        Linear = "linear",
+        /// With the messages of a round of the built-in engines: linearly on few ranks, and then with the logarithm.
+        Routed = "routed",
+    }
+}
+
+/// A machine in the BSP cost model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BspCosts {
+    /// The rank count at which `l` and `g` hold.
+    pub ranks: u32,
+    /// l: the cost of a superstep in which nothing is computed or sent.
+    pub l_seconds: f64,
+    /// g: the cost of each four-byte word that the busiest rank sends or receives.
+    pub g_seconds_per_word: f64,
+    /// C_e: the cost of one step of the hold model.
+    pub event_seconds: f64,
+    /// The processor time that a message takes beyond `g`. Marín charges `event_seconds`.
+    pub message_seconds: f64,
+    /// How much longer computing takes when all ranks do it at once.
+    pub contention: f64,
+    /// How `l` is scaled to other rank counts.
+    pub l_growth: Growth,
+    /// The processor that was probed. On that one, measured times need no scaling.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cpu: Option<String>,
+}
+
+impl BspCosts {
+    pub(super) fn read(table: &Table) -> Result<Self, InputError> {
+        table.allow_only(&[
+            "ranks",
+            "l_seconds",
+            "g_seconds_per_word",
+            "event_seconds",
+            "message_seconds",
+            "contention",
+            "l_growth",
+            "cpu",
+        ])?;
+        let seconds = Range::new(0.0, 1e3);
+        let event_seconds = table.require("event_seconds")?.number(Range::new(1e-15, 1e3))?;
+        Ok(Self {
+            ranks: table.require("ranks")?.whole(2..=MAX_RANKS)?,
+            l_seconds: table.require("l_seconds")?.number(seconds)?,
+            g_seconds_per_word: table.require("g_seconds_per_word")?.number(seconds)?,
+            event_seconds,
+            message_seconds: table.number("message_seconds", seconds)?.unwrap_or(event_seconds),
+            contention: table.number("contention", Range::new(1.0, 1e6))?.unwrap_or(1.0),
+            l_growth: table.choice("l_growth")?.unwrap_or(Growth::Logarithmic),
+            cpu: table.text("cpu")?.map(str::to_owned),
+        })
+    }
+
+    /// A machine file with these costs.
+    pub fn to_machine_file(&self, name: &str, description: &str) -> String {
+        let [name, description] = [name, description].map(toml::Value::from);
+        let Self { ranks, l_seconds, g_seconds_per_word, event_seconds, message_seconds, contention, l_growth, cpu } =
+            self;
+        let cpu = cpu.as_deref().map_or(String::new(), |cpu| format!("cpu = {}\n", toml::Value::from(cpu)));
+        format!(
+            "format = {}\nname = {name}\ndescription = {description}\n\n[bsp]\nranks = {ranks}\nl_seconds = {l_seconds:.5e}\n\
+             l_growth = \"{l_growth}\"\ng_seconds_per_word = {g_seconds_per_word:.5e}\nevent_seconds = {event_seconds:.5e}\n\
+             message_seconds = {message_seconds:.5e}\ncontention = {contention:.3}\n{cpu}",
+            super::FORMAT
+        )
+    }
+
+    /// l on any number of ranks.
+    pub fn barrier_seconds(&self, ranks: u32) -> f64 {
+        let size = |ranks: u32| match self.l_growth {
+            Growth::Logarithmic => f64::from(ranks).log2(),
+            Growth::Linear => f64::from(ranks) - 1.0,
+            Growth::Routed => messages_in_a_round(ranks.max(1)).into(),
+        };
+        self.l_seconds * size(ranks) / size(self.ranks)
+    }
+
+    /// How many times as often as on the probed ranks a word is sent, if a rank has so many in a superstep.
+    pub fn forwarding(&self, ranks: u32, words: f64) -> f64 {
+        let hops = |ranks: u32| {
+            let chance_of_a_hop = |stage: Stage| 1.0 - 1.0 / (stage.messages() + 1) as f64;
+            if are_few(ranks, false) { 1.0 } else { Stage::all(ranks).map(chance_of_a_hop).sum() }
+        };
+        let has_small_parcels = words * WORD_BYTES < DIRECT_BYTES as f64 * (f64::from(ranks) - 1.0);
+        if self.l_growth == Growth::Routed && has_small_parcels {
+            (hops(ranks) / hops(self.ranks)).max(1.0)
+        } else {
+            1.0
+        }
+    }
+
+    /// How much longer an event takes there than here.
+    pub fn slowness(&self) -> f64 {
+        let is_here = self.cpu.as_ref().is_some_and(|cpu| *cpu == Host::detect().cpu);
+        if is_here { 1.0 } else { self.event_seconds / super::local_event_seconds() }
+    }
+
+    /// How much longer computing takes on so many ranks. That grows from none on one rank to what was probed, and is taken to stay there.
+    pub fn contention_on(&self, ranks: u32) -> f64 {
+        1.0 + (self.contention - 1.0) * (f64::from(ranks.saturating_sub(1)) / f64::from(self.ranks - 1)).min(1.0)
+    }
+
+    /// How `g` and `l` are taken to other rank counts, in a sentence.
+    pub fn scaling(&self) -> String {
+        let law = match self.l_growth {
+            Growth::Logarithmic => "g is kept constant, and l is scaled with log₂ ranks",
+            Growth::Linear => "g is kept constant, and l is scaled in proportion to ranks − 1",
+            Growth::Routed => "l is scaled with the engines' messages in a round, and g with the hops of small parcels",
+        };
+        format!("g and l hold for {} ranks. For other counts {law}.", self.ranks)
+    }
+}

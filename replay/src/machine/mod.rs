@@ -1,0 +1,172 @@
+//! Machine files. `docs/prediction.md` and `docs/replay.md` describe their two tables.
+
+mod bsp_costs;
+mod hold;
+mod probe;
+mod probe_loggops;
+
+use std::path::Path;
+
+pub use bsp_costs::{BspCosts, Growth, WORD_BYTES};
+pub use hold::local_event_seconds;
+use lapdes_benchmark::InputError;
+use lapdes_engines::MAX_RANKS;
+use lapdes_files::{Entry, Library, Range, Table, Value, embed};
+pub use probe::{RELATIONS, probe, regress};
+pub use probe_loggops::probe_loggops;
+
+use crate::network::Network;
+
+const FORMAT: u32 = 1;
+const SPEED: Range = Range::new(1e-9, 1e9);
+
+/// The machine files that are compiled in.
+pub const BUILT_IN_MACHINES: Library = Library {
+    kind: "machine",
+    files: embed!(
+        "machines/ibm-sp2.toml",
+        "machines/cray-t3e.toml",
+        "machines/null.toml",
+        "machines/simple.toml",
+        "machines/bus.toml",
+        "machines/mesh2d.toml",
+        "machines/mesh3d.toml",
+        "machines/torus2d.toml",
+        "machines/torus3d.toml",
+        "machines/hypercube.toml",
+        "machines/ethernet.toml",
+        "machines/bluegene-l.toml",
+        "machines/fat-tree.toml",
+        "machines/dragonfly.toml",
+        "machines/loggops.toml",
+        "machines/lumi-c.toml"
+    ),
+};
+
+/// A parallel computer, real or not. It has BSP costs, a network, or both; either gives the other.
+#[derive(Clone, Debug)]
+pub struct Machine {
+    name: String,
+    description: String,
+    speed: Option<f64>,
+    pub(crate) bsp: Option<BspCosts>,
+    /// Read again for each number of processors.
+    network: Table,
+}
+
+impl Machine {
+    /// Reads a machine file, or takes a built-in machine.
+    pub fn load(name_or_path: &Path) -> Result<Self, InputError> {
+        Self::parse(&BUILT_IN_MACHINES.read(name_or_path)?, &name_or_path.display().to_string())
+    }
+
+    /// Reads a machine file's text. `source` names it in messages, and gives the default name.
+    pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
+        let file = Table::parse_filled(text, source)?;
+        file.check_format(FORMAT)?;
+        file.allow_only(&["format", "name", "description", "speed", "bsp", "network"])?;
+        if file.get("bsp").or(file.get("network")).is_none() {
+            return Err(InputError::new(source, "a machine needs a [bsp] table, a [network] table, or both"));
+        }
+        let stem = Path::new(source).file_stem().unwrap_or_default().to_string_lossy();
+        let machine = Self {
+            name: file.text("name")?.unwrap_or(&stem).to_owned(),
+            description: file.text("description")?.unwrap_or_default().to_owned(),
+            speed: file.number("speed", SPEED)?,
+            bsp: file.get("bsp").map(|_| BspCosts::read(&file.table("bsp")?)).transpose()?,
+            network: file.table("network")?,
+        };
+        machine.network(1).map(|_| machine)
+    }
+
+    /// A machine that is known by its BSP costs alone.
+    pub fn with_costs(name: &str, costs: BspCosts) -> Self {
+        Self {
+            name: name.to_owned(),
+            description: String::new(),
+            speed: None,
+            bsp: Some(costs),
+            network: Table::new(name),
+        }
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What it is.
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// Its `[bsp]` table, if it has one.
+    pub fn stated_costs(&self) -> Option<&BspCosts> {
+        self.bsp.as_ref()
+    }
+
+    /// The keys that `set` takes.
+    pub fn keys(&self) -> Vec<&'static str> {
+        [vec!["speed"], Network::keys(&self.network_table(1)).unwrap_or_default()].concat()
+    }
+
+    /// Applies `KEY=VALUE` to its speed or its network. A network's value is checked when it is used.
+    pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
+        match Entry::assignment(assignment, "--set")? {
+            entry if entry.is("speed") => self.speed = Some(entry.number(SPEED)?),
+            entry => self.network.set(entry),
+        }
+        Ok(())
+    }
+
+    /// Whether a replay on it has a lookahead, which the conservative and BSP engines need.
+    pub fn has_latency(&self, processors: u32) -> Result<bool, InputError> {
+        Ok(self.network(processors)?.lookahead(true) > 0.0)
+    }
+
+    /// What declared computing times are divided by.
+    pub fn speed(&self) -> f64 {
+        self.speed.unwrap_or(1.0)
+    }
+
+    /// How much longer something that was timed here takes there, with so many processors at work.
+    pub fn slowness_of_measured(&self, processors: u32) -> f64 {
+        match &self.bsp {
+            Some(costs) if self.speed.is_none() => costs.slowness() * costs.contention_on(processors),
+            _ => 1.0 / self.speed(),
+        }
+    }
+
+    pub(crate) fn network(&self, processors: u32) -> Result<Network, InputError> {
+        if !(1..=MAX_RANKS).contains(&processors) {
+            return Err(InputError::new(
+                &self.name,
+                format!("a machine has 1 to {MAX_RANKS} processors, not {processors}"),
+            ));
+        }
+        Network::read(&self.network_table(processors), processors)
+    }
+
+    /// BSP costs alone give a `simple` network on which a superstep costs w + h g + l. Of l, a message takes the
+    /// part that half a barrier of two would.
+    fn network_table(&self, processors: u32) -> Table {
+        let mut table = self.network.clone();
+        if let Some(costs) = self.bsp.as_ref().filter(|_| table.get("kind").is_none()) {
+            let l = costs.barrier_seconds(processors);
+            let latency = l.min(costs.barrier_seconds(2) / 2.0);
+            let values = [
+                ("kind", Value::Text("simple".into())),
+                ("h_relations", Value::Text("true".into())),
+                ("startup_seconds", Value::Float(latency)),
+                ("barrier_seconds", Value::Float(l - latency)),
+                ("byte_seconds", Value::Float(costs.g_seconds_per_word / WORD_BYTES)),
+            ];
+            for (key, value) in values {
+                if table.get(key).is_none() {
+                    table.set(Entry { key: key.to_owned(), value, place: self.name.clone() });
+                }
+            }
+        }
+        table
+    }
+}

@@ -1,0 +1,125 @@
+//! Matches what arrives on a processor with the tasks that wait for it.
+
+use std::collections::BTreeMap;
+
+use lapdes_engines::Time;
+use serde::{Deserialize, Serialize};
+
+use crate::message::{Message, Processor, Tag};
+
+/// Where an arrival came from, each by its number on the processor that made it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Cause {
+    Task(u32),
+    Message(Processor, u32),
+    Barrier(u32),
+    /// A task of another processor.
+    Notice(Processor, u32),
+}
+
+#[derive(Clone)]
+pub struct Arrival {
+    pub message: Message,
+    pub cause: Cause,
+    /// The effective receive time: its own arrival, or for a signal that of the task that gave it.
+    pub effective: Time,
+}
+
+#[derive(Clone)]
+pub struct Pending {
+    pub tag: Tag,
+    pub inputs: Vec<Message>,
+    pub causes: Vec<Cause>,
+    pub effective: Time,
+    missing: usize,
+}
+
+/// Numbers arrivals and tasks in turn, so that equal tags are served in order.
+type Turn = u64;
+
+#[derive(Clone, Default)]
+pub struct Mailbox {
+    unclaimed: BTreeMap<(Tag, Turn), Arrival>,
+    /// For a tag and a waiting task, how many arrivals it still needs.
+    needs: BTreeMap<(Tag, Turn), usize>,
+    waiting: BTreeMap<Turn, Pending>,
+    /// By the bits of the effective receive time, which sort as it does.
+    ready: BTreeMap<(u64, Tag, Turn), Pending>,
+    turn: Turn,
+}
+
+fn first_with<V>(map: &BTreeMap<(Tag, Turn), V>, tag: Tag) -> Option<(Tag, Turn)> {
+    map.range((tag, 0)..=(tag, Turn::MAX)).next().map(|(key, _)| *key)
+}
+
+impl Mailbox {
+    /// Adds a task, which `declarer` asked for at that effective receive time.
+    pub fn expect(&mut self, needs: &[Tag], tag: Tag, declarer: Option<(Cause, Time)>) {
+        self.turn += 1;
+        let (causes, effective) = declarer.map_or((Vec::new(), Time::ZERO), |(cause, time)| (vec![cause], time));
+        let mut task = Pending { tag, inputs: Vec::new(), causes, effective, missing: needs.len() };
+        for &need in needs {
+            match first_with(&self.unclaimed, need).and_then(|key| self.unclaimed.remove(&key)) {
+                Some(arrival) => task.take(arrival),
+                None => *self.needs.entry((need, self.turn)).or_default() += 1,
+            }
+        }
+        self.file(self.turn, task);
+    }
+
+    /// `awaited` is how many such arrivals start a task of their own.
+    pub fn deliver(&mut self, arrival: Arrival, awaited: u32) {
+        let tag = arrival.message.tag;
+        if awaited > 0 && first_with(&self.needs, tag).is_none() {
+            self.expect(&vec![tag; awaited as usize], tag, None);
+        }
+        let Some((key, mut task)) =
+            first_with(&self.needs, tag).and_then(|key| Some((key, self.waiting.remove(&key.1)?)))
+        else {
+            self.turn += 1;
+            self.unclaimed.insert((tag, self.turn), arrival);
+            return;
+        };
+        if let Some(more) = self.needs.remove(&key).filter(|&count| count > 1) {
+            self.needs.insert(key, more - 1);
+        }
+        task.take(arrival);
+        self.file(key.1, task);
+    }
+
+    fn file(&mut self, turn: Turn, task: Pending) {
+        if task.missing == 0 {
+            self.ready.insert((task.effective.0.to_bits(), task.tag, turn), task);
+        } else {
+            self.waiting.insert(turn, task);
+        }
+    }
+
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub fn next_ready(&mut self) -> Option<Pending> {
+        self.ready.pop_first().map(|(_, task)| task)
+    }
+
+    pub fn take_all(&mut self, tag: Tag) -> Vec<Message> {
+        let mut arrivals: Vec<_> =
+            self.unclaimed.extract_if((tag, 0)..=(tag, Turn::MAX), |_, _| true).map(|(_, arrival)| arrival).collect();
+        arrivals.sort_by_key(|arrival| arrival.cause);
+        arrivals.into_iter().map(|arrival| arrival.message).collect()
+    }
+
+    /// A task that still waits, and a tag that it lacks.
+    pub fn stuck(&self) -> Option<(Tag, Tag)> {
+        self.needs.keys().next().map(|(need, turn)| (self.waiting[turn].tag, *need))
+    }
+}
+
+impl Pending {
+    fn take(&mut self, arrival: Arrival) {
+        (self.missing, self.effective) = (self.missing - 1, self.effective.max(arrival.effective));
+        self.inputs.push(arrival.message);
+        self.causes.push(arrival.cause);
+    }
+}

@@ -1,0 +1,100 @@
+//! GOAL: for each rank, operations and what each must wait for.
+
+mod block;
+mod parse;
+
+use std::path::{Path, PathBuf};
+
+use block::Record;
+use lapdes_files::{InputError, for_each_line};
+use parse::Parser;
+use rustc_hash::FxHashMap;
+
+use super::schedule::{Nanos, Operation, Place, Ready, Schedule};
+use super::spool::Spool;
+use crate::Processor;
+
+/// An operation's handle is where its record starts in its rank's row.
+pub struct Goal {
+    path: PathBuf,
+    pub ranks: u32,
+    cpus_and_nics: (usize, usize),
+    spool: Spool,
+    /// For operations that have some of what they need: how much more, and from when.
+    partly_free: FxHashMap<(Processor, u64), (u32, Nanos)>,
+}
+
+impl Goal {
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        let mut parser = Parser::default();
+        let outcome = for_each_line(path, |line| parser.read_line(line));
+        let at_line = |line: u64, problem| InputError::new(format!("{}:{line}", path.display()), problem);
+        if let Some((line, problem)) = parser.earlier_problem.take() {
+            return Err(at_line(line, problem));
+        }
+        outcome?;
+        let ranks = parser.finish().map_err(|problem| at_line(parser.line, problem))?;
+        let cpus_and_nics = (usize::from(parser.last_cpu) + 1, usize::from(parser.last_nic) + 1);
+        Ok(Self { path: path.to_owned(), ranks, cpus_and_nics, spool: parser.spool, partly_free: FxHashMap::default() })
+    }
+
+    /// Counts one thing that each of the operations in a list was waiting for.
+    fn free(
+        &mut self,
+        rank: Processor,
+        list: std::ops::Range<u64>,
+        at: Nanos,
+        ready: &mut Ready,
+    ) -> Result<(), InputError> {
+        for index in list {
+            let handle = self.spool.get(rank, index)?;
+            let mut earliest = at;
+            let needs = Record::needs(&mut self.spool, rank, handle)?;
+            if needs > 1 {
+                let (left, from) = self.partly_free.entry((rank, handle)).or_insert((needs, at));
+                *left -= 1;
+                *from = at.max(*from);
+                if *left > 0 {
+                    continue;
+                }
+                earliest = *from;
+                self.partly_free.remove(&(rank, handle));
+            }
+            ready.push((Record::operation(&mut self.spool, rank, handle)?, earliest));
+        }
+        Ok(())
+    }
+}
+
+impl Schedule for Goal {
+    fn cpus_and_nics(&self) -> (usize, usize) {
+        self.cpus_and_nics
+    }
+
+    fn begin(&mut self, rank: Processor, ready: &mut Ready) -> Result<(), InputError> {
+        let roots = if self.spool.len(rank) > 0 { self.spool.get(rank, 0)? } else { 0 };
+        self.free(rank, 1..1 + roots, 0.0, ready)
+    }
+
+    fn started(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
+        let [after_start, _] = Record::followers(&mut self.spool, operation.rank, operation.handle)?;
+        self.free(operation.rank, after_start, at, ready)
+    }
+
+    fn done(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
+        let [_, after_end] = Record::followers(&mut self.spool, operation.rank, operation.handle)?;
+        self.free(operation.rank, after_end, at, ready)
+    }
+
+    fn barrier_nanos(&self, _: Processor) -> Nanos {
+        0.0
+    }
+
+    fn describe(&self, place: Place) -> String {
+        format!("{}:{}", self.path.display(), place.line())
+    }
+
+    fn collective(&self, _: u64) -> Option<&'static str> {
+        None
+    }
+}

@@ -1,0 +1,202 @@
+//! What each action's numbers mean.
+
+use lapdes_files::{excerpt, suggest};
+
+use super::collectives::{Collective, Pattern, Transfer};
+use super::requests::Envelope;
+use crate::Processor;
+use crate::mpi::schedule::{ANY_SOURCE, ANY_TAG, Kind, LARGEST_MESSAGE_BYTES};
+
+/// The bytes of each datatype, by SimGrid's number for it, on a 64-bit machine.
+const TYPE_BYTES: [u8; 60] = [
+    8, 4, 1, 2, 8, 4, 1, 8, 1, 1, 2, 4, 8, 8, 16, 4, 1, 1, 2, 4, 8, 1, 2, 4, 8, 8, 16, 32, 8, 8, 8, 16, 16, 8, 8, 8,
+    16, 16, 4, 4, 8, 16, 8, 16, 16, 4, 2, 4, 8, 16, 32, 1, 8, 16, 32, 0, 0, 1, 8, 8,
+];
+/// Its `MPI_PROC_NULL`. Any other rank below 0 is a wildcard.
+const NOBODY: f64 = -666.0;
+const MOST_FLOPS: f64 = 1e24;
+
+macro_rules! names {
+    ($($variant:ident $text:literal)+) => {
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        pub enum Name { $($variant),+ }
+
+        const NAMES: &[(Name, &str)] = &[$((Name::$variant, $text)),+];
+    };
+}
+
+names! {
+    Compute "compute" Send "send" Recv "recv" Isend "isend" Irecv "irecv"
+    Wait "wait" Waitall "waitall" Test "test" SendRecv "sendRecv" Sleep "sleep"
+    Barrier "barrier" Bcast "bcast" Reduce "reduce" Allreduce "allreduce" Scan "scan"
+    Exscan "exscan" Gather "gather" Gatherv "gatherv" Scatter "scatter" Scatterv "scatterv"
+    Allgather "allgather" Allgatherv "allgatherv" Alltoall "alltoall" Alltoallv "alltoallv" Reducescatter "reducescatter"
+    Init "init" Finalize "finalize" CommSize "comm_size" CommSplit "comm_split" CommDup "comm_dup"
+    Location "location"
+}
+
+impl Name {
+    pub fn parse(word: &str) -> Result<Self, String> {
+        let known = NAMES.iter().find(|(_, text)| text.eq_ignore_ascii_case(word));
+        known.map(|&(name, _)| name).ok_or_else(|| {
+            let texts: Vec<_> = NAMES.iter().map(|&(_, text)| text).collect();
+            format!("unknown action `{}`; {}", excerpt(word), suggest(word, &texts))
+        })
+    }
+
+    pub fn numbered(number: u64) -> Option<Self> {
+        NAMES.get(number as usize).map(|&(name, _)| name)
+    }
+
+    pub fn text(self) -> &'static str {
+        NAMES[self as usize].1
+    }
+}
+
+pub enum Action {
+    Nothing,
+    SetDefaultType(f64),
+    /// Nanoseconds. A flop takes one at speed 1.
+    Spend(Kind, f64),
+    /// With their tag.
+    Block([Option<Transfer>; 2], u64),
+    Begin(Transfer, u64),
+    Wait(Envelope),
+    WaitForAll,
+    Collective(Collective),
+}
+
+#[derive(Clone, Copy)]
+pub struct Arguments<'a> {
+    pub numbers: &'a [f64],
+    pub rank: Processor,
+    pub ranks: u32,
+    pub default_type_bytes: f64,
+}
+
+impl Action {
+    pub fn new(name: Name, given: Arguments<'_>) -> Result<Self, String> {
+        Ok(match name {
+            // Traces that count in doubles say so by any argument.
+            Name::Init => Self::SetDefaultType(if given.numbers.is_empty() { 1.0 } else { 8.0 }),
+            Name::Compute => Self::Spend(Kind::Compute, given.amount(0)?),
+            Name::Sleep => Self::Spend(Kind::Sleep, given.amount(0)? * 1e9),
+            Name::Send | Name::Isend | Name::Recv | Name::Irecv => Self::point_to_point(name, given)?,
+            Name::SendRecv => {
+                let bytes = given.bytes(0, 4)?;
+                let send = given.peer(1, Kind::Send)?.map(|to| (Kind::Send, to, bytes));
+                Self::Block([send, given.peer(3, Kind::Receive)?.map(|from| (Kind::Receive, from, 0.0))], 0)
+            }
+            Name::Wait => match (given.peer(0, Kind::Receive)?, given.peer(1, Kind::Receive)?) {
+                (Some(from), Some(to)) => Self::Wait(Envelope { from, to, tag: given.tag(2, Kind::Receive)? }),
+                _ => Self::Nothing,
+            },
+            Name::Waitall | Name::Finalize => Self::WaitForAll,
+            // The trace does not say whether a test succeeded, so its request stays open.
+            Name::Test | Name::CommSize | Name::CommSplit | Name::CommDup | Name::Location => Self::Nothing,
+            _ => Self::Collective(collective(name, given)?),
+        })
+    }
+
+    fn point_to_point(name: Name, given: Arguments<'_>) -> Result<Self, String> {
+        let kind = if matches!(name, Name::Send | Name::Isend) { Kind::Send } else { Kind::Receive };
+        // A receive may not know its size, and the sender's is the one that counts.
+        let bytes = if kind == Kind::Send { given.bytes(2, 3)? } else { given.number(2).map(|_| 0.0)? };
+        let Some(peer) = given.peer(0, kind)? else { return Ok(Self::Nothing) };
+        let (transfer, tag) = ((kind, peer, bytes), given.tag(1, kind)?);
+        Ok(if matches!(name, Name::Send | Name::Recv) {
+            Self::Block([Some(transfer), None], tag)
+        } else {
+            Self::Begin(transfer, tag)
+        })
+    }
+}
+
+fn collective(name: Name, given: Arguments<'_>) -> Result<Collective, String> {
+    let (ranks, alike) = (given.ranks as usize, |bytes| vec![bytes]);
+    let for_each_rank = |first: usize, datatype| {
+        (first..first + ranks).map(move |count| given.bytes(count, datatype)).collect::<Result<Vec<_>, _>>()
+    };
+    let (pattern, bytes, flops) = match name {
+        Name::Bcast => (Pattern::Broadcast(given.root(1)?), alike(given.bytes(0, 2)?), 0.0),
+        Name::Reduce => (Pattern::Reduce(given.root(2)?), alike(given.bytes(0, 3)?), given.amount(1)?),
+        Name::Allreduce => (Pattern::AllReduce, alike(given.bytes(0, 2)?), given.amount(1)?),
+        Name::Scan | Name::Exscan => (Pattern::Scan, alike(given.bytes(0, 2)?), given.amount(1)?),
+        Name::Gather => (Pattern::Gather(given.root(2)?), alike(given.bytes(0, 3)?), 0.0),
+        Name::Gatherv => (Pattern::Gather(given.root(ranks + 1)?), alike(given.bytes(0, ranks + 2)?), 0.0),
+        Name::Scatter => (Pattern::Scatter(given.root(2)?), alike(given.bytes(0, 3)?), 0.0),
+        Name::Scatterv => (Pattern::Scatter(given.root(ranks + 1)?), for_each_rank(0, ranks + 2)?, 0.0),
+        Name::Allgather | Name::Alltoall => (Pattern::AllToAll, alike(given.bytes(0, 2)?), 0.0),
+        Name::Allgatherv => {
+            // Displacements may follow the counts, with the datatypes before them or with none.
+            let has_only_displacements = given.numbers.len() == 2 * ranks + 1 && ranks > 2;
+            (
+                Pattern::AllToAll,
+                alike(given.bytes(0, if has_only_displacements { usize::MAX } else { ranks + 1 })?),
+                0.0,
+            )
+        }
+        Name::Alltoallv => (Pattern::AllToAll, for_each_rank(1, 2 * ranks + 2)?, 0.0),
+        Name::Reducescatter => (Pattern::AllToAll, for_each_rank(0, ranks + 1)?, given.amount(ranks)?),
+        _ => (Pattern::Barrier, alike(0.0), 0.0),
+    };
+    Ok(Collective::new(pattern, bytes, flops))
+}
+
+impl Arguments<'_> {
+    fn number(self, index: usize) -> Result<f64, String> {
+        let count = self.numbers.len();
+        self.numbers.get(index).copied().ok_or_else(|| format!("needs at least {} numbers, and has {count}", index + 1))
+    }
+
+    fn amount(self, index: usize) -> Result<f64, String> {
+        let amount = self.number(index)?;
+        let is_in_range = (0.0..=MOST_FLOPS).contains(&amount);
+        is_in_range
+            .then_some(amount.abs())
+            .ok_or_else(|| format!("has the amount {amount}, which must be in [0, {MOST_FLOPS:e}]"))
+    }
+
+    /// A count of some datatype, which may be left out.
+    fn bytes(self, count: usize, datatype: usize) -> Result<f64, String> {
+        let each = match self.numbers.get(datatype) {
+            None => self.default_type_bytes,
+            Some(&id) => {
+                let known = TYPE_BYTES.get(id as usize).filter(|_| id >= 0.0 && id.fract() == 0.0);
+                f64::from(*known.ok_or_else(|| format!("has the datatype {id}, whose size is not known"))?)
+            }
+        };
+        let bytes = self.amount(count)?.round() * each;
+        (bytes <= LARGEST_MESSAGE_BYTES).then_some(bytes).ok_or_else(|| "sends more than 2^40 bytes at once".into())
+    }
+
+    /// `None` for nobody.
+    fn peer(self, index: usize, kind: Kind) -> Result<Option<Processor>, String> {
+        match self.number(index)? {
+            NOBODY => Ok(None),
+            peer if peer < 0.0 && kind == Kind::Receive => Ok(Some(ANY_SOURCE)),
+            peer if peer.fract() == 0.0 && (0.0..self.ranks.into()).contains(&peer) => Ok(Some(Processor(peer as u32))),
+            peer => {
+                let hint = if self.ranks == self.rank.0 + 1 {
+                    "; if each rank has a file, give the file that lists them"
+                } else {
+                    ""
+                };
+                Err(format!("names rank {peer}, but the trace has ranks 0 to {}{hint}", self.ranks - 1))
+            }
+        }
+    }
+
+    fn root(self, index: usize) -> Result<Processor, String> {
+        let root = if index < self.numbers.len() { self.peer(index, Kind::Send)? } else { None };
+        Ok(root.unwrap_or_default())
+    }
+
+    fn tag(self, index: usize, kind: Kind) -> Result<u64, String> {
+        match self.number(index)? {
+            tag if tag < 0.0 && kind == Kind::Receive => Ok(ANY_TAG),
+            tag if tag.fract() == 0.0 && (0.0..=u32::MAX.into()).contains(&tag) => Ok(tag as u64),
+            tag => Err(format!("has the tag {tag}, which must be a whole number in [0, {}]", u32::MAX)),
+        }
+    }
+}

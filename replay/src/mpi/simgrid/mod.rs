@@ -1,0 +1,202 @@
+//! SimGrid's time-independent traces: each rank's MPI calls, in order.
+
+mod action;
+mod collectives;
+mod read;
+mod requests;
+
+use std::path::PathBuf;
+
+use action::{Action, Arguments, Name};
+use collectives::{Collective, Transfer};
+use lapdes_files::InputError;
+pub use read::{find_listed, read_list};
+use requests::{Envelope, Requests};
+
+use super::schedule::{FIRST_COLLECTIVE_TAG, Kind, Nanos, Operation, Place, Ready, Schedule};
+use super::slab::Ticket;
+use super::spool::Spool;
+use crate::Processor;
+
+/// The handle of an operation that its rank waits for at once. Any other's is its request.
+const BLOCKING: u64 = u64::MAX;
+/// A collective's tag has its name above its number.
+const NAME_SHIFT: u32 = 48;
+
+pub struct SimGrid {
+    paths: Vec<PathBuf>,
+    spool: Spool,
+    cursors: Vec<Cursor>,
+    requests: Requests,
+    /// Working space.
+    numbers: Vec<f64>,
+    transfers: Vec<Transfer>,
+}
+
+/// How far a rank has come.
+#[derive(Clone)]
+struct Cursor {
+    next_word: u64,
+    place: Place,
+    clock: Nanos,
+    /// The starts and ends of operations that it waits for.
+    awaited: u32,
+    /// With its tag, and when it began.
+    collective: Option<(Collective, u64, Nanos)>,
+    collectives: u64,
+    in_barriers: Nanos,
+    default_type_bytes: f64,
+}
+
+impl SimGrid {
+    pub fn read(paths: Vec<PathBuf>) -> Result<Self, InputError> {
+        let spool = read::spool_actions(&paths)?;
+        let cursor = Cursor {
+            next_word: 0,
+            place: Place(0),
+            clock: 0.0,
+            awaited: 0,
+            collective: None,
+            collectives: 0,
+            in_barriers: 0.0,
+            default_type_bytes: 1.0,
+        };
+        let (cursors, requests) = (vec![cursor; spool.ranks() as usize], Requests::new(spool.ranks()));
+        Ok(Self { paths, spool, cursors, requests, numbers: Vec::new(), transfers: Vec::new() })
+    }
+
+    pub fn ranks(&self) -> u32 {
+        self.spool.ranks()
+    }
+
+    fn cursor(&mut self, rank: Processor) -> &mut Cursor {
+        &mut self.cursors[rank.0 as usize]
+    }
+
+    /// One thing that the rank waited for has happened.
+    fn resume(&mut self, rank: Processor, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
+        let cursor = self.cursor(rank);
+        cursor.clock = cursor.clock.max(at);
+        cursor.awaited -= 1;
+        self.advance(rank, ready)
+    }
+
+    /// Goes on until the rank has to wait.
+    fn advance(&mut self, rank: Processor, ready: &mut Ready) -> Result<(), InputError> {
+        while self.cursor(rank).awaited == 0 {
+            if self.cursor(rank).collective.is_some() {
+                self.next_round(rank, ready);
+            } else if self.cursor(rank).next_word < self.spool.len(rank) {
+                let name = self.read_next(rank)?;
+                self.perform(rank, name, ready).map_err(|problem| {
+                    let place = self.describe(self.cursors[rank.0 as usize].place);
+                    InputError::new(place, format!("rank {}: `{}` {problem}", rank.0, name.text()))
+                })?;
+            } else {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_next(&mut self, rank: Processor) -> Result<Name, InputError> {
+        let cursor = &mut self.cursors[rank.0 as usize];
+        let name;
+        (name, cursor.place) = read::next_action(&mut self.spool, rank, &mut cursor.next_word, &mut self.numbers)?;
+        Ok(name)
+    }
+
+    fn perform(&mut self, rank: Processor, name: Name, ready: &mut Ready) -> Result<(), String> {
+        let (ranks, default_type_bytes) = (self.ranks(), self.cursor(rank).default_type_bytes);
+        match Action::new(name, Arguments { numbers: &self.numbers, rank, ranks, default_type_bytes })? {
+            Action::Nothing => {}
+            Action::SetDefaultType(bytes) => self.cursor(rank).default_type_bytes = bytes,
+            Action::Spend(kind, nanos) => self.issue(rank, (kind, rank, nanos), 0, BLOCKING, ready),
+            Action::Block(transfers, tag) => {
+                transfers.into_iter().flatten().for_each(|transfer| self.issue(rank, transfer, tag, BLOCKING, ready));
+            }
+            Action::Begin(transfer @ (kind, peer, _), tag) => {
+                let (from, to) = if kind == Kind::Send { (rank, peer) } else { (peer, rank) };
+                let request = self.requests.begin(rank, Envelope { from, to, tag });
+                self.issue(rank, transfer, tag, request.into(), ready);
+            }
+            Action::Wait(envelope) => {
+                let request = self.requests.take(rank, envelope).ok_or("names no request that is open")?;
+                self.wait_for(rank, request);
+            }
+            Action::WaitForAll => {
+                self.requests.take_all(rank).into_iter().for_each(|request| self.wait_for(rank, request))
+            }
+            Action::Collective(collective) => {
+                let cursor = self.cursor(rank);
+                cursor.collectives += 1;
+                let tag = FIRST_COLLECTIVE_TAG | (name as u64) << NAME_SHIFT | cursor.collectives;
+                cursor.collective = Some((collective, tag, cursor.clock));
+            }
+        }
+        Ok(())
+    }
+
+    fn wait_for(&mut self, rank: Processor, request: Ticket) {
+        let cursor = &mut self.cursors[rank.0 as usize];
+        match self.requests.wait(request) {
+            Some(done_at) => cursor.clock = cursor.clock.max(done_at),
+            None => cursor.awaited += 1,
+        }
+    }
+
+    fn next_round(&mut self, rank: Processor, ready: &mut Ready) {
+        let (ranks, mut transfers) = (self.ranks(), std::mem::take(&mut self.transfers));
+        let Some((mut collective, tag, began)) = self.cursor(rank).collective.take() else { return };
+        if collective.next_round(rank, ranks, &mut transfers) {
+            transfers.drain(..).for_each(|transfer| self.issue(rank, transfer, tag, BLOCKING, ready));
+            self.cursor(rank).collective = Some((collective, tag, began));
+        } else if collective.is_barrier() {
+            let cursor = self.cursor(rank);
+            cursor.in_barriers += cursor.clock - began;
+        } else if collective.flops > 0.0 {
+            self.issue(rank, (Kind::Compute, rank, collective.flops), 0, BLOCKING, ready);
+        }
+        self.transfers = transfers;
+    }
+
+    fn issue(&mut self, rank: Processor, (kind, peer, amount): Transfer, tag: u64, handle: u64, ready: &mut Ready) {
+        let cursor = self.cursor(rank);
+        cursor.awaited += 1;
+        ready.push((
+            Operation { rank, kind, amount, peer, tag, cpu: 0, nic: 0, handle, place: cursor.place },
+            cursor.clock,
+        ));
+    }
+}
+
+impl Schedule for SimGrid {
+    fn cpus_and_nics(&self) -> (usize, usize) {
+        (1, 1)
+    }
+
+    fn begin(&mut self, rank: Processor, ready: &mut Ready) -> Result<(), InputError> {
+        self.advance(rank, ready)
+    }
+
+    fn started(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
+        if operation.handle == BLOCKING { Ok(()) } else { self.resume(operation.rank, at, ready) }
+    }
+
+    fn done(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
+        let is_awaited = operation.handle == BLOCKING || self.requests.finish(operation.handle as Ticket, at);
+        if is_awaited { self.resume(operation.rank, at, ready) } else { Ok(()) }
+    }
+
+    fn barrier_nanos(&self, rank: Processor) -> Nanos {
+        self.cursors[rank.0 as usize].in_barriers
+    }
+
+    fn describe(&self, place: Place) -> String {
+        format!("{}:{}", self.paths[place.file()].display(), place.line())
+    }
+
+    fn collective(&self, tag: u64) -> Option<&'static str> {
+        Name::numbered(tag.checked_sub(FIRST_COLLECTIVE_TAG)? >> NAME_SHIFT).map(Name::text)
+    }
+}

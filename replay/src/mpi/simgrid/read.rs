@@ -1,0 +1,94 @@
+//! From the text of a trace to the spool, and back out of it.
+//!
+//! An action's numbers are kept as they stand, for what some of them mean depends on how many ranks there are.
+
+use std::path::{Path, PathBuf};
+
+use lapdes_engines::MAX_RANKS;
+use lapdes_files::{InputError, excerpt, for_each_line};
+
+use super::action::Name;
+use crate::Processor;
+use crate::mpi::schedule::Place;
+use crate::mpi::spool::Spool;
+
+/// A list names its files as they were seen from where it was written, so any tail of a name may be the one.
+pub fn find_listed(list: &Path, name: &str) -> Option<PathBuf> {
+    let (name, folder) = (Path::new(name), list.parent().unwrap_or(Path::new("")));
+    let tails = (0..name.iter().count()).map(|skipped| folder.join(name.iter().skip(skipped).collect::<PathBuf>()));
+    let mut beside_list = tails.filter(|path| path != list);
+    beside_list.next().into_iter().chain([name.to_owned()]).chain(beside_list).find(|path| path.is_file())
+}
+
+pub fn read_list(list: &Path) -> Result<Vec<PathBuf>, InputError> {
+    let (mut paths, mut seen) = (Vec::new(), std::collections::HashSet::new());
+    for_each_line(list, |line| {
+        let name = line.trim();
+        if !name.is_empty() && !name.starts_with('#') {
+            let path = find_listed(list, name).ok_or_else(|| format!("there is no file `{}`", excerpt(name)))?;
+            // Ranks that share a file each list it.
+            paths.extend(seen.insert(path.clone()).then_some(path));
+        }
+        Ok(())
+    })?;
+    Ok(paths)
+}
+
+pub fn spool_actions(paths: &[PathBuf]) -> Result<Spool, InputError> {
+    let (mut spool, mut numbers) = (Spool::default(), Vec::new());
+    for (file, path) in paths.iter().enumerate() {
+        let (mut line, mut is_empty) = (0, true);
+        for_each_line(path, |text| {
+            line += 1;
+            let Some((rank, name)) = parse(text, &mut numbers)? else { return Ok(()) };
+            is_empty = false;
+            let head = [(numbers.len() as u64) << 8 | name as u64, Place::new(file, line).0];
+            spool.extend(rank, head.into_iter().chain(numbers.iter().map(|number| number.to_bits())))
+        })?;
+        if is_empty {
+            return Err(InputError::empty(path.display()));
+        }
+    }
+    match (0..spool.ranks()).find(|&rank| spool.len(Processor(rank)) == 0) {
+        Some(rank) => Err(InputError::new(
+            paths[0].display(),
+            format!("rank {rank} has no actions; if each rank has a file, give the file that lists them"),
+        )),
+        None => Ok(spool),
+    }
+}
+
+fn parse(text: &str, numbers: &mut Vec<f64>) -> Result<Option<(Processor, Name)>, String> {
+    let mut words = text.split_ascii_whitespace().take_while(|word| !word.starts_with('#'));
+    let Some(first) = words.next() else { return Ok(None) };
+    let rank = first.parse().ok().filter(|&rank| rank < MAX_RANKS);
+    let rank =
+        rank.ok_or_else(|| format!("a line starts with a rank below {MAX_RANKS}, and not with `{}`", excerpt(first)))?;
+    let name = Name::parse(words.next().unwrap_or_default()).map_err(|problem| format!("rank {rank}: {problem}"))?;
+    numbers.clear();
+    for word in words.filter(|_| name != Name::Location) {
+        let number = word.parse().ok().filter(|number: &f64| number.is_finite());
+        numbers.push(
+            number.ok_or_else(|| format!("rank {rank}: `{}` has `{}` for a number", name.text(), excerpt(word)))?,
+        );
+    }
+    Ok(Some((Processor(rank), name)))
+}
+
+/// Reads the action at `word`, and moves that past it.
+pub fn next_action(
+    spool: &mut Spool,
+    rank: Processor,
+    word: &mut u64,
+    numbers: &mut Vec<f64>,
+) -> Result<(Name, Place), InputError> {
+    let (head, place) = (spool.get(rank, *word)?, Place(spool.get(rank, *word + 1)?));
+    let first = *word + 2;
+    *word = first + (head >> 8);
+    numbers.clear();
+    for index in first..*word {
+        numbers.push(f64::from_bits(spool.get(rank, index)?));
+    }
+    let name = Name::numbered(head & 0xff).ok_or_else(|| InputError::new("a temporary file", "it has been changed"))?;
+    Ok((name, place))
+}

@@ -1,0 +1,254 @@
+//! One simulated processor: it takes in messages, and runs tasks one at a time.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::time::Instant;
+
+use lapdes_engines::{EntityId, Time};
+use serde::{Deserialize, Serialize};
+
+use crate::barrier::Barrier;
+use crate::mailbox::{Arrival, Cause, Mailbox, Pending};
+use crate::message::{Message, Processor, Tag};
+use crate::packet::{Cargo, Packet, Post, Step, WORDS};
+use crate::program::{Effects, Outgoing, Task};
+use crate::replaying::Replaying;
+use crate::tasks::Recorded;
+
+const LARGEST_MESSAGE_BYTES: u64 = 1 << 40;
+
+/// A task, with the wait before it.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Span {
+    pub processor: Processor,
+    pub superstep: u32,
+    pub start: Time,
+    pub end: Time,
+    pub compute: f64,
+    /// The wait is for messages first, and then for the barrier.
+    pub message_wait: f64,
+    pub barrier_wait: f64,
+}
+
+#[derive(Clone)]
+pub struct Node {
+    pub processor: Processor,
+    pub state: Rc<dyn Any>,
+    pub mailbox: Mailbox,
+    pub barrier: Barrier,
+    pub fault: Option<String>,
+    pub recorded: Vec<Recorded>,
+    /// Set from when a dispatch is due until no task runs.
+    is_occupied: bool,
+    free_since: Time,
+    barrier_at_finish: Option<Tag>,
+    superstep: u32,
+    tasks_run: u32,
+    messages_sent: u32,
+    /// Data that is waiting for its message, by sender and number.
+    fragments: BTreeMap<(EntityId, u32), Vec<f64>>,
+}
+
+impl Node {
+    pub fn new(processor: Processor, state: Rc<dyn Any>) -> Self {
+        let (mut mailbox, barrier, fault, recorded, fragments): (Mailbox, _, _, _, _) = Default::default();
+        mailbox.expect(&[], Tag::START, None);
+        let (barrier_at_finish, superstep, tasks_run, messages_sent) = Default::default();
+        Self {
+            processor,
+            state,
+            mailbox,
+            barrier,
+            fault,
+            recorded,
+            is_occupied: true,
+            free_since: Time::ZERO,
+            barrier_at_finish,
+            superstep,
+            tasks_run,
+            messages_sent,
+            fragments,
+        }
+    }
+
+    pub fn handle(&mut self, packet: Packet, replay: &Replaying<'_>, post: &mut Post<'_>) -> Option<Span> {
+        let network = &replay.network;
+        match (packet.step, packet.cargo) {
+            (Step::DISPATCH, _) => return self.mailbox.next_ready().and_then(|task| self.run(task, replay, post)),
+            (Step::FINISH, _) => {
+                (self.is_occupied, self.free_since) = (false, post.now);
+                if let Some(tag) = self.barrier_at_finish.take() {
+                    self.barrier.ask(tag, network, post);
+                }
+            }
+            (Step::FRAGMENT, _) => {
+                self.fragments.entry((packet.source, packet.number)).or_default().extend(packet.data())
+            }
+            (Step::RECEIPT, _) => self.barrier.receipt(Time(packet.words[0]), packet.bytes, network, post),
+            (Step::ENTER, _) => self.barrier.enter(&packet, network, post),
+            (_, Cargo::NOTICE) => {
+                let (from, tag) = (Processor(packet.source.0), Tag(packet.tag));
+                self.deliver(
+                    Message { from, tag, data: Vec::new() },
+                    Cause::Notice(from, packet.number),
+                    post.now,
+                    replay,
+                );
+            }
+            (_, Cargo::ARRIVED) => self.barrier.arrive(network, post),
+            (_, Cargo::RELEASE) => {
+                if let Some(tag) = self.barrier.release(network, post) {
+                    self.deliver(self.notice(tag), Cause::Barrier(self.barrier.passed - 1), post.now, replay);
+                }
+            }
+            _ => {
+                let (from, mut data) = (
+                    Processor(packet.source.0),
+                    self.fragments.remove(&(packet.source, packet.number)).unwrap_or_default(),
+                );
+                data.extend(packet.data());
+                self.deliver(
+                    Message { from, tag: Tag(packet.tag), data },
+                    Cause::Message(from, packet.number),
+                    post.now,
+                    replay,
+                );
+            }
+        }
+        if !self.is_occupied && self.mailbox.has_ready() {
+            self.is_occupied = true;
+            post.send(post.here, post.now, Packet::new(Step::DISPATCH));
+        }
+        None
+    }
+
+    fn notice(&self, tag: Tag) -> Message {
+        Message { from: self.processor, tag, data: Vec::new() }
+    }
+
+    fn deliver(&mut self, message: Message, cause: Cause, effective: Time, replay: &Replaying<'_>) {
+        let awaited = replay.program.awaits(message.tag);
+        self.mailbox.deliver(Arrival { message, cause, effective }, awaited);
+    }
+
+    fn run(&mut self, pending: Pending, replay: &Replaying<'_>, post: &mut Post<'_>) -> Option<Span> {
+        let Pending { tag, inputs, causes, effective, .. } = pending;
+        let (overheads, began) = (&replay.network.overheads, replay.is_measured.then(Instant::now));
+        let mut task = Task {
+            processor: self.processor,
+            tag,
+            inputs,
+            mailbox: &mut self.mailbox,
+            overheads,
+            began,
+            effects: Effects::default(),
+        };
+        replay.program.run(&mut self.state, &mut task);
+        let mut effects = task.effects;
+        if let Some(fault) = effects.fault.take().or_else(|| self.broken_rule(&effects, replay)) {
+            self.fault = Some(format!("task {} on processor {} failed: {fault}", describe(tag), self.processor.0));
+            return None;
+        }
+        self.superstep = effects.superstep.unwrap_or(self.superstep);
+        if replay.is_recording {
+            self.recorded.push(Recorded::new(&effects, causes, self.superstep));
+        }
+
+        // The processor packetises each message itself, which delays the rest of the task.
+        let mut packetizing = 0.0;
+        let barrier = if effects.barriers.is_empty() { 0 } else { self.barrier.passed + 1 };
+        for send in &effects.sends {
+            packetizing += if send.to == self.processor { 0.0 } else { overheads.packetizing(send.bytes) };
+            self.send(send, post.now + (send.at * replay.slowness + packetizing), barrier, replay, post);
+        }
+        // Nothing can start before this task ends, so its consequences can be filed now.
+        let (number, own) = (self.tasks_run, Cause::Task(self.tasks_run));
+        self.tasks_run += 1;
+        effects.whens.iter().for_each(|(needs, then)| self.mailbox.expect(needs, *then, Some((own, effective))));
+        effects.signals.iter().for_each(|&signal| self.deliver(self.notice(signal), own, effective, replay));
+        self.barrier_at_finish = effects.barriers.pop();
+
+        let compute = effects.seconds * replay.slowness;
+        let (end, wait) = (post.now + (compute + packetizing), post.now.0 - self.free_since.0);
+        post.send(post.here, end, Packet::new(Step::FINISH));
+        for &(to, Tag(tag)) in &effects.notices {
+            let notice = Packet { cargo: Cargo::NOTICE, source: post.here, number, tag, ..Packet::new(Step::DELIVER) };
+            post.send(EntityId(to.0), end, notice);
+        }
+        let barrier_wait =
+            (self.barrier.released_at.0 - self.barrier.entered_at.max(self.free_since).0).clamp(0.0, wait);
+        Some(Span {
+            processor: self.processor,
+            superstep: self.superstep,
+            start: post.now,
+            end,
+            compute,
+            message_wait: wait - barrier_wait,
+            barrier_wait,
+        })
+    }
+
+    fn broken_rule(&self, effects: &Effects, replay: &Replaying<'_>) -> Option<String> {
+        let processors = replay.network.processors;
+        if let Some(send) =
+            effects.sends.iter().find(|send| send.to.0 >= processors || send.bytes > LARGEST_MESSAGE_BYTES)
+        {
+            return Some(format!(
+                "it sends {} bytes to processor {}, but there are {processors} processors and a message has at most 2^40 bytes",
+                send.bytes, send.to.0
+            ));
+        }
+        let is_too_short = effects.seconds < replay.program.notice_seconds();
+        if effects.notices.iter().any(|&(to, _)| to.0 >= processors || is_too_short) {
+            return Some("it notifies a processor that does not exist, or sooner than `notice_seconds`".into());
+        }
+        match effects.barriers.len() {
+            0 => None,
+            _ if !replay.program.uses_barriers() => Some("it enters a barrier, but `uses_barriers` is false".into()),
+            count => (count > 1 || self.barrier.awaited.is_some())
+                .then(|| "it enters a barrier while its processor is in another".into()),
+        }
+    }
+
+    fn send(&mut self, send: &Outgoing, time: Time, barrier: u32, replay: &Replaying<'_>, post: &mut Post<'_>) {
+        let (destination, number) = (EntityId(send.to.0), self.messages_sent);
+        let packet = Packet {
+            cargo: Cargo::DATA,
+            source: post.here,
+            destination,
+            number,
+            tag: send.tag.0,
+            bytes: send.bytes,
+            barrier,
+            ..Packet::new(Step::INJECT)
+        };
+        let (ahead, inside) = send.data.split_at(send.data.len().saturating_sub(WORDS));
+        ahead
+            .chunks(WORDS)
+            .for_each(|words| post.send(destination, post.now, packet.at(Step::FRAGMENT).carrying(words)));
+        post.send(post.here, time, packet.carrying(inside));
+        self.messages_sent = number.wrapping_add(1);
+        self.barrier.sent_bytes += if barrier > 0 && send.to != self.processor { send.bytes } else { 0 };
+        self.barrier.undelivered += i64::from(replay.program.uses_barriers());
+    }
+
+    /// Why this processor did not get to its end, if it did not.
+    pub fn unfinished(&self) -> Option<String> {
+        let processor = self.processor.0;
+        let in_barrier = self.barrier.awaited.map(|_| {
+            format!(
+                "processor {processor} waits for ever in barrier {}, which some processor never enters",
+                self.barrier.passed
+            )
+        });
+        let waits = |(task, need)| {
+            format!("task {} on processor {processor} waits for ever for tag {}", describe(task), describe(need))
+        };
+        in_barrier.or_else(|| self.mailbox.stuck().map(waits))
+    }
+}
+
+fn describe(tag: Tag) -> String {
+    if tag == Tag::START { "START".to_owned() } else { tag.0.to_string() }
+}

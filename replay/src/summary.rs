@@ -1,0 +1,149 @@
+//! What a replay found.
+
+use std::collections::BTreeMap;
+
+use lapdes_engines::Report;
+use serde::{Deserialize, Serialize};
+
+use crate::activity::Activity;
+use crate::model::Log;
+use crate::node::Span;
+
+/// Where time went. What remains of a processor's time is idle, after its last task.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Times {
+    /// Running tasks.
+    pub compute_seconds: f64,
+    /// Packetising, waiting for messages, and waiting for one's own to be delivered.
+    pub communication_seconds: f64,
+    /// In barriers, waiting for others included.
+    pub barrier_seconds: f64,
+}
+
+/// One superstep, as the mean over the processors.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SuperstepTimes {
+    /// Its number.
+    pub superstep: u32,
+    /// Its times.
+    #[serde(flatten)]
+    pub times: Times,
+}
+
+/// A program's predicted run on a machine.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Replayed {
+    /// Until the last task ends.
+    pub predicted_seconds: f64,
+    /// Simulated processors.
+    pub processors: u32,
+    /// All computing time over the predicted time.
+    pub speedup: f64,
+    /// That, over the processors.
+    pub utilization: f64,
+    /// All computing time over the busiest processor's: the speed-up if nothing but uneven load held it back.
+    #[serde(default)]
+    pub speedup_by_load: f64,
+    /// The mean processor's times.
+    #[serde(flatten)]
+    pub mean: Times,
+    /// Those in which any time passed.
+    pub per_superstep: Vec<SuperstepTimes>,
+    /// In order.
+    pub per_processor: Vec<Times>,
+    /// The sum of the processors' results.
+    pub result: u64,
+    /// Whether that was checked against an independent computation.
+    pub checked: bool,
+    /// The replay's own events.
+    pub events: u64,
+    /// Their digest. With declared times it is the same on every engine.
+    pub digest: String,
+    /// The wall time that the replay took.
+    pub run_seconds: f64,
+    /// The program as a task file, if [`ReplayOptions::record`](crate::ReplayOptions::record) asked for it.
+    #[serde(skip)]
+    pub task_file: Option<String>,
+    /// By processor, then by time. They may be only those that the page draws.
+    #[serde(skip)]
+    pub(crate) spans: Vec<Span>,
+    #[serde(skip)]
+    pub(crate) activity: Activity,
+}
+
+impl Times {
+    fn add(&mut self, span: &Span, weight: f64) {
+        let packetizing = (span.end.0 - (span.start + span.compute).0).max(0.0);
+        self.compute_seconds += weight * span.compute;
+        self.communication_seconds += weight * (span.message_wait + packetizing);
+        self.barrier_seconds += weight * span.barrier_wait;
+    }
+}
+
+impl Replayed {
+    pub(crate) fn new(mut report: Report<Log>, processors: u32) -> Self {
+        let mut spans = report
+            .tallies
+            .iter_mut()
+            .map(|log| std::mem::take(&mut log.spans))
+            .reduce(|all, more| [all, more].concat())
+            .unwrap_or_default();
+        // One order whatever the engine, so that the sums agree to the last bit.
+        spans.sort_unstable_by_key(|span| (span.processor, span.start.0.to_bits(), span.end.0.to_bits()));
+        let (mut per_processor, mut activity) = (vec![Times::default(); processors as usize], Activity::default());
+        let mut per_superstep = BTreeMap::<u32, Times>::new();
+        for span in &spans {
+            per_processor[span.processor.0 as usize].add(span, 1.0);
+            per_superstep.entry(span.superstep).or_default().add(span, 1.0 / f64::from(processors));
+            activity.add(span.start.0, span.compute);
+        }
+        let predicted_seconds = spans.iter().map(|span| span.end.0).fold(0.0, f64::max);
+        Self {
+            per_superstep: per_superstep
+                .into_iter()
+                .map(|(superstep, times)| SuperstepTimes { superstep, times })
+                .collect(),
+            result: report.tallies.iter().fold(0, |sum, log| log.result.wrapping_add(sum)),
+            events: report.events,
+            digest: report.digest.to_string(),
+            run_seconds: report.run_seconds,
+            spans,
+            activity,
+            ..Self::of_processors(predicted_seconds, per_processor)
+        }
+    }
+
+    /// What follows from each processor's times.
+    pub(crate) fn of_processors(predicted_seconds: f64, per_processor: Vec<Times>) -> Self {
+        let processors = per_processor.len() as u32;
+        let mean_of = |part: fn(&Times) -> f64| per_processor.iter().map(part).sum::<f64>() / f64::from(processors);
+        let mean = Times {
+            compute_seconds: mean_of(|times| times.compute_seconds),
+            communication_seconds: mean_of(|times| times.communication_seconds),
+            barrier_seconds: mean_of(|times| times.barrier_seconds),
+        };
+        let share_of = |seconds: f64| if seconds > 0.0 { (mean.compute_seconds / seconds).min(1.0) } else { 0.0 };
+        let busiest = per_processor.iter().map(|times| times.compute_seconds).fold(0.0, f64::max);
+        Self {
+            predicted_seconds,
+            processors,
+            speedup: share_of(predicted_seconds) * f64::from(processors),
+            utilization: share_of(predicted_seconds),
+            speedup_by_load: share_of(busiest) * f64::from(processors),
+            mean,
+            per_superstep: Vec::new(),
+            per_processor,
+            result: 0,
+            checked: false,
+            events: 0,
+            digest: String::new(),
+            run_seconds: 0.0,
+            task_file: None,
+            spans: Vec::new(),
+            activity: Activity::default(),
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! GOAL files and SimGrid's traces against closed forms, and what is said of broken ones.
+
+mod common;
+
+use std::fmt::Write;
+
+use common::{assert_seconds, machine};
+use lapdes_replay::{Machine, MpiTrace, Replayed};
+use proptest::prelude::*;
+
+/// A message of n bytes takes 1000 + n nanoseconds.
+const PLAIN: &str = "kind = 'simple', startup_seconds = 1e-6, byte_seconds = 1e-9, eager_bytes = 5000";
+
+/// A semicolon ends a line.
+fn replay_on(text: &str, machine: &Machine) -> Result<Replayed, String> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("t");
+    std::fs::write(&path, text.replace(';', "\n")).unwrap();
+    MpiTrace::read(&path).map_err(|error| error.to_string())?.replay(machine, 1).map_err(|error| error.to_string())
+}
+
+/// When each rank ends, in nanoseconds.
+fn ends(text: &str, machine: &Machine) -> Vec<f64> {
+    let times = replay_on(text, machine).unwrap().per_processor;
+    times
+        .iter()
+        .map(|it| (1e9 * (it.compute_seconds + it.communication_seconds + it.barrier_seconds)).round())
+        .collect()
+}
+
+/// L = 2500, o = 1500, g = 1000 and G = 6.
+fn loggops() -> Machine {
+    Machine::load("loggops".as_ref()).unwrap()
+}
+
+#[test]
+fn a_binomial_tree_takes_a_message_for_each_level() {
+    let mut text = "num_ranks 32".to_owned();
+    for rank in 0..32_u32 {
+        let first_level = rank.checked_ilog2().map_or(0, |level| level + 1);
+        let start =
+            if rank > 0 { format!("recv 1b from {} tag 0", rank - (1 << rank.ilog2())) } else { "calc 0".into() };
+        write!(text, ";rank {rank} {{;start: {start}").unwrap();
+        for level in first_level..5 {
+            write!(text, ";s{level}: send 1b to {} tag 0;s{level} requires start", rank + (1 << level)).unwrap();
+        }
+        text += ";}";
+    }
+    assert_seconds(replay_on(&text, &loggops()).unwrap().predicted_seconds, 27.5e-6);
+}
+
+#[test]
+fn goal_keeps_to_loggops() {
+    let pair = |first: &str, second: &str| {
+        ends(&format!("num_ranks 2;rank 0 {{;{first};}};rank 1 {{;{second};}}"), &loggops())
+    };
+    assert_eq!(pair("send 1001b to 1", "recv 1001b from -1 tag -1"), [1500.0, 11_500.0]);
+    // The second waits for the gap.
+    assert_eq!(pair("send 1001b to 1;send 1b to 1", "recv 1001b from 0;recv 1b from 0"), [8500.0, 13_000.0]);
+    let late = |bytes| format!("a: calc 900000;b: recv {bytes}b from 0;b requires a");
+    assert_eq!(pair("send 65535b to 1", &late(65535))[0], 1500.0);
+    assert_eq!(pair("send 65536b to 1", &late(65536))[0], 900_000.0);
+    let overlapped =
+        |relation| pair("send 1b to 1", &format!("c {relation} r /* later */;r: recv 1b from 0;c: calc 1000 // us"))[1];
+    assert_eq!([overlapped("requires"), overlapped("irequires")], [6500.0, 5500.0]);
+    assert_eq!(
+        pair(
+            "calc 7;calc 9 cpu 1",
+            "a: calc 7;a_label_of_many_letters: calc 9 cpu 1;a_label_of_many_letters requires a"
+        ),
+        [9.0, 16.0]
+    );
+}
+
+#[test]
+fn a_short_message_goes_at_once_and_a_long_one_waits_for_its_receive() {
+    let late = |bytes| ends(&format!("0 send 1 0 {bytes};1 compute 1e5;1 recv 0 0 {bytes}"), &machine(PLAIN));
+    assert_eq!(late(5000), [0.0, 1e5]);
+    assert_eq!(late(5001), [1e5 + 1008.0 + 6001.0; 2]);
+}
+
+#[test]
+fn calls_overlap_until_they_are_waited_for() {
+    let trace = |wait: &str| {
+        format!("0 isend 1 3 500 0;0 waitall;1 irecv 0 3 500 0;1 compute 700;1 test 0 1 3;1 {wait};1 compute 50")
+    };
+    assert_eq!(ends(&trace("wait 0 1 3"), &machine(PLAIN)), [0.0, 5050.0]);
+    assert_eq!(ends(&trace("waitall 1"), &machine(PLAIN)), [0.0, 5050.0]);
+    assert_eq!(ends("0 sendRecv 1000 1 1000 1 1 1;1 sendRecv 1 0 1 0 1 1", &machine(PLAIN)), [1004.0, 5000.0]);
+}
+
+#[test]
+fn messages_match_by_source_and_tag() {
+    let trace = |first: &str, second: &str| {
+        let senders = "0 compute 9000;0 send 2 1 0;1 send 2 2 0";
+        ends(&format!("{senders};2 recv {first} 0;2 compute 5000;2 recv {second} 0"), &machine(PLAIN))[2]
+    };
+    assert_eq!([trace("0 1", "1 2"), trace("1 2", "0 1")], [15_000.0, 10_000.0]);
+    assert_eq!([trace("-555 1", "-555 2"), trace("-555 -444", "0 -444")], [15_000.0, 10_000.0]);
+}
+
+#[test]
+fn a_short_message_does_not_overtake_a_long_one() {
+    let free = machine("kind = 'mesh2d', ports = 'all', contention = false, byte_seconds = 1e-9");
+    assert_eq!(ends("0 send 1 0 900;0 send 1 0 1;1 recv 0 0 900;1 compute 50;1 recv 0 0 1", &free)[1], 950.0);
+}
+
+fn on_all(ranks: u32, action: impl Fn(u32) -> String) -> String {
+    (0..ranks).map(|rank| format!("{rank} {};", action(rank))).collect()
+}
+
+#[test]
+fn collectives_take_their_rounds() {
+    for (action, nanos) in [
+        ("barrier", 3 * 1000),
+        ("bcast 100 5", 3 * 1100),
+        ("reduce 100 7 5", 3 * 1100 + 7),
+        ("allreduce 100 7 1", 3 * 1400 + 7),
+        ("scan 100 0", 3 * 1100),
+        ("gather 100 100 5", 1100),
+        ("scatter 100 100 5", 1700),
+        ("allgather 100 100", 1700),
+        ("alltoall 100 100 0 0", 6600),
+        ("gatherv 9 9 9 9 9 9 9 9 9 5 1 1", 1036),
+        ("scatterv 1 2 3 4 5 6 7 8 1 7", 1028),
+        ("allgatherv 9 9 9 9 9 9 9 9 9", 1063),
+        ("alltoallv 0 1 2 3 4 5 6 7 8 0 1 1 1 1 1 1 1 1", 1035),
+        ("reducescatter 1 2 3 4 5 6 7 8 40 3", 1110),
+    ] {
+        let time = replay_on(&on_all(8, |_| action.into()), &machine(PLAIN)).unwrap().predicted_seconds;
+        assert_eq!((time * 1e9).round(), f64::from(nanos), "{action}");
+    }
+}
+
+#[test]
+fn on_any_rank_count_a_collective_waits_for_whom_it_must() {
+    for (ranks, slow) in (1..14).flat_map(|ranks| (0..ranks).map(move |slow| (ranks, slow))) {
+        let waiters = |action: String| -> Vec<u32> {
+            let text = format!("{slow} compute 1e6;{}", on_all(ranks, |_| action.clone()));
+            (0..).zip(ends(&text, &loggops())).filter(|&(_, end)| end >= 1e6).map(|(rank, _)| rank).collect()
+        };
+        for action in ["barrier".into(), "allreduce 9 0".into(), "alltoall 9 9".into(), format!("bcast 9 {slow}")] {
+            assert_eq!(waiters(action).len(), ranks as usize);
+        }
+        assert!(waiters(format!("reduce 9 0 {}", ranks / 2)).contains(&(ranks / 2)));
+        assert_eq!(waiters("scan 9 0".into()), Vec::from_iter(slow..ranks));
+    }
+}
+
+#[test]
+fn a_trace_of_many_pages_comes_back_whole() {
+    const TRIPS: u32 = 3000;
+    let trip = |tag| format!("0 send 1 {tag} 1;1 recv 0 {tag} 1;1 send 0 {tag} 1;0 recv 1 {tag} 1;");
+    assert_eq!(ends(&(0..TRIPS).map(trip).collect::<String>(), &loggops())[0], f64::from(TRIPS) * 11_000.0);
+
+    // In reverse, so that each waits for a later line.
+    let link = |step| format!("l{step}: calc {step};l{step} requires l{};", step + 1);
+    let chain = format!("num_ranks 1;rank 0 {{;{}l{TRIPS}: calc 0;}}", (0..TRIPS).map(link).collect::<String>());
+    assert_eq!(ends(&chain, &loggops()), [f64::from(TRIPS * (TRIPS - 1) / 2)]);
+}
+
+#[test]
+fn what_is_wrong_is_named_with_its_rank_and_line() {
+    for (text, problem) in [
+        (
+            "0 init;0 recv 1 4 9;1 recv 0 4 9",
+            "t:2: deadlock: rank 0 waits for ever for a message with tag 4 from rank 1",
+        ),
+        ("0 send 1 0 1e6;1 send 0 0 1e6;0 recv 1 0 1e6;1 recv 0 0 1e6", "t:2: deadlock: rank 1 sends 1000000 bytes"),
+        ("0 init;1 init;;1 send 0 7 9", "t:4: unmatched: rank 1 sends 9 bytes with tag 7 to rank 0"),
+        ("0 barrier;1 allreduce 1 0", "t:1: deadlock: rank 0 waits for ever for a message in `barrier`"),
+        ("0 init;1 sned 0 1 1", "t:2: rank 1: unknown action `sned`; did you mean `send`?"),
+        ("0 init;0 send 1 0 9", "t:2: rank 0: `send` names rank 1, but the trace has ranks 0 to 0"),
+        ("0 init;0 wait 0 0 1", "t:2: rank 0: `wait` names no request"),
+        ("0 send 0 9", "t:1: rank 0: `send` needs at least 3 numbers"),
+        ("0 compute -1", "t:1: rank 0: `compute` has the amount -1"),
+        ("0 bcast 1 0 99", "has the datatype 99"),
+        ("1 init", "rank 0 has no actions"),
+        ("num_ranks 2;rank 1 {;recv 1b from 0 tag 3;}", "t:3: deadlock: rank 1 waits for ever"),
+        ("num_ranks 2;rank 1 {;send 1b to 2;}", "t:3: rank 1: the other rank is `2`"),
+        ("num_ranks 1;rank 0 {;l1: jump 3;}", "t:3: rank 0: unknown action `jump`"),
+        ("num_ranks 1;rank 0 {;a: calc 1;a requires b;calc 2;}", "t:4: rank 0: no operation has the label `b`"),
+        (
+            "num_ranks 1;rank 0 {;calc 1;a: calc 1;b: calc 1;a requires b;b irequires a;}",
+            "t:4: rank 0: this operation can never",
+        ),
+        ("num_ranks 1;rank 0 {;calc 1", "t:3: rank 0: the file ends before"),
+    ] {
+        let error = replay_on(text, &loggops()).unwrap_err();
+        assert!(error.contains(problem), "{text}: {error}");
+    }
+}
+
+fn line_of(words: &'static str) -> impl Strategy<Value = String> {
+    let word = prop::sample::select(words.split(' ').collect::<Vec<_>>());
+    prop::collection::vec(word, 0..7).prop_map(|words| words.join(" "))
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(2000))]
+
+    #[test]
+    fn no_trace_panics(
+        calls in prop::collection::vec((0..2, "send|irecv|isend|wait|waitall|allgatherv|bcast|sendRecv|scatterv|sleep", line_of("0 1 1 0 2 -1 -666 1e9 0.5")), 1..6),
+        goal in prop::collection::vec(line_of("a: b: a b send recv calc 1b 1 0 -1 to from tag cpu requires /* */ } é"), 0..5),
+    ) {
+        let actions: String = calls.iter().map(|(rank, name, numbers)| format!("{rank} {name} {numbers};")).collect();
+        for text in [actions, format!("num_ranks 2;rank 0 {{;{};}}", goal.join(";"))] {
+            let time = replay_on(&text, &machine(PLAIN)).map_or(0.0, |replayed| replayed.predicted_seconds);
+            prop_assert!(time.is_finite() && time >= 0.0);
+        }
+    }
+}
