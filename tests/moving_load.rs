@@ -9,9 +9,9 @@ const HOT_SPOT: &str = "moving-hot-spot --set n_ent=256 --set phases=4 --set end
 #[test]
 fn the_shared_engine_runs_on_threads_whatever_the_default() {
     let record =
-        lapdes(&format!("run {HOT_SPOT} --engine shared --strategy longest-first --ranks 3 --verify --json")).json();
+        lapdes(&format!("run {HOT_SPOT} --engine shared --strategy earliest-first --ranks 3 --verify --json")).json();
     assert_eq!((&record["transport"], &record["verified"]), (&"threads".into(), &true.into()));
-    assert_eq!(record["options"], serde_json::json!({"strategy": "longest-first"}));
+    assert_eq!(record["options"], serde_json::json!({"strategy": "earliest-first"}));
     assert!(record["placement"].is_null() && record["imbalance"].is_null());
 }
 
@@ -20,7 +20,7 @@ fn flags_that_would_have_no_effect_are_refused() {
     for (command, problem) in [
         ("run phold --engine shared --ranks 2 --transport mpi", "MPI"),
         ("run phold --engine shared --ranks 2 --placement adaptive", "no entity belongs to a rank"),
-        ("run phold --ranks 2 --strategy longest-first", "is for --engine shared"),
+        ("run phold --ranks 2 --strategy earliest-first", "is for --engine shared"),
         ("run phold --ranks 2 --engine optimistic --placement adaptive", "needs conservative or bsp"),
         ("predict phold --ranks 2 --machine cray-t3e --placement adaptive", "needs a fixed placement"),
     ] {

@@ -25,12 +25,12 @@ impl Replayed {
     /// The prediction, in a sentence.
     pub fn summary(&self) -> String {
         let (time, processors) = (seconds(self.predicted_seconds), plural(self.processors, "processor"));
-        format!(
-            "{time} on {processors}: speed-up {} where the load allows {}, utilisation {}",
-            significant(self.speedup),
-            significant(self.speedup_by_load),
-            percent(self.utilization)
-        )
+        let (speedup, utilization) = (significant(self.speedup), percent(self.utilization));
+        let by_load = match self.speedup_by_load {
+            0.0 => String::new(),
+            allowed => format!("; uneven load alone would allow {}", significant(allowed)),
+        };
+        format!("{time} on {processors}: speed-up {speedup}, utilisation {utilization}{by_load}")
     }
 
     /// The first so many supersteps, and processors.

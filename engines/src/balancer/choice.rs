@@ -15,7 +15,8 @@ const BYTE_NANOS: f64 = 0.5;
 const LARGEST_OVERSHOOT: f64 = 1.5;
 
 pub struct Candidates<'a> {
-    pub entities: Vec<EntityId>,
+    /// With their load hints.
+    pub entities: Vec<(EntityId, f64)>,
     pub pinned: &'a HashSet<EntityId>,
     pub times_moved: &'a HashMap<EntityId, u32>,
     pub bytes_of: &'a dyn Fn(EntityId) -> u64,
@@ -55,8 +56,8 @@ impl Candidates<'_> {
 /// What each entity will do in as long again, the heaviest first.
 ///
 /// Entities that were seen at work were partly just lucky. By Good and Turing (1953), those that were not seen will do
-/// what those seen once did, and those seen once what those seen twice did.
-fn expected_loads(entities: &[EntityId], samples: impl Iterator<Item = Sample>) -> Vec<(EntityId, f64)> {
+/// what those seen once did, and those seen once what those seen twice did. The unseen share theirs by their hints.
+fn expected_loads(entities: &[(EntityId, f64)], samples: impl Iterator<Item = Sample>) -> Vec<(EntityId, f64)> {
     let mut seen: HashMap<EntityId, (u32, f64)> = HashMap::new();
     for sample in samples {
         let (count, nanos) = seen.entry(sample.entity).or_default();
@@ -73,12 +74,12 @@ fn expected_loads(entities: &[EntityId], samples: impl Iterator<Item = Sample>) 
         1 => nanos * passed_down / once.max(1.0),
         _ => nanos * (1.0 - passed_down / (twice + often).max(1.0)),
     };
-    let each_unseen = once / unseen.max(1) as f64;
+    let others = entities.iter().filter(|(entity, _)| !seen.contains_key(entity));
+    let hinted = others.clone().map(|(_, hint)| hint).sum::<f64>().max(f64::MIN_POSITIVE);
     let mut loads: Vec<_> = seen.iter().map(|(&entity, &seen)| (entity, shrunk(seen))).collect();
-    loads.sort_by(|one, other| other.1.total_cmp(&one.1).then(one.0.cmp(&other.0)));
-    let place = loads.partition_point(|&(_, nanos)| nanos > each_unseen);
-    let others = entities.iter().filter(|entity| !seen.contains_key(entity)).map(|&entity| (entity, each_unseen));
-    loads.splice(place..place, others);
+    loads.sort_unstable_by_key(|&(entity, _)| entity);
+    loads.extend(others.map(|&(entity, hint)| (entity, once * (hint / hinted))));
+    loads.sort_by(|one, other| other.1.total_cmp(&one.1));
     loads
 }
 
@@ -86,13 +87,13 @@ fn expected_loads(entities: &[EntityId], samples: impl Iterator<Item = Sample>) 
 pub fn at_random(
     own: Rank,
     ranks: u32,
-    entities: Vec<EntityId>,
+    entities: Vec<(EntityId, f64)>,
     pinned: &HashSet<EntityId>,
     dice: &mut Dice,
 ) -> Vec<Move> {
     let quarters = dice.below(5);
     let mut moves = Vec::new();
-    for entity in entities.into_iter().filter(|entity| !pinned.contains(entity)) {
+    for (entity, _) in entities.into_iter().filter(|(entity, _)| !pinned.contains(entity)) {
         if dice.below(4) < quarters {
             let to = Rank((own.0 + 1 + dice.below(u64::from(ranks) - 1) as u32) % ranks);
             moves.push(Move { entity, from: own, to });
@@ -112,7 +113,7 @@ mod tests {
             (0..40).map(|index| Sample { entity: EntityId(index % 4), nanos: millis[index as usize % 4] * 1e5 });
         let transfers = vec![Transfer { from: Rank(0), to: Rank(1), nanos: wanted * 1e6 }];
         let candidates = Candidates {
-            entities: (0..4).map(EntityId).collect(),
+            entities: (0..4).map(|id| (EntityId(id), 1.0)).collect(),
             pinned: &HashSet::new(),
             times_moved: &HashMap::from([(EntityId(0), earlier_moves)]),
             bytes_of: &|entity| if entity == EntityId(0) { bytes } else { 0 },
@@ -143,8 +144,8 @@ mod tests {
 
     #[test]
     fn entities_seen_once_among_many_are_not_taken_for_busy() {
-        let entities: Vec<_> = (0..1000).map(EntityId).collect();
-        let loads = expected_loads(&entities, (0..10).map(|id| Sample { entity: EntityId(id), nanos: 99.0 }));
-        assert_eq!((loads[0], loads[999]), ((EntityId(10), 1.0), (EntityId(9), 0.0)));
+        let entities: Vec<_> = (0..1000).map(|id| (EntityId(id), if id == 500 { 11.0 } else { 1.0 })).collect();
+        let loads = expected_loads(&entities, (0..10).map(|id| Sample { entity: EntityId(id), nanos: 100.0 }));
+        assert_eq!(((loads[0].0, loads[0].1.round()), loads[999]), ((EntityId(500), 11.0), (EntityId(9), 0.0)));
     }
 }

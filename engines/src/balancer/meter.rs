@@ -13,8 +13,10 @@ pub const LONGEST_EVIDENCE: usize = 64;
 const SAMPLES_IN_A_STRETCH: f64 = 256.0;
 /// A sample takes about a fiftieth of this.
 const SHORTEST_GAP_NANOS: f64 = 4000.0;
-/// What each sample leaves of the weight of the earlier ones, in the mean.
-const MEMORY: f64 = 0.95;
+/// With fewer, a few long events among many short ones would go unseen.
+const LONGEST_GAP_NANOS: f64 = 20_000.0;
+/// What each stint leaves of the weight of the earlier ones, in the mean cost of an event.
+const MEMORY: f64 = 0.9;
 
 /// A timed event. It stands for the untimed ones before it too.
 #[derive(Clone, Copy)]
@@ -37,7 +39,8 @@ pub struct Meter {
     /// The events until the next timed one, and how many that stands for.
     untimed: u64,
     weight: u64,
-    event_nanos: f64,
+    recent_events: f64,
+    recent_nanos: f64,
     gap_nanos: f64,
     dice: Dice,
     open: Vec<Sample>,
@@ -53,7 +56,8 @@ impl Meter {
         Self {
             untimed: 0,
             weight: 1,
-            event_nanos: SHORTEST_GAP_NANOS,
+            recent_events: 1.0,
+            recent_nanos: SHORTEST_GAP_NANOS,
             gap_nanos: SHORTEST_GAP_NANOS,
             dice: Dice::new(0),
             open: Vec::new(),
@@ -86,32 +90,35 @@ impl Meter {
     }
 
     pub fn count_stint(&mut self, events: u64, began: Instant) {
+        let nanos = began.elapsed().as_nanos() as f64;
         self.open_events += events;
-        self.open_nanos += began.elapsed().as_nanos() as f64;
+        self.open_nanos += nanos;
+        self.recent_events = MEMORY * self.recent_events + events as f64;
+        self.recent_nanos = MEMORY * self.recent_nanos + nanos;
     }
 
     #[inline(never)]
     fn record(&mut self, entity: EntityId, nanos: f64) {
         self.open.push(Sample { entity, nanos: nanos * self.weight as f64 });
-        self.event_nanos = MEMORY * self.event_nanos + (1.0 - MEMORY) * nanos;
-        self.weight = (self.gap_nanos / self.event_nanos.max(1.0)).max(1.0) as u64;
+        self.weight = (self.gap_nanos * self.recent_events / self.recent_nanos.max(1.0)).max(1.0) as u64;
         // At random, or a model with a rhythm might always be caught at one beat.
         self.untimed = self.dice.below(2 * self.weight - 1);
     }
 
     pub fn expect_stretch(&mut self, nanos: f64) {
-        self.gap_nanos = SHORTEST_GAP_NANOS.max(nanos / SAMPLES_IN_A_STRETCH);
+        self.gap_nanos = (nanos / SAMPLES_IN_A_STRETCH).clamp(SHORTEST_GAP_NANOS, LONGEST_GAP_NANOS);
     }
 
     pub fn close_stretch(&mut self) -> Load {
         let mut samples = std::mem::take(&mut self.open);
+        let (nanos, events) = (std::mem::take(&mut self.open_nanos), std::mem::take(&mut self.open_events));
         // A cheap event takes far longer when it is timed on its own.
         let sampled: f64 = samples.iter().map(|sample| sample.nanos).sum();
-        let scale = (std::mem::take(&mut self.open_nanos) / sampled).min(1.0);
+        let scale = (nanos / sampled).min(1.0);
         samples.iter_mut().for_each(|sample| sample.nanos *= scale);
-        let events = std::mem::take(&mut self.open_events);
-        let nanos = samples.iter().map(|sample| sample.nanos);
-        let load = Load { nanos: nanos.clone().sum(), events, variance: nanos.map(|nanos| nanos * nanos).sum() };
+        // What no sample explains may have been one long event.
+        let parts = samples.iter().map(|sample| sample.nanos).chain([nanos - scale * sampled]);
+        let load = Load { nanos, events, variance: parts.map(|part| part * part).sum() };
         self.closed.push_front(samples);
         self.closed.truncate(LONGEST_EVIDENCE);
         load

@@ -167,7 +167,7 @@ impl Balancer {
 /// A rank's entities, without their type.
 struct Holdings<'a> {
     count: usize,
-    list: &'a dyn Fn() -> Vec<EntityId>,
+    list: &'a dyn Fn() -> Vec<(EntityId, f64)>,
     bytes_of: &'a dyn Fn(EntityId) -> u64,
 }
 

@@ -33,8 +33,10 @@ impl<M: Model> Shard<'_, M> {
         }
     }
 
-    pub(crate) fn own_entities(&self) -> Vec<EntityId> {
-        self.reseated.clone().unwrap_or_else(|| self.layout.entities_of(self.rank).collect())
+    /// With their load hints.
+    pub(crate) fn own_entities(&self) -> Vec<(EntityId, f64)> {
+        let ids = self.reseated.clone().unwrap_or_else(|| self.layout.entities_of(self.rank).collect());
+        ids.into_iter().map(|id| (id, self.model.load_hint(id))).collect()
     }
 
     pub(crate) fn bytes_of(&self, id: EntityId) -> u64 {

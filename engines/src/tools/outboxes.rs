@@ -21,6 +21,14 @@ pub struct Outboxes<'a> {
     own_letters: Vec<u8>,
 }
 
+/// A small block may be one that another thread has sent here, in the same cache line as that thread's own.
+fn apart<T: Clone>(value: T, count: usize) -> Vec<T> {
+    const BEYOND_SMALL_BYTES: usize = 2048;
+    let mut values = Vec::with_capacity(if count > 0 { count + BEYOND_SMALL_BYTES / size_of::<T>() } else { 0 });
+    values.resize(count, value);
+    values
+}
+
 impl<'a> Outboxes<'a> {
     /// Empty ones.
     pub fn new(layout: &'a Layout, link: &Link<'_>) -> Self {
@@ -42,8 +50,8 @@ impl<'a> Outboxes<'a> {
         Self {
             layout,
             own,
-            parcels: vec![Vec::new(); parcels],
-            earliest: vec![Time::NEVER; parcels],
+            parcels: apart(Vec::new(), parcels),
+            earliest: apart(Time::NEVER, parcels),
             letters: Letters::default(),
             earliest_letter: Time::NEVER,
             own_letters: Vec::new(),

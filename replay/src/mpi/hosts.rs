@@ -70,13 +70,19 @@ impl Costs {
 
     /// How long a message holds a CPU, and a port.
     pub fn to_send(&self, bytes: f64) -> (Nanos, Nanos) {
-        let bytes = (bytes - self.free_bytes).max(0.0);
-        (self.overhead + bytes * self.overhead_of_a_byte, self.gap + bytes * self.gap_of_a_byte)
+        self.times(bytes, self.overhead_of_a_byte)
     }
 
     pub fn to_take_in(&self, bytes: f64) -> (Nanos, Nanos) {
-        let bytes = (bytes - self.free_bytes).max(0.0);
-        (self.overhead + bytes * self.overhead_of_a_byte.max(self.gap_of_a_byte), self.gap + bytes * self.gap_of_a_byte)
+        let (one, other) = (self.overhead_of_a_byte, self.gap_of_a_byte);
+        // LogGOPSim takes an empty message for one of −1 further bytes, and gives back the lesser cost that is not 0.
+        let is_given_back = bytes < self.free_bytes && one.min(other) > 0.0;
+        self.times(bytes, if is_given_back { one.min(other) } else { one.max(other) })
+    }
+
+    fn times(&self, bytes: f64, overhead_of_a_byte: Nanos) -> (Nanos, Nanos) {
+        let further = bytes - self.free_bytes;
+        ((self.overhead + further * overhead_of_a_byte).max(0.0), (self.gap + further * self.gap_of_a_byte).max(0.0))
     }
 }
 

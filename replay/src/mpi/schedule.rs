@@ -68,6 +68,8 @@ pub trait Schedule {
     fn started(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError>;
     /// It may be told in advance.
     fn done(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError>;
+    /// For a format that leaves their order open.
+    fn order_as_loggopsim(&self, _ready: &mut Ready) {}
     fn barrier_nanos(&self, rank: Processor) -> Nanos;
     /// Such as `trace.txt:7`.
     fn describe(&self, place: Place) -> String;

@@ -75,7 +75,12 @@ impl<'a> Simulator<'a> {
     }
 
     fn plan_ready(&mut self) {
-        self.ready.sort_by_key(|(operation, _)| (operation.rank, operation.kind));
+        if self.ready.len() > 1 {
+            if self.wire.is_none() {
+                self.schedule.order_as_loggopsim(&mut self.ready);
+            }
+            self.ready.sort_by_key(|(operation, _)| (operation.rank, operation.kind));
+        }
         for (operation, earliest) in self.ready.drain(..) {
             let time = earliest.max(self.hosts.free_at(Need::to_start(&operation)));
             self.agenda.add(time, Entry::Operation(self.operations.insert(operation)));

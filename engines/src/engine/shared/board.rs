@@ -3,6 +3,8 @@
 //! The *horizon* is the earliest effect that any group, idle or running, may yet have. Events up to it are safe. It moves
 //! with every batch that comes back, so there is no barrier.
 
+use std::cmp::Reverse;
+
 use super::outlook::Outlook;
 use crate::tools::Key;
 use crate::{Rank, named_enum};
@@ -19,9 +21,9 @@ named_enum! {
     #[derive(Default)]
     pub enum Strategy {
         /// The earliest in simulated time, which frees others soonest.
-        #[default]
         EarliestFirst = "earliest-first",
-        /// That which takes longest to handle, so that short work fills the gaps.
+        /// That which takes longest to handle, so that short work fills the gaps. Among short work, the earliest.
+        #[default]
         LongestFirst = "longest-first",
     }
 }
@@ -118,7 +120,7 @@ impl Board {
         let first = match self.strategy {
             Strategy::EarliestFirst => ready.min_by_key(|(_, heading)| heading.outlook.next),
             Strategy::LongestFirst => {
-                ready.max_by(|(_, one), (_, other)| one.batch_nanos.total_cmp(&other.batch_nanos))
+                ready.min_by_key(|(_, heading)| (Reverse(heading.length()), heading.outlook.next))
             }
         };
         let Some((first, heading)) = first else {
@@ -180,6 +182,11 @@ impl Board {
 }
 
 impl Heading {
+    /// Batches are cut to one length, so only a single long event makes one stand out.
+    fn length(&self) -> u64 {
+        self.batch_nanos.max(LONGEST_BATCH_NANOS) as u64
+    }
+
     fn is_ready(&self, horizon: Key) -> bool {
         !self.is_taken && self.outlook.next <= horizon && self.outlook.next < Key::NEVER
     }

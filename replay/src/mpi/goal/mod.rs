@@ -1,6 +1,7 @@
 //! GOAL: for each rank, operations and what each must wait for.
 
 mod block;
+mod order;
 mod parse;
 
 use std::path::{Path, PathBuf};
@@ -84,6 +85,11 @@ impl Schedule for Goal {
     fn done(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
         let [_, after_end] = Record::followers(&mut self.spool, operation.rank, operation.handle)?;
         self.free(operation.rank, after_end, at, ready)
+    }
+
+    fn order_as_loggopsim(&self, ready: &mut Ready) {
+        ready.sort_by_key(|(operation, _)| operation.rank);
+        ready.chunk_by_mut(|one, next| one.0.rank == next.0.rank).for_each(order::shuffle);
     }
 
     fn barrier_nanos(&self, _: Processor) -> Nanos {
