@@ -63,13 +63,25 @@ fn goal_keeps_to_loggops() {
     let overlapped =
         |relation| pair("send 1b to 1", &format!("c {relation} r /* later */;r: recv 1b from 0;c: calc 1000 // us"))[1];
     assert_eq!([overlapped("requires"), overlapped("irequires")], [6500.0, 5500.0]);
-    assert_eq!(
-        pair(
-            "calc 7;calc 9 cpu 1",
-            "a: calc 7;a_label_of_many_letters: calc 9 cpu 1;a_label_of_many_letters requires a"
-        ),
-        [9.0, 16.0]
-    );
+    assert_eq!(pair("send 0b to 1", "recv 0b from 0"), [1500.0, 5494.0]);
+}
+
+#[test]
+fn a_second_cpu_works_beside_the_first_unless_it_must_wait() {
+    for (dependency, seconds) in [("", 9e-9), ("a_label_of_many_letters requires a", 16e-9)] {
+        let text = format!("num_ranks 1;rank 0 {{;a: calc 7;a_label_of_many_letters: calc 9 cpu 1;{dependency};}}");
+        assert_seconds(replay_on(&text, &loggops()).unwrap().predicted_seconds, seconds);
+    }
+}
+
+/// The order is LogGOPSim's, from its log of this file.
+#[test]
+fn many_sends_that_are_ready_together_leave_in_loggopsims_order() {
+    let sends: String = (1..18).map(|rank| format!("send 1b to {rank};")).collect();
+    let receivers: String = (1..18).map(|rank| format!("rank {rank} {{;recv 1b from 0;}};")).collect();
+    let ends = ends(&format!("num_ranks 18;rank 0 {{;{sends}}};{receivers}"), &loggops());
+    let turns: Vec<_> = ends[1..].iter().map(|end| ((end - 5500.0) / 1500.0) as u32).collect();
+    assert_eq!(turns, [9, 16, 15, 14, 13, 12, 11, 10, 0, 8, 7, 6, 5, 4, 3, 2, 1]);
 }
 
 #[test]

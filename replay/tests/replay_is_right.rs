@@ -301,7 +301,7 @@ fn tasks(lines: &[&str]) -> Result<TaskGraph, String> {
 }
 
 /// Processor 1 is busy until 10. `z` was received at 2 and `a` at 3, so `z` goes first; so does `y`, which
-/// follows `z` and inherits its effective receive time. Only `a` is answered, at 10 + 1 + 2 + 4 + 1.
+/// follows `z` and inherits its effective receive time. Only `a` is answered, at 10 + 1 + 2 + 4.
 #[test]
 fn a_task_starts_by_effective_receive_time_whatever_the_files_order() {
     let mut lines = [
@@ -315,7 +315,7 @@ fn a_task_starts_by_effective_receive_time_whatever_the_files_order() {
     for turn in 0..12 {
         lines.rotate_left(1);
         lines.swap(0, turn % 6);
-        assert_eq!(run(&tasks(&lines).unwrap(), "kind = 'simple', startup_seconds = 1").predicted_seconds, 118.0);
+        assert_eq!(run(&tasks(&lines).unwrap(), "kind = 'simple', startup_seconds = 1").predicted_seconds, 117.0);
     }
 }
 
@@ -381,9 +381,9 @@ fn coming_after_a_task_on_another_processor_costs_nothing() {
 #[test]
 fn start_ups_overlap_unless_a_machine_says_otherwise() {
     let burst = |rest| {
-        arrival(2, &[(0, 1, 8); 1000], &format!("kind = 'simple', startup_seconds = 2000, byte_seconds = 1{rest}"))
+        arrival(2, &[(0, 1, 8); 1000], &format!("kind = 'simple', startup_seconds = 250, byte_seconds = 0.125{rest}"))
     };
-    assert_eq!([burst(""), burst(", pipelined = false")], [10_000.0, 2_008_000.0]);
+    assert_eq!([burst(""), burst(", pipelined = false")], [1250.0, 251_000.0]);
 }
 
 /// For each superstep and processor: its computing, and where it sends how many words.

@@ -5,30 +5,20 @@
 
 mod calendar;
 mod choice;
+mod council;
 mod dice;
 mod history;
 mod meter;
 mod planner;
 
-use std::collections::{HashMap, HashSet};
 use std::time::Instant;
 
-use calendar::Calendar;
-use choice::Candidates;
+use council::{Council, Holdings};
 use dice::Dice;
-use history::History;
-use meter::{Load, Meter};
-use planner::{Plan, Planner};
+use meter::Meter;
 
 use crate::report::counters;
-use crate::shard::Move;
-use crate::{Counters, EntityId, Error, Link, Model, Pod, Queue, Rank, Shard, Time};
-
-/// What any move costs all ranks, and what it costs for each entity of the giver, whose queue is sorted out.
-const PAUSE_NANOS: f64 = 20_000.0;
-const STAYING_ENTITY_NANOS: f64 = 50.0;
-/// From the first move on, each event's entity is looked up in a table.
-const LOOKUP_NANOS: f64 = 15.0;
+use crate::{Counters, Error, Link, Model, Pod, Queue, Rank, Shard, Time};
 
 /// Moves entities for an engine that [`migrates`](crate::Engine::migrates). Under any other placement than adaptive it
 /// does nothing, and costs next to nothing.
@@ -38,45 +28,19 @@ const LOOKUP_NANOS: f64 = 15.0;
 pub struct Balancer {
     pause_time: Time,
     meter: Meter,
-    active: Option<Box<Active>>,
-}
-
-struct Active {
-    /// These three are used on the root.
-    planner: Planner,
-    calendar: Calendar,
-    history: History,
-    random: Option<Dice>,
-    pinned: HashSet<EntityId>,
-    times_moved: HashMap<EntityId, u32>,
-    /// How long the last move took, if there was one.
-    move_nanos: Option<f64>,
-    pauses: u64,
-    departures: u64,
-    departed_bytes: u64,
+    council: Option<Box<Council>>,
 }
 
 impl Balancer {
     /// Call it once the shard has started.
     pub fn new<M: Model>(shard: &Shard<'_, M>) -> Self {
         let Some(random_seed) = shard.movement().filter(|_| const { M::MOBILITY.is_some() }) else {
-            return Self { pause_time: Time::NEVER, meter: Meter::off(), active: None };
+            return Self { pause_time: Time::NEVER, meter: Meter::off(), council: None };
         };
-        let calendar = Calendar::new(shard.lookahead_between_ranks());
-        let pause_time = calendar.first_pause();
-        let active = Active {
-            planner: Planner::default(),
-            calendar,
-            history: History::default(),
-            random: random_seed.map(|seed| Dice::new(seed.wrapping_add(shard.rank().0.into()))),
-            pinned: shard.pinned_entities(),
-            times_moved: HashMap::new(),
-            move_nanos: None,
-            pauses: 0,
-            departures: 0,
-            departed_bytes: 0,
-        };
-        Self { pause_time, meter: Meter::on(), active: Some(Box::new(active)) }
+        let random = random_seed.map(|seed| Dice::new(seed.wrapping_add(shard.rank().0.into())));
+        let council = Council::new(shard.lookahead_between_ranks(), shard.pinned_entities(), random);
+        let pause_time = council.calendar.first_pause();
+        Self { pause_time, meter: Meter::on(), council: Some(Box::new(council)) }
     }
 
     /// The same on all ranks. It is never if entities stay where they are, or no event is left.
@@ -97,7 +61,7 @@ impl Balancer {
         budget: u64,
         mut handle: impl FnMut(&mut Q, u64) -> Result<u64, Error>,
     ) -> Result<u64, Error> {
-        let (mut handled, began) = (0, self.active.is_some().then(Instant::now));
+        let (mut handled, began) = (0, self.council.is_some().then(Instant::now));
         while handled < budget {
             let timed =
                 if self.meter.is_due() { queue.peek().map(|next| (next.destination(), Instant::now())) } else { None };
@@ -127,21 +91,21 @@ impl Balancer {
         queue: &mut impl Queue<M::Payload>,
         link: &mut Link<'_>,
     ) -> Result<(), Error> {
-        let Some(active) = self.active.as_mut().filter(|_| const { M::MOBILITY.is_some() }) else { return Ok(()) };
+        let Some(council) = self.council.as_mut().filter(|_| const { M::MOBILITY.is_some() }) else { return Ok(()) };
         let next = queue.peek().map_or(Time::NEVER, |next| next.time());
         let plan;
-        (self.pause_time, plan) = active.confer(next, &mut self.meter, link)?;
-        if self.pause_time == Time::NEVER || (plan.transfers.is_empty() && active.random.is_none()) {
+        (self.pause_time, plan) = council.confer(next, &mut self.meter, link)?;
+        if self.pause_time == Time::NEVER || (plan.transfers.is_empty() && council.random.is_none()) {
             return Ok(());
         }
 
         let own_entities = || shard.own_entities();
         let holdings = Holdings { count: shard.entities(), list: &own_entities, bytes_of: &|id| shard.bytes_of(id) };
-        let moves = active.agree_on_moves(&plan, &self.meter, &holdings, link)?;
+        let moves = council.agree_on_moves(&plan, &self.meter, &holdings, link)?;
         if !moves.is_empty() {
             let began = Instant::now();
             shard.migrate(&moves, queue, link)?;
-            active.note(&moves, began);
+            council.note(&moves, began);
             self.meter.forget();
         }
         Ok(())
@@ -153,79 +117,13 @@ impl Balancer {
     /// # Errors
     /// If the link fails.
     pub fn finish<M: Model>(mut self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
-        let Some(mut active) = self.active else { return Ok(Counters::new()) };
-        active.history.add(&link.gather(self.meter.close_stretch())?, Time::NEVER);
-        shard.load_history = active.history.samples();
+        let Some(mut council) = self.council else { return Ok(Counters::new()) };
+        council.history.add(&link.gather(self.meter.close_stretch())?, Time::NEVER);
+        shard.load_history = council.history.samples();
         Ok(counters([
-            ("migrations", active.departures as f64),
-            ("migrated_bytes", active.departed_bytes as f64),
-            ("pauses", if link.rank() == Rank::ROOT { active.pauses as f64 } else { 0.0 }),
+            ("migrations", council.departures as f64),
+            ("migrated_bytes", council.departed_bytes as f64),
+            ("pauses", if link.rank() == Rank::ROOT { council.pauses as f64 } else { 0.0 }),
         ]))
-    }
-}
-
-/// A rank's entities, without their type.
-struct Holdings<'a> {
-    count: usize,
-    list: &'a dyn Fn() -> Vec<(EntityId, f64)>,
-    bytes_of: &'a dyn Fn(EntityId) -> u64,
-}
-
-impl Active {
-    /// Collective: the next pause, and the load that is to move now.
-    fn confer(&mut self, next: Time, meter: &mut Meter, link: &mut Link<'_>) -> Result<(Time, Plan), Error> {
-        self.pauses += 1;
-        let (nexts, loads): (Vec<Time>, Vec<Load>) = link.gather((next, meter.close_stretch()))?.into_iter().unzip();
-        let mut decision = (Time::NEVER, Plan::default(), 0.0);
-        if let Some(earliest) = nexts.into_iter().reduce(Time::min) {
-            self.history.add(&loads, earliest);
-            let pause_time = match &mut self.random {
-                Some(dice) => self.calendar.random_pause(earliest, dice),
-                None => self.calendar.next_pause(earliest, &loads, link.ranks()),
-            };
-            decision = (pause_time, self.planner.plan(loads), self.calendar.stretch_nanos());
-        }
-        let (pause_time, plan, stretch_nanos) = link.broadcast(decision)?;
-        meter.expect_stretch(stretch_nanos);
-        Ok((pause_time, plan))
-    }
-
-    /// Collective: the moves of all ranks.
-    fn agree_on_moves(
-        &mut self,
-        plan: &Plan,
-        meter: &Meter,
-        holdings: &Holdings<'_>,
-        link: &mut Link<'_>,
-    ) -> Result<Vec<Move>, Error> {
-        let own = link.rank();
-        let chosen = match &mut self.random {
-            Some(dice) => choice::at_random(own, link.ranks(), (holdings.list)(), &self.pinned, dice),
-            None if plan.transfers.iter().all(|transfer| transfer.from != own) => Vec::new(),
-            None => {
-                let lookups = LOOKUP_NANOS * plan.events_of_a_rank * plan.persistence;
-                let first_move = PAUSE_NANOS + STAYING_ENTITY_NANOS * holdings.count as f64 + lookups;
-                let candidates = Candidates {
-                    entities: (holdings.list)(),
-                    pinned: &self.pinned,
-                    times_moved: &self.times_moved,
-                    bytes_of: holdings.bytes_of,
-                    overhead_nanos: self.move_nanos.unwrap_or(first_move),
-                };
-                candidates.choose(own, plan, meter.samples(plan.stretches))
-            }
-        };
-        self.departures += chosen.len() as u64;
-        self.departed_bytes += chosen.iter().map(|one| (holdings.bytes_of)(one.entity)).sum::<u64>();
-        let all = link.gather(chosen)?.concat();
-        link.broadcast(all)
-    }
-
-    fn note(&mut self, moves: &[Move], began: Instant) {
-        self.move_nanos = Some(began.elapsed().as_nanos() as f64);
-        moves.iter().for_each(|one| *self.times_moved.entry(one.entity).or_default() += 1);
-        self.planner = Planner::default();
-        self.calendar.note_move();
-        self.history.count_moves(moves.len() as u64);
     }
 }
