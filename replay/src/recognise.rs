@@ -57,7 +57,9 @@ impl FileKind {
 fn other_text_format(line: &str) -> Option<&'static str> {
     match line {
         _ if line.starts_with("%EventDef") => Some("a Paje trace; `smpirun -trace-ti` writes the kind that is needed"),
-        _ if line.contains("send_time") && !line.contains('=') => Some("a trace of events, for `predict` or `bound`"),
+        _ if line.contains("send_time") && !line.contains(['=', '#']) => {
+            Some("a trace of events, for `predict` or `bound`")
+        }
         _ => None,
     }
 }

@@ -42,7 +42,7 @@ pub struct Replayed {
     pub processors: u32,
     /// All computing time over the predicted time.
     pub speedup: f64,
-    /// That, over the processors.
+    /// That, over the processors, or over their CPUs if a GOAL file gives each several.
     pub utilization: f64,
     /// All computing time over the busiest processor's: the speed-up if nothing but uneven load held it back.
     #[serde(default)]
@@ -112,12 +112,12 @@ impl Replayed {
             run_seconds: report.run_seconds,
             spans,
             activity,
-            ..Self::of_processors(predicted_seconds, per_processor)
+            ..Self::of_processors(predicted_seconds, per_processor, 1)
         }
     }
 
     /// What follows from each processor's times.
-    pub(crate) fn of_processors(predicted_seconds: f64, per_processor: Vec<Times>) -> Self {
+    pub(crate) fn of_processors(predicted_seconds: f64, per_processor: Vec<Times>, cpus_of_each: usize) -> Self {
         let processors = per_processor.len() as u32;
         let mean_of = |part: fn(&Times) -> f64| per_processor.iter().map(part).sum::<f64>() / f64::from(processors);
         let mean = Times {
@@ -125,14 +125,16 @@ impl Replayed {
             communication_seconds: mean_of(|times| times.communication_seconds),
             barrier_seconds: mean_of(|times| times.barrier_seconds),
         };
+        let (cpus_of_each, cpus) = (cpus_of_each as f64, f64::from(processors) * cpus_of_each as f64);
         let share_of = |seconds: f64| if seconds > 0.0 { (mean.compute_seconds / seconds).min(1.0) } else { 0.0 };
+        let utilization = share_of(predicted_seconds * cpus_of_each);
         let busiest = per_processor.iter().map(|times| times.compute_seconds).fold(0.0, f64::max);
         Self {
             predicted_seconds,
             processors,
-            speedup: share_of(predicted_seconds) * f64::from(processors),
-            utilization: share_of(predicted_seconds),
-            speedup_by_load: share_of(busiest) * f64::from(processors),
+            speedup: utilization * cpus,
+            utilization,
+            speedup_by_load: share_of(busiest) * cpus,
             mean,
             per_superstep: Vec::new(),
             per_processor,

@@ -102,6 +102,42 @@ fn calls_overlap_until_they_are_waited_for() {
 }
 
 #[test]
+fn a_wait_that_only_counts_its_requests_ends_with_the_first_to_finish() {
+    let answerer = "1 recv 0 1 0;1 recv 0 2 0;1 send 0 9 0";
+    for wait in ["waitall 1", "waitAny 2"] {
+        let asker = format!("0 irecv 1 9 0;0 isend 1 1 0;0 {wait};0 send 1 2 0;0 wait 1 0 9");
+        assert_eq!(ends(&format!("{asker};{answerer}"), &machine(PLAIN))[0], 2000.0);
+    }
+    // The wait names the request that `waitall` was given, so the other is the one that is left.
+    let senders = "1 send 0 1 0;1 compute 5000;1 send 0 2 0";
+    let trace = format!("0 irecv 1 1 0;0 irecv 1 2 0;0 waitall 1;0 wait 1 0 1;0 compute 7;{senders}");
+    assert_eq!(ends(&trace, &machine(PLAIN))[0], 6007.0);
+}
+
+#[test]
+fn the_last_test_of_a_request_is_the_one_that_succeeded() {
+    let senders = "1 compute 5000;1 send 0 0 0;1 compute 5000;1 send 0 0 0";
+    let polls = "0 irecv 1 0 0;0 test 1 0 0;0 compute 100;0 test 1 0 0;0 compute 7000";
+    for end in ["wait 1 0 0", "test 1 0 0"] {
+        let trace = format!("{polls};0 irecv 1 0 0;0 {end};0 compute 3;0 finalize;{senders}");
+        assert_eq!(ends(&trace, &machine(PLAIN))[0], 13_003.0);
+    }
+}
+
+#[test]
+fn a_gather_may_leave_out_what_a_rank_does_not_receive() {
+    let trace = "0 gather 10 1 0 0 # n=10;1 gather 10 10 1 0 0";
+    assert_eq!(ends(trace, &machine(PLAIN)), [0.0, 1080.0]);
+}
+
+#[test]
+fn a_ranks_cpus_all_count_in_its_speed_up() {
+    let replayed = replay_on("num_ranks 1 // n=1;rank 0 {;calc 8;calc 4 cpu 1;}", &loggops()).unwrap();
+    assert_seconds(replayed.speedup, 1.5);
+    assert_seconds(replayed.utilization, 0.75);
+}
+
+#[test]
 fn messages_match_by_source_and_tag() {
     let trace = |first: &str, second: &str| {
         let senders = "0 compute 9000;0 send 2 1 0;1 send 2 2 0";
@@ -187,6 +223,9 @@ fn what_is_wrong_is_named_with_its_rank_and_line() {
         ("0 send 0 9", "t:1: rank 0: `send` needs at least 3 numbers"),
         ("0 compute -1", "t:1: rank 0: `compute` has the amount -1"),
         ("0 bcast 1 0 99", "has the datatype 99"),
+        ("0 bcast 1 0 -1", "has a derived datatype"),
+        ("0 iallreduce 1 0 0", "t:1: rank 0: unknown action `iallreduce`: `replay` does not play"),
+        ("0 Ssend 0 0 1", "does not play"),
         ("1 init", "rank 0 has no actions"),
         ("num_ranks 2;rank 1 {;recv 1b from 0 tag 3;}", "t:3: deadlock: rank 1 waits for ever"),
         ("num_ranks 2;rank 1 {;send 1b to 2;}", "t:3: rank 1: the other rank is `2`"),
@@ -213,7 +252,7 @@ proptest! {
 
     #[test]
     fn no_trace_panics(
-        calls in prop::collection::vec((0..2, "send|irecv|isend|wait|waitall|allgatherv|bcast|sendRecv|scatterv|sleep", line_of("0 1 1 0 2 -1 -666 1e9 0.5")), 1..6),
+        calls in prop::collection::vec((0..2, "send|irecv|isend|wait|waitall|waitAny|test|allgatherv|bcast|sendRecv|scatterv|sleep", line_of("0 1 1 0 2 -1 -666 1e9 0.5")), 1..6),
         goal in prop::collection::vec(line_of("a: b: a b send recv calc 1b 1 0 -1 to from tag cpu requires /* */ } é"), 0..5),
     ) {
         let actions: String = calls.iter().map(|(rank, name, numbers)| format!("{rank} {name} {numbers};")).collect();

@@ -21,6 +21,7 @@ mod tasks;
 
 use std::cell::RefCell;
 use std::ffi::{c_char, c_int, c_void};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use memory::Region;
 use processor::Processor;
@@ -29,6 +30,9 @@ thread_local! {
     /// Between `bsp_begin` and `bsp_end`.
     static PROCESSOR: RefCell<Option<Processor>> = const { RefCell::new(None) };
 }
+
+static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
+static HAS_ENDED: AtomicBool = AtomicBool::new(false);
 
 fn fail(call: &str, problem: &str) -> ! {
     system::flush_output();
@@ -60,16 +64,28 @@ pub extern "C" fn bsp_init(_: Option<extern "C" fn()>, _: c_int, _: *mut *mut c_
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bsp_begin(processors: c_int) {
-    if PROCESSOR.with_borrow(Option::is_some) {
+    if HAS_BEGUN.swap(true, Ordering::Relaxed) {
         fail("bsp_begin", "it has been called already");
     }
     PROCESSOR.set(Some(Processor::begin(processors).unwrap_or_else(|problem| fail("bsp_begin", &problem))));
+    if bsp_pid() == 0 {
+        // SAFETY: the handler lives as long as the program.
+        unsafe { libc::atexit(require_end) };
+    }
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bsp_end() {
     call("bsp_end", Processor::end);
     PROCESSOR.set(None);
+    HAS_ENDED.store(true, Ordering::Relaxed);
+}
+
+/// Or the program would seem to have succeeded, with no task file.
+extern "C" fn require_end() {
+    if !HAS_ENDED.load(Ordering::Relaxed) {
+        fail("processor 0", "it has left without bsp_end");
+    }
 }
 
 #[unsafe(no_mangle)]

@@ -79,6 +79,7 @@ static void spmd(void) {
   if (breaks("abort")) bsp_abort("gave up at %d\n", own);
   while (strcmp(mistake, "abort") == 0) bsp_time();
   if (breaks("crash")) abort();
+  if (own == 0 && strcmp(mistake, "exit") == 0) exit(0);
   if (breaks("push")) bsp_push_reg(&own, sizeof own);
   puts_and_gets();
   null_registrations();

@@ -37,9 +37,12 @@ impl Format {
     /// By the first line that is no comment.
     pub fn of(path: &Path, line: &str) -> Option<Self> {
         let words: Vec<_> = line.split_whitespace().collect();
+        let before_comment = line.split(['#', '/']).next().unwrap_or_default();
         match words[..] {
             _ if line.starts_with("//") || line.starts_with("/*") => Some(Self::Goal),
-            _ if line.contains('=') || line.starts_with('[') => None,
+            _ if before_comment.contains('=') || line.starts_with('[') => {
+                simgrid::find_listed(path, line).map(|_| Self::List)
+            }
             ["num_ranks" | "rank", ..] => Some(Self::Goal),
             [rank, action, ..] if rank.parse::<u32>().is_ok() && action.starts_with(char::is_alphabetic) => {
                 Some(Self::Actions)

@@ -80,7 +80,7 @@ impl Observer {
             digest = (digest ^ rank.finished.to_bits()).wrapping_mul(ODD).rotate_left(29);
         }
         let finished = self.ranks.iter().map(|rank| rank.finished).fold(0.0, f64::max);
-        let whole = Replayed::of_processors(finished / 1e9, per_processor);
+        let whole = Replayed::of_processors(finished / 1e9, per_processor, schedule.cpus_and_nics().0);
         Replayed {
             per_superstep: vec![SuperstepTimes { superstep: 0, times: whole.mean }],
             digest: format!("{digest:016x}"),

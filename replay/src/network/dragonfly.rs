@@ -43,7 +43,7 @@ impl Dragonfly {
         self.nodes() + node / self.nodes_per_switch
     }
 
-    /// By a shortest route. The destination picks one of the global links.
+    /// Over at most one global link, which the destination picks.
     pub fn next_hop(&self, from: Vertex, to: Vertex) -> Option<Hop> {
         let Some(switch) = from.checked_sub(self.nodes()) else {
             return (from != to).then(|| Hop::over(0, self.switch_of(from)));

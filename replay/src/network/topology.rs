@@ -35,7 +35,9 @@ impl Topology {
         match topology.nodes() {
             given if given >= nodes => Ok(topology),
             given => {
-                Err(table.error_at(key, format!("`{key}` gives {given} nodes, too few for {processors} processors")))
+                let listed = if table.get("mapping").is_some() { " under this `mapping`" } else { "" };
+                Err(table
+                    .error_at(key, format!("`{key}` gives {given} nodes, too few for {processors} processors{listed}")))
             }
         }
     }

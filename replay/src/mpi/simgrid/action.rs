@@ -32,14 +32,37 @@ names! {
     Exscan "exscan" Gather "gather" Gatherv "gatherv" Scatter "scatter" Scatterv "scatterv"
     Allgather "allgather" Allgatherv "allgatherv" Alltoall "alltoall" Alltoallv "alltoallv" Reducescatter "reducescatter"
     Init "init" Finalize "finalize" CommSize "comm_size" CommSplit "comm_split" CommDup "comm_dup"
-    Location "location"
+    Location "location" Waitany "waitAny"
 }
+
+/// How the calls start that SimGrid records and that are not played, but for the non-blocking collectives.
+const NOT_PLAYED: [&str; 14] = [
+    "ssend",
+    "issend",
+    "bsend",
+    "ibsend",
+    "testa",
+    "testsome",
+    "waitsome",
+    "start",
+    "win_",
+    "put",
+    "get",
+    "accumulate",
+    "rput",
+    "rget",
+];
 
 impl Name {
     pub fn parse(word: &str) -> Result<Self, String> {
         let known = NAMES.iter().find(|(_, text)| text.eq_ignore_ascii_case(word));
         known.map(|&(name, _)| name).ok_or_else(|| {
             let texts: Vec<_> = NAMES.iter().map(|&(_, text)| text).collect();
+            let lower = word.to_ascii_lowercase();
+            let is_non_blocking = lower.strip_prefix('i').is_some_and(|rest| texts.contains(&rest));
+            if is_non_blocking || NOT_PLAYED.iter().any(|start| lower.starts_with(start)) {
+                return format!("unknown action `{}`: `replay` does not play this MPI call", excerpt(word));
+            }
             format!("unknown action `{}`; {}", excerpt(word), suggest(word, &texts))
         })
     }
@@ -60,9 +83,11 @@ pub enum Action {
     Spend(Kind, f64),
     /// With their tag.
     Block([Option<Transfer>; 2], u64),
-    Begin(Transfer, u64),
+    Begin(Transfer, Envelope),
     Wait(Envelope),
-    WaitForAll,
+    Test(Envelope),
+    /// So many requests. The trace does not say which.
+    WaitForAny(usize),
     Collective(Collective),
 }
 
@@ -87,13 +112,12 @@ impl Action {
                 let send = given.peer(1, Kind::Send)?.map(|to| (Kind::Send, to, bytes));
                 Self::Block([send, given.peer(3, Kind::Receive)?.map(|from| (Kind::Receive, from, 0.0))], 0)
             }
-            Name::Wait => match (given.peer(0, Kind::Receive)?, given.peer(1, Kind::Receive)?) {
-                (Some(from), Some(to)) => Self::Wait(Envelope { from, to, tag: given.tag(2, Kind::Receive)? }),
-                _ => Self::Nothing,
-            },
-            Name::Waitall | Name::Finalize => Self::WaitForAll,
-            // The trace does not say whether a test succeeded, so its request stays open.
-            Name::Test | Name::CommSize | Name::CommSplit | Name::CommDup | Name::Location => Self::Nothing,
+            Name::Wait => given.envelope()?.map_or(Self::Nothing, Self::Wait),
+            Name::Test => given.envelope()?.map_or(Self::Nothing, Self::Test),
+            Name::Waitany => Self::WaitForAny(1),
+            Name::Waitall if !given.numbers.is_empty() => Self::WaitForAny(given.amount(0)? as usize),
+            Name::Waitall | Name::Finalize => Self::WaitForAny(usize::MAX),
+            Name::CommSize | Name::CommSplit | Name::CommDup | Name::Location => Self::Nothing,
             _ => Self::Collective(collective(name, given)?),
         })
     }
@@ -107,7 +131,8 @@ impl Action {
         Ok(if matches!(name, Name::Send | Name::Recv) {
             Self::Block([Some(transfer), None], tag)
         } else {
-            Self::Begin(transfer, tag)
+            let (from, to) = if kind == Kind::Send { (given.rank, peer) } else { (peer, given.rank) };
+            Self::Begin(transfer, Envelope { from, to, tag })
         })
     }
 }
@@ -117,14 +142,16 @@ fn collective(name: Name, given: Arguments<'_>) -> Result<Collective, String> {
     let for_each_rank = |first: usize, datatype| {
         (first..first + ranks).map(move |count| given.bytes(count, datatype)).collect::<Result<Vec<_>, _>>()
     };
+    // SimGrid leaves out a count of 0 to receive, and writes both datatypes or none.
+    let star_root = if given.numbers.len() == 4 { 1 } else { 2 };
     let (pattern, bytes, flops) = match name {
         Name::Bcast => (Pattern::Broadcast(given.root(1)?), alike(given.bytes(0, 2)?), 0.0),
         Name::Reduce => (Pattern::Reduce(given.root(2)?), alike(given.bytes(0, 3)?), given.amount(1)?),
         Name::Allreduce => (Pattern::AllReduce, alike(given.bytes(0, 2)?), given.amount(1)?),
         Name::Scan | Name::Exscan => (Pattern::Scan, alike(given.bytes(0, 2)?), given.amount(1)?),
-        Name::Gather => (Pattern::Gather(given.root(2)?), alike(given.bytes(0, 3)?), 0.0),
+        Name::Gather => (Pattern::Gather(given.root(star_root)?), alike(given.bytes(0, star_root + 1)?), 0.0),
         Name::Gatherv => (Pattern::Gather(given.root(ranks + 1)?), alike(given.bytes(0, ranks + 2)?), 0.0),
-        Name::Scatter => (Pattern::Scatter(given.root(2)?), alike(given.bytes(0, 3)?), 0.0),
+        Name::Scatter => (Pattern::Scatter(given.root(star_root)?), alike(given.bytes(0, star_root + 1)?), 0.0),
         Name::Scatterv => (Pattern::Scatter(given.root(ranks + 1)?), for_each_rank(0, ranks + 2)?, 0.0),
         Name::Allgather | Name::Alltoall => (Pattern::AllToAll, alike(given.bytes(0, 2)?), 0.0),
         Name::Allgatherv => {
@@ -161,6 +188,7 @@ impl Arguments<'_> {
     fn bytes(self, count: usize, datatype: usize) -> Result<f64, String> {
         let each = match self.numbers.get(datatype) {
             None => self.default_type_bytes,
+            Some(-1.0) => return Err("has a derived datatype, whose size SimGrid does not record".into()),
             Some(&id) => {
                 let known = TYPE_BYTES.get(id as usize).filter(|_| id >= 0.0 && id.fract() == 0.0);
                 f64::from(*known.ok_or_else(|| format!("has the datatype {id}, whose size is not known"))?)
@@ -185,6 +213,12 @@ impl Arguments<'_> {
                 Err(format!("names rank {peer}, but the trace has ranks 0 to {}{hint}", self.ranks - 1))
             }
         }
+    }
+
+    /// `None` if either end is nobody.
+    fn envelope(self) -> Result<Option<Envelope>, String> {
+        let ends = self.peer(0, Kind::Receive)?.zip(self.peer(1, Kind::Receive)?);
+        ends.map(|(from, to)| Ok(Envelope { from, to, tag: self.tag(2, Kind::Receive)? })).transpose()
     }
 
     fn root(self, index: usize) -> Result<Processor, String> {

@@ -11,7 +11,7 @@ use action::{Action, Arguments, Name};
 use collectives::{Collective, Transfer};
 use lapdes_files::InputError;
 pub use read::{find_listed, read_list};
-use requests::{Envelope, Requests};
+use requests::{Envelope, Requests, Waited};
 
 use super::schedule::{FIRST_COLLECTIVE_TAG, Kind, Nanos, Operation, Place, Ready, Schedule};
 use super::slab::Ticket;
@@ -22,6 +22,8 @@ use crate::Processor;
 const BLOCKING: u64 = u64::MAX;
 /// A collective's tag has its name above its number.
 const NAME_SHIFT: u32 = 48;
+/// How far ahead a test looks for another word of its request.
+const ACTIONS_AHEAD: usize = 1000;
 
 pub struct SimGrid {
     paths: Vec<PathBuf>,
@@ -46,6 +48,8 @@ struct Cursor {
     collectives: u64,
     in_barriers: Nanos,
     default_type_bytes: f64,
+    /// Whether it has ended a request that the trace did not name.
+    has_guessed: bool,
 }
 
 impl SimGrid {
@@ -60,6 +64,7 @@ impl SimGrid {
             collectives: 0,
             in_barriers: 0.0,
             default_type_bytes: 1.0,
+            has_guessed: false,
         };
         let (cursors, requests) = (vec![cursor; spool.ranks() as usize], Requests::new(spool.ranks()));
         Ok(Self { paths, spool, cursors, requests, numbers: Vec::new(), transfers: Vec::new() })
@@ -115,17 +120,30 @@ impl SimGrid {
             Action::Block(transfers, tag) => {
                 transfers.into_iter().flatten().for_each(|transfer| self.issue(rank, transfer, tag, BLOCKING, ready));
             }
-            Action::Begin(transfer @ (kind, peer, _), tag) => {
-                let (from, to) = if kind == Kind::Send { (rank, peer) } else { (peer, rank) };
-                let request = self.requests.begin(rank, Envelope { from, to, tag });
-                self.issue(rank, transfer, tag, request.into(), ready);
+            Action::Begin(transfer, envelope) => {
+                let request = self.requests.begin(rank, envelope);
+                self.issue(rank, transfer, envelope.tag, request.into(), ready);
             }
             Action::Wait(envelope) => {
-                let request = self.requests.take(rank, envelope).ok_or("names no request that is open")?;
-                self.wait_for(rank, request);
+                let waited = match self.requests.wait(rank, envelope) {
+                    Some(waited) => waited,
+                    // It was taken for another, which is still open.
+                    None if self.cursor(rank).has_guessed => self.requests.wait_for_any(rank, 1),
+                    None => return Err("names no request that is open".into()),
+                };
+                self.wait(rank, waited);
             }
-            Action::WaitForAll => {
-                self.requests.take_all(rank).into_iter().for_each(|request| self.wait_for(rank, request))
+            Action::Test(envelope) => {
+                if self.requests.is_open(rank, envelope) && self.is_last_word_on(rank, envelope)? {
+                    let waited = self.requests.wait(rank, envelope).unwrap_or_default();
+                    self.cursor(rank).has_guessed = true;
+                    self.wait(rank, waited);
+                }
+            }
+            Action::WaitForAny(count) => {
+                let waited = self.requests.wait_for_any(rank, count);
+                self.cursor(rank).has_guessed |= self.requests.has_open(rank);
+                self.wait(rank, waited);
             }
             Action::Collective(collective) => {
                 let cursor = self.cursor(rank);
@@ -137,12 +155,30 @@ impl SimGrid {
         Ok(())
     }
 
-    fn wait_for(&mut self, rank: Processor, request: Ticket) {
-        let cursor = &mut self.cursors[rank.0 as usize];
-        match self.requests.wait(request) {
-            Some(done_at) => cursor.clock = cursor.clock.max(done_at),
-            None => cursor.awaited += 1,
+    fn wait(&mut self, rank: Processor, waited: Waited) {
+        let cursor = self.cursor(rank);
+        cursor.clock = cursor.clock.max(waited.until);
+        cursor.awaited += waited.running;
+    }
+
+    /// A trace does not say what a test found. It succeeded if the rank does not go on to test or wait for the request.
+    fn is_last_word_on(&mut self, rank: Processor, request: Envelope) -> Result<bool, String> {
+        let Cursor { mut next_word, default_type_bytes, .. } = *self.cursor(rank);
+        let ranks = self.ranks();
+        for _ in 0..ACTIONS_AHEAD {
+            if next_word == self.spool.len(rank) {
+                break;
+            }
+            let next = read::next_action(&mut self.spool, rank, &mut next_word, &mut self.numbers);
+            let (name, _) = next.map_err(|error| error.to_string())?;
+            match Action::new(name, Arguments { numbers: &self.numbers, rank, ranks, default_type_bytes }) {
+                Ok(Action::Begin(_, envelope)) if envelope == request => break,
+                Ok(Action::Test(envelope) | Action::Wait(envelope)) if envelope == request => return Ok(false),
+                Ok(Action::WaitForAny(_)) if name != Name::Finalize => return Ok(false),
+                _ => {}
+            }
         }
+        Ok(true)
     }
 
     fn next_round(&mut self, rank: Processor, ready: &mut Ready) {
@@ -184,7 +220,8 @@ impl Schedule for SimGrid {
     }
 
     fn done(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
-        let is_awaited = operation.handle == BLOCKING || self.requests.finish(operation.handle as Ticket, at);
+        let is_awaited =
+            operation.handle == BLOCKING || self.requests.finish(operation.rank, operation.handle as Ticket, at);
         if is_awaited { self.resume(operation.rank, at, ready) } else { Ok(()) }
     }
 

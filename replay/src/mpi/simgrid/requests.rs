@@ -1,4 +1,4 @@
-//! Non-blocking calls that have not been waited for. A trace names one by its envelope.
+//! Non-blocking calls that have not been waited for. A trace names one by its envelope, or only says how many end.
 
 use std::collections::VecDeque;
 
@@ -22,50 +22,108 @@ enum State {
     Done(Nanos),
 }
 
+/// One rank's.
+#[derive(Clone, Default)]
+struct Open {
+    /// The oldest first.
+    by_envelope: FxHashMap<Envelope, VecDeque<Ticket>>,
+    /// How many more the rank waits for, whichever they are.
+    wanted: u32,
+}
+
+/// What a wait comes to: when the last of those that are done ended, and how many are not done.
+#[derive(Default)]
+pub struct Waited {
+    pub until: Nanos,
+    pub running: u32,
+}
+
 pub struct Requests {
-    states: Slab<State>,
-    /// For each rank, the oldest first.
-    open: Vec<FxHashMap<Envelope, VecDeque<Ticket>>>,
+    states: Slab<(Envelope, State)>,
+    open: Vec<Open>,
 }
 
 impl Requests {
     pub fn new(ranks: u32) -> Self {
-        Self { states: Slab::default(), open: vec![FxHashMap::default(); ranks as usize] }
+        Self { states: Slab::default(), open: vec![Open::default(); ranks as usize] }
     }
 
     pub fn begin(&mut self, rank: Processor, envelope: Envelope) -> Ticket {
-        let request = self.states.insert(State::Running);
-        self.open[rank.0 as usize].entry(envelope).or_default().push_back(request);
+        let request = self.states.insert((envelope, State::Running));
+        self.open[rank.0 as usize].by_envelope.entry(envelope).or_default().push_back(request);
         request
     }
 
-    pub fn take(&mut self, rank: Processor, envelope: Envelope) -> Option<Ticket> {
+    pub fn has_open(&self, rank: Processor) -> bool {
+        !self.open[rank.0 as usize].by_envelope.is_empty()
+    }
+
+    pub fn is_open(&self, rank: Processor, envelope: Envelope) -> bool {
+        self.open[rank.0 as usize].by_envelope.contains_key(&envelope)
+    }
+
+    /// For the oldest with this envelope, if there is one.
+    pub fn wait(&mut self, rank: Processor, envelope: Envelope) -> Option<Waited> {
+        let oldest = *self.open[rank.0 as usize].by_envelope.get(&envelope)?.front()?;
+        self.close(rank, oldest);
+        Some(self.wait_for_each([oldest]))
+    }
+
+    /// For the first `count` to end.
+    pub fn wait_for_any(&mut self, rank: Processor, count: usize) -> Waited {
         let open = &mut self.open[rank.0 as usize];
-        let alike = open.get_mut(&envelope)?;
-        let oldest = alike.pop_front();
-        if alike.is_empty() {
-            open.remove(&envelope);
+        let all: Vec<_> = open.by_envelope.values().flatten().copied().collect();
+        if count >= all.len() {
+            open.by_envelope.clear();
+            return self.wait_for_each(all);
         }
-        oldest
-    }
-
-    pub fn take_all(&mut self, rank: Processor) -> Vec<Ticket> {
-        self.open[rank.0 as usize].drain().flat_map(|(_, alike)| alike).collect()
-    }
-
-    /// Returns when it was done, if it is.
-    pub fn wait(&mut self, request: Ticket) -> Option<Nanos> {
-        let State::Done(at) = std::mem::replace(self.states.get(request), State::Awaited) else { return None };
-        self.states.remove(request);
-        Some(at)
+        let with_end = |request| match self.states.get(request).1 {
+            State::Done(at) => Some((at.to_bits(), request)),
+            _ => None,
+        };
+        let mut done: Vec<_> = all.into_iter().filter_map(with_end).collect();
+        done.sort_unstable();
+        done.truncate(count);
+        let running = (count - done.len()) as u32;
+        open.wanted = running;
+        done.iter().for_each(|&(_, request)| self.close(rank, request));
+        Waited { running, ..self.wait_for_each(done.into_iter().map(|(_, request)| request)) }
     }
 
     /// Returns whether its rank was waiting for it.
-    pub fn finish(&mut self, request: Ticket, at: Nanos) -> bool {
-        let is_awaited = matches!(std::mem::replace(self.states.get(request), State::Done(at)), State::Awaited);
-        if is_awaited {
-            self.states.remove(request);
+    pub fn finish(&mut self, rank: Processor, request: Ticket, at: Nanos) -> bool {
+        let before = std::mem::replace(&mut self.states.get(request).1, State::Done(at));
+        if !matches!(before, State::Awaited) {
+            let wanted = &mut self.open[rank.0 as usize].wanted;
+            let Some(fewer) = wanted.checked_sub(1) else { return false };
+            *wanted = fewer;
+            self.close(rank, request);
         }
-        is_awaited
+        self.states.remove(request);
+        true
+    }
+
+    fn close(&mut self, rank: Processor, request: Ticket) {
+        let (open, envelope) = (&mut self.open[rank.0 as usize].by_envelope, self.states.get(request).0);
+        let Some(alike) = open.get_mut(&envelope) else { return };
+        if let Some(position) = alike.iter().position(|&other| other == request) {
+            alike.remove(position);
+        }
+        if alike.is_empty() {
+            open.remove(&envelope);
+        }
+    }
+
+    fn wait_for_each(&mut self, requests: impl IntoIterator<Item = Ticket>) -> Waited {
+        let mut waited = Waited::default();
+        for request in requests {
+            if let State::Done(at) = std::mem::replace(&mut self.states.get(request).1, State::Awaited) {
+                self.states.remove(request);
+                waited.until = waited.until.max(at);
+            } else {
+                waited.running += 1;
+            }
+        }
+        waited
     }
 }
