@@ -85,6 +85,15 @@ fn many_sends_that_are_ready_together_leave_in_loggopsims_order() {
 }
 
 #[test]
+fn receives_that_loggopsim_would_shuffle_into_a_deadlock_keep_their_order() {
+    let asks = |trip| format!("s{trip}: send 1b to 1;r{trip}: recv 1b from 1;s{} requires r{trip};", trip + 1);
+    let answers = |trip| format!("r{trip}: recv 1b from 0;s{trip}: send 1b to 0;s{trip} requires r{trip};");
+    let (asker, answerer): (String, String) = (0..20).map(|trip| (asks(trip), answers(trip))).collect();
+    let text = format!("num_ranks 2;rank 0 {{;{asker}s20: calc 0;}};rank 1 {{;{answerer}}}");
+    assert_eq!(ends(&text, &loggops())[0], 20.0 * 11_000.0);
+}
+
+#[test]
 fn a_short_message_goes_at_once_and_a_long_one_waits_for_its_receive() {
     let late = |bytes| ends(&format!("0 send 1 0 {bytes};1 compute 1e5;1 recv 0 0 {bytes}"), &machine(PLAIN));
     assert_eq!(late(5000), [0.0, 1e5]);

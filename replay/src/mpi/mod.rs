@@ -20,6 +20,7 @@ use std::path::Path;
 
 use goal::Goal;
 use lapdes_files::InputError;
+use schedule::Schedule;
 use simgrid::SimGrid;
 use simulator::Simulator;
 
@@ -101,9 +102,17 @@ impl MpiTrace {
     /// On a deadlock or a message that nobody receives, with the rank and the line.
     pub fn replay(self, machine: &Machine, seed: u64) -> Result<Replayed, Error> {
         let network = machine.network(self.processors())?;
+        let play = |schedule: &mut dyn Schedule| Simulator::new(schedule, &network, machine.speed(), seed).run();
         match self.0 {
-            Source::Goal(mut goal) => Simulator::new(&mut goal, &network, machine.speed(), seed).run(),
-            Source::SimGrid(mut simgrid) => Simulator::new(&mut simgrid, &network, machine.speed(), seed).run(),
+            Source::Goal(mut goal) => match play(&mut goal) {
+                // LogGOPSim's order shuffles receives that are posted together, which can stall a correct program.
+                Err(Error::Program(_)) if network.loggops().is_some() => {
+                    goal.rewind_to_file_order();
+                    play(&mut goal)
+                }
+                outcome => outcome,
+            },
+            Source::SimGrid(mut simgrid) => play(&mut simgrid),
         }
     }
 }

@@ -23,6 +23,7 @@ pub struct Goal {
     spool: Spool,
     /// For operations that have some of what they need: how much more, and from when.
     partly_free: FxHashMap<(Processor, u64), (u32, Nanos)>,
+    keeps_file_order: bool,
 }
 
 impl Goal {
@@ -36,7 +37,14 @@ impl Goal {
         outcome?;
         let ranks = parser.finish().map_err(|problem| at_line(parser.line, problem))?;
         let cpus_and_nics = (usize::from(parser.last_cpu) + 1, usize::from(parser.last_nic) + 1);
-        Ok(Self { path: path.to_owned(), ranks, cpus_and_nics, spool: parser.spool, partly_free: FxHashMap::default() })
+        let (path, spool) = (path.to_owned(), parser.spool);
+        Ok(Self { path, ranks, cpus_and_nics, spool, partly_free: FxHashMap::default(), keeps_file_order: false })
+    }
+
+    /// Starts again, with operations that are ready together in the order of their lines.
+    pub fn rewind_to_file_order(&mut self) {
+        self.partly_free.clear();
+        self.keeps_file_order = true;
     }
 
     /// Counts one thing that each of the operations in a list was waiting for.
@@ -88,6 +96,9 @@ impl Schedule for Goal {
     }
 
     fn order_as_loggopsim(&self, ready: &mut Ready) {
+        if self.keeps_file_order {
+            return;
+        }
         ready.sort_by_key(|(operation, _)| operation.rank);
         ready.chunk_by_mut(|one, next| one.0.rank == next.0.rank).for_each(order::shuffle);
     }
