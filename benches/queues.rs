@@ -46,7 +46,7 @@ fn queues(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(format!("hold/{name}"));
         group.throughput(Throughput::Elements(1)).sample_size(10);
         group.warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(1));
-        for size in [10, 1000, 1_000_000] {
+        for size in [1, 10, 30, 100, 1000, 1_000_000] {
             hold::<LadderQueue<u32>>(&mut group, "ladder", law, size);
             hold::<HeapQueue<u32>>(&mut group, "heap", law, size);
         }

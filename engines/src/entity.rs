@@ -46,7 +46,7 @@ impl<M: Model> Resident<M> {
     pub fn start(
         &mut self,
         model: &M,
-        rules: Rules,
+        rules: &Rules,
         id: EntityId,
         sink: impl FnMut(Event<M::Payload>),
     ) -> Result<(), Error> {
@@ -61,7 +61,7 @@ impl<M: Model> Resident<M> {
     pub fn execute(
         &mut self,
         model: &M,
-        rules: Rules,
+        rules: &Rules,
         event: &Event<M::Payload>,
         sink: impl FnMut(Event<M::Payload>),
     ) -> Result<M::Outcome, Error> {
@@ -137,7 +137,7 @@ impl<M: Model> Entity<M> {
     /// # Errors
     /// If the model schedules an event that it may not.
     pub fn start(&mut self, model: &M, sink: impl FnMut(Event<M::Payload>)) -> Result<(), Error> {
-        self.resident.start(model, Rules::of(model), self.id, sink)
+        self.resident.start(model, &Rules::of(model), self.id, sink)
     }
 
     /// Handles an event, and gives `sink` the events that it causes.
@@ -154,7 +154,7 @@ impl<M: Model> Entity<M> {
         if event.destination() != self.id {
             return Err(misdelivered(event.destination(), self.id));
         }
-        self.resident.execute(model, Rules::of(model), event, sink)
+        self.resident.execute(model, &Rules::of(model), event, sink)
     }
 
     /// The entity as it is now.

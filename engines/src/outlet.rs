@@ -11,7 +11,7 @@ pub struct Rules {
 /// It holds nothing that needs dropping, which lets the compiler keep it in registers.
 pub struct Outlet<'a, M, F> {
     model: &'a M,
-    rules: Rules,
+    rules: &'a Rules,
     entity: EntityId,
     now: Time,
     /// Of the cause's duration.
@@ -26,7 +26,7 @@ impl<'a, M: Model, F> Outlet<'a, M, F> {
     #[inline(always)]
     pub fn new(
         model: &'a M,
-        rules: Rules,
+        rules: &'a Rules,
         entity: EntityId,
         now: Time,
         cause_sequence: u32,
@@ -39,6 +39,16 @@ impl<'a, M: Model, F> Outlet<'a, M, F> {
     #[inline(always)]
     pub fn lasting_until(self, end: Option<Time>) -> Self {
         Self { end, ..self }
+    }
+
+    /// The lookahead is tested first, because whether an event is the entity's own is often a toss-up.
+    #[inline(always)]
+    fn may_go_to(&self, destination: EntityId, time: Time) -> bool {
+        if time.ordinal() >= (self.now + self.rules.lookahead).ordinal() && destination.0 < self.rules.entities {
+            return true;
+        }
+        std::hint::cold_path();
+        destination == self.entity
     }
 
     #[inline(always)]
@@ -62,9 +72,8 @@ impl<M: Model, F: FnMut(Event<M::Payload>)> Scheduler<M::Payload> for Outlet<'_,
             return;
         }
         let is_own = destination == self.entity;
-        // The lookahead is tested first, because whether an event is the entity's own is often a toss-up.
-        let can_go_anywhere = time >= self.now + self.rules.lookahead && destination.0 < self.rules.entities;
-        let is_timely = time > self.now && time < Time::NEVER && (can_go_anywhere || is_own);
+        let is_ahead = self.now.ordinal() < time.ordinal() && time.ordinal() < Time::NEVER.ordinal();
+        let is_timely = is_ahead && self.may_go_to(destination, time);
         if !is_timely {
             std::hint::cold_path();
             let needs_no_delay = is_own || (self.rules.lookahead == 0.0 && destination.0 < self.rules.entities);

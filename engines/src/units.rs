@@ -48,6 +48,13 @@ impl Time {
     /// Later than any event.
     pub const NEVER: Self = Self(f64::INFINITY);
 
+    /// Sorts as the time does among those that are not negative, and is quicker to compare. Negative times are below
+    /// all of those, and a NaN is below or above.
+    #[inline(always)]
+    pub(crate) fn ordinal(self) -> i64 {
+        self.0.to_bits().cast_signed()
+    }
+
     /// The earlier of two times.
     #[inline]
     pub fn min(self, other: Self) -> Self {

@@ -43,7 +43,9 @@ fn phases() -> impl Strategy<Value = Vec<Phase>> {
     };
     let steady = (times(), 0..2000_usize, 0..3_usize, 0..3_usize);
     let burst = (times(), Just(1), prop_oneof![0..100_usize, 0..30_000_usize], 0..500_usize);
-    prop::collection::vec(prop_oneof![2 => steady, 1 => burst], 1..8)
+    let trickle = (times(), 0..4_usize, 0..3_usize, 0..3_usize);
+    let many = prop::collection::vec(prop_oneof![2 => steady, 1 => burst], 1..8);
+    prop_oneof![3 => many, 1 => prop::collection::vec(trickle, 1..40)]
 }
 
 fn check<Q: Queue<u32>>(phases: &[Phase], seed: u64) -> Result<(), TestCaseError> {

@@ -4,16 +4,46 @@ use bytemuck::Pod;
 
 use crate::{Event, Time};
 
-#[inline(always)]
-pub fn extremes(numbers: impl Iterator<Item = u64>) -> (u64, u64) {
-    numbers.fold((u64::MAX, 0), |(least, most), number| (number.min(least), number.max(most)))
+/// The first and the last of some times.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub first: Time,
+    pub last: Time,
 }
 
-/// Integer comparisons have a shorter latency, and the bits of times sort as they do.
-#[inline(always)]
-pub fn span<'a, P: Pod>(events: impl Iterator<Item = &'a Event<P>>) -> (Time, Time) {
-    let (first, last) = extremes(events.map(|event| event.time().0.to_bits()));
-    (Time(f64::from_bits(first)), Time(f64::from_bits(last)))
+impl Span {
+    pub const EMPTY: Self = Self { first: Time::NEVER, last: Time::ZERO };
+
+    #[inline(always)]
+    pub fn of<P: Pod>(events: &[Event<P>]) -> Self {
+        // Several at once, so that no comparison waits for the one before.
+        const LANES: usize = 4;
+        let (mut firsts, mut lasts) = ([Time::NEVER; LANES], [Time::ZERO; LANES]);
+        let (groups, rest) = events.as_chunks::<LANES>();
+        for group in groups {
+            for lane in 0..LANES {
+                firsts[lane] = firsts[lane].min(group[lane].time());
+                lasts[lane] = lasts[lane].max(group[lane].time());
+            }
+        }
+        let rest = rest.iter().map(Event::time);
+        Self {
+            first: rest.clone().chain(firsts).fold(Time::NEVER, Time::min),
+            last: rest.chain(lasts).fold(Time::ZERO, Time::max),
+        }
+    }
+
+    pub fn join(self, other: Self) -> Self {
+        Self { first: self.first.min(other.first), last: self.last.max(other.last) }
+    }
+
+    pub fn width(self) -> f64 {
+        self.last.0 - self.first.0
+    }
+}
+
+pub fn extremes(numbers: impl Iterator<Item = u64>) -> (u64, u64) {
+    numbers.fold((u64::MAX, 0), |(least, most), number| (number.min(least), number.max(most)))
 }
 
 /// Rounds a number in `0..2^32` to the nearest integer, faster than a saturating cast.

@@ -3,6 +3,8 @@
 //! A vector for each bucket would keep its largest size for ever. Chunks are reused last in, first
 //! out, so memory follows the number of pending events and a fresh chunk is usually in the cache.
 
+use std::hint::cold_path;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::rung::Rung;
@@ -10,8 +12,8 @@ use crate::Event;
 use crate::hardware::{advise_huge_pages, prefetch};
 
 const CHUNK: usize = 32;
-/// The most events that are distributed at once.
-pub const BATCH: usize = 256;
+/// The place of an event whose bucket has been served.
+const NOWHERE: usize = usize::MAX;
 
 /// Where a bucket's next event goes. A multiple of `CHUNK` means that it needs a new chunk.
 #[derive(Clone, Copy, Default)]
@@ -28,72 +30,113 @@ impl Bucket {
     }
 }
 
-pub struct Pool<P> {
-    targets: [u32; BATCH],
-    events: Vec<Event<P>>,
+/// Which chunks make up each bucket, and which are free.
+#[derive(Default)]
+struct Chains {
     /// For each chunk, its bucket as it was before the chunk joined.
     older: Vec<Bucket>,
     free: Vec<usize>,
 }
 
+impl Chains {
+    /// Turns each index into `open` into the place of one more event there. Returns whether all were in range.
+    fn take_places(&mut self, places: &mut [usize], open: &mut [Bucket]) -> bool {
+        let mut are_all_placed = true;
+        for place in places {
+            if let Some(bucket) = open.get_mut(*place) {
+                *place = self.take_place(bucket);
+            } else {
+                cold_path();
+                *place = NOWHERE;
+                are_all_placed = false;
+            }
+        }
+        are_all_placed
+    }
+
+    #[inline(always)]
+    fn take_place(&mut self, bucket: &mut Bucket) -> usize {
+        let mut place = bucket.0;
+        if place.is_multiple_of(CHUNK) {
+            cold_path();
+            let chunk = self.free.pop().unwrap_or_else(|| self.new_chunk());
+            self.older[chunk] = *bucket;
+            place = chunk * CHUNK;
+        }
+        bucket.0 = place + 1;
+        place
+    }
+
+    #[cold]
+    fn new_chunk(&mut self) -> usize {
+        self.older.push(Bucket::default());
+        self.older.len() - 1
+    }
+}
+
+pub struct Pool<P> {
+    events: Vec<Event<P>>,
+    chains: Chains,
+    /// Working space.
+    places: Vec<usize>,
+}
+
 impl<P: Pod> Pool<P> {
     pub fn new() -> Self {
-        Self { targets: [0; BATCH], events: Vec::new(), older: Vec::new(), free: Vec::new() }
+        Self { events: Vec::new(), chains: Chains::default(), places: Vec::new() }
     }
 
     /// Moves `events` to their buckets in `rung`, except those whose bucket has been served.
-    #[inline]
+    ///
+    /// Each step is a loop of its own. In one loop, reading a bucket's end would wait for the address of the store before.
+    #[inline(never)]
     pub fn distribute(&mut self, events: &mut Vec<Event<P>>, rung: &Rung, buckets: &mut [Bucket]) {
-        rung.find_buckets(events, &mut self.targets);
-        let (open, batch) = (&mut buckets[rung.next..], events.as_mut_slice());
-        let (mut index, mut kept) = (0, 0);
-        loop {
-            index += append_while_room(&mut self.events, open, &batch[index..], &self.targets[index..]);
-            let Some(event) = batch.get(index) else { break };
-            if let Some(bucket) = open.get_mut(self.targets[index] as usize) {
-                self.push(bucket, event);
-            } else {
-                batch[kept] = *event;
-                kept += 1;
-            }
-            index += 1;
+        rung.find_buckets(events, &mut self.places);
+        let are_all_placed = self.chains.take_places(&mut self.places, &mut buckets[rung.next..]);
+        self.hold_all_chunks();
+        scatter(events, &self.places, &mut self.events);
+        if are_all_placed {
+            return events.clear();
         }
-        events.truncate(kept);
+        let mut places = self.places.iter();
+        events.retain(|_| places.next() == Some(&NOWHERE));
     }
 
     #[inline(always)]
     pub fn push(&mut self, bucket: &mut Bucket, event: &Event<P>) {
-        let position = if bucket.0.is_multiple_of(CHUNK) { self.extend(*bucket) } else { bucket.0 };
-        bucket.0 = position + 1;
-        self.events[position] = *event;
+        let place = self.chains.take_place(bucket);
+        self.hold_all_chunks();
+        self.events[place] = *event;
     }
 
-    #[inline(never)]
-    fn extend(&mut self, bucket: Bucket) -> usize {
-        let chunk = self.free.pop().unwrap_or_else(|| {
-            if self.events.len() == self.events.capacity() {
-                self.events.reserve(CHUNK);
-                advise_huge_pages(&self.events);
-            }
-            self.events.resize(self.events.len() + CHUNK, Event::zeroed());
-            self.older.push(Bucket::default());
-            self.older.len() - 1
-        });
-        self.older[chunk] = bucket;
-        chunk * CHUNK
+    #[inline(always)]
+    fn hold_all_chunks(&mut self) {
+        let needed = self.chains.older.len() * CHUNK;
+        if self.events.len() < needed {
+            self.grow_to(needed);
+        }
+    }
+
+    #[cold]
+    fn grow_to(&mut self, length: usize) {
+        if length > self.events.capacity() {
+            self.events.reserve(length - self.events.len());
+            advise_huge_pages(&self.events);
+        }
+        self.events.resize(length, Event::zeroed());
     }
 
     fn chain(&self, bucket: Bucket) -> impl Iterator<Item = std::ops::Range<usize>> {
         let filled = |bucket: Bucket| (!bucket.is_empty()).then(|| bucket.newest());
-        std::iter::successors(filled(bucket), move |chunk| filled(self.older[chunk.start / CHUNK]))
+        std::iter::successors(filled(bucket), move |chunk| filled(self.chains.older[chunk.start / CHUNK]))
     }
 
     pub fn len(&self, bucket: Bucket) -> usize {
         self.chain(bucket).map(|chunk| chunk.len()).sum()
     }
 
-    pub fn events(&self, bucket: Bucket) -> impl Iterator<Item = &Event<P>> {
-        self.chain(bucket).flat_map(|chunk| &self.events[chunk])
+    pub fn chunks(&self, bucket: Bucket) -> impl Iterator<Item = &[Event<P>]> {
+        self.chain(bucket).map(|chunk| &self.events[chunk])
     }
 
     /// Removes a bucket's newest chunk, and returns its events.
@@ -103,32 +146,21 @@ impl<P: Pod> Pool<P> {
             return None;
         }
         let chunk = bucket.newest();
-        *bucket = self.older[chunk.start / CHUNK];
+        *bucket = self.chains.older[chunk.start / CHUNK];
         // Chunks lie anywhere, so the processor cannot guess the next one.
         for step in 0..CHUNK / 4 {
             prefetch(&self.events, bucket.0.wrapping_sub(4 * step + 3));
         }
-        self.free.push(chunk.start / CHUNK);
+        self.chains.free.push(chunk.start / CHUNK);
         Some(&self.events[chunk])
     }
 }
 
-/// The common case of [`Pool::distribute`], free of calls. Returns how many events it took.
-#[inline(always)]
-fn append_while_room<P: Pod>(
-    pool: &mut [Event<P>],
-    buckets: &mut [Bucket],
-    events: &[Event<P>],
-    targets: &[u32],
-) -> usize {
-    let is_left = |(event, &target): (&Event<P>, &u32)| {
-        let Some(Bucket(end)) = buckets.get_mut(target as usize).filter(|bucket| !bucket.0.is_multiple_of(CHUNK))
-        else {
-            return true;
-        };
-        *end += 1;
-        pool[*end - 1] = *event;
-        false
-    };
-    events.iter().zip(targets).position(is_left).unwrap_or(events.len())
+#[inline(never)]
+fn scatter<P: Pod>(events: &[Event<P>], places: &[usize], pool: &mut [Event<P>]) {
+    for (event, &place) in events.iter().zip(places) {
+        if let Some(place) = pool.get_mut(place) {
+            *place = *event;
+        }
+    }
 }

@@ -18,23 +18,30 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::hint::cold_path;
 
 use bytemuck::Pod;
 
-use super::buckets::{BATCH as INBOX, Bucket, Pool};
+use super::buckets::{Bucket, Pool};
 use super::rung::Rung;
-use super::sort::{Sorter, sink_last};
-use crate::{Event, Queue, Time};
+use super::sort::{Sorter, Times, sink};
+use crate::{EntityId, Event, Queue, Time};
 
+/// So many new events are filed at once.
+const INBOX: usize = 256;
 /// So few events are best kept in the run alone.
-const FEW_EVENTS: usize = 32;
+const FEW_EVENTS: usize = 24;
 /// The most events that are sorted at once, chosen to fit the second-level cache.
 const LARGEST_RUN: usize = 8192;
 /// How far from the front a late event is still inserted directly.
 const INSERTION_REACH: usize = 256;
 /// So near the front, a search costs more than moving the events one by one.
 const SINKING_REACH: usize = 12;
+/// The coarsest rung goes on beyond its events, so that new ones seldom need spreading a second time.
+const STRETCH: usize = 4;
 const BEFORE_ALL: Time = Time(-1.0);
+/// The frontier while the run has the only event, or has just given it up. The next need not wait in the inbox.
+const LONE: Time = Time::NEVER;
 const MAX_RUNGS: usize = 8;
 const PREFETCH_DISTANCE: usize = 12;
 
@@ -42,7 +49,7 @@ const PREFETCH_DISTANCE: usize = 12;
 pub struct LadderQueue<P> {
     /// New events, all after the frontier.
     inbox: Vec<Event<P>>,
-    /// The latest time in `run` and `late`.
+    /// The latest time in `run` and `late`, or `LONE`.
     frontier: Time,
     /// Coarsest first.
     rungs: Vec<Rung>,
@@ -54,7 +61,7 @@ pub struct LadderQueue<P> {
     late: BinaryHeap<Reverse<Event<P>>>,
     /// How many more late events it takes to pay for a new rung.
     late_allowance: usize,
-    /// The rungs cut since the last late event.
+    /// The rungs cut since the last late event or crowded bucket.
     quiet_rungs: usize,
     sorter: Sorter,
 }
@@ -79,10 +86,11 @@ impl<P: Pod> Default for LadderQueue<P> {
 impl<P: Pod> Queue<P> for LadderQueue<P> {
     #[inline(always)]
     fn push(&mut self, event: Event<P>) {
-        self.inbox.push(event);
-        if event.time() <= self.frontier || self.inbox.len() == INBOX {
-            self.file_newest();
+        if event.time().ordinal() > self.frontier.ordinal() && self.inbox.len() < self.inbox.capacity() {
+            return self.inbox.push(event);
         }
+        cold_path();
+        self.file(event.time(), event.source(), event.sequence(), event.destination(), event.payload());
     }
 
     #[inline(always)]
@@ -95,7 +103,14 @@ impl<P: Pod> Queue<P> for LadderQueue<P> {
 
     #[inline(always)]
     fn pop_before(&mut self, limit: Time) -> Option<Event<P>> {
-        if self.peek()?.time() < limit { self.run.pop() } else { None }
+        if let Some(first) = self.run.last()
+            && self.late.is_empty()
+        {
+            return if first.time() < limit { self.run.pop() } else { None };
+        }
+        cold_path();
+        self.bring_first_to_run();
+        self.run.pop_if(|first| first.time() < limit)
     }
 
     #[inline(always)]
@@ -105,13 +120,26 @@ impl<P: Pod> Queue<P> for LadderQueue<P> {
 }
 
 impl<P: Pod> LadderQueue<P> {
-    /// Before the frontier, every rung has passed an event's bucket, so there is no need to ask them.
+    /// Takes an event that the inbox cannot. Its parts stay in registers, where a whole one would be stored and read again.
     #[inline(never)]
-    fn file_newest(&mut self) {
-        let is_passed = |time| time < self.frontier || (time == self.frontier && self.rungs.is_empty());
-        match self.inbox.pop_if(|newest| is_passed(newest.time())) {
-            Some(event) => self.push_late(event),
-            None => self.file_inbox(),
+    fn file(&mut self, time: Time, source: EntityId, sequence: u32, destination: EntityId, payload: P) {
+        let event = || Event::new(time, source, sequence, destination, payload);
+        if self.frontier == LONE {
+            if self.run.is_empty() {
+                return self.run.push(event());
+            }
+            self.frontier = self.last_in_run();
+        }
+        // Before the frontier, every rung has passed an event's bucket, so there is no need to ask them.
+        if time < self.frontier || (time == self.frontier && self.rungs.is_empty()) {
+            return self.push_late(event());
+        }
+        if self.inbox.len() == self.inbox.capacity() {
+            self.file_inbox();
+        }
+        self.inbox.push(event());
+        if time <= self.frontier {
+            self.file_inbox();
         }
     }
 
@@ -135,29 +163,34 @@ impl<P: Pod> LadderQueue<P> {
         self.inbox = inbox;
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_late(&mut self, event: Event<P>) {
         self.frontier = self.frontier.max(event.time());
         self.insert_late(event);
         self.quiet_rungs = 0;
         self.late_allowance = self.late_allowance.saturating_sub(1);
         if self.late_allowance == 0 && self.run.len() + self.late.len() > FEW_EVENTS {
-            // One bucket for now, so that a burst is complete before its rung is cut.
-            let rung = Rung::single(self.buckets.len());
-            self.add(rung);
-            for event in self.run.drain(..).chain(self.late.drain().map(|late| late.0)) {
-                self.pool.push(&mut self.buckets[rung.first], &event);
-            }
-            self.frontier = BEFORE_ALL;
+            self.return_run_to_a_bucket();
         }
     }
 
-    #[inline]
+    /// One bucket for now, so that a burst is complete before its rung is cut.
+    #[inline(never)]
+    fn return_run_to_a_bucket(&mut self) {
+        let rung = Rung::single(self.buckets.len());
+        self.add(rung);
+        for event in self.run.drain(..).chain(self.late.drain().map(|late| late.0)) {
+            self.pool.push(&mut self.buckets[rung.first], &event);
+        }
+        self.frontier = BEFORE_ALL;
+    }
+
+    #[inline(always)]
     fn insert_late(&mut self, event: Event<P>) {
         let is_within = |reach: usize| self.run.len().checked_sub(reach + 1).is_none_or(|far| self.run[far] > event);
         if is_within(SINKING_REACH) {
             self.run.push(event);
-            sink_last(&mut self.run);
+            sink(event, &mut self.run);
         } else if is_within(INSERTION_REACH) {
             let start = self.run.len().saturating_sub(INSERTION_REACH);
             self.run.insert(start + self.run[start..].partition_point(|other| *other > event), event);
@@ -174,21 +207,30 @@ impl<P: Pod> LadderQueue<P> {
                 self.run.push(late);
             }
             Some(_) => {}
-            None => {
-                self.frontier = BEFORE_ALL;
-                if self.rungs.is_empty() && self.inbox.len() <= FEW_EVENTS {
-                    self.run.extend(self.inbox.drain(..).rev());
-                    self.run.sort_unstable_by(|one, other| other.cmp(one));
-                    self.frontier = self.run.first().map_or(BEFORE_ALL, Event::time);
-                    return;
-                }
-                self.file_inbox();
-                while self.run.is_empty()
-                    && let Some((bucket, was_last)) = self.take_next_bucket()
-                {
-                    self.serve(bucket, was_last);
-                }
-            }
+            None if self.rungs.is_empty() && self.inbox.len() <= FEW_EVENTS => self.sort_inbox(),
+            None => self.refill_run(),
+        }
+    }
+
+    #[inline(always)]
+    fn sort_inbox(&mut self) {
+        self.run.extend(self.inbox.drain(..).rev());
+        self.run.sort_unstable_by(|one, other| other.cmp(one));
+        self.frontier = if self.run.len() == 1 { LONE } else { self.last_in_run() };
+    }
+
+    fn last_in_run(&self) -> Time {
+        self.run.first().map_or(BEFORE_ALL, Event::time)
+    }
+
+    #[inline(never)]
+    fn refill_run(&mut self) {
+        self.frontier = BEFORE_ALL;
+        self.file_inbox();
+        while self.run.is_empty()
+            && let Some((bucket, was_last)) = self.take_next_bucket()
+        {
+            self.serve(bucket, was_last);
         }
     }
 
@@ -213,8 +255,9 @@ impl<P: Pod> LadderQueue<P> {
         let worth_a_rung = count > if was_last { FEW_EVENTS } else { LARGEST_RUN };
         if worth_a_rung
             && self.rungs.len() < MAX_RUNGS
-            && let Some(rung) = Rung::cut_for(|| self.pool.events(bucket), self.buckets_for(count), self.buckets.len())
+            && let Some(rung) = Rung::cut_for(|| self.pool.chunks(bucket), self.buckets_for(count), self.buckets.len())
         {
+            let rung = rung.stretched(if self.rungs.is_empty() { STRETCH } else { 1 });
             self.add(rung);
             self.quiet_rungs += 1;
             while let Some(chunk) = self.pool.take_chunk(&mut bucket) {
@@ -223,17 +266,22 @@ impl<P: Pod> LadderQueue<P> {
             }
             return;
         }
-        self.sorter.sort(&mut self.pool, bucket, count, &mut self.run);
-        self.frontier = self.run.first().map_or(BEFORE_ALL, Event::time);
+        if self.sorter.sort(&mut self.pool, bucket, count, &mut self.run) == Times::Crowded {
+            self.quiet_rungs = 0;
+        }
+        self.frontier = self.last_in_run();
         self.late_allowance = FEW_EVENTS + count;
     }
 
-    /// Few events make small buckets, which each cost a sort's overhead. Larger ones pay while no event is late.
+    /// Few events make small buckets, which each cost a sort's overhead. Larger ones pay while all is quiet.
     fn buckets_for(&self, count: usize) -> usize {
-        const QUIET_RUNGS_FOR_A_HALVING: usize = 4;
-        let most_halvings = if (8 * FEW_EVENTS..LARGEST_RUN).contains(&count) { 2 } else { 0 };
-        let halvings = (self.quiet_rungs / QUIET_RUNGS_FOR_A_HALVING).min(most_halvings);
-        (2 * count.isqrt()) >> halvings
+        let most_halvings = match count {
+            ..256 => 3,
+            256..LARGEST_RUN => 2,
+            _ => 0,
+        };
+        let halvings = self.quiet_rungs.min(most_halvings);
+        ((2 * count.isqrt()) >> halvings).max(2)
     }
 
     fn add(&mut self, rung: Rung) {

@@ -2,6 +2,7 @@
 
 mod bins;
 mod buckets;
+mod counting;
 mod heap;
 mod ladder;
 mod rung;

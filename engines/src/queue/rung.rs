@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 
-use super::bins::{extremes, round_small, span};
+use super::bins::{Span, extremes, round_small};
 use crate::{Event, Time};
 
 #[derive(Clone, Copy)]
@@ -23,18 +23,18 @@ impl Rung {
     }
 
     /// A rung that parts the first of these events from the last, if any can.
-    pub fn cut_for<'a, P: Pod, Events: Iterator<Item = &'a Event<P>>>(
-        events: impl Fn() -> Events,
+    pub fn cut_for<'a, P: Pod, Chunks: Iterator<Item = &'a [Event<P>]>>(
+        chunks: impl Fn() -> Chunks,
         bucket_count: usize,
         first: usize,
     ) -> Option<Self> {
-        let (start, end) = span(events());
-        let tiebreaks = (start == end).then(|| extremes(events().map(Event::tiebreak)));
-        let width = tiebreaks.map_or(end.0 - start.0, |(least, most)| (most - least) as f64);
+        let span = chunks().map(Span::of).fold(Span::EMPTY, Span::join);
+        let tiebreaks = (span.first == span.last).then(|| extremes(chunks().flatten().map(Event::tiebreak)));
+        let width = tiebreaks.map_or(span.width(), |(least, most)| (most - least) as f64);
         // Short of the last bucket, which is kept for what is pushed later.
         let buckets_per_unit = (bucket_count as f64 - 1.6) / width;
         let rung = Self {
-            start,
+            start: span.first,
             first_tiebreak: tiebreaks.map(|(least, _)| least),
             buckets_per_unit,
             bucket_count,
@@ -44,28 +44,34 @@ impl Rung {
         buckets_per_unit.is_finite().then_some(rung)
     }
 
+    /// The same rung, going on for so many times its length before its last bucket takes the rest.
+    pub fn stretched(self, times: usize) -> Self {
+        Self { bucket_count: self.bucket_count * if self.first_tiebreak.is_some() { 1 } else { times }, ..self }
+    }
+
     /// Counts each event's bucket from the first that is not yet served. A served one wraps around to
     /// a number beyond any bucket.
     #[inline(always)]
-    pub fn find_buckets<P: Pod>(&self, events: &[Event<P>], targets: &mut [u32]) {
-        let (highest, served) = ((self.bucket_count - 1) as f64, (self.next - self.first) as u32);
+    pub fn find_buckets<P: Pod>(&self, events: &[Event<P>], targets: &mut Vec<usize>) {
+        let (highest, served) = ((self.bucket_count - 1) as f64, self.next - self.first);
         let bucket_at = |distance: f64| {
             let position = distance * self.buckets_per_unit;
             let position = if position > 0.0 { position } else { 0.0 };
-            round_small(if position < highest { position } else { highest }).wrapping_sub(served)
+            let position = if position < highest { position } else { highest };
+            (round_small(position) as usize).wrapping_sub(served)
         };
-        let pairs = targets.iter_mut().zip(events);
+        targets.clear();
         match self.first_tiebreak {
-            None => pairs.for_each(|(target, event)| *target = bucket_at(event.time().0 - self.start.0)),
-            Some(first) => pairs.for_each(|(target, event)| {
+            None => targets.extend(events.iter().map(|event| bucket_at(event.time().0 - self.start.0))),
+            Some(first) => targets.extend(events.iter().map(|event| {
                 let is_tied = event.time() == self.start;
                 let distance = if is_tied {
                     event.tiebreak().saturating_sub(first) as f64
                 } else {
                     (event.time().0 - self.start.0) * f64::INFINITY
                 };
-                *target = bucket_at(distance);
-            }),
+                bucket_at(distance)
+            })),
         }
     }
 }

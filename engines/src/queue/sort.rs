@@ -1,19 +1,21 @@
 //! Sorts one bucket in linear time when its times are spread out, and by comparison when not.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Pod;
 
-use super::bins::{round_small, span};
+use super::bins::{Span, round_small};
 use super::buckets::{Bucket, Pool};
+use super::counting::{BINS_IN_A_ROW, CountingSort, MOST_ITEMS};
 use crate::Event;
 
-/// With this many bins for each event, few events share one.
-const BINS_PER_EVENT: usize = 4;
-/// Insertion sort is quadratic in the events that share a bin.
-const CROWDED_BIN: u64 = 32;
 const FEWEST_EVENTS: usize = 8;
-const MOST_EVENTS: usize = u16::MAX as usize;
-/// A one in each 16-bit lane of a word.
-const LANE_ONES: u64 = 0x0001_0001_0001_0001;
+
+/// What a sort found.
+#[derive(PartialEq, Eq)]
+pub enum Times {
+    Spread,
+    /// Many were equal or close, and had to be compared.
+    Crowded,
+}
 
 /// Keeps its working space between buckets.
 #[derive(Default)]
@@ -21,86 +23,68 @@ pub struct Sorter {
     /// As bytes, which are copied in bulk.
     unsorted: Vec<u8>,
     bins: Vec<u32>,
-    ends: Vec<u16>,
+    counting: CountingSort,
 }
 
 impl Sorter {
     /// Moves the `count` events of `bucket` into the empty `sorted`, latest first.
-    pub fn sort<P: Pod>(&mut self, pool: &mut Pool<P>, mut bucket: Bucket, count: usize, sorted: &mut Vec<Event<P>>) {
-        if !(FEWEST_EVENTS..=MOST_EVENTS).contains(&count) {
+    pub fn sort<P: Pod>(
+        &mut self,
+        pool: &mut Pool<P>,
+        mut bucket: Bucket,
+        count: usize,
+        sorted: &mut Vec<Event<P>>,
+    ) -> Times {
+        if !(FEWEST_EVENTS..=MOST_ITEMS).contains(&count) {
             while let Some(chunk) = pool.take_chunk(&mut bucket) {
                 sorted.extend_from_slice(chunk);
             }
-            return sorted.sort_unstable_by(|a, b| b.cmp(a));
+            sorted.sort_unstable_by(|a, b| b.cmp(a));
+            return Times::Spread;
         }
-        let mut unsorted = std::mem::take(&mut self.unsorted);
+        self.unsorted.clear();
         while let Some(chunk) = pool.take_chunk(&mut bucket) {
-            unsorted.extend_from_slice(bytemuck::cast_slice(chunk));
+            self.unsorted.extend_from_slice(bytemuck::cast_slice(chunk));
         }
-        let events: &[Event<P>] = bytemuck::cast_slice(&unsorted);
-        if self.assign_bins(events) {
-            sorted.resize(count, Event::zeroed());
-            scatter(events, &self.bins, &mut self.ends, sorted);
-            insertion_sort(sorted);
+        let events: &[Event<P>] = bytemuck::cast_slice(&self.unsorted);
+        if let Some(order) = assign_bins(events, &mut self.bins).and_then(|bins| self.counting.order(bins)) {
+            sorted.extend(order.iter().map(|&index| events[usize::from(index)]));
+            insertion_sort(sorted)
         } else {
             sorted.extend_from_slice(events);
             sorted.sort_unstable_by(|a, b| b.cmp(a));
+            Times::Crowded
         }
-        unsorted.clear();
-        self.unsorted = unsorted;
-    }
-
-    /// Finds each event's bin and each bin's end. Returns whether the bins separate the events.
-    fn assign_bins<P: Pod>(&mut self, events: &[Event<P>]) -> bool {
-        let (first, last) = span(events.iter());
-        let bin_count = events.len() * BINS_PER_EVENT;
-        let scale = (bin_count - 1) as f64 / (last.0 - first.0);
-        if !scale.is_finite() {
-            return false;
-        }
-        self.ends.clear();
-        self.ends.resize(bin_count, 0);
-        self.bins.clear();
-        self.bins.extend(events.iter().map(|event| round_small((last.0 - event.time().0) * scale)));
-        for &bin in &self.bins {
-            self.ends[bin as usize] += 1;
-        }
-        // One multiplication gives the running sums of four counts.
-        let (mut before, mut seen) = (0_u64, 0);
-        for four in self.ends.as_chunks_mut::<4>().0 {
-            let counts = four.iter().rev().fold(0, |word, &count| word << 16 | u64::from(count));
-            let sums = counts.wrapping_mul(LANE_ONES);
-            *four = [0, 16, 32, 48].map(|shift| ((sums + before * LANE_ONES) >> shift) as u16);
-            before += sums >> 48;
-            seen |= counts;
-        }
-        seen & !((CROWDED_BIN - 1) * LANE_ONES) == 0
     }
 }
 
-fn scatter<P: Pod>(events: &[Event<P>], bins: &[u32], ends: &mut [u16], places: &mut [Event<P>]) {
-    for (event, &bin) in events.iter().zip(bins) {
-        let end = &mut ends[bin as usize];
-        *end -= 1;
-        places[usize::from(*end)] = *event;
+/// `None` if the times are too close to be told apart.
+fn assign_bins<'a, P: Pod>(events: &[Event<P>], bins: &'a mut Vec<u32>) -> Option<&'a mut [u32]> {
+    let span = Span::of(events);
+    let scale = (events.len() * BINS_IN_A_ROW - 1) as f64 / span.width();
+    if !scale.is_finite() {
+        return None;
     }
+    bins.clear();
+    bins.extend(events.iter().map(|event| round_small((span.last.0 - event.time().0) * scale)));
+    Some(bins)
 }
 
-fn insertion_sort<P: Pod>(events: &mut [Event<P>]) {
-    let mut position = 1;
-    while let Some(offset) =
-        events.get(position - 1..).and_then(|rest| rest.windows(2).position(|pair| pair[0].time() <= pair[1].time()))
-    {
-        position += offset + 1;
-        sink_last(&mut events[..position]);
+fn insertion_sort<P: Pod>(events: &mut [Event<P>]) -> Times {
+    let may_be_swapped = |pair: &[Event<P>]| pair[0].time().ordinal() <= pair[1].time().ordinal();
+    let (mut checked, mut sunk) = (0, 0);
+    while let Some(offset) = events[checked..].windows(2).position(may_be_swapped) {
+        checked += offset + 1;
+        sink(events[checked], &mut events[..=checked]);
+        sunk += 1;
     }
+    if 2 * sunk < events.len() { Times::Spread } else { Times::Crowded }
 }
 
-/// Moves the last event to its place among the others, which are sorted latest first.
+/// Puts `event` in its place among `events`, which are sorted latest first and end with a place to spare.
 #[inline(always)]
-pub fn sink_last<P: Pod>(events: &mut [Event<P>]) {
+pub fn sink<P: Pod>(event: Event<P>, events: &mut [Event<P>]) {
     let mut position = events.len() - 1;
-    let event = events[position];
     while position > 0 && events[position - 1] < event {
         events[position] = events[position - 1];
         position -= 1;

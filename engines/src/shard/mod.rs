@@ -150,7 +150,7 @@ impl<'a, M: Model> Shard<'a, M> {
                     rank if rank == own || is_pooled => sink(event),
                     rank => letters.post(rank, &event),
                 };
-                entity.start(shard.model, shard.rules, id, route)?;
+                entity.start(shard.model, &shard.rules, id, route)?;
             }
             Ok(())
         })?;
@@ -166,7 +166,7 @@ impl<'a, M: Model> Shard<'a, M> {
     #[inline(always)]
     pub fn handle(&mut self, event: &Event<M::Payload>, sink: impl FnMut(Event<M::Payload>)) -> Result<(), Error> {
         let entity = &mut self.entities[self.slots.of(event.destination())];
-        let outcome = entity.execute(self.model, self.rules, event, sink)?;
+        let outcome = entity.execute(self.model, &self.rules, event, sink)?;
         entity.changing.marks = entity.changing.marks.wrapping_add(FINAL_MARK);
         self.count(event, outcome);
         Ok(())
@@ -184,7 +184,7 @@ impl<'a, M: Model> Shard<'a, M> {
         sink: impl FnMut(Event<M::Payload>),
     ) -> Result<M::Outcome, Error> {
         let entity = &mut self.entities[self.slots.of(event.destination())];
-        let outcome = entity.execute(self.model, self.rules, event, sink)?;
+        let outcome = entity.execute(self.model, &self.rules, event, sink)?;
         let mark = mark(event, outcome.into());
         entity.changing.marks = entity.changing.marks.wrapping_add(mark);
         self.ledger.add(mark);

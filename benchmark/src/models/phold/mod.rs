@@ -7,6 +7,7 @@ use lapdes_files::{InputError, Range, Table};
 use serde::Serialize;
 
 use super::definition::{Definition, LATEST_TIME, MOST_ENTITIES, check_resolution, seed};
+use crate::random::Chance;
 use crate::{Expectation, Kernel, ModelConsumer, Stream, Totals};
 
 /// PHOLD's parameters, checked. `docs/workload.md` explains them.
@@ -51,7 +52,7 @@ impl Definition for Parameters {
     }
 
     fn give_to<C: ModelConsumer>(self, consumer: C, _: Kernel, per_entity: bool) -> C::Output {
-        consumer.consume(Phold { parameters: self, per_entity })
+        consumer.consume(Phold { remote: Chance::new(self.remote), parameters: self, per_entity })
     }
 
     fn expectation(&self) -> Expectation {
@@ -78,8 +79,9 @@ impl Definition for Parameters {
 }
 
 pub struct Phold {
-    pub parameters: Parameters,
-    pub per_entity: bool,
+    parameters: Parameters,
+    remote: Chance,
+    per_entity: bool,
 }
 
 impl Phold {
@@ -121,7 +123,7 @@ impl Model for Phold {
 
     #[inline(always)]
     fn handle(&self, event: &Event<()>, _: &(), stream: &mut Stream, out: &mut impl Scheduler<()>) -> u64 {
-        let goes_away = stream.uniform() < self.parameters.remote;
+        let goes_away = stream.happens(self.remote);
         // A branch on chance is often mispredicted, which costs more than a draw that is then taken back.
         let mut after_draw = stream.clone();
         let drawn = EntityId(after_draw.below(self.parameters.n_ent));

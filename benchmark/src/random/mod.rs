@@ -3,34 +3,30 @@
 //! `rand_distr`'s samplers call the platform's logarithm as soon as any crate of a program turns on `num-traits/std`.
 //! Their bits cannot be pinned, so the few that feed the digest are spelt out here. `docs/workload.md` specifies them for ports.
 
-use std::sync::LazyLock;
+mod ziggurat;
 
 use lapdes_engines::EntityId;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoroshiro128PlusPlus};
 use serde::{Deserialize, Serialize};
+use ziggurat::{Draw, Verdict};
 
 const UNIT: f64 = 1.0 / (1_u64 << 53) as f64;
 
-const LAYERS: usize = 256;
-const TAIL_START: f64 = 7.697_117_470_131_05;
+/// A probability as a count of uniform draws. Testing a draw's bits takes a fraction of the time of converting them.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Chance(u64);
 
-/// Layers of equal area under the exponential density, from the bottom. The first holds the tail.
-struct Ziggurat {
-    right_edges: [f64; LAYERS + 1],
-    floors: [f64; LAYERS + 1],
-}
-
-static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
-    let (mut right_edges, mut floors) = ([0.0; LAYERS + 1], [1.0; LAYERS + 1]);
-    (right_edges[0], right_edges[1], floors[1]) = (TAIL_START + 1.0, TAIL_START, libm::exp(-TAIL_START));
-    let area = right_edges[0] * floors[1];
-    for layer in 2..LAYERS {
-        floors[layer] = floors[layer - 1] + area / right_edges[layer - 1];
-        right_edges[layer] = -libm::log(floors[layer]);
+impl Chance {
+    pub fn new(probability: f64) -> Self {
+        Self((probability / UNIT).ceil() as u64)
     }
-    Ziggurat { right_edges, floors }
-});
+
+    #[inline(always)]
+    fn covers(self, bits: u64) -> bool {
+        bits >> 11 < self.0
+    }
+}
 
 /// Random bits for any pair of numbers, with no state to keep. All ranks get the same.
 #[derive(Clone, Copy, Debug)]
@@ -82,6 +78,12 @@ impl Stream {
         (self.bits() >> 11) as f64 * UNIT
     }
 
+    /// The same as `uniform() < probability`.
+    #[inline(always)]
+    pub(crate) fn happens(&mut self, chance: Chance) -> bool {
+        chance.covers(self.bits())
+    }
+
     /// Uniform in `0..count`.
     #[inline(always)]
     pub fn below(&mut self, count: u32) -> u32 {
@@ -91,21 +93,21 @@ impl Stream {
     /// Exponential with mean 1, by Marsaglia and Tsang's ziggurat.
     #[inline(always)]
     pub fn exponential(&mut self) -> f64 {
-        let (edges, bits) = (&ZIGGURAT.right_edges, self.bits());
-        let layer = bits as usize % LAYERS;
-        let x = (bits >> 11) as f64 * UNIT * edges[layer];
-        if x < edges[layer + 1] { x } else { self.exponential_past_core(layer, x) }
+        let draw = Draw::new(self.bits());
+        match draw.if_surely_in_core() {
+            Some(x) => x,
+            None => self.exponential_from(draw),
+        }
     }
 
-    /// About one draw in fifty falls where its layer sticks out past the one above.
     #[cold]
-    fn exponential_past_core(&mut self, layer: usize, x: f64) -> f64 {
-        if layer == 0 {
-            return TAIL_START + self.exponential();
+    #[inline(never)]
+    fn exponential_from(&mut self, draw: Draw) -> f64 {
+        match draw.judge(|| self.uniform()) {
+            Verdict::Accepted(x) => x,
+            Verdict::Tail(start) => start + self.exponential(),
+            Verdict::Rejected => self.exponential(),
         }
-        let (floor, ceiling) = (ZIGGURAT.floors[layer], ZIGGURAT.floors[layer + 1]);
-        let height = floor + self.uniform() * (ceiling - floor);
-        if height < libm::exp(-x) { x } else { self.exponential() }
     }
 
     /// Normal with mean 0 and variance 1, by Marsaglia's polar method.
@@ -121,8 +123,11 @@ impl Stream {
 }
 
 #[test]
-fn the_shipped_ziggurat_is_this_one() {
-    let row = |layer: usize| format!("{layer},{:?},{:?}", ZIGGURAT.right_edges[layer], ZIGGURAT.floors[layer]);
-    // Nothing reads the floor of layer 0.
-    crate::vectors::assert_shipped("ziggurat.csv", "layer,edge,floor", (0..=LAYERS).map(row));
+fn a_chance_covers_exactly_the_draws_below_it() {
+    for probability in [0.0, 1e-300, UNIT, 0.1, 0.25, 0.3, 1.0 - UNIT, 1.0] {
+        let edge = (probability / UNIT) as u64;
+        for steps in edge.saturating_sub(2)..(edge + 3).min(1 << 53) {
+            assert_eq!(Chance::new(probability).covers(steps << 11 | 0x7ff), steps as f64 * UNIT < probability);
+        }
+    }
 }
