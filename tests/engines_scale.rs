@@ -91,6 +91,22 @@ fn a_rank_sends_few_messages_in_a_window_and_counts_them_all() {
     }
 }
 
+/// However slowly this runs, a rank sits out at least every other window that does not concern it.
+#[test]
+fn on_shared_cores_a_window_leaves_out_the_ranks_that_it_does_not_concern() {
+    let work = workload("lapdes", "n_ent=200 s_ent=2 end_time=1e5");
+    let digest = work.run_reference().unwrap().digest;
+    for ranks in [16, 100] {
+        let ends = ThreadTransport::run(ranks, |inner| {
+            work.run(&RunOptions::new(EngineKind::Conservative), Ranks::Joined(&mut Counting::new(inner, true)))
+        });
+        let report = ends.unwrap().swap_remove(0).unwrap();
+        let if_all_took_part = 2.0 * f64::from(ranks - 1) * report.counters["collectives"];
+        assert_eq!(report.digest, digest);
+        assert!(report.counters["messages"] < 0.7 * if_all_took_part, "{:?}", report.counters);
+    }
+}
+
 #[test]
 fn every_engine_counts_messages_and_collectives() {
     let counters = |how: &str| {

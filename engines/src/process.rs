@@ -43,13 +43,10 @@ pub(crate) fn move_to_own_core(place: u32) {
     {
         use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
         let Ok(allowed) = sched_getaffinity(None) else { return };
+        let mut cores = (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core));
+        let Some(core) = cores.nth((place % allowed.count().max(1)) as usize) else { return };
         let mut own = CpuSet::new();
-        (0..CpuSet::MAX_CPU)
-            .filter(|&core| allowed.is_set(core))
-            .cycle()
-            .skip(place as usize)
-            .take(1)
-            .for_each(|core| own.set(core));
+        own.set(core);
         let _ = sched_setaffinity(None, &own).and_then(|()| sched_setaffinity(None, &allowed));
     }
     #[cfg(not(target_os = "linux"))]

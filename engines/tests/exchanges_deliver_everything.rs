@@ -1,7 +1,7 @@
 //! Every letter reaches its rank in its round, by each route, and no message of a link overtakes a barrier.
 
 use bytemuck::{Pod, Zeroable};
-use lapdes_engines::tools::{Exchange, Letters, Summary};
+use lapdes_engines::tools::{Exchange, Letters, Summary, Traffic, messages_in_a_round};
 use lapdes_engines::{Error, Link, Rank, ThreadTransport, Transport};
 
 /// Says whether cores are shared, and keeps each message of rank 2 back for so many polls.
@@ -106,7 +106,7 @@ fn by_the_tree_the_stages_and_directly() {
         (0..LETTERS.len()).map(most).collect::<Vec<_>>()
     };
     assert_eq!(most_messages(false), [9, 9, 9, 9, 9, 9, 9, 9, 9 + 63]);
-    assert_eq!(most_messages(true), [8, 8, 8 + 9, 9, 9, 9, 9, 8, 8 + 63]);
+    assert_eq!(most_messages(true), [11, 11, 11 + 9, 9, 9, 9, 9, 11, 11 + 63]);
 }
 
 #[test]
@@ -130,6 +130,71 @@ fn a_rank_that_is_a_round_ahead_may_have_a_shorter_summary() {
             }
             Ok(())
         });
+    }
+}
+
+/// In each turn one rank sends so many letters of 128 bytes to each of some ranks.
+struct Turn {
+    sender: u32,
+    recipients: std::ops::Range<u32>,
+    each: u32,
+}
+
+/// Counts down to the end, so that the `Most` is the next turn and none is 0.
+fn turns_left(turns: &[Turn], turn: Option<usize>) -> Most {
+    Most(turn.map_or(0, |turn| (turns.len() - turn) as u32))
+}
+
+/// Returns the letters that this rank got, as the turn that each was sent in and the one before which it came.
+fn take_turns(turns: &[Turn], link: &mut Link<'_>) -> Result<(Vec<[usize; 2]>, Traffic), Error> {
+    let own = link.rank().0;
+    let mut own_turns = (0..turns.len()).filter(|&turn| turns[turn].sender == own).peekable();
+    let mut exchange = Exchange::new(link).waking_when(|resting: Most, all| resting.0 >= all.0);
+    let (mut letters, mut got) = (Letters::default(), Vec::new());
+    loop {
+        let next = turns_left(turns, own_turns.peek().copied());
+        exchange.begin_idle(&mut letters, next, next, link)?;
+        let turn = turns.len() - exchange.finish(link)?.0 as usize;
+        got.extend(exchange.arrived().chunks(128).map(|letter| [usize::from(letter[0]), turn]));
+        if own_turns.next_if_eq(&turn).is_some() {
+            for to in turns[turn].recipients.clone() {
+                (0..turns[turn].each).for_each(|_| letters.post(Rank(to), &[turn as u8; 128]));
+            }
+        }
+        if turn == turns.len() {
+            // Ranks that have rested must be in step again.
+            round(0, 0, &mut Exchange::new(link), link)?;
+            return Ok((got, exchange.traffic()));
+        }
+    }
+}
+
+/// Sixteen letters go directly. Fifteen to each of 160 ranks are too many for the tree.
+#[test]
+fn idle_ranks_sit_rounds_out_and_miss_nothing() {
+    for ranks in [7, 40, 160] {
+        let turn = |number: u32| {
+            let sender = number * number % 5 * (ranks / 7);
+            let recipient = if number % 3 == 0 { sender + 1 } else { number * 37 % ranks };
+            match number {
+                10 | 30 | 36 => Turn { sender, recipients: 0..ranks, each: 15 },
+                _ => Turn { sender, recipients: recipient..recipient + 1, each: [0, 1, 1, 16][number as usize % 4] },
+            }
+        };
+        let turns: Vec<_> = (0..120).map(turn).collect();
+        let by_rank = on_ranks((ranks, true, 3), |link| take_turns(&turns, link));
+
+        for (own, (got, traffic)) in (0..).zip(&by_rank) {
+            let due = turns.iter().enumerate().filter(|(_, turn)| turn.recipients.contains(&own));
+            let expected = due.flat_map(|(number, turn)| (0..turn.each).map(move |_| [number, number + 1]));
+            assert_eq!(*got, expected.collect::<Vec<_>>(), "rank {own} of {ranks}");
+            assert_eq!(traffic.collectives, 121);
+        }
+        // However slowly this runs, an idle rank sits out every other round.
+        let mut messages: Vec<_> = by_rank.iter().map(|(_, traffic)| traffic.messages).collect();
+        messages.sort_unstable();
+        let by_stages = if ranks == 160 { 12 * u64::from(messages_in_a_round(ranks)) } else { 0 };
+        assert!(messages[0] - by_stages < 100, "{messages:?}");
     }
 }
 

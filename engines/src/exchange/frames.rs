@@ -22,6 +22,20 @@ pub fn append(frames: &mut Vec<u8>, to: Rank, parcel: &[u8]) {
     frames.extend_from_slice(parcel);
 }
 
+/// Gives `own` the parcels for rank `here`, and adds all other frames to `others`, many at a time.
+pub fn sift(frames: &[u8], here: Rank, others: &mut Vec<u8>, mut own: impl FnMut(&[u8])) {
+    let (mut copied, mut seen) = (0, 0);
+    for frame in split(frames) {
+        if frame.to == here {
+            others.extend_from_slice(&frames[copied..seen]);
+            own(frame.parcel());
+            copied = seen + frame.whole.len();
+        }
+        seen += frame.whole.len();
+    }
+    others.extend_from_slice(&frames[copied..]);
+}
+
 pub fn split(mut frames: &[u8]) -> impl Iterator<Item = Frame<'_>> {
     std::iter::from_fn(move || {
         let [to, length]: [u32; 2] = bytemuck::pod_read_unaligned(frames.get(..HEADER_BYTES)?);

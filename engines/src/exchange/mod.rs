@@ -9,12 +9,16 @@
 //!
 //! Where ranks share cores, the tree is tried first. A rank that has too much to pass up keeps it and says
 //! so, and the stages finish that round. They then take the next rounds alone, more of them each time.
+//! On the tree, ranks that have nothing to do can sit rounds out.
 
 mod frames;
 mod letters;
+mod rest;
 mod round;
 mod routes;
+mod summary;
 
 pub use letters::Letters;
-pub use round::{Exchange, Summary};
+pub use round::Exchange;
 pub use routes::{DIRECT_BYTES, Stage, are_few, messages_in_a_round};
+pub use summary::Summary;

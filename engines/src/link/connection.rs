@@ -30,8 +30,8 @@ pub struct Link<'a> {
     early_collectives: BTreeMap<Rank, VecDeque<Vec<u8>>>,
     /// Single and routed messages sent, less those that have arrived.
     pub(super) balance: i64,
-    /// Of all exchanges on this link.
-    rounds: u8,
+    /// Ended, by all exchanges on this link.
+    rounds: u32,
     pub(super) waited: Duration,
     /// A longer wait is reported.
     patience: Duration,
@@ -138,14 +138,14 @@ impl<'a> Link<'a> {
         self.transport.send(to, message)
     }
 
-    pub(crate) fn next_round(&mut self) -> u8 {
-        self.rounds = self.rounds.wrapping_add(1);
-        self.rounds
+    pub(crate) fn next_round(&self) -> u32 {
+        self.rounds.wrapping_add(1)
     }
 
-    /// For messages of the next round, which may belong to another exchange.
-    pub(crate) fn put_back_routed(&mut self, messages: impl Iterator<Item = (Rank, Vec<u8>)>) {
-        self.early[Kind::Routed as usize].extend(messages);
+    /// The `early` messages are of the next round, which may belong to another exchange.
+    pub(crate) fn end_round(&mut self, round: u32, early: impl Iterator<Item = (Rank, Vec<u8>)>) {
+        self.rounds = round;
+        self.early[Kind::Routed as usize].extend(early);
     }
 
     /// Not for collective messages.

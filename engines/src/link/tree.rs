@@ -17,7 +17,7 @@ pub struct Place {
 
 impl Place {
     pub fn of(position: u32, size: u32, oversubscribed: bool) -> Self {
-        let fan_out = if oversubscribed && size <= MOST_IN_A_STAR { size } else { FAN_OUT };
+        let fan_out = fan_out(size, oversubscribed);
         let split = |subtree: &Range<u32>| {
             let width = (subtree.len() as u32 - 1).div_ceil(fan_out).max(1);
             let starts = (subtree.start + 1..subtree.end).step_by(width as usize);
@@ -29,6 +29,22 @@ impl Place {
         }
         place
     }
+
+    /// Which child has `position` in its subtree.
+    pub fn child_over(&self, position: u32) -> usize {
+        // All but the last are as wide as the first.
+        let first = &self.children[0];
+        ((position - first.start) / (first.end - first.start)) as usize
+    }
+}
+
+/// On shared cores each parent costs further turns, so there are as few as 2 log₂ P + 2 messages a rank allow.
+fn fan_out(size: u32, oversubscribed: bool) -> u32 {
+    match size {
+        _ if !oversubscribed => FAN_OUT,
+        ..=MOST_IN_A_STAR => size,
+        _ => 2 * size.ilog2(),
+    }
 }
 
 #[test]
@@ -39,6 +55,8 @@ fn every_position_but_the_root_is_its_parents_child() {
         for position in 1..size {
             let own = place(position);
             assert!(own.subtree.start == position && place(own.parent.unwrap()).children.contains(&own.subtree));
+            let root = place(0);
+            assert!(root.children[root.child_over(position)].contains(&position));
         }
     }
 }

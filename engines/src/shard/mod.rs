@@ -37,6 +37,8 @@ pub struct Shard<'a, M: Model> {
     ledger: Ledger,
     started: Option<Instant>,
     tenure: Tenure<'a, M>,
+    /// Other ranks take turns on this one's core.
+    shares_cache: bool,
     /// Which entity is in each slot, once any has moved.
     reseated: Option<Vec<EntityId>>,
     /// On the root, under adaptive placement.
@@ -82,6 +84,7 @@ impl<'a, M: Model> Shard<'a, M> {
             ledger: Ledger::default(),
             started: None,
             tenure,
+            shares_cache: link.oversubscribed(),
             reseated: None,
             load_history: Vec::new(),
         };
@@ -246,7 +249,7 @@ impl<'a, M: Model> Shard<'a, M> {
     /// Whether prefetching is worth its instructions.
     pub fn outgrows_cache(&self) -> bool {
         let is_pooled = matches!(self.tenure, Tenure::Pooled { .. });
-        is_pooled || size_of_val(self.entities.as_slice()) > CACHE_BYTES
+        is_pooled || self.shares_cache || size_of_val(self.entities.as_slice()) > CACHE_BYTES
     }
 
     /// The rank that this shard belongs to.

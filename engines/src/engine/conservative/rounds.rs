@@ -3,6 +3,7 @@
 //! Each round of an [`Exchange`] delivers all that was sent before it, and finds the earliest event. A rank
 //! joins the next round half a lookahead before it would run dry, and works on while the round is under way.
 //! So, as with promises, one rank may be up to that far behind another without holding it up.
+//! Where ranks share cores, one with no event in the next window and no mail is not woken for it.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -49,7 +50,8 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
 ) -> Result<Traffic, Error> {
     let lookahead = shard.lookahead_between_ranks();
     let cost_of_a_round = WORTH_A_MESSAGE_NANOS * u64::from(messages_in_a_round(link.ranks()));
-    let (mut exchange, mut pace) = (Exchange::new(link), Pace::new());
+    let is_in_window = move |resting: Earliest, all: Earliest| { resting.first } <= { all.first } + lookahead;
+    let (mut exchange, mut pace) = (Exchange::new(link).waking_when(is_in_window), Pace::new());
     // The earliest event of another rank by the last round, or that this rank has given to the open one.
     let mut elsewhere = Time::ZERO;
     let (mut joined_at, mut unannounced) = (Time::ZERO, 0);
@@ -64,7 +66,12 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
         if !exchange.is_open() && (is_blocked || is_worth_sending || unannounced >= LARGEST_BATCH) {
             let sent = std::mem::replace(&mut outboxes.earliest_letter, Time::NEVER);
             let own = Earliest { first: next.min(sent), holder: link.rank().0, second: sent };
-            exchange.begin(&mut outboxes.letters, own, link)?;
+            if is_blocked {
+                let standing = Earliest { first: next, second: Time::NEVER, ..own };
+                exchange.begin_idle(&mut outboxes.letters, own, standing, link)?;
+            } else {
+                exchange.begin(&mut outboxes.letters, own, link)?;
+            }
             elsewhere = elsewhere.min(sent);
             joined_at = next;
             unannounced = 0;

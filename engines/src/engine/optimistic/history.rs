@@ -7,20 +7,51 @@ use std::collections::VecDeque;
 
 use super::saving::Saver;
 use crate::tools::{Key, Slots, catch_panic, large_vec, prefetch};
-use crate::{EntityId, Error, Event, Model, Shard};
+use crate::{EntityId, Error, Event, Model, Shard, Time};
+
+/// What a run needs while the throttle is near where it starts.
+const FIRST_ROOM: usize = 640;
 
 /// Counts entries from 1, over the whole run.
 type Position = u64;
 
+/// Every event writes one, and on shared cores finds none of them in the cache, so it is kept small.
 struct Entry<M: Model, Saved> {
     event: Event<M::Payload>,
-    /// `None` once the event has been undone.
-    before: Option<Saved>,
+    /// Where its events end in `History::caused`, counted over the whole run. It wraps around.
+    caused_end: u32,
+    fate: Fate<Saved, M::Outcome>,
+}
+
+/// `back` is how far it is to the entity's entry before, or else to one that has been committed.
+enum Fate<Saved, Outcome> {
+    Executed {
+        back: u32,
+        before: Saved,
+        outcome: Outcome,
+    },
     /// A broken rule or a panic is an error only if the event turns out to be real.
-    outcome: Result<M::Outcome, Box<Error>>,
-    previous: Position,
-    /// Where its events end in `History::caused`, counted over the whole run.
-    caused_end: u64,
+    Failed {
+        back: u32,
+        before: Saved,
+        fault: Box<Error>,
+    },
+    Undone,
+}
+
+impl<M: Model, Saved> Entry<M, Saved> {
+    #[inline(always)]
+    fn is_undone(&self) -> bool {
+        matches!(self.fate, Fate::Undone)
+    }
+}
+
+/// An entity's newest entry that has not been undone.
+#[derive(Clone, Copy, Default)]
+struct Newest {
+    position: Position,
+    /// No earlier than that entry's time. It spares nearly every event a look at the log.
+    latest: Time,
 }
 
 pub struct History<'a, M: Model, S: Saver<M>> {
@@ -28,21 +59,22 @@ pub struct History<'a, M: Model, S: Saver<M>> {
     saver: S,
     first: Position,
     caused: VecDeque<Event<M::Payload>>,
-    caused_start: u64,
-    /// Each entity's newest entry that has not been undone.
-    newest: Vec<Position>,
+    caused_start: u32,
+    newest: Vec<Newest>,
     slots: Slots<'a>,
 }
 
 impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
     pub fn new(shard: &Shard<'a, M>) -> Self {
+        // Hundreds of ranks that each grow their log by steps would touch twice the pages.
+        let room = FIRST_ROOM.min(3 * shard.entities());
         let mut newest = large_vec(shard.entities());
-        newest.resize(shard.entities(), 0);
+        newest.resize(shard.entities(), Newest::default());
         Self {
-            entries: VecDeque::new(),
+            entries: VecDeque::with_capacity(room),
             saver: S::new(shard),
             first: 1,
-            caused: VecDeque::new(),
+            caused: VecDeque::with_capacity(room),
             caused_start: 0,
             newest,
             slots: shard.slots(),
@@ -62,7 +94,7 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
 
     /// The entries that only wait for an older one: those undone, and those before `horizon`.
     pub fn count_settled(&self, horizon: Key) -> usize {
-        self.entries.iter().filter(|entry| entry.before.is_none() || entry.event.key() < horizon).count()
+        self.entries.iter().filter(|entry| entry.is_undone() || entry.event.key() < horizon).count()
     }
 
     pub fn oldest(&self) -> Option<Event<M::Payload>> {
@@ -77,7 +109,12 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
     /// The index of the newest entry of `event`'s entity, if it is not before `event`.
     #[inline(always)]
     fn newest_from(&self, event: &Event<M::Payload>) -> Option<usize> {
-        let index = self.newest[self.slots.of(event.destination())].checked_sub(self.first)? as usize;
+        let newest = self.newest[self.slots.of(event.destination())];
+        if event.time() > newest.latest {
+            return None;
+        }
+        std::hint::cold_path();
+        let index = newest.position.checked_sub(self.first)? as usize;
         (self.entries[index].event >= *event).then_some(index)
     }
 
@@ -93,7 +130,7 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
         event: Event<M::Payload>,
         mut route: impl FnMut(Event<M::Payload>),
     ) {
-        let before = Some(self.saver.save(shard, &event));
+        let before = self.saver.save(shard, &event);
         let outcome = catch_panic(shard.rank(), || {
             shard.execute(
                 &event,
@@ -105,9 +142,15 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
             )
         });
         let position = self.first + self.entries.len() as u64;
-        let previous = std::mem::replace(&mut self.newest[self.slots.of(event.destination())], position);
-        let caused_end = self.caused_start + self.caused.len() as u64;
-        self.entries.push_back(Entry { event, before, outcome: outcome.map_err(Box::new), previous, caused_end });
+        let newest = &mut self.newest[self.slots.of(event.destination())];
+        let back = u32::try_from(position - newest.position).unwrap_or(u32::MAX);
+        *newest = Newest { position, latest: event.time() };
+        let caused_end = self.caused_start.wrapping_add(self.caused.len() as u32);
+        let fate = match outcome {
+            Ok(outcome) => Fate::Executed { back, before, outcome },
+            Err(fault) => Fate::Failed { back, before, fault: Box::new(fault) },
+        };
+        self.entries.push_back(Entry { event, caused_end, fate });
     }
 
     /// Undoes the newest event of `from`'s entity, unless it is before `from`. Gives `cancel` what
@@ -121,9 +164,15 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
         let index = self.newest_from(from)?;
         let start = index.checked_sub(1).map_or(self.caused_start, |older| self.entries[older].caused_end);
         let entry = &mut self.entries[index];
-        self.saver.undo(shard, from.destination(), entry.before.take()?);
-        self.newest[self.slots.of(from.destination())] = entry.previous;
-        let caused = (start - self.caused_start) as usize..(entry.caused_end - self.caused_start) as usize;
+        let (Fate::Executed { back, before, .. } | Fate::Failed { back, before, .. }) =
+            std::mem::replace(&mut entry.fate, Fate::Undone)
+        else {
+            return None;
+        };
+        self.saver.undo(shard, from.destination(), before);
+        self.newest[self.slots.of(from.destination())].position -= u64::from(back);
+        let index_of = |count: u32| count.wrapping_sub(self.caused_start) as usize;
+        let caused = index_of(start)..index_of(entry.caused_end);
         self.caused.range(caused).copied().for_each(cancel);
         Some(entry.event)
     }
@@ -137,13 +186,14 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
     pub fn commit_before(&mut self, shard: &mut Shard<'_, M>, horizon: Key) -> Result<(), Error> {
         let (mut count, mut caused_end) = (0, self.caused_start);
         for entry in &mut self.entries {
-            if entry.before.is_some() {
+            if !entry.is_undone() {
                 if entry.event.key() >= horizon {
                     break;
                 }
-                match &mut entry.outcome {
-                    Ok(outcome) => shard.commit(&entry.event, *outcome),
-                    Err(fault) => return Err(std::mem::replace(fault, Error::Aborted)),
+                match &mut entry.fate {
+                    Fate::Executed { outcome, .. } => shard.commit(&entry.event, *outcome),
+                    Fate::Failed { fault, .. } => return Err(std::mem::replace(fault, Error::Aborted)),
+                    Fate::Undone => {}
                 }
                 self.saver.commit(shard, entry.event.destination());
             }
@@ -152,7 +202,7 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
         }
         self.entries.drain(..count);
         self.first += count as u64;
-        self.caused.drain(..(caused_end - self.caused_start) as usize);
+        self.caused.drain(..caused_end.wrapping_sub(self.caused_start) as usize);
         self.caused_start = caused_end;
         Ok(())
     }

@@ -8,7 +8,7 @@ pub const MOST_BYTES: usize = 32 << 20;
 /// The history of a larger one would leave the cache before it is committed.
 const LARGEST_BATCH: usize = 512;
 /// One event in so many may be undone. A rollback costs several events' time.
-const TOLERATED_WASTE: u64 = 32;
+const TOLERATED_WASTE: u64 = 64;
 
 pub struct Throttle {
     limit: usize,
@@ -29,7 +29,7 @@ impl Throttle {
     /// How many events to execute between two looks at the other ranks. A round of the global
     /// minimum takes two such looks or more, and the rank should not run dry meanwhile.
     pub fn batch(&self) -> usize {
-        (self.limit / 4).min(LARGEST_BATCH)
+        (self.limit / 6).min(LARGEST_BATCH)
     }
 
     /// Lowers the limit while work is wasted, and raises it more gently while little is.

@@ -1,21 +1,18 @@
 //! One rank's part in the rounds of an exchange.
 
-use bytemuck::{Pod, Zeroable};
+mod over_tree;
+
+use over_tree::BACK_OFF;
 
 use super::frames;
 use super::letters::Letters;
+use super::rest::Rest;
 use super::routes::{DIRECT_BYTES, Stage};
+use super::summary::{Said, Summary, Trailer};
 use crate::link::Kind;
 use crate::link::tree::Place;
-use crate::parcels::{Traffic, append_trailer, split_trailer};
+use crate::parcels::{Traffic, split_trailer};
 use crate::{Error, Link, Rank};
-
-/// What a rank may pass up the tree. The root handles all of it while the others wait.
-const MOST_UPWARD_BYTES: usize = 256 << 10;
-
-/// After the tree has failed, the stages take so many rounds, and each further time so many times more.
-const BACK_OFF: u64 = 4;
-const LONGEST_BACK_OFF: u64 = 256;
 
 /// A round's steps. The stages follow.
 const UP: u16 = 0;
@@ -23,27 +20,6 @@ const DOWN: u16 = 1;
 const FIRST_STAGE: u16 = 2;
 /// The last: the parcels that come as messages of their own.
 const DIRECT: u16 = u16::MAX;
-
-/// What each rank says in a round, and what all learn.
-pub trait Summary: Pod {
-    /// Neither order nor repetition may matter, as with a minimum.
-    #[must_use]
-    fn merge(self, other: Self) -> Self;
-}
-
-impl Summary for () {
-    fn merge(self, (): Self) -> Self {}
-}
-
-/// It follows the summary, whose type is known only once the round is: the next may be another exchange's.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed)]
-struct Trailer {
-    /// The low bits suffice, since no rank is more than a round ahead.
-    round: u8,
-    step: u16,
-    has_overflowed: u8,
-}
 
 /// Brings [`Letters`] to their ranks, and the merged [`Summary`] of all ranks to each.
 ///
@@ -70,8 +46,9 @@ pub struct Exchange<S> {
     stages: Vec<Stage>,
     rounds_without_tree: u64,
     back_off: u64,
+    rest: Rest<S>,
 
-    round: u8,
+    round: u32,
     /// `None` between rounds.
     step: Option<u16>,
     /// The ranks that this step has yet to hear.
@@ -97,10 +74,12 @@ impl<S: Summary> Exchange<S> {
     /// On one link, only one exchange may have a round open.
     pub fn new(link: &Link<'_>) -> Self {
         let (own, ranks, is_crowded) = (link.rank(), link.ranks(), link.oversubscribed());
+        let tree = Place::of(ranks - 1 - own.0, ranks, is_crowded);
         Self {
             own,
             ranks,
-            tree: Place::of(ranks - 1 - own.0, ranks, is_crowded),
+            rest: Rest::new(tree.children.len()),
+            tree,
             stages: Stage::all(ranks).collect(),
             rounds_without_tree: if is_crowded { 0 } else { u64::MAX },
             back_off: BACK_OFF,
@@ -118,6 +97,15 @@ impl<S: Summary> Exchange<S> {
             incoming: Vec::new(),
             traffic: Traffic::default(),
         }
+    }
+
+    /// Lets ranks that [begin idle](Self::begin_idle) sit rounds out. All ranks must give the same test: whether a
+    /// round's result, its second argument, matters to any rank whose standing summary is merged in the first. The
+    /// result of the last round matters to all.
+    #[must_use]
+    pub fn waking_when(mut self, is_needed: impl Fn(S, S) -> bool + Send + Sync + 'static) -> Self {
+        self.rest.is_needed = Some(Box::new(is_needed));
+        self
     }
 
     /// Whether a round has begun and not ended.
@@ -144,12 +132,38 @@ impl<S: Summary> Exchange<S> {
     /// # Errors
     /// If the last round is still open, or the link fails.
     pub fn begin(&mut self, letters: &mut Letters, summary: S, link: &mut Link<'_>) -> Result<(), Error> {
+        self.join(letters, summary, None, link)
+    }
+
+    /// Like [`begin`](Self::begin), for a rank that will only wait, and then say `standing` in each further round, until
+    /// it gets a letter or [is needed](Self::waking_when). The round that it sees end may be any of those.
+    ///
+    /// # Errors
+    /// As for `begin`.
+    pub fn begin_idle(
+        &mut self,
+        letters: &mut Letters,
+        summary: S,
+        standing: S,
+        link: &mut Link<'_>,
+    ) -> Result<(), Error> {
+        self.join(letters, summary, Some(standing), link)
+    }
+
+    fn join(
+        &mut self,
+        letters: &mut Letters,
+        summary: S,
+        standing: Option<S>,
+        link: &mut Link<'_>,
+    ) -> Result<(), Error> {
         if self.is_open() {
             return Err(Error::Engine("the engine began a round of an exchange before the last had ended".into()));
         }
         self.round = link.next_round();
         self.traffic.collectives += 1;
         self.summary = summary;
+        self.rest.own = standing;
         self.has_overflowed = false;
         self.arrived.clear();
         letters.drain(self.ranks, DIRECT_BYTES, |to, parcel| self.take_own(to, parcel, link))?;
@@ -169,7 +183,7 @@ impl<S: Summary> Exchange<S> {
         while let Some(step) = self.step {
             if step == DIRECT && self.expected == 0 {
                 self.step = None;
-                link.put_back_routed(self.early.drain(..));
+                link.end_round(self.round, self.early.drain(..));
                 return Ok(Some(self.summary));
             }
             if step != DIRECT && self.awaited.is_empty() {
@@ -222,27 +236,31 @@ impl<S: Summary> Exchange<S> {
 
     /// Returns whether the message's turn has come.
     fn accept(&mut self, from: Rank, message: &[u8]) -> bool {
-        let (rest, trailer) = split_trailer::<Trailer>(message);
+        let (before, trailer) = split_trailer::<Trailer>(message);
         let step = trailer.step;
+        if step == DOWN && self.step == Some(DOWN) {
+            self.skip_to(trailer.round);
+        }
         if trailer.round != self.round || (step != DIRECT && Some(step) != self.step) {
             return false;
         }
-        let (body, summary) = split_trailer::<S>(rest);
+        let (body, said) = Said::<S>::split(before, trailer);
         if step == DIRECT {
             self.arrived.extend_from_slice(body);
             self.expected -= 1;
             return true;
         }
         self.awaited.retain(|&rank| rank != from);
-        self.summary = self.summary.merge(summary);
-        self.has_overflowed |= trailer.has_overflowed != 0;
-        for frame in frames::split(body) {
-            match frame.parcel() {
-                _ if frame.to != self.own => self.held.extend_from_slice(frame.whole),
-                [] => self.expected += 1,
-                parcel => self.arrived.extend_from_slice(parcel),
-            }
+        // After a rest, what this rank said is out of date.
+        self.summary = if step == DOWN { said.summary } else { self.summary.merge(said.summary) };
+        self.has_overflowed |= said.has_overflowed;
+        if step == UP {
+            self.rest.hear(self.tree.child_over(self.ranks - 1 - from.0), said.standing);
         }
+        frames::sift(body, self.own, &mut self.held, |parcel| match parcel {
+            [] => self.expected += 1,
+            _ => self.arrived.extend_from_slice(parcel),
+        });
         true
     }
 
@@ -250,7 +268,7 @@ impl<S: Summary> Exchange<S> {
         let (own, last) = (self.own, self.ranks - 1);
         self.step = Some(step);
         match step {
-            UP => self.awaited.extend(self.tree.children.iter().map(|child| Rank(last - child.start))),
+            UP => self.await_children(),
             DOWN => self.awaited.extend(self.tree.parent.map(|parent| Rank(last - parent))),
             _ => match self.stages.get(usize::from(step - FIRST_STAGE)) {
                 None => self.step = Some(DIRECT),
@@ -280,31 +298,6 @@ impl<S: Summary> Exchange<S> {
         self.enter(if is_delivered { DIRECT } else { step + 1 }, link)
     }
 
-    fn pass_up(&mut self, link: &mut Link<'_>) -> Result<(), Error> {
-        let Some(parent) = self.tree.parent else { return Ok(()) };
-        let last = self.ranks - 1;
-        self.sort_held(1, |tree, to| (!tree.subtree.contains(&(last - to.0))).then_some(0));
-        self.has_overflowed |= self.outgoing[0].len() > MOST_UPWARD_BYTES;
-        if self.has_overflowed {
-            self.held.append(&mut self.outgoing[0]);
-        }
-        self.send_outgoing(0, Rank(last - parent), UP, link)
-    }
-
-    fn pass_down(&mut self, link: &mut Link<'_>) -> Result<(), Error> {
-        let (last, has_overflowed) = (self.ranks - 1, self.has_overflowed);
-        self.sort_held(self.tree.children.len(), |tree, to| {
-            (!has_overflowed).then(|| tree.children.partition_point(|child| child.end <= last - to.0))
-        });
-        // The lowest ranks first, which are likely to have the most to do.
-        for way in (0..self.tree.children.len()).rev() {
-            self.send_outgoing(way, Rank(last - self.tree.children[way].start), DOWN, link)?;
-        }
-        self.rounds_without_tree = if has_overflowed { self.back_off } else { 0 };
-        self.back_off = if has_overflowed { LONGEST_BACK_OFF.min(self.back_off * BACK_OFF) } else { BACK_OFF };
-        Ok(())
-    }
-
     /// Moves each held frame to the one of so many outgoing messages that `way` names, if it names one.
     fn sort_held(&mut self, ways: usize, way: impl Fn(&Place, Rank) -> Option<usize>) {
         if self.outgoing.len() < ways {
@@ -328,9 +321,9 @@ impl<S: Summary> Exchange<S> {
     fn send(&mut self, to: Rank, step: u16, message: &mut Vec<u8>, link: &mut Link<'_>) -> Result<(), Error> {
         let has_letters = step == DIRECT || frames::split(message).any(|frame| !frame.parcel().is_empty());
         self.traffic.count_message(has_letters);
-        let (round, has_overflowed) = (self.round, self.has_overflowed.into());
-        append_trailer(message, &self.summary);
-        append_trailer(message, &Trailer { round, step, has_overflowed });
+        let standing = if step == UP { self.standing_of_subtree() } else { None };
+        let said = Said { summary: self.summary, standing, has_overflowed: self.has_overflowed };
+        said.append_to(message, self.round, step);
         link.send_as(Kind::Routed, to, message)
     }
 }

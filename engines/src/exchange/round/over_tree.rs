@@ -1,0 +1,66 @@
+//! The two steps of a round that goes up a tree and down again.
+
+use std::time::Instant;
+
+use super::{DOWN, Exchange, Summary, UP};
+use crate::{Error, Link, Rank};
+
+/// What a rank may pass up the tree. The root handles all of it while the others wait.
+const MOST_UPWARD_BYTES: usize = 256 << 10;
+
+/// After the tree has failed, the stages take so many rounds, and each further time so many times more.
+pub const BACK_OFF: u64 = 4;
+const LONGEST_BACK_OFF: u64 = 256;
+
+impl<S: Summary> Exchange<S> {
+    /// Catches up with the rounds that this rank has sat out, if any. The tree finished them all.
+    pub(super) fn skip_to(&mut self, round: u32) {
+        if round != self.round {
+            self.traffic.collectives += u64::from(round.wrapping_sub(self.round));
+            self.round = round;
+            self.back_off = BACK_OFF;
+        }
+    }
+
+    pub(super) fn await_children(&mut self) {
+        for (index, child) in self.tree.children.iter().enumerate() {
+            match self.rest.in_place_of(index) {
+                Some(standing) => self.summary = self.summary.merge(standing),
+                None => self.awaited.push(Rank(self.ranks - 1 - child.start)),
+            }
+        }
+    }
+
+    pub(super) fn pass_up(&mut self, link: &mut Link<'_>) -> Result<(), Error> {
+        let Some(parent) = self.tree.parent else { return Ok(()) };
+        let last = self.ranks - 1;
+        self.sort_held(1, |tree, to| (!tree.subtree.contains(&(last - to.0))).then_some(0));
+        self.has_overflowed |= self.outgoing[0].len() > MOST_UPWARD_BYTES;
+        if self.has_overflowed {
+            self.held.append(&mut self.outgoing[0]);
+        }
+        self.send_outgoing(0, Rank(last - parent), UP, link)
+    }
+
+    /// A subtree that still has mail to hand out must hear the result.
+    pub(super) fn standing_of_subtree(&self) -> Option<S> {
+        let has_mail = !self.held.is_empty() || !self.arrived.is_empty() || self.expected != 0;
+        self.rest.of_subtree().filter(|_| !has_mail)
+    }
+
+    pub(super) fn pass_down(&mut self, link: &mut Link<'_>) -> Result<(), Error> {
+        let (last, has_overflowed) = (self.ranks - 1, self.has_overflowed);
+        self.sort_held(self.tree.children.len(), |tree, to| (!has_overflowed).then(|| tree.child_over(last - to.0)));
+        let now = Instant::now();
+        // The lowest ranks first, which are likely to have the most to do.
+        for way in (0..self.tree.children.len()).rev() {
+            let has_news = has_overflowed || !self.outgoing[way].is_empty();
+            if self.rest.wakes(way, self.summary, has_news, now) {
+                self.send_outgoing(way, Rank(last - self.tree.children[way].start), DOWN, link)?;
+            }
+        }
+        self.rounds_without_tree = if has_overflowed { self.back_off } else { 0 };
+        self.back_off = if has_overflowed { LONGEST_BACK_OFF.min(self.back_off * BACK_OFF) } else { BACK_OFF };
+        Ok(())
+    }
+}
