@@ -94,10 +94,11 @@ impl Stream {
     #[inline(always)]
     pub fn exponential(&mut self) -> f64 {
         let draw = Draw::new(self.bits());
-        match draw.if_surely_in_core() {
-            Some(x) => x,
-            None => self.exponential_from(draw),
+        if let Some(x) = draw.if_surely_in_core() {
+            return x;
         }
+        std::hint::cold_path();
+        self.exponential_from(draw)
     }
 
     #[cold]

@@ -62,8 +62,13 @@ impl Draw {
     /// The value of 49 draws in 50. It calls nothing, so a handler can keep its generator in registers.
     #[inline(always)]
     pub fn if_surely_in_core(self) -> Option<f64> {
-        let ziggurat = LazyLock::get(&ZIGGURAT)?;
-        self.is_in_core(ziggurat).then(|| self.x(ziggurat))
+        if let Some(ziggurat) = LazyLock::get(&ZIGGURAT)
+            && self.is_in_core(ziggurat)
+        {
+            return Some(self.x(ziggurat));
+        }
+        std::hint::cold_path();
+        None
     }
 
     /// For any draw. `uniform` gives its height, if that matters.

@@ -22,8 +22,8 @@ impl Span {
         let (groups, rest) = events.as_chunks::<LANES>();
         for group in groups {
             for lane in 0..LANES {
-                firsts[lane] = firsts[lane].min(group[lane].time());
-                lasts[lane] = lasts[lane].max(group[lane].time());
+                firsts[lane] = group[lane].time().min(firsts[lane]);
+                lasts[lane] = group[lane].time().max(lasts[lane]);
             }
         }
         let rest = rest.iter().map(Event::time);

@@ -5,7 +5,7 @@ use bytemuck::Pod;
 use super::bins::{Span, round_small};
 use super::buckets::{Bucket, Pool};
 use super::counting::{BINS_IN_A_ROW, CountingSort, MOST_ITEMS};
-use crate::Event;
+use crate::{Event, Time};
 
 const FEWEST_EVENTS: usize = 8;
 
@@ -71,12 +71,16 @@ fn assign_bins<'a, P: Pod>(events: &[Event<P>], bins: &'a mut Vec<u32>) -> Optio
 }
 
 fn insertion_sort<P: Pod>(events: &mut [Event<P>]) -> Times {
-    let may_be_swapped = |pair: &[Event<P>]| pair[0].time().ordinal() <= pair[1].time().ordinal();
-    let (mut checked, mut sunk) = (0, 0);
-    while let Some(offset) = events[checked..].windows(2).position(may_be_swapped) {
-        checked += offset + 1;
-        sink(events[checked], &mut events[..=checked]);
-        sunk += 1;
+    let (mut earliest, mut sunk) = (Time::NEVER, 0);
+    for position in 0..events.len() {
+        let time = events[position].time();
+        if time.ordinal() < earliest.ordinal() {
+            earliest = time;
+        } else {
+            std::hint::cold_path();
+            sink(events[position], &mut events[..=position]);
+            sunk += 1;
+        }
     }
     if 2 * sunk < events.len() { Times::Spread } else { Times::Crowded }
 }
