@@ -17,8 +17,8 @@ use crate::placement::Slots;
 use crate::pool::Pool;
 use crate::{Checkpoint, Digest, EntityId, Error, Event, Layout, Link, LoadSample, Model, Neighbourhood, Rank, Time};
 
-/// What surely fits in a core's second-level cache.
-const CACHE_BYTES: usize = 256 << 10;
+/// What fits in a core's first-level cache beside a queue.
+const CACHE_BYTES: usize = 16 << 10;
 
 /// The entities of one rank, as an [`Engine`](crate::Engine) sees them.
 ///
