@@ -7,8 +7,8 @@ pub const MOST_BYTES: usize = 32 << 20;
 
 /// The history of a larger one would leave the cache before it is committed.
 const LARGEST_BATCH: usize = 512;
-/// One event in so many may be undone. A rollback costs several events' time.
-const TOLERATED_WASTE: u64 = 64;
+/// Below this limit, looking at the other ranks more often costs more than the rollbacks that it saves.
+const AMPLE: usize = 512;
 
 pub struct Throttle {
     limit: usize,
@@ -29,14 +29,19 @@ impl Throttle {
     /// How many events to execute between two looks at the other ranks. A round of the global
     /// minimum takes two such looks or more, and the rank should not run dry meanwhile.
     pub fn batch(&self) -> usize {
-        (self.limit / 6).min(LARGEST_BATCH)
+        (self.limit / 4).min(LARGEST_BATCH)
+    }
+
+    /// One event in so many may be undone. A rollback costs several events' time.
+    fn tolerated_waste(&self) -> u64 {
+        if self.limit < AMPLE { 32 } else { 64 }
     }
 
     /// Lowers the limit while work is wasted, and raises it more gently while little is.
     pub fn adapt(&mut self, executed: u64, undone: u64) {
         let (recent, wasted) = (executed - self.executed, undone - self.undone);
         if recent >= self.limit as u64 {
-            let limit = if wasted * TOLERATED_WASTE > recent {
+            let limit = if wasted * self.tolerated_waste() > recent {
                 self.limit - self.limit / 4
             } else {
                 self.limit + self.limit / 8
@@ -44,4 +49,13 @@ impl Throttle {
             *self = Self { limit: limit.clamp(FEWEST, MOST_EVENTS), executed, undone };
         }
     }
+}
+
+#[test]
+fn steady_waste_of_one_in_fifty_holds_the_limit_near_ample() {
+    let mut throttle = Throttle::new();
+    for step in 1..200 {
+        throttle.adapt(step * 10_000, step * 200);
+    }
+    assert!((AMPLE * 3 / 4..=AMPLE * 9 / 8).contains(&throttle.limit()), "{}", throttle.limit());
 }
