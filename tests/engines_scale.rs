@@ -91,7 +91,6 @@ fn a_rank_sends_few_messages_in_a_window_and_counts_them_all() {
     }
 }
 
-/// However slowly this runs, a rank sits out at least every other window that does not concern it.
 #[test]
 fn on_shared_cores_a_window_leaves_out_the_ranks_that_it_does_not_concern() {
     let work = workload("lapdes", "n_ent=200 s_ent=2 end_time=1e5");

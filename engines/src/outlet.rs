@@ -44,7 +44,7 @@ impl<'a, M: Model, F> Outlet<'a, M, F> {
     /// The lookahead is tested first, because whether an event is the entity's own is often a toss-up.
     #[inline(always)]
     fn may_go_to(&self, destination: EntityId, time: Time) -> bool {
-        if time.ordinal() >= (self.now + self.rules.lookahead).ordinal() && destination.0 < self.rules.entities {
+        if time >= self.now + self.rules.lookahead && destination.0 < self.rules.entities {
             return true;
         }
         std::hint::cold_path();

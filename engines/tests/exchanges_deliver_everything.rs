@@ -70,6 +70,10 @@ impl Summary for Most {
     fn merge(self, other: Self) -> Self {
         Self(self.0.max(other.0))
     }
+
+    fn concerns(self, standing: Self) -> bool {
+        standing.0 >= self.0
+    }
 }
 
 /// Each rank sends `each` letters of 128 bytes to every rank. Returns how many messages that took this one.
@@ -149,7 +153,7 @@ fn turns_left(turns: &[Turn], turn: Option<usize>) -> Most {
 fn take_turns(turns: &[Turn], link: &mut Link<'_>) -> Result<(Vec<[usize; 2]>, Traffic), Error> {
     let own = link.rank().0;
     let mut own_turns = (0..turns.len()).filter(|&turn| turns[turn].sender == own).peekable();
-    let mut exchange = Exchange::new(link).waking_when(|resting: Most, all| resting.0 >= all.0);
+    let mut exchange = Exchange::new(link);
     let (mut letters, mut got) = (Letters::default(), Vec::new());
     loop {
         let next = turns_left(turns, own_turns.peek().copied());
@@ -190,7 +194,6 @@ fn idle_ranks_sit_rounds_out_and_miss_nothing() {
             assert_eq!(*got, expected.collect::<Vec<_>>(), "rank {own} of {ranks}");
             assert_eq!(traffic.collectives, 121);
         }
-        // However slowly this runs, an idle rank sits out every other round.
         let mut messages: Vec<_> = by_rank.iter().map(|(_, traffic)| traffic.messages).collect();
         messages.sort_unstable();
         let by_stages = if ranks == 160 { 12 * u64::from(messages_in_a_round(ranks)) } else { 0 };

@@ -9,6 +9,12 @@ pub trait Summary: Pod {
     /// Neither order nor repetition may matter, as with a minimum.
     #[must_use]
     fn merge(self, other: Self) -> Self;
+
+    /// Whether this result of a round gives work to any [idle](super::Exchange::begin_idle) rank whose standing summary is
+    /// merged in the argument. The result of the last round must concern all.
+    fn concerns(self, _standing: Self) -> bool {
+        true
+    }
 }
 
 impl Summary for () {

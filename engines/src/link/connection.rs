@@ -30,7 +30,7 @@ pub struct Link<'a> {
     early_collectives: BTreeMap<Rank, VecDeque<Vec<u8>>>,
     /// Single and routed messages sent, less those that have arrived.
     pub(super) balance: i64,
-    /// Ended, by all exchanges on this link.
+    /// Of all exchanges on this link.
     rounds: u32,
     pub(super) waited: Duration,
     /// A longer wait is reported.
@@ -138,11 +138,13 @@ impl<'a> Link<'a> {
         self.transport.send(to, message)
     }
 
-    pub(crate) fn next_round(&self) -> u32 {
-        self.rounds.wrapping_add(1)
+    pub(crate) fn next_round(&mut self) -> u32 {
+        self.rounds = self.rounds.wrapping_add(1);
+        self.rounds
     }
 
-    /// The `early` messages are of the next round, which may belong to another exchange.
+    /// After a rest, `round` is later than the one begun. The `early` messages are of the next, which may
+    /// belong to another exchange.
     pub(crate) fn end_round(&mut self, round: u32, early: impl Iterator<Item = (Rank, Vec<u8>)>) {
         self.rounds = round;
         self.early[Kind::Routed as usize].extend(early);

@@ -38,7 +38,7 @@ impl Place {
     }
 }
 
-/// On shared cores each parent costs further turns, so there are as few as 2 log₂ P + 2 messages a rank allow.
+/// On shared cores each parent costs further turns, so the tree is as wide as O(log P) messages a rank allow.
 fn fan_out(size: u32, oversubscribed: bool) -> u32 {
     match size {
         _ if !oversubscribed => FAN_OUT,

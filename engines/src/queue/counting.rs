@@ -7,7 +7,7 @@
 pub const BINS_IN_A_ROW: usize = 8;
 pub const MOST_ITEMS: usize = u16::MAX as usize;
 /// What sorts the items of one bin is quadratic in them.
-const CROWDED_ROW: u8 = 32;
+const CROWDED_ROW: u8 = 64;
 const ROW_OF_ONES: u64 = u64::from_le_bytes([1; BINS_IN_A_ROW]);
 
 /// Keeps its working space between sorts.
@@ -80,7 +80,7 @@ fn first_of(space: &mut Vec<u16>, count: usize) -> &mut [u16] {
 #[test]
 fn a_crowded_row_is_refused_even_if_its_count_wraps_around() {
     const ITEMS: u32 = 1000;
-    for (together, is_refused) in [(2, false), (31, false), (32, true), (255, true), (256, true), (260, true)] {
+    for (together, is_refused) in [(2, false), (63, false), (64, true), (255, true), (256, true), (260, true)] {
         let bin_of = |item| if item < together { item % 8 } else { item * 8 };
         let mut bins: Vec<u32> = (0..ITEMS).rev().map(bin_of).collect();
         let before = bins.clone();

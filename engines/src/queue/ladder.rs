@@ -2,10 +2,10 @@
 //!
 //! Far events wait unsorted in the buckets of a *rung*. A bucket whose turn has come is sorted into
 //! the *run*, or, if it is too large, spread over a finer rung. A rung's last bucket takes all that
-//! is later, so each rung is cut to the times that are really pending and there is nothing to tune.
+//! is later, so buckets get their width from the times that are really pending and there is nothing to tune.
 //!
 //! Trade-offs:
-//! - A rung for n events has about 2√n buckets, not n. Their ends stay in the cache, and a bucket
+//! - A rung spreads n events over at most 2√n buckets, not n. Their ends stay in the cache, and a bucket
 //!   is large enough for a counting sort to pay.
 //! - Large buckets make *late* events, those due within the run, more common. They are inserted
 //!   directly when their place is near the front, and otherwise go to a heap. Once enough have
@@ -281,7 +281,7 @@ impl<P: Pod> LadderQueue<P> {
             _ => 0,
         };
         let halvings = self.quiet_rungs.min(most_halvings);
-        ((2 * count.isqrt()) >> halvings).max(2)
+        ((2 * count.isqrt()) >> halvings).max(3)
     }
 
     fn add(&mut self, rung: Rung) {

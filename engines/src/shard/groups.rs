@@ -1,12 +1,15 @@
 //! A shard that borrows its entities, for an engine whose threads share all of them.
 
-use super::{CACHE_BYTES, Shard, Tenure};
+use super::{Shard, Tenure};
 use crate::entity::Resident;
 use crate::hardware::prefetch;
 use crate::pool::Pool;
 use crate::{Error, Model, Rank};
 
 const LINE_BYTES: usize = 64;
+
+/// What surely fits in a core's second-level cache.
+const LARGEST_PREFETCH_BYTES: usize = 256 << 10;
 
 impl<'a, M: Model> Shard<'a, M> {
     /// For an engine with [`groups`](crate::Engine::groups): runs `work` with the entities that the
@@ -28,7 +31,7 @@ impl<'a, M: Model> Shard<'a, M> {
     /// another core's cache, or in none, and comes far quicker in order than at random.
     pub fn prefetch_for(&self, events: u64) {
         let (bytes, size) = (size_of_val(self.entities.as_slice()), size_of::<Resident<M>>());
-        if bytes <= CACHE_BYTES && bytes / LINE_BYTES <= 2 * events as usize {
+        if bytes <= LARGEST_PREFETCH_BYTES && bytes / LINE_BYTES <= 2 * events as usize {
             let slots = (0..self.entities.len()).step_by((LINE_BYTES / size).max(1));
             slots.for_each(|slot| prefetch(&self.entities, slot));
         }

@@ -25,9 +25,17 @@ struct Earliest {
     first: Time,
     holder: u32,
     second: Time,
+    /// One lookahead after `first`.
+    window_end: Time,
 }
 
 impl Earliest {
+    /// Of a rank that holds nothing before `next`, and is sending nothing before `sent`.
+    fn of(rank: Rank, next: Time, sent: Time, lookahead: f64) -> Self {
+        let first = next.min(sent);
+        Self { first, holder: rank.0, second: sent, window_end: first + lookahead }
+    }
+
     fn apart_from(self, rank: Rank) -> Time {
         if self.holder == rank.0 { self.second } else { self.first }
     }
@@ -38,6 +46,11 @@ impl Summary for Earliest {
         let is_first = (self.first, self.holder) <= (other.first, other.holder);
         let (early, late) = if is_first { (self, other) } else { (other, self) };
         Self { second: { early.second }.min(late.apart_from(Rank(early.holder))), ..early }
+    }
+
+    fn concerns(self, standing: Self) -> bool {
+        let (due, window_end) = (standing.first, self.window_end);
+        due <= window_end
     }
 }
 
@@ -50,8 +63,7 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
 ) -> Result<Traffic, Error> {
     let lookahead = shard.lookahead_between_ranks();
     let cost_of_a_round = WORTH_A_MESSAGE_NANOS * u64::from(messages_in_a_round(link.ranks()));
-    let is_in_window = move |resting: Earliest, all: Earliest| { resting.first } <= { all.first } + lookahead;
-    let (mut exchange, mut pace) = (Exchange::new(link).waking_when(is_in_window), Pace::new());
+    let (mut exchange, mut pace) = (Exchange::new(link), Pace::new());
     // The earliest event of another rank by the last round, or that this rank has given to the open one.
     let mut elsewhere = Time::ZERO;
     let (mut joined_at, mut unannounced) = (Time::ZERO, 0);
@@ -65,9 +77,9 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
         let is_worth_sending = next >= joined_at + STRIDE * lookahead && work_repays_sending && !link.oversubscribed();
         if !exchange.is_open() && (is_blocked || is_worth_sending || unannounced >= LARGEST_BATCH) {
             let sent = std::mem::replace(&mut outboxes.earliest_letter, Time::NEVER);
-            let own = Earliest { first: next.min(sent), holder: link.rank().0, second: sent };
+            let own = Earliest::of(link.rank(), next, sent, lookahead);
             if is_blocked {
-                let standing = Earliest { first: next, second: Time::NEVER, ..own };
+                let standing = Earliest::of(link.rank(), next, Time::NEVER, lookahead);
                 exchange.begin_idle(&mut outboxes.letters, own, standing, link)?;
             } else {
                 exchange.begin(&mut outboxes.letters, own, link)?;

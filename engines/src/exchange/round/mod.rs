@@ -99,15 +99,6 @@ impl<S: Summary> Exchange<S> {
         }
     }
 
-    /// Lets ranks that [begin idle](Self::begin_idle) sit rounds out. All ranks must give the same test: whether a
-    /// round's result, its second argument, matters to any rank whose standing summary is merged in the first. The
-    /// result of the last round matters to all.
-    #[must_use]
-    pub fn waking_when(mut self, is_needed: impl Fn(S, S) -> bool + Send + Sync + 'static) -> Self {
-        self.rest.is_needed = Some(Box::new(is_needed));
-        self
-    }
-
     /// Whether a round has begun and not ended.
     pub fn is_open(&self) -> bool {
         self.step.is_some()
@@ -136,7 +127,7 @@ impl<S: Summary> Exchange<S> {
     }
 
     /// Like [`begin`](Self::begin), for a rank that will only wait, and then say `standing` in each further round, until
-    /// it gets a letter or [is needed](Self::waking_when). The round that it sees end may be any of those.
+    /// it gets a letter or a result [concerns](Summary::concerns) it. The round that it sees end may be any of those.
     ///
     /// # Errors
     /// As for `begin`.

@@ -24,7 +24,7 @@ impl<S: Summary> Exchange<S> {
 
     pub(super) fn await_children(&mut self) {
         for (index, child) in self.tree.children.iter().enumerate() {
-            match self.rest.in_place_of(index) {
+            match self.rest.standing_of(index) {
                 Some(standing) => self.summary = self.summary.merge(standing),
                 None => self.awaited.push(Rank(self.ranks - 1 - child.start)),
             }
