@@ -64,3 +64,19 @@ impl<S: Summary> Exchange<S> {
         Ok(())
     }
 }
+
+/// A direct parcel from deep in the subtree may come after its announcement.
+#[test]
+fn a_rank_that_awaits_a_direct_parcel_is_not_idle() {
+    let standings = crate::ThreadTransport::run(1, |transport| {
+        Link::open(transport, |link| {
+            let mut exchange = Exchange::new(link);
+            exchange.rest.own = Some(());
+            Ok([0, 1].map(|expected| {
+                exchange.expected = expected;
+                exchange.standing_of_subtree()
+            }))
+        })
+    });
+    assert_eq!(standings.unwrap(), [[Some(()), None]]);
+}
