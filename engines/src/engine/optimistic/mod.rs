@@ -66,7 +66,8 @@ fn warp<M: Model, Q: Queue<M::Payload>, S: Saver<M>>(
     shard.start(link, |event| queue.push(event))?;
     let post = Post::new(queue, shard.layout(), link);
     let mut warp = Warp { shard, history, post, furthest: Time::ZERO, executed: 0, undone: 0, rollbacks: 0 };
-    let (mut throttle, mut pace) = (Throttle::new(), Pace::new());
+    let mut throttle = Throttle::new(warp.shard.entities(), link.ranks() == 1);
+    let mut pace = Pace::new();
     let (mut virtual_time, mut settled) = (Key::FIRST, 0);
     let (mut most_uncommitted, mut most_bytes) = (0, 0);
 

@@ -1,6 +1,7 @@
 //! Bounds optimism by the number of uncommitted events that a rank may hold.
 
-const FEWEST: usize = 32;
+const FEWEST: usize = 16;
+const MOST_AT_FIRST: usize = 256;
 pub const MOST_EVENTS: usize = 8192;
 /// A rank executes no event while its history is larger, whatever the model's states and events are like.
 pub const MOST_BYTES: usize = 32 << 20;
@@ -18,8 +19,10 @@ pub struct Throttle {
 }
 
 impl Throttle {
-    pub fn new() -> Self {
-        Self { limit: 8 * FEWEST, executed: 0, undone: 0 }
+    /// Starts at an event for each of the rank's entities, since few entities soon run far ahead in time.
+    pub fn new(entities: usize, is_alone: bool) -> Self {
+        let limit = if is_alone { MOST_AT_FIRST } else { entities.clamp(FEWEST, MOST_AT_FIRST) };
+        Self { limit, executed: 0, undone: 0 }
     }
 
     pub fn limit(&self) -> usize {
@@ -53,9 +56,15 @@ impl Throttle {
 
 #[test]
 fn steady_waste_of_one_in_fifty_holds_the_limit_near_ample() {
-    let mut throttle = Throttle::new();
+    let mut throttle = Throttle::new(1000, false);
     for step in 1..200 {
         throttle.adapt(step * 10_000, step * 200);
     }
     assert!((AMPLE * 3 / 4..=AMPLE * 9 / 8).contains(&throttle.limit()), "{}", throttle.limit());
+}
+
+#[test]
+fn few_entities_start_with_a_short_limit_unless_nothing_can_be_undone() {
+    assert_eq!([0, 64, 1000].map(|entities| Throttle::new(entities, false).limit()), [16, 64, 256]);
+    assert_eq!(Throttle::new(5, true).limit(), 256);
 }
