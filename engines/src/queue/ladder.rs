@@ -281,7 +281,7 @@ impl<P: Pod> LadderQueue<P> {
             _ => 0,
         };
         let halvings = self.quiet_rungs.min(most_halvings);
-        ((2 * count.isqrt()) >> halvings).max(3)
+        ((2 * count.isqrt()) >> halvings).max(2)
     }
 
     fn add(&mut self, rung: Rung) {

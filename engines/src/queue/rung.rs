@@ -22,7 +22,7 @@ impl Rung {
         Self { start: Time::ZERO, first_tiebreak: None, buckets_per_unit: 0.0, bucket_count: 1, first, next: first }
     }
 
-    /// A rung that parts the first of these events from the last, if any can.
+    /// A rung for these events, if any can part them. With only two buckets, it parts them from later ones alone.
     pub fn cut_for<'a, P: Pod, Chunks: Iterator<Item = &'a [Event<P>]>>(
         chunks: impl Fn() -> Chunks,
         bucket_count: usize,
