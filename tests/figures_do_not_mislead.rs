@@ -101,3 +101,12 @@ fn a_log_gets_plain_lines_of_progress() {
     assert!(!said.contains(['\r', '\x1b']));
     lapdes("run phold --set end_time=1e9 --time-limit 8").exits(1, &["% done after"]);
 }
+
+/// The queues are generic and the kernel is inlined, so their benchmarks time code compiled in this package.
+#[test]
+fn benchmarks_are_compiled_with_full_optimisation() {
+    let manifest: toml::Table = include_str!("../Cargo.toml").parse().unwrap();
+    let level_in = |profile: &str| manifest["profile"].get(profile)?.get("package")?.get("lapdes")?.get("opt-level");
+    let level = level_in("bench").or(level_in("release"));
+    assert_eq!(level.map_or(Some(3), toml::Value::as_integer), Some(3));
+}
