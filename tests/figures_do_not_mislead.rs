@@ -7,15 +7,15 @@ use common::{Folder, SCENARIOS, lapdes, number, repository};
 use lapdes_benchmark::{Scenario, SweepSize};
 use serde_json::{Value, json};
 
-/// The fastest core known does 31 M events or 5.2 G operations a second, or reads 3.9 G elements. This is
-/// a count, so that no clock decides the test.
+/// The fastest core known does 31 M events of La-pdes, 43 M of PHOLD or 5.2 G operations a second, or reads 3.9 G
+/// elements. This is a count, so that no clock decides the test.
 #[test]
 fn every_point_of_the_quick_suite_is_long_enough_to_time() {
-    for name in SCENARIOS.into_iter().chain(["extra/phold"]) {
+    for (name, events_per_second) in SCENARIOS.map(|name| (name, 31e6)).into_iter().chain([("extra/phold", 43e6)]) {
         let scenario = Scenario::load(&repository(&format!("scenarios/{name}.toml"))).unwrap();
         for point in scenario.sweep(SweepSize::Quick).unwrap() {
             let expected = point.workload.expectation();
-            let seconds = expected.events / 31e6 + expected.ops / 5.2e9;
+            let seconds = expected.events / events_per_second + expected.ops / 5.2e9;
             assert!(seconds >= 0.05, "{name}: {:?} may take only {seconds} s", point.workload);
         }
     }
