@@ -179,7 +179,7 @@ fn idle_ranks_sit_rounds_out_and_miss_nothing() {
     for ranks in [7, 40, 160] {
         let turn = |number: u32| {
             let sender = number * number % 5 * (ranks / 7);
-            let recipient = if number % 3 == 0 { sender + 1 } else { number * 37 % ranks };
+            let recipient = if number.is_multiple_of(3) { sender + 1 } else { number * 37 % ranks };
             match number {
                 10 | 30 | 36 => Turn { sender, recipients: 0..ranks, each: 15 },
                 _ => Turn { sender, recipients: recipient..recipient + 1, each: [0, 1, 1, 16][number as usize % 4] },
