@@ -81,6 +81,8 @@ pub use sync::neighbourhood::{Neighbour, Neighbourhood};
 pub use system::allocation::Allocation;
 pub use system::memory::{Room, available_memory, forget_peak_memory};
 pub use system::process::{available_cores, bind_to_parent};
+#[doc(hidden)]
+pub use system::usage;
 pub use transport::link::Link;
 #[cfg(feature = "mpi")]
 pub use transport::mpi::{MpiLauncher, MpiThreads, MpiTransport, Node};

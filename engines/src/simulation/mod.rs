@@ -11,6 +11,7 @@ use crate::shard::Ownership;
 use crate::shard::pool::Pool;
 use crate::system::memory::peak_memory;
 use crate::system::threading::Instant;
+use crate::system::usage::usage_of;
 use crate::{
     Balance, Digest, Engine, Error, Layout, Link, Mobility, Model, Placement, Progress, Rank, RankReport, Report,
     Shard, ThreadTransport, Transport,
@@ -134,7 +135,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         let mut shard = Shard::build(self.model, layout, ownership, link)?;
         let counters = engine.run(&mut shard, link)?;
         let timing = link.stop_clock(shard.audit()?)?;
-        let peak = link.rank().0.is_multiple_of(ranks_per_process).then(peak_memory);
+        let peak = link.leads_process().then(peak_memory);
 
         let (events, digest, tally) = shard.finish()?;
         let peak_memory_bytes = peak.filter(|_| ranks_per_process == 1);
@@ -145,14 +146,15 @@ impl<'a, M: Model> Simulation<'a, M> {
             peak_memory_bytes,
             counters,
         };
-        let gathered = link.gather(((share, peak), digest, tally, timing.own))?;
+        let gathered = link.gather(((share, peak), digest, tally, (timing.own, timing.usage)))?;
         if !is_root {
             return Ok(None);
         }
 
-        let (shares, digests, tallies, durations): (Vec<_>, Vec<Digest>, Vec<_>, Vec<_>) =
-            gathered.into_iter().collect();
+        let (shares, digests, tallies, times): (Vec<_>, Vec<Digest>, Vec<_>, Vec<_>) = gathered.into_iter().collect();
+        let (durations, usages): (Vec<_>, Vec<_>) = times.into_iter().unzip();
         check_durations(&durations, timing.whole)?;
+        let usages: Option<Vec<_>> = usages.into_iter().collect();
         let (ranks, peaks): (Vec<RankReport>, Vec<Option<u64>>) = shares.into_iter().unzip();
         Ok(Some(Report {
             events: ranks.iter().map(|rank| rank.events).sum(),
@@ -160,6 +162,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             setup_seconds: (timing.started - began).as_secs_f64(),
             run_seconds: timing.whole.as_secs_f64().max(1e-9),
             peak_memory_bytes: peaks.into_iter().flatten().sum(),
+            usage: usages.map(|samples| usage_of(&samples)).unwrap_or_default(),
             oversubscribed: link.oversubscribed(),
             balance: match ownership {
                 Ownership::Pooled { .. } => Balance { achieved: 1.0, best: 1.0 },

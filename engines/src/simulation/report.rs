@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::system::usage::Usage;
 use crate::{Balance, Digest, Time};
 
 /// An engine's own figures, by name.
@@ -37,6 +38,9 @@ pub struct Report<T> {
     pub run_seconds: f64,
     /// The sum of the processes' peak resident memory.
     pub peak_memory_bytes: u64,
+    /// The processor time of the run, and what the rest of the machine took from it.
+    #[doc(hidden)]
+    pub usage: Usage,
     /// Whether ranks outnumbered the cores.
     pub oversubscribed: bool,
     /// How evenly the placement spread the hinted load.
@@ -67,6 +71,7 @@ impl<T> Report<T> {
             setup_seconds: self.setup_seconds,
             run_seconds: self.run_seconds,
             peak_memory_bytes: self.peak_memory_bytes,
+            usage: self.usage,
             oversubscribed: self.oversubscribed,
             balance: self.balance,
             load_history: self.load_history,

@@ -1,4 +1,4 @@
-//! What the operating system provides: cores, memory, a batch system's grant, child processes and threads.
+//! What the operating system provides: cores and their use, memory, a batch system's grant, child processes and threads.
 
 pub mod allocation;
 pub mod hardware;
@@ -6,3 +6,4 @@ pub mod memory;
 pub mod process;
 #[cfg_attr(test, path = "../schedules/threading.rs")]
 pub mod threading;
+pub mod usage;

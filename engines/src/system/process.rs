@@ -1,4 +1,4 @@
-//! This process's cores, environment and child processes.
+//! This process's cores, processor time, environment and child processes.
 
 use std::process::Command;
 
@@ -12,6 +12,37 @@ pub(crate) fn proc_field(file: &str, label: &str) -> Option<String> {
     let text = std::fs::read_to_string(format!("/proc/self/{file}")).ok()?;
     let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
     rest.split_whitespace().next().map(str::to_owned)
+}
+
+/// Whose processor time is meant.
+#[derive(Clone, Copy)]
+pub(crate) enum Processes {
+    /// This process, with all its threads.
+    Own,
+    /// The children that it has waited for, with those that they have waited for.
+    Children,
+}
+
+/// User and system time so far, on Linux.
+#[allow(unsafe_code)]
+pub(crate) fn cpu_seconds(whose: Processes) -> Option<f64> {
+    #[cfg(target_os = "linux")]
+    {
+        let who = match whose {
+            Processes::Own => libc::RUSAGE_SELF,
+            Processes::Children => libc::RUSAGE_CHILDREN,
+        };
+        let mut usage = std::mem::MaybeUninit::<libc::rusage>::zeroed();
+        // SAFETY: the call writes one `rusage` to a live one, which holds only integers, and so is valid as zeros too.
+        let usage = unsafe { (libc::getrusage(who, usage.as_mut_ptr()) == 0).then(|| usage.assume_init()) }?;
+        let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 * 1e-6;
+        Some(seconds(usage.ru_utime) + seconds(usage.ru_stime))
+    }
+    #[cfg(not(target_os = "linux"))]
+    {
+        let _ = whose;
+        None
+    }
 }
 
 /// On Linux, makes the child of `command` terminate when the thread that spawns it ends, however

@@ -10,6 +10,7 @@ use super::connection::{Kind, Link};
 use super::tree::Place;
 use crate::error::catch_panic;
 use crate::system::threading::{Instant, move_to_own_core, yield_now};
+use crate::system::usage::{Meter, RankSample};
 use crate::{Error, Rank, Transport};
 
 /// The wall-clock times of a run, as one rank measured them.
@@ -21,6 +22,7 @@ pub(crate) struct Timing {
     pub own: Duration,
     /// The part of `own` that the rank did not spend waiting.
     pub busy: Duration,
+    pub usage: Option<RankSample>,
 }
 
 impl<'a> Link<'a> {
@@ -127,6 +129,10 @@ impl<'a> Link<'a> {
 
     /// Collective: like [`start_together`](Self::start_together), but as the start of a run's measured time.
     pub(crate) fn start_clock(&mut self) -> Result<Instant, Error> {
+        // The meter starts after all ranks have set up, and before the clock, so that it sees the run and costs it nothing.
+        self.release_together(true)?;
+        // Seeded schedules run on a simulated machine, which has no counters.
+        self.meter = (!cfg!(test)).then(|| Meter::of_rank(self.leads_process()));
         self.release_together(true)
     }
 
@@ -156,7 +162,8 @@ impl<'a> Link<'a> {
         let in_transit = self.reduce_sum(&place, |link| link.in_transit)?;
         let whole = started.elapsed();
         self.release_once_all_arrived(&place, in_transit, |link| link.in_transit)?;
-        Ok(Timing { started, whole, own, busy })
+        let usage = self.meter.take().map(|meter| meter.sample(self.ranks_per_process(), self.oversubscribed()));
+        Ok(Timing { started, whole, own, busy, usage })
     }
 
     fn place(&self) -> Place {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::waiting::pause;
 use crate::system::threading::Instant;
+use crate::system::usage::Meter;
 use crate::{Error, Progress, Rank, Time, Transport};
 
 const FIRST_STALL: Duration = Duration::from_secs(10);
@@ -34,6 +35,8 @@ pub struct Link<'a> {
     /// The rounds that all exchanges on this link have begun.
     rounds: u32,
     pub(super) waited: Duration,
+    /// Runs while the run's clock does.
+    pub(super) meter: Option<Meter>,
     /// A longer wait is reported as a stall.
     stall_threshold: Duration,
 }
@@ -48,6 +51,7 @@ impl<'a> Link<'a> {
             in_transit: 0,
             rounds: 0,
             waited: Duration::ZERO,
+            meter: None,
             stall_threshold: FIRST_STALL,
         }
     }
@@ -58,6 +62,11 @@ impl<'a> Link<'a> {
 
     pub(crate) fn ranks_per_process(&self) -> u32 {
         self.transport.ranks_per_process()
+    }
+
+    /// Whether this is the first rank of its process.
+    pub(crate) fn leads_process(&self) -> bool {
+        self.rank().0.is_multiple_of(self.ranks_per_process())
     }
 
     /// This rank.
