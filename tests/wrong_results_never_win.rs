@@ -69,14 +69,23 @@ fn the_reference_engine_can_be_outvoted_and_a_dispute_has_no_winner() {
     folder.write_records("r.jsonl", &two).lapdes("report r.jsonl").exits(1, &["nothing shows which is right"]);
     assert_eq!(exported(&folder, "r.jsonl"), [""; 0]);
 
-    // Two engines that were never verified do not outvote one that was.
+    // Two engines that were never verified do not outvote one that was: it wins outright.
     let gang = changed(&good, |record| {
         if record["engine"] != "sequential" {
             record["digest"] = json!(STRAY);
             record["verified"] = Value::Null;
         }
     });
-    assert_eq!(exported(folder.write_records("r.jsonl", &gang), "r.jsonl"), [""; 0]);
+    assert_eq!(exported(folder.write_records("r.jsonl", &gang), "r.jsonl"), ["sequential"]);
+    let duel: Vec<_> = gang.iter().filter(|record| record["engine"] != "conservative").cloned().collect();
+    assert_eq!(exported(folder.write_records("r.jsonl", &duel), "r.jsonl"), ["sequential"]);
+
+    // So it does across the two sides of a comparison.
+    let wrong: Vec<_> = gang.iter().filter(|record| record["engine"] == "bsp").cloned().collect();
+    folder.write_records("wrong.jsonl", &wrong).write_records("good.jsonl", &good);
+    folder.lapdes("compare wrong.jsonl good.jsonl").exits(0, &["wrong.jsonl: synchronization/", "it disagrees"]);
+    folder.lapdes("compare good.jsonl wrong.jsonl").exits(1, &["a wrong result at 1 point"]);
+    folder.lapdes("compare wrong.jsonl good.jsonl --engines bsp,sequential").exits(1, &["a wrong result at 1 point"]);
 }
 
 #[test]

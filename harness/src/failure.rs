@@ -5,6 +5,7 @@ use std::time::Duration;
 use lapdes_benchmark::InputError;
 use lapdes_engines::Error;
 use lapdes_instrument::RecordError;
+use lapdes_results::Record;
 
 /// Why a command ends without success. The kind decides the exit status.
 #[derive(Clone, Debug, thiserror::Error, serde::Serialize, serde::Deserialize)]
@@ -38,6 +39,12 @@ impl Failure {
 
 pub(crate) fn time_is_up(limit: Duration) -> Failure {
     Failure::Failed(format!("it timed out after {}", lapdes_results::units::seconds(limit.as_secs_f64())))
+}
+
+/// Notes `limit` in a record whose run has met it.
+pub(crate) fn note_time_limit(record: &mut Record, limit: Option<Duration>) {
+    let has_met = |&limit: &Duration| record.outcome.as_ref().is_err_and(|why| *why == time_is_up(limit).to_string());
+    record.time_limit_seconds = limit.filter(has_met).map(|limit| limit.as_secs_f64());
 }
 
 impl From<InputError> for Failure {

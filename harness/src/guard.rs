@@ -1,4 +1,5 @@
 //! The guard: a process between lapdes and another simulator, which ensures that the simulator never outlives its run.
+//! It also times the simulator, having no other child.
 //!
 //! The guard's stdin is a pipe from lapdes, which closes however lapdes ends: by Ctrl-C, by a kill,
 //! or on purpose at a time limit. The guard then ends every process that the simulator started,
@@ -9,6 +10,10 @@ use std::process::{ExitStatus, Stdio};
 use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
+use lapdes_engines::usage::{Meter, Usage};
+use serde::{Deserialize, Serialize};
+
+use crate::job::encode;
 use crate::request::Invocation;
 use crate::{Failure, Outcome};
 
@@ -16,8 +21,15 @@ use crate::{Failure, Outcome};
 pub const GRACE: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(10);
 
+/// The time of a simulator's whole process.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Timing {
+    pub seconds: f64,
+    pub usage: Usage,
+}
+
 enum Ending {
-    Exited(std::io::Result<ExitStatus>),
+    Exited(std::io::Result<(ExitStatus, f64, Usage)>),
     Abandoned,
 }
 
@@ -26,12 +38,13 @@ pub fn guard(invocation: &Invocation) -> Outcome {
     let cannot_run = |error| Failure::Failed(format!("cannot run {}: {error}", invocation.program.display()));
     process_tree::adopt_orphans();
     let mut command = invocation.command();
+    let (meter, ranks) = (Meter::of_children(), invocation.ranks);
     let mut child = process_tree::set_apart(&mut command).stdin(Stdio::null()).spawn().map_err(cannot_run)?;
     let leader = child.id();
 
     let (exited, endings) = channel();
     let abandoned = exited.clone();
-    std::thread::spawn(move || exited.send(Ending::Exited(child.wait())));
+    std::thread::spawn(move || exited.send(Ending::Exited(meter.wait_for(&mut child, ranks))));
     std::thread::spawn(move || {
         let _ = std::io::stdin().read(&mut [0]);
         abandoned.send(Ending::Abandoned)
@@ -46,8 +59,10 @@ pub fn guard(invocation: &Invocation) -> Outcome {
         is_any_left = process_tree::signal(leader, action);
     }
     match ending {
-        Ending::Exited(Ok(status)) if status.success() => Ok(()),
-        Ending::Exited(Ok(status)) => Err(Failure::Failed(format!("it ended with {status}"))),
+        Ending::Exited(Ok((status, seconds, usage))) => {
+            std::fs::write(&invocation.timing_file, encode(&Timing { seconds, usage })?).map_err(cannot_run)?;
+            if status.success() { Ok(()) } else { Err(Failure::Failed(format!("it ended with {status}"))) }
+        }
         Ending::Exited(Err(error)) => Err(cannot_run(error)),
         Ending::Abandoned => Err(Failure::Failed("it was stopped".into())),
     }

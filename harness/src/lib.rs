@@ -22,6 +22,7 @@ mod scaling;
 mod site;
 mod suite;
 mod system_under_test;
+mod usage;
 mod verify;
 mod worker;
 

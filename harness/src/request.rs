@@ -29,6 +29,9 @@ pub struct Invocation {
     pub arguments: Vec<String>,
     pub environment: Vec<(String, OsString)>,
     pub folder: Option<OsString>,
+    pub ranks: u32,
+    /// Where the guard writes its [`Timing`](crate::guard::Timing).
+    pub timing_file: OsString,
 }
 
 impl Request {

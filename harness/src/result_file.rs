@@ -5,25 +5,24 @@ use std::path::{Path, PathBuf};
 
 use lapdes_engines::available_memory;
 use lapdes_files::{Appender, InputError, first_line, for_each_json_value, is_stream};
-use lapdes_results::{Record, Results};
+use lapdes_results::{Collector, Record, Results};
 
 use crate::{Failure, Listener, Outcome};
 
-/// Reads every complete record. A truncated one is reported and skipped.
-fn read(path: &Path, listener: &dyn Listener) -> Outcome<Vec<Record>> {
+/// Passes on every complete record. A truncated one is reported and skipped.
+fn read(path: &Path, listener: &dyn Listener, mut take: impl FnMut(Record)) -> Outcome {
     // The lock is held while reading, so that a record that is being appended is not mistaken for a truncated one.
     let _lock = path.is_file().then(|| File::open(path).inspect(|file| drop(file.lock_shared())));
-    let mut records = Vec::new();
     for_each_json_value(path, available_memory(), |line, json| {
         match json {
-            Some(json) => records.push(Record::from_json(&json).map_err(|error| error.to_string())?),
+            Some(json) => take(Record::from_json(&json).map_err(|error| error.to_string())?),
             None => {
                 listener.tell(&format!("warning: {}:{line}: the record is cut off, and is skipped", path.display()))
             }
         }
         Ok(())
     })?;
-    Ok(records)
+    Ok(())
 }
 
 /// Reads a results file and checks its records against each other.
@@ -31,11 +30,13 @@ fn read(path: &Path, listener: &dyn Listener) -> Outcome<Vec<Record>> {
 /// # Errors
 /// If it cannot be read, or holds anything but records.
 pub fn read_results(path: &Path, listener: &dyn Listener) -> Outcome<Results> {
-    let records = read(path, listener)?;
-    if records.is_empty() && path.is_file() && first_line(path)?.is_empty() {
+    let mut collector = Collector::default();
+    read(path, listener, |record| collector.add(record))?;
+    let results = collector.finish(&path.display().to_string())?;
+    if results.series.is_empty() && path.is_file() && first_line(path)?.is_empty() {
         listener.tell(&format!("warning: {}", InputError::empty(path.display())));
     }
-    Ok(Results::new(&path.display().to_string(), records)?)
+    Ok(results)
 }
 
 /// A results file or stream that is open for appending. Any number of processes may share one.
@@ -51,7 +52,10 @@ impl ResultFile {
     /// If the file cannot be written, or holds anything but records.
     pub fn open(path: &Path, listener: &dyn Listener) -> Outcome<(Self, Vec<Record>)> {
         let appender = Appender::open(path).map_err(Failure::cannot("write", path))?;
-        let records = if path.is_file() && !is_stream(path) { read(path, listener)? } else { Vec::new() };
+        let mut records = Vec::new();
+        if path.is_file() && !is_stream(path) {
+            read(path, listener, |record| records.push(record))?;
+        }
         Ok((Self { appender, path: path.to_owned() }, records))
     }
 

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 use std::rc::Rc;
+use std::time::Duration;
 
 use lapdes_benchmark::{Point, Workload};
-use lapdes_results::{Measurement, Setup};
+use lapdes_results::{Measurement, Setup, Simulator};
 
 use crate::{Adapter, Cluster, Failure, Method, Outcome, RunJob, Site, TransportKind, check_memory, job};
 
@@ -108,6 +109,21 @@ impl SystemUnderTest {
             }
         };
         Ok(skip_reason.or(admission.err().map(|refusal| refusal.to_string())))
+    }
+
+    /// What an adapter would run now.
+    pub(crate) fn simulator(&self, workload: &Workload, site: Site) -> Outcome<Option<Simulator>> {
+        match self {
+            Self::Engine(_) => Ok(None),
+            Self::Adapter(adapter) => adapter.identify(workload, site.ranks).map(Some),
+        }
+    }
+
+    pub(crate) fn time_limit(&self, cluster: &Cluster<'_>) -> Option<Duration> {
+        match self {
+            Self::Engine(_) => cluster.time_limit,
+            Self::Adapter(adapter) => Some(adapter.time_limit(cluster.time_limit)),
+        }
     }
 
     pub(crate) fn measure(

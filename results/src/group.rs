@@ -8,6 +8,15 @@ pub fn distinct<T: Clone + Eq + Hash>(items: impl IntoIterator<Item = T>) -> Vec
     items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
+/// Where each item first stands.
+pub fn positions<T: Eq + Hash>(items: impl IntoIterator<Item = T>) -> HashMap<T, usize> {
+    let mut positions = HashMap::new();
+    for (position, item) in items.into_iter().enumerate() {
+        positions.entry(item).or_insert(position);
+    }
+    positions
+}
+
 pub fn group_by<T, Key: Clone + Eq + Hash>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> Key,

@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::{Disturbance, Error};
 
 /// What a run did and took. An adapter reports only events, times and perhaps a digest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -32,6 +32,15 @@ pub struct Measurement {
     pub run_seconds: f64,
     /// `events` over `run_seconds`.
     pub events_per_second: f64,
+    /// The processor time of the run, over all ranks. For another simulator, that of its whole process.
+    pub cpu_seconds: Option<f64>,
+    /// Whether the rest of the machine took enough from the run to spoil its time; `None` if that is not known.
+    pub disturbed: Option<bool>,
+    /// What it took.
+    pub disturbance: Option<Disturbance>,
+    /// The rates of the disturbed runs that a suite made of this repeat, before this one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub discarded_rates: Vec<f64>,
     /// Summed over processes.
     pub peak_memory_bytes: Option<u64>,
     /// Whether ranks outnumbered cores.
@@ -111,20 +120,6 @@ pub struct EntityShare {
 }
 
 impl Measurement {
-    /// In a shorter run, cold caches and one turn of the scheduler outweigh the engine.
-    pub const SHORTEST_TIMED_SECONDS: f64 = 0.01;
-
-    /// Whether it was over before [`SHORTEST_TIMED_SECONDS`](Self::SHORTEST_TIMED_SECONDS).
-    pub fn is_too_short(&self) -> bool {
-        self.run_seconds < Self::SHORTEST_TIMED_SECONDS
-    }
-
-    /// The rate with set-up on the clock, if set-up took more than a tenth of the run time.
-    pub fn rate_with_setup(&self) -> Option<f64> {
-        let setup = self.setup_seconds.filter(|&setup| setup > 0.1 * self.run_seconds)?;
-        Some(self.events_per_second * self.run_seconds / (self.run_seconds + setup))
-    }
-
     /// How the answers of two runs of one workload differ, if both have a digest and they do. Besides the digest, it
     /// compares every figure that depends on the workload alone and that both runs have.
     pub fn disagreement(&self, other: &Self) -> Option<String> {
@@ -136,6 +131,12 @@ impl Measurement {
             .or_else(|| self.difference_in_model_counts(other))
             .or_else(|| self.difference_in_time_bins(other))
             .or_else(|| self.difference_in_entities(other))
+    }
+
+    /// Which of the figures that [`disagreement`](Self::disagreement) compares it has.
+    pub(crate) fn reported_figures(&self) -> impl PartialEq + '_ {
+        let totals = [self.sends, self.receives, self.ops].map(|total| total.is_some());
+        (totals, Vec::from_iter(self.counts.keys()), self.sends_by_time.is_empty(), self.entities.is_empty())
     }
 
     fn difference_in_totals(&self, other: &Self) -> Option<String> {
@@ -180,7 +181,9 @@ impl Measurement {
             .flat_map(|rank| [("busy_seconds", rank.busy_seconds), ("wait_seconds", rank.wait_seconds)]);
         let stretches = self.imbalance_over_time.iter().map(|stretch| ("imbalance", stretch.imbalance));
         let whole = [("run_seconds", self.run_seconds), ("events_per_second", self.events_per_second)];
-        let mut figures = whole.into_iter().chain(ranks).chain(stretches);
+        let optional = [("setup_seconds", self.setup_seconds), ("cpu_seconds", self.cpu_seconds)];
+        let optional = optional.into_iter().filter_map(|(key, figure)| Some((key, figure?)));
+        let mut figures = whole.into_iter().chain(optional).chain(ranks).chain(stretches);
         match figures.find(|&(_, figure)| figure != 0.0 && !(1e-30..1e30).contains(&figure)) {
             Some((key, figure)) => Err(Error(format!("`{key}` is {figure:e}, but must be 0 or in [1e-30, 1e30)"))),
             None => Ok(self),

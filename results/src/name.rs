@@ -52,6 +52,11 @@ impl Setup {
         self.weak_scaling.get(key).map_or_else(|| self.parameter(key), plain)
     }
 
+    /// Whether an adapter ran it.
+    pub(crate) fn is_external(&self) -> bool {
+        self.transport == "external"
+    }
+
     pub(crate) fn is_weak(&self) -> bool {
         !self.weak_scaling.is_empty()
     }

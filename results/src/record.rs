@@ -11,7 +11,7 @@ use crate::{Error, Host, HostKind, Measurement};
 const FORMAT_VERSION: u32 = 1;
 
 /// A skipped point has these too, as nulls, so that every line has the same keys.
-const MEASURED_KEYS: [&str; 10] = [
+const MEASURED_KEYS: [&str; 12] = [
     "events",
     "sends",
     "receives",
@@ -20,6 +20,8 @@ const MEASURED_KEYS: [&str; 10] = [
     "setup_seconds",
     "run_seconds",
     "events_per_second",
+    "cpu_seconds",
+    "disturbed",
     "peak_memory_bytes",
     "per_rank",
 ];
@@ -36,6 +38,8 @@ pub struct Record {
     pub origin: Origin,
     /// Whether a point without a measurement was tried and failed, rather than skipped.
     pub failed: bool,
+    /// If it failed by running out of time, the limit.
+    pub time_limit_seconds: Option<f64>,
 }
 
 /// All that it takes to repeat a run.
@@ -95,6 +99,25 @@ pub struct Origin {
     /// The user's name for this build, such as a commit.
     #[serde(default)]
     pub label: Option<String>,
+    /// What an adapter ran.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub simulator: Option<Box<Simulator>>,
+}
+
+/// Another simulator, as an adapter ran it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Simulator {
+    /// A hash of the adapter's settings and of the programs that it names, in eight hexadecimal digits. It is the
+    /// same at every point. Runs are pooled only if it is equal.
+    pub id: String,
+    /// The command line of this run.
+    pub command: Vec<String>,
+    /// The SHA-256 of the program.
+    pub program_hash: Option<String>,
+    /// The version that the adapter gives.
+    pub version: Option<String>,
 }
 
 impl Origin {
@@ -109,6 +132,11 @@ impl Origin {
         let mut kinds: Vec<_> = self.hosts.iter().map(|kind| kind.host.hardware()).collect();
         kinds.sort();
         if kinds.len() > 1 { kinds.join(" beside ") } else { self.host.hardware() }
+    }
+
+    /// The [id](Simulator::id) of what an adapter ran. It is `unknown` in any other record, and in those of release 0.1.
+    pub fn simulator_id(&self) -> &str {
+        self.simulator.as_ref().map_or("unknown", |simulator| &simulator.id)
     }
 
     pub(crate) fn is_debug(&self) -> bool {
@@ -151,7 +179,7 @@ impl Record {
     /// Puts a record together. Whether a reason is a failure's is guessed; set `failed` if you know.
     pub fn new(setup: Setup, outcome: Result<Measurement, String>, origin: Origin) -> Self {
         let failed = outcome.as_ref().is_err_and(|reason| sounds_like_a_failure(reason));
-        Self { setup, outcome, origin, failed }
+        Self { setup, outcome, origin, failed, time_limit_seconds: None }
     }
 
     /// The record as one flat JSON object.
@@ -169,6 +197,7 @@ impl Record {
         if let Err(reason) = &self.outcome {
             absence.insert("skipped".to_owned(), reason.as_str().into());
             absence.insert("failed".to_owned(), self.failed.into());
+            absence.extend(self.time_limit_seconds.map(|limit| ("time_limit_seconds".to_owned(), limit.into())));
             absence.extend(MEASURED_KEYS.map(|key| (key.to_owned(), Value::Null)));
         }
         let measurement = self.outcome.as_ref().ok();
@@ -195,6 +224,7 @@ impl Record {
         let origin = Origin::deserialize(json).map_err(|error| invalid(&error))?;
         let mut record = Self::new(setup, outcome, origin);
         record.failed = json["failed"].as_bool().unwrap_or(record.failed);
+        record.time_limit_seconds = json["time_limit_seconds"].as_f64().filter(|&limit| limit > 0.0);
         Ok(record)
     }
 }

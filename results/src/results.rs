@@ -1,11 +1,13 @@
 //! The contents of a results file, checked and grouped.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use crate::cross_check::cross_check;
-use crate::group::{distinct, group_by};
-use crate::series::Repeats;
-use crate::{Error, Gap, GapKind, Record, Series};
+use crate::group::{distinct, group_by, positions};
+use crate::point::Platform;
+use crate::repeats::Repeats;
+use crate::{Collector, Error, Gap, GapKind, Record, Series};
 
 /// The contents of one results file.
 #[derive(Clone, Debug, Default)]
@@ -14,15 +16,17 @@ pub struct Results {
     /// The file's name.
     pub label: String,
     /// The points that have a rate, in order of first appearance. Where several builds ran a point, the last one gives
-    /// its rate.
+    /// its rate. Where several kinds of machine did, each has its own series.
     pub series: Vec<Series>,
     /// The name of each point or repeat that gave no rate, with the reason.
     pub left_out: Vec<(String, String)>,
     gaps: Vec<Gap>,
     /// Earlier builds' series for points that a later build also ran.
     pub(crate) superseded: Vec<Series>,
-    /// The builds in the file, in order of first appearance.
-    pub(crate) builds: Vec<String>,
+    /// The builds in the file, numbered in order of first appearance.
+    ages: Arc<HashMap<String, usize>>,
+    /// That of the oldest point.
+    pub(crate) date: String,
 }
 
 impl Results {
@@ -31,18 +35,25 @@ impl Results {
     /// # Errors
     /// If records with the same name did different work.
     pub fn new(label: &str, records: Vec<Record>) -> Result<Self, Error> {
-        let builds = distinct(records.iter().map(|record| record.origin.build()));
-        let mut results = Self { label: label.to_owned(), builds, ..Self::default() };
-        for (_, mut rest) in group_by(records, |record| (record.setup.name(), record.origin.build())) {
-            let first = rest.remove(0);
-            match Repeats::judge(first, rest).map_err(|error| Error(format!("{label}: {error}")))? {
-                Repeats::Rated(series) => results.series.push(series),
-                Repeats::Unrated(gap) => results.gaps.push(gap),
+        let mut collector = Collector::default();
+        records.into_iter().for_each(|record| collector.add(record));
+        collector.finish(label)
+    }
+
+    pub(crate) fn of_repeats(label: &str, all: Vec<Repeats>) -> Self {
+        let builds = distinct(all.iter().map(|repeats| &repeats.platform.build));
+        let ages = Arc::new(positions(builds.into_iter().cloned()));
+        let date = all.iter().map(|repeats| &repeats.origin.date).min().cloned().unwrap_or_default();
+        let mut results = Self { label: label.to_owned(), ages, date, ..Self::default() };
+        for repeats in all {
+            match repeats.judge() {
+                Ok(series) => results.series.push(series),
+                Err(gap) => results.gaps.push(*gap),
             }
         }
         check_together(std::slice::from_mut(&mut results));
         results.keep_last_builds();
-        Ok(results)
+        results
     }
 
     /// The points that have no rate.
@@ -52,25 +63,39 @@ impl Results {
 
     /// The different machines that the runs were made on.
     pub fn hardware(&self) -> Vec<&str> {
-        distinct(self.series.iter().flat_map(|series| &series.hardware).map(String::as_str))
+        distinct(self.series.iter().map(|series| series.platform.hardware.as_str()))
     }
 
     /// Keeps the points whose names `wanted` accepts.
     pub fn retain(&mut self, wanted: impl Fn(&str) -> bool) {
-        self.series.retain(|series| wanted(&series.setup().name()));
-        self.superseded.retain(|series| wanted(&series.setup().name()));
-        self.gaps.retain(|gap| wanted(&gap.setup.name()));
-        self.list_left_out();
+        *self = self.select(|(name, _)| wanted(name));
+    }
+
+    /// The points whose name and hardware `wanted` accepts.
+    pub(crate) fn select(&self, wanted: impl Fn((&str, &str)) -> bool) -> Self {
+        let select = |all: &[Series]| all.iter().filter(|series| wanted(series.key())).cloned().collect();
+        let mut selection = Self {
+            label: self.label.clone(),
+            series: select(&self.series),
+            left_out: Vec::new(),
+            gaps: self.gaps.iter().filter(|gap| wanted(gap.key())).cloned().collect(),
+            superseded: select(&self.superseded),
+            ages: self.ages.clone(),
+            date: self.date.clone(),
+        };
+        selection.list_left_out();
+        selection
     }
 
     /// The wrong and failed points for which no later build has a good result.
     pub fn faults(&self) -> impl Iterator<Item = &Gap> {
-        let rated = self.by_name();
-        self.gaps.iter().filter(move |gap| gap.kind.is_fault() && !rated.contains_key(&gap.setup.name()))
+        self.unresolved_gaps().filter(|gap| gap.kind.is_fault())
     }
 
-    pub(crate) fn by_name(&self) -> HashMap<String, &Series> {
-        self.series.iter().map(|series| (series.setup().name(), series)).collect()
+    /// The gaps at points that have no rate on their kind of machine.
+    pub(crate) fn unresolved_gaps(&self) -> impl Iterator<Item = &Gap> {
+        let rated: HashSet<_> = self.series.iter().map(Series::key).collect();
+        self.gaps.iter().filter(move |gap| !rated.contains(&gap.key()))
     }
 
     /// Every build's series.
@@ -78,9 +103,9 @@ impl Results {
         self.superseded.iter().chain(&self.series)
     }
 
-    pub(crate) fn date(&self) -> &str {
-        let origins = self.history().map(Series::origin).chain(self.gaps.iter().map(|gap| &gap.origin));
-        origins.map(|origin| origin.date.as_str()).min().unwrap_or_default()
+    /// A later build has a greater number.
+    pub(crate) fn age(&self, platform: &Platform) -> usize {
+        self.ages.get(&platform.build).copied().unwrap_or(0)
     }
 
     /// Turns each series for which `verdict` gives a reason into a gap. It sees them in the order of `history`.
@@ -99,25 +124,31 @@ impl Results {
     /// Moves all but the last build of each point to `superseded`. If the last build is wrong or failed, the point has
     /// no rate: an earlier build's rate must not hide the fault.
     fn keep_last_builds(&mut self) {
-        let age = |origin: &crate::Origin| self.builds.iter().position(|build| *build == origin.build());
-        let faults = group_by(self.gaps.iter().filter(|gap| gap.kind.is_fault()), |gap| gap.setup.name());
-        let faults: HashMap<_, _> = faults.into_iter().collect();
-        for (name, mut builds) in group_by(std::mem::take(&mut self.series), |series| series.setup().name()) {
-            let faults = faults.get(&name).map_or(&[][..], Vec::as_slice);
-            // A fault invalidates all series of the point with the same label, whatever their profile or version.
-            builds.retain(|series| faults.iter().all(|fault| fault.origin.label != series.origin().label));
-            builds.sort_by_key(|series| age(series.origin()));
-            let is_last = |series: &mut Series| faults.iter().all(|fault| age(&fault.origin) < age(series.origin()));
-            self.series.extend(builds.pop_if(is_last));
-            self.superseded.extend(builds);
+        let mut faults = HashMap::<_, (usize, HashSet<_>)>::new();
+        for fault in self.gaps.iter().filter(|gap| gap.kind.is_fault()) {
+            let (last_age, labels) = faults.entry(fault.key()).or_default();
+            *last_age = self.age(&fault.platform).max(*last_age);
+            labels.insert(&fault.origin.label);
         }
+        let (mut last, mut superseded) = (Vec::new(), Vec::new());
+        for (key, mut builds) in group_by(&self.series, |series| series.key()) {
+            let fault = faults.get(&key);
+            // A fault invalidates all series of the point with the same label, whatever their profile or version.
+            builds.retain(|series| fault.is_none_or(|(_, labels)| !labels.contains(&series.origin().label)));
+            builds.sort_by_cached_key(|series| self.age(&series.platform));
+            let is_last = |series: &mut &Series| fault.is_none_or(|&(age, _)| age < self.age(&series.platform));
+            last.extend(builds.pop_if(is_last).cloned());
+            superseded.extend(builds.into_iter().cloned());
+        }
+        (self.series, self.superseded) = (last, superseded);
         self.list_left_out();
     }
 
     fn list_left_out(&mut self) {
         let under = |gap: &Gap| gap.origin.label.as_ref().map_or(String::new(), |label| format!(" (label {label})"));
-        let gaps = self.gaps.iter().map(|gap| (gap.setup.name(), gap.describe() + &under(gap)));
-        let remarks = self.series.iter().filter_map(|series| Some((series.setup().name(), series.remark.clone()?)));
+        let gaps = self.gaps.iter().map(|gap| (gap.point.name.clone(), gap.describe() + &under(gap)));
+        let remark = |series: &Series| series.remark().map(|remark| (series.point.name.clone(), remark.to_owned()));
+        let remarks = self.series.iter().filter_map(remark);
         self.left_out = gaps.chain(remarks).collect();
         self.left_out.sort();
         self.left_out.dedup();

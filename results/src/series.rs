@@ -1,167 +1,190 @@
-//! The repeats of one point: a rate, or the reason why there is none.
+//! The repeats of one point that has a rate.
 
+use std::sync::Arc;
+
+use crate::point::{Platform, Point};
 use crate::statistics::{LogEstimate, TAIL};
-use crate::{Error, Estimate, Measurement, Origin, Record, Setup};
+use crate::{DisturbedRuns, Estimate, Gap, GapKind, Measurement, Origin, Setup};
 
-/// The repeats of one workload on one engine, by one build. There is at least one, they all gave one
-/// answer, and every rate is positive.
+/// The repeats of one workload on one engine, by one build on one kind of machine. There is at least one, they all
+/// gave one answer, and every rate is positive.
 #[derive(Clone, Debug)]
 pub struct Series {
-    setup: Setup,
+    pub(crate) point: Arc<Point>,
+    pub(crate) platform: Arc<Platform>,
+    /// Shared, so that a report can select from a long history without copying it.
+    data: Arc<Data>,
+}
+
+#[derive(Debug)]
+struct Data {
     origin: Origin,
-    runs: Vec<Measurement>,
-    pub(crate) hardware: Vec<String>,
-    /// A note on a repeat that was skipped, or failed and was run again. The point keeps its rate.
-    pub(crate) remark: Option<String>,
+    runs: Box<[Measurement]>,
+    has_clean_run: bool,
+    /// The index of the run with the median rate, among those that count.
+    typical: usize,
+    remark: Option<String>,
 }
 
-/// A point that has no rate.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Gap {
-    /// What was to be run.
-    pub setup: Setup,
-    /// The date, build and machine of its first record.
-    pub origin: Origin,
-    /// Why it has no rate.
-    pub kind: GapKind,
-    /// The details, as a message for the user.
-    pub reason: String,
+/// The time that a rate is taken over.
+#[derive(Clone, Copy)]
+pub(crate) enum Clock {
+    Run,
+    SetupAndRun,
 }
 
-/// Why a point has no rate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum GapKind {
-    /// A repeat gave a wrong answer, or one that disagrees with other runs of the same workload.
-    Wrong,
-    /// A repeat crashed or ran out of time.
-    Failed,
-    /// It was not run, or handled no events.
-    Skipped,
-    /// A debug build ran it, and the results also hold runs of a release build.
-    Debug,
-}
-
-impl GapKind {
-    /// Whether the engine is to blame.
-    pub fn is_fault(self) -> bool {
-        matches!(self, Self::Wrong | Self::Failed)
-    }
-}
-
-impl Gap {
-    /// Its kind and reason, as in `wrong: a run failed verification`.
-    pub fn describe(&self) -> String {
-        let kind = match self.kind {
-            GapKind::Wrong => "wrong",
-            GapKind::Failed => "failed",
-            GapKind::Skipped => "skipped",
-            GapKind::Debug => "left out",
-        };
-        format!("{kind}: {}", self.reason)
-    }
-}
-
-pub(crate) enum Repeats {
-    Rated(Series),
-    Unrated(Gap),
-}
-
-impl Repeats {
-    /// `first` and `rest` have one name and build, and are in the order in which they were written.
-    pub fn judge(first: Record, rest: Vec<Record>) -> Result<Self, Error> {
-        let (setup, origin) = (first.setup.clone(), first.origin.clone());
-        let (mut runs, mut hardware) = (Vec::new(), Vec::new());
-        let (mut failure, mut skip, mut remark) = (None, None, None);
-        for record in std::iter::once(first).chain(rest) {
-            setup.check_same_work(&record.setup)?;
-            match record.outcome {
-                Err(reason) if record.failed => failure = Some(reason),
-                Err(reason) if runs.is_empty() => skip = Some(reason),
-                Err(reason) => remark = Some(format!("a later repeat was skipped: {reason}")),
-                Ok(run) => {
-                    let is_resumed = record.origin.command.iter().any(|argument| argument == "--resume");
-                    if let Some(reason) = failure.take_if(|_| is_resumed) {
-                        remark = Some(format!("a repeat failed, and --resume ran it again: {reason}"));
-                    }
-                    runs.push(run);
-                    hardware.push(record.origin.hardware());
-                }
+impl Clock {
+    fn log_rate(self, run: &Measurement) -> f64 {
+        match self {
+            Self::SetupAndRun if run.run_seconds > 0.0 => {
+                (run.events_per_second * run.run_seconds / run.seconds_with_setup()).ln()
             }
+            _ => run.events_per_second.ln(),
         }
-
-        let disagreement = runs.iter().find_map(|run| runs[0].disagreement(run));
-        let (kind, reason) = if runs.iter().any(|run| run.verified == Some(false)) {
-            (GapKind::Wrong, "a run failed verification".to_owned())
-        } else if let Some(difference) = disagreement {
-            (GapKind::Wrong, format!("its repeats disagree, with {difference}"))
-        } else if runs.iter().any(|run| run.digest.is_some() != runs[0].digest.is_some()) {
-            (GapKind::Wrong, "only some of its repeats have a digest".to_owned())
-        } else if let Some(reason) = failure {
-            (GapKind::Failed, reason)
-        } else if runs.iter().any(|run| run.events_per_second <= 0.0) {
-            (GapKind::Skipped, "a run handled no events".to_owned())
-        } else if runs.is_empty() {
-            (GapKind::Skipped, skip.unwrap_or_default())
-        } else {
-            return Ok(Self::Rated(Series { setup, origin, runs, hardware, remark }));
-        };
-        Ok(Self::Unrated(Gap { setup, origin, kind, reason }))
     }
+}
+
+fn is_clean(run: &Measurement) -> bool {
+    run.disturbed != Some(true)
 }
 
 impl Series {
+    pub(crate) fn new(
+        point: Arc<Point>,
+        platform: Arc<Platform>,
+        origin: Origin,
+        runs: Vec<Measurement>,
+        remark: Option<String>,
+    ) -> Self {
+        let has_clean_run = runs.iter().any(is_clean);
+        let mut counted: Vec<_> = (0..runs.len()).filter(|&index| !has_clean_run || is_clean(&runs[index])).collect();
+        counted.sort_by(|&one, &other| runs[one].events_per_second.total_cmp(&runs[other].events_per_second));
+        let typical = counted[(counted.len() - 1) / 2];
+        Self { point, platform, data: Arc::new(Data { origin, runs: runs.into(), has_clean_run, typical, remark }) }
+    }
+
     /// What was run.
     pub fn setup(&self) -> &Setup {
-        &self.setup
+        &self.point.setup
     }
 
     /// The date, build and machine of the first repeat.
     pub fn origin(&self) -> &Origin {
-        &self.origin
+        &self.data.origin
     }
 
-    /// The repeats.
+    /// The repeats, with those that were disturbed.
     pub fn runs(&self) -> &[Measurement] {
-        &self.runs
+        &self.data.runs
     }
 
-    /// Events per second: the geometric mean of the repeats.
+    /// Events per second: the geometric mean of the repeats. Disturbed ones count only if there is no other.
     pub fn rate(&self) -> Estimate {
         self.log_rate().estimate(TAIL)
     }
 
+    fn counts(&self, run: &Measurement) -> bool {
+        !self.data.has_clean_run || is_clean(run)
+    }
+
+    /// The repeats that give the rate.
+    pub(crate) fn counted(&self) -> impl Iterator<Item = &Measurement> + Clone {
+        self.runs().iter().filter(|run| self.counts(run))
+    }
+
     pub(crate) fn log_rate(&self) -> LogEstimate {
-        LogEstimate::of(self.runs.iter().map(|run| run.events_per_second))
+        self.log_rate_by(Clock::Run)
+    }
+
+    /// One clean repeat says nothing of its own noise. That of all repeats stands in, and is no less.
+    pub(crate) fn log_rate_by(&self, clock: Clock) -> LogEstimate {
+        let counted = LogEstimate::of(self.counted().map(|run| clock.log_rate(run)));
+        if counted.degrees_of_freedom > 0.0 {
+            return counted;
+        }
+        let all = LogEstimate::of(self.runs().iter().map(|run| clock.log_rate(run)));
+        LogEstimate { mean: counted.mean, variance: all.variance * self.runs().len() as f64, ..all }
+    }
+
+    /// How far each repeat lies from the mean. One that does not count gets zero, and the others are scaled up to give
+    /// the variance that [`log_rate_by`](Self::log_rate_by) has.
+    fn deviations(&self, clock: Clock) -> Vec<f64> {
+        let estimate = self.log_rate_by(clock);
+        let has_one = self.counted().count() == 1;
+        let deviation = |run| if has_one || self.counts(run) { clock.log_rate(run) - estimate.mean } else { 0.0 };
+        let deviations: Vec<_> = self.runs().iter().map(deviation).collect();
+        let variance = LogEstimate::of(deviations.iter().copied()).variance;
+        let scale = if variance > 0.0 { (estimate.variance / variance).sqrt() } else { 1.0 };
+        deviations.into_iter().map(|deviation| scale * deviation).collect()
     }
 
     /// The repeat with the median rate.
     pub(crate) fn typical(&self) -> &Measurement {
-        let mut runs: Vec<_> = self.runs.iter().collect();
-        runs.sort_by(|a, b| a.events_per_second.total_cmp(&b.events_per_second));
-        runs[(runs.len() - 1) / 2]
+        &self.runs()[self.data.typical]
     }
 
     /// The rate with set-up time included, if set-up took more than a tenth of the run time.
     pub(crate) fn rate_with_setup(&self) -> Option<f64> {
-        let typical = self.typical();
-        Some(self.rate().value * typical.rate_with_setup()? / typical.events_per_second)
+        self.typical().rate_with_setup().map(|_| self.log_rate_by(Clock::SetupAndRun).mean.exp())
+    }
+
+    pub(crate) fn events_per_cpu_second(&self) -> Option<f64> {
+        let logs: Option<Vec<_>> = self.counted().map(|run| run.events_per_cpu_second().map(f64::ln)).collect();
+        Some(LogEstimate::of(logs?.into_iter()).mean.exp())
+    }
+
+    /// Why its clock cannot be believed, if at least half of its repeats say so.
+    pub(crate) fn doubt_about_clock(&self) -> Option<String> {
+        let mut doubts: Vec<_> = self.counted().filter_map(Measurement::doubt_about_clock).collect();
+        let is_usual = 2 * doubts.len() >= self.counted().count();
+        doubts.pop().filter(|_| is_usual)
+    }
+
+    pub(crate) fn is_disturbed(&self) -> bool {
+        !self.data.has_clean_run
+    }
+
+    pub(crate) fn disturbed_runs(&self) -> DisturbedRuns {
+        DisturbedRuns::of_point(self.runs().iter().map(|run| run.disturbed))
+    }
+
+    /// What a reader of its rate must know, in a few words each.
+    pub(crate) fn caveats(&self) -> Vec<&'static str> {
+        let caveats = [
+            (self.typical().oversubscribed, "oversubscribed"),
+            (self.typical().is_too_short(), "too short to time"),
+            (self.is_disturbed(), "disturbed"),
+            (self.doubt_about_clock().is_some(), "clock in doubt"),
+        ];
+        caveats.into_iter().filter_map(|(applies, caveat)| applies.then_some(caveat)).collect()
+    }
+
+    /// A note on a repeat that was skipped, or failed and was run again. The point keeps its rate.
+    pub(crate) fn remark(&self) -> Option<&str> {
+        self.data.remark.as_deref()
     }
 
     pub(crate) fn has_digest(&self) -> bool {
-        self.runs[0].digest.is_some()
+        self.runs()[0].digest.is_some()
+    }
+
+    pub(crate) fn is_verified(&self) -> bool {
+        self.runs().iter().any(|run| run.verified == Some(true))
     }
 
     /// The engine's name with its options, marked as unverified if it gives no digest.
     pub(crate) fn engine_label(&self) -> String {
         let unverified = if self.has_digest() { "" } else { " (unverified)" };
-        format!("{}{unverified}", self.setup.engine_with_options())
+        format!("{}{unverified}", self.point.engine)
+    }
+
+    /// Its name and its hardware.
+    pub(crate) fn key(&self) -> (&str, &str) {
+        (&self.point.name, &self.platform.hardware)
     }
 
     pub(crate) fn to_gap(&self, kind: GapKind, reason: String) -> Gap {
-        Gap { setup: self.setup.clone(), origin: self.origin.clone(), kind, reason }
+        Gap::new(self.point.clone(), self.platform.clone(), self.origin().clone(), (kind, reason))
     }
 }
 
@@ -169,11 +192,18 @@ impl Series {
 ///
 /// A slow spell of the machine hits many points at once, so they are not independent. The noise is
 /// therefore taken from whole rounds: the first repeats of all points, the second, and so on.
-pub(crate) fn mean_by_rounds(weighted: &[(f64, &Series)]) -> LogEstimate {
-    let rounds = weighted.iter().map(|(_, series)| series.runs.len()).min().unwrap_or(0);
-    let mean_of = |round: usize| {
-        weighted.iter().map(|(weight, series)| weight * series.runs[round].events_per_second.ln()).sum::<f64>()
-    };
-    let mean = weighted.iter().map(|(weight, series)| weight * series.log_rate().mean).sum();
-    LogEstimate { mean, ..LogEstimate::of((0..rounds).map(|round| mean_of(round).exp())) }
+pub(crate) fn mean_by_rounds(weighted: &[(f64, &Series)], clock: Clock) -> LogEstimate {
+    let rounds = weighted.iter().map(|(_, series)| series.runs().len()).min().unwrap_or(0);
+    let mut deviations = vec![0.0; rounds];
+    let (mut mean, mut degrees_of_freedom, mut total_weight) = (0.0, 0.0, 0.0);
+    for &(weight, series) in weighted {
+        let estimate = series.log_rate_by(clock);
+        mean += weight * estimate.mean;
+        degrees_of_freedom += weight * estimate.degrees_of_freedom;
+        total_weight += weight;
+        deviations.iter_mut().zip(series.deviations(clock)).for_each(|(sum, own)| *sum += weight * own);
+    }
+    let by_rounds = LogEstimate::of(deviations.into_iter());
+    let degrees_of_freedom = by_rounds.degrees_of_freedom.min((degrees_of_freedom / total_weight).round());
+    LogEstimate { mean, degrees_of_freedom, ..by_rounds }
 }

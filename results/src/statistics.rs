@@ -1,5 +1,8 @@
 //! Statistics of rates. Timing noise is multiplicative, so all of them are computed on logarithms.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::function::gamma::digamma;
@@ -27,10 +30,10 @@ pub struct LogEstimate {
 }
 
 impl LogEstimate {
-    pub fn of(rates: impl Iterator<Item = f64> + Clone) -> Self {
-        let count = rates.clone().count() as f64;
-        let mean = rates.clone().map(f64::ln).sum::<f64>() / count;
-        let squares: f64 = rates.map(|rate| (rate.ln() - mean).powi(2)).sum();
+    pub fn of(logs: impl Iterator<Item = f64> + Clone) -> Self {
+        let count = logs.clone().count() as f64;
+        let mean = logs.clone().sum::<f64>() / count;
+        let squares: f64 = logs.map(|log| (log - mean).powi(2)).sum();
         Self { mean, variance: squares / (count - 1.0).max(1.0) / count, degrees_of_freedom: count - 1.0 }
     }
 
@@ -62,14 +65,20 @@ impl LogEstimate {
     pub fn estimate(self, tail: f64) -> Estimate {
         /// Keeps both ends finite when there are very few repeats.
         const MAX_HALF_WIDTH: f64 = 50.0;
-        let distribution = StudentsT::new(0.0, 1.0, self.degrees_of_freedom.min(1e4)).ok();
-        let half_width = distribution
-            .map(|distribution| (distribution.inverse_cdf(1.0 - tail) * self.variance.sqrt()).min(MAX_HALF_WIDTH));
+        let quantile = students_quantile(self.degrees_of_freedom.min(1e4), tail);
+        let half_width = quantile.map(|quantile| (quantile * self.variance.sqrt()).min(MAX_HALF_WIDTH));
         Estimate {
             value: self.mean.exp(),
             interval: half_width.map(|half_width| ((self.mean - half_width).exp(), (self.mean + half_width).exp())),
         }
     }
+}
+
+/// Finding one takes longer than all else that is done for a point, and nearly all points need the same few.
+fn students_quantile(degrees_of_freedom: f64, tail: f64) -> Option<f64> {
+    thread_local!(static KNOWN: RefCell<HashMap<[u64; 2], Option<f64>>> = RefCell::default());
+    let find = || Some(StudentsT::new(0.0, 1.0, degrees_of_freedom).ok()?.inverse_cdf(1.0 - tail));
+    KNOWN.with_borrow_mut(|known| *known.entry([degrees_of_freedom, tail].map(f64::to_bits)).or_insert_with(find))
 }
 
 /// Shrinks each point's variance toward the common variance of all points, the more so the more alike they are (Smyth,

@@ -65,9 +65,20 @@ pub fn run(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
             let skipped = conformance.cases.len() as u64 - right;
             let besides = if skipped > 0 { format!(", and skips {skipped}") } else { String::new() };
             tell!("{name} gives the right digest and count in {}{besides}.", plural(right, "case"));
-            Ok(())
+            conformance.clock.as_ref().map_or(Ok(()), |finding| judge_clock(name, finding))
         }
     }
+}
+
+fn judge_clock(name: &str, finding: &Finding) -> Outcome {
+    match finding {
+        Finding::Wrong(reason) | Finding::Failed(reason) => {
+            return Err(Failure::Failed(format!("the clock of {name} cannot be trusted: {reason}")));
+        }
+        Finding::Skipped(reason) => tell!("warning: its clock was not checked: {reason}"),
+        _ => tell!("The time that it claims agrees with that of its process."),
+    }
+    Ok(())
 }
 
 fn system_under_test(args: &Args, registry: &Registry) -> Outcome<SystemUnderTest> {

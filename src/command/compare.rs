@@ -1,8 +1,9 @@
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use lapdes_harness::{Failure, Outcome, read_results};
 use lapdes_results::units::plural;
-use lapdes_results::{Comparison, GapKind, Results, Verdict, compare, compare_engines};
+use lapdes_results::{Comparison, Fault, GapKind, Results, Verdict, compare, compare_engines};
 
 use crate::console::{say_json, say_page_table, write_out};
 use crate::progress::Terminal;
@@ -80,6 +81,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             write_out(format_args!("## lapdes compare: {verdict}\n\n{}", comparison.to_markdown(columns)));
         }
         Format::Text => {
+            comparison.headline().iter().for_each(|headline| say!("{headline}"));
             say_page_table(comparison.table(columns));
             comparison.notes(sides).iter().for_each(|note| say!("{note}"));
         }
@@ -101,9 +103,14 @@ fn load(path: &Path, args: &Args, terminal: &Terminal) -> Outcome<Results> {
 fn failures(comparison: &Comparison, args: &Args, [base, new]: [&str; 2]) -> Vec<String> {
     let points = |number: usize| plural(number as u64, "point");
     let mut failures = Vec::new();
-    for (kind, what) in [(GapKind::Wrong, "a wrong result"), (GapKind::Failed, "a failed run")] {
-        let number = comparison.faults.iter().filter(|fault| fault.kind == kind).count();
-        failures.extend((number > 0).then(|| format!("{what} at {}", points(number))));
+    let describe = |fault: &Fault| match fault.slower_than_seconds {
+        Some(_) => "a run beyond the time limit",
+        None if fault.kind == GapKind::Wrong => "a wrong result",
+        None => "a failed run",
+    };
+    for what in comparison.faults.iter().map(describe).collect::<BTreeSet<_>>().into_iter().rev() {
+        let number = comparison.faults.iter().filter(|fault| describe(fault) == what).count();
+        failures.push(format!("{what} at {}", points(number)));
     }
     let slower = comparison.points.iter().filter(|point| point.verdict == Verdict::Slower).count();
     let mean = if comparison.verdict == Verdict::Slower { " and in the mean" } else { "" };

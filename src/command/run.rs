@@ -157,6 +157,9 @@ impl Repeats<'_, '_> {
         } else {
             run_summary::print(setup, run, &spread, &hindrances);
         }
+        if let Some(warning) = run_summary::disturbance(&self.records) {
+            tell!("warning: {warning}");
+        }
         if run.is_too_short() {
             let (took, enough) = (seconds(run.run_seconds), seconds(Measurement::SHORTEST_TIMED_SECONDS));
             tell!("warning: a run of {took} is too short to time; make it last {enough} or more with --set");

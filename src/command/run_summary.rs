@@ -10,9 +10,27 @@ use crate::console::{say_facts, say_table};
 /// The table shows at most this many ranks; `--json` lists them all.
 const MAX_RANKS_SHOWN: usize = 32;
 
+fn runs(records: &[Record]) -> impl Iterator<Item = &Measurement> + Clone {
+    records.iter().filter_map(|record| record.outcome.as_ref().ok())
+}
+
+/// How many repeats were disturbed and by what, if any was.
+pub fn disturbance(records: &[Record]) -> Option<String> {
+    let causes: Vec<_> = runs(records).filter_map(|run| run.disturbance?.describe()).collect();
+    let finding = match (causes.len(), runs(records).count()) {
+        (_, 1) => "the run was disturbed, so do not quote its rate".to_owned(),
+        (disturbed, all) if disturbed == all => format!("all {all} runs were disturbed, so do not quote their rate"),
+        (disturbed, all) => format!("the median leaves out {disturbed} disturbed of {all} runs"),
+    };
+    Some(format!("{finding}: {}", causes.last()?))
+}
+
 /// The median repeat (of an even number, the slower of the middle two), and a phrase that gives the range of rates.
+/// Disturbed repeats count only if there is no other.
 pub fn median(records: &[Record]) -> Option<(&Setup, &Measurement, String)> {
-    let mut runs: Vec<_> = records.iter().filter_map(|record| record.outcome.as_ref().ok()).collect();
+    let is_clean = |run: &Measurement| run.disturbed != Some(true);
+    let has_clean_run = runs(records).any(is_clean);
+    let mut runs: Vec<_> = runs(records).filter(|run| !has_clean_run || is_clean(run)).collect();
     runs.sort_by(|a, b| a.events_per_second.total_cmp(&b.events_per_second));
     let spread = match runs[..] {
         [slowest, .., fastest] => {
@@ -25,7 +43,9 @@ pub fn median(records: &[Record]) -> Option<(&Setup, &Measurement, String)> {
 }
 
 pub fn print(setup: &Setup, run: &Measurement, spread: &str, hindrances: &[Hindrance]) {
-    say!("{}: {} events per second{spread}", setup.scenario, count(run.events_per_second));
+    let per_cpu_second = run.events_per_cpu_second().map(|rate| format!(", {} per CPU-second", count(rate)));
+    let (rate, per_cpu_second) = (count(run.events_per_second), per_cpu_second.unwrap_or_default());
+    say!("{}: {rate} events per second{spread}{per_cpu_second}", setup.scenario);
     say_facts(facts(setup, run));
     if setup.ranks > 1 {
         print_ranks(run);

@@ -51,7 +51,7 @@ pub struct Args {
     /// Name this build in its records, for example by its commit; labels name the points of a trend
     #[arg(long, value_name = "TEXT", value_parser = label)]
     label: Option<String>,
-    /// Fail a run that takes longer, including its start and set-up
+    /// End a run that takes longer, including its start and set-up; reports show it as slower than that
     #[arg(long, value_name = "SECONDS", value_parser = time_limit)]
     time_limit: Option<Duration>,
     /// Check runs only against each other, where the sequential reference would take too long; none is then verified
@@ -108,6 +108,13 @@ pub fn execute(
     if tally.too_short > 0 {
         let (points, shortest) = (plural(tally.too_short, "point"), seconds(Measurement::SHORTEST_TIMED_SECONDS));
         tell!("warning: at {points} a run took under {shortest}, which is too short to time");
+    }
+    if tally.disturbed > 0 {
+        let points = plural(tally.disturbed, "point");
+        tell!(
+            "warning: at {points} every run was disturbed by other work; once the machine is quiet, run the suite \
+             again into the same file, without --resume, and reports will use the clean runs"
+        );
     }
     if tally.failed > 0 {
         let points = plural(tally.failed, "point");

@@ -1,4 +1,4 @@
-//! Real records with made-up rates.
+//! Real records with made-up rates and times.
 
 use serde_json::{Value, json};
 
@@ -13,6 +13,9 @@ pub fn records(folder: &Folder) -> Vec<Value> {
     for (index, record) in records.iter_mut().enumerate() {
         let noise = [1.0, 1.02, 1.0 / 1.02, 1.01, 1.0 / 1.01][index / 3];
         record["events_per_second"] = json!(noise * if record["engine"] == "bsp" { 2e6 } else { 1e6 });
+        record["run_seconds"] = json!(1.0);
+        record["setup_seconds"] = json!(0.0);
+        record["disturbed"] = json!(false);
     }
     records
 }

@@ -1,10 +1,15 @@
 //! Adapters, which put another simulator into the suite. `docs/adapters.md` describes the format.
 
+mod identity;
 mod output;
+mod probe;
 mod process;
 mod template;
 
+use std::collections::HashMap;
+use std::ffi::OsString;
 use std::path::Path;
+use std::sync::Mutex;
 use std::time::Duration;
 
 use lapdes_benchmark::{ModelKind, Scenario, Workload};
@@ -12,15 +17,20 @@ use lapdes_engines::available_cores;
 use lapdes_files::{Entry, InputError, Range, Table, Value, suggest};
 use lapdes_results::Measurement;
 use output::Patterns;
+pub(crate) use probe::Work;
+use process::Finished;
 use template::Values;
 
+use crate::cluster::may_leave_this_machine;
 use crate::request::Invocation;
+use crate::usage::note_usage;
 use crate::{Listener, Outcome, Registry};
 
 const FORMAT: u32 = 1;
 const KEYS: &[&str] = &[
     "format",
     "name",
+    "version",
     "model",
     "rules",
     "command",
@@ -42,6 +52,7 @@ const TRACE_VARIABLE: &str = "LAPDES_TRACE";
 /// How to run another simulator and read its output.
 pub struct Adapter {
     name: String,
+    version: Option<Entry>,
     models: Vec<&'static str>,
     rules: Option<String>,
     command: Vec<Entry>,
@@ -53,6 +64,8 @@ pub struct Adapter {
     scratch_folder: bool,
     patterns: Patterns,
     timeout: Duration,
+    /// The seconds that it takes to start, by rank count, as far as they have been measured.
+    startups: Mutex<HashMap<u32, Option<f64>>>,
 }
 
 impl Adapter {
@@ -72,6 +85,7 @@ impl Adapter {
         let models = file.get("model").map(|entry| models(entry, registry)).transpose()?;
         Ok(Self {
             name: text.to_owned(),
+            version: file.get("version").map(|version| version.text().map(|_| version.clone())).transpose()?,
             models: models.unwrap_or(vec![ModelKind::default().name()]),
             rules: file.text("rules")?.map(|rules| rules.trim().to_lowercase()),
             command: words(file.require("command")?)?,
@@ -82,6 +96,7 @@ impl Adapter {
             scratch_folder: file.flag("scratch_folder")?.unwrap_or(false),
             patterns: Patterns::read(&file)?,
             timeout: Duration::from_secs_f64(file.number("timeout_seconds", Range::positive(1e7))?.unwrap_or(600.0)),
+            startups: Mutex::default(),
         })
     }
 
@@ -158,10 +173,26 @@ impl Adapter {
         for variable in self.environment.entries() {
             environment.push((variable.key.clone(), values.fill(variable)?.into()));
         }
-        Ok(Invocation { program, arguments: words.collect(), environment, folder: None })
+        Ok(Invocation {
+            program,
+            arguments: words.collect(),
+            environment,
+            folder: None,
+            ranks: values.ranks,
+            timing_file: OsString::new(),
+        })
     }
 
-    /// Runs the simulator and parses its output. `time_limit` overrides the adapter's own timeout.
+    /// The user's limit, or else the adapter's own.
+    pub(crate) fn time_limit(&self, given: Option<Duration>) -> Duration {
+        given.unwrap_or(self.timeout)
+    }
+
+    fn run_process(&self, workload: &Workload, ranks: u32, limit: Duration, trace: Option<&Path>) -> Outcome<Finished> {
+        process::run(self.invocation(&mut Values::new(workload, ranks), trace)?, limit, self.scratch_folder)
+    }
+
+    /// Runs the simulator and parses its output.
     pub(crate) fn run(
         &self,
         workload: &Workload,
@@ -169,11 +200,17 @@ impl Adapter {
         time_limit: Option<Duration>,
         trace: Option<&Path>,
     ) -> Outcome<Measurement> {
-        let invocation = self.invocation(&mut Values::new(workload, ranks), trace)?;
-        let (output, wall_time) = process::run(invocation, time_limit.unwrap_or(self.timeout), self.scratch_folder)?;
-        let mut measured = self.patterns.measure(&output, workload)?;
+        let startup_seconds = self.startup_seconds(ranks, time_limit);
+        let finished = self.run_process(workload, ranks, self.time_limit(time_limit), trace)?;
+        finished.failure().map_or(Ok(()), Err)?;
+        let mut measured = self.patterns.measure(&finished.output, workload)?;
         measured.oversubscribed = ranks > available_cores();
-        measured.counters.insert("wall_seconds".to_owned(), wall_time.as_secs_f64());
+        measured.note_process_times(finished.timing.seconds, startup_seconds);
+        // Other nodes cannot be seen from here, and ranks that a daemon starts on this one would count as strangers.
+        let may_be_elsewhere = ranks > 1 && !self.launcher.is_empty() && may_leave_this_machine();
+        if !may_be_elsewhere {
+            note_usage(&mut measured, finished.timing.usage);
+        }
         Ok(measured)
     }
 }

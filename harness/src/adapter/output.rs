@@ -27,6 +27,13 @@ impl Patterns {
         })
     }
 
+    /// The patterns as they were written, and the count of extra events.
+    pub fn sources(&self) -> Vec<String> {
+        let patterns = [Some(&self.events), Some(&self.seconds), self.setup_seconds.as_ref(), self.digest.as_ref()];
+        let sources = patterns.map(|pattern| pattern.map_or("", Regex::as_str).to_owned());
+        sources.into_iter().chain([self.extra_events_per_entity.to_string()]).collect()
+    }
+
     pub fn measure(&self, output: &str, workload: &Workload) -> Outcome<Measurement> {
         let find = |pattern: &Regex| Some(pattern.captures_iter(output).last()?.get(1)?.as_str().trim());
         let lacks = |what: &str, key: &str| {

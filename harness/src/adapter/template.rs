@@ -37,6 +37,15 @@ impl Values {
     }
 
     pub fn fill(&mut self, template: &Entry) -> Result<String, InputError> {
+        self.fill_some(template, |_| true)
+    }
+
+    /// Fills in only the placeholders that are the same at every point.
+    pub fn fill_from_environment(&mut self, template: &Entry) -> Result<String, InputError> {
+        self.fill_some(template, |placeholder| placeholder.starts_with("env:") || placeholder.starts_with("path:"))
+    }
+
+    fn fill_some(&mut self, template: &Entry, is_wanted: fn(&str) -> bool) -> Result<String, InputError> {
         let (mut filled, mut rest) = (String::new(), template.text()?);
         while let Some((before, after)) = rest.split_once('{') {
             filled += &before.replace("}}", "}");
@@ -47,7 +56,9 @@ impl Values {
             }
             let (placeholder, after) =
                 after.split_once('}').ok_or_else(|| template.must_be("text in which every { is closed or doubled"))?;
-            filled += &self.resolve(placeholder).map_err(|problem| InputError::new(&template.place, problem))?;
+            let text =
+                if is_wanted(placeholder) { self.resolve(placeholder) } else { Ok(format!("{{{placeholder}}}")) };
+            filled += &text.map_err(|problem| InputError::new(&template.place, problem))?;
             rest = after;
         }
         Ok(filled + &rest.replace("}}", "}"))

@@ -1,6 +1,7 @@
 //! Tests an engine or a port on the conformance set, and says where it first goes wrong.
 
 mod cases;
+mod clock;
 mod history;
 mod narrow;
 
@@ -8,7 +9,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use history::History;
-use lapdes_benchmark::Workload;
+use lapdes_benchmark::{Parameters, Workload};
+use lapdes_results::Measurement;
 use narrow::{Trial, narrow};
 use serde::Serialize;
 
@@ -39,6 +41,8 @@ pub struct Conformance {
     pub cases: Vec<Case>,
     /// The smallest wrong case that was found.
     pub mismatch: Option<Mismatch>,
+    /// For an adapter whose answers are right: whether the times that it claims are.
+    pub clock: Option<Finding>,
 }
 
 /// One workload on one rank count.
@@ -95,6 +99,8 @@ struct Checker<'a, 'b> {
     system: &'b SystemUnderTest,
     cluster: &'b mut Cluster<'a>,
     transport: Option<TransportKind>,
+    /// The last workload that was tried, with the reference's answer.
+    answer: Option<(Parameters, Measurement)>,
 }
 
 /// Runs the conformance set, from one entity up to ties and skew.
@@ -113,8 +119,8 @@ pub fn check(system: &SystemUnderTest, options: &CheckOptions, cluster: &mut Clu
         rules = adapter.rules();
     }
     cluster.tells_progress = false;
-    let mut checker = Checker { system, cluster, transport: options.transport };
-    let mut conformance = Conformance { cases: Vec::new(), mismatch: None };
+    let mut checker = Checker { system, cluster, transport: options.transport, answer: None };
+    let mut conformance = Conformance { cases: Vec::new(), mismatch: None, clock: None };
     let all = cases::all(rules);
     for (done, (name, settings)) in all.iter().enumerate() {
         let workload = settings.workload()?;
@@ -131,6 +137,12 @@ pub fn check(system: &SystemUnderTest, options: &CheckOptions, cluster: &mut Clu
                 return Ok(conformance);
             }
         }
+    }
+    if let SystemUnderTest::Adapter(adapter) = system {
+        checker.cluster.listener.progress(1.0, "its clock");
+        let run = conformance.cases.iter().filter(|case| matches!(case.finding, Finding::Right));
+        let most_ranks = run.map(|case| case.ranks).max();
+        conformance.clock = most_ranks.map(|ranks| clock::check_clock(adapter, ranks, checker.cluster.time_limit));
     }
     Ok(conformance)
 }
@@ -149,13 +161,20 @@ impl Checker<'_, '_> {
         Ok(Finding::Right)
     }
 
+    fn reference(&mut self, workload: &Workload) -> Outcome<&Measurement> {
+        let parameters = workload.parameters();
+        let known = self.answer.take().filter(|(known, _)| *known == parameters);
+        let answer = known.map_or_else(|| self.cluster.reference(workload), |(_, answer)| Ok(answer))?;
+        Ok(&self.answer.insert((parameters, answer)).1)
+    }
+
     fn try_out(&mut self, workload: &Workload, ranks: u32, trace: Option<&Path>) -> Outcome<Finding> {
         let site: Site = self.system.site(self.cluster, ranks, self.transport)?;
         if let Some(obstacle) = self.system.skip_reason(self.cluster, workload, site)? {
             return Ok(Finding::Skipped(obstacle));
         }
         Ok(match self.system.measure(self.cluster, workload, site, trace) {
-            Ok(mut run) => verify(&mut run, &self.cluster.reference(workload)?).map_or(Finding::Right, Finding::Wrong),
+            Ok(mut run) => verify(&mut run, self.reference(workload)?).map_or(Finding::Right, Finding::Wrong),
             Err(failure) => Finding::Failed(failure.to_string()),
         })
     }
@@ -179,7 +198,7 @@ impl Checker<'_, '_> {
             model: workload.model_name().to_owned(),
             settings: workload.distinguishing_keys().into_iter().map(setting).collect(),
             ranks: smallest.ranks,
-            events: self.cluster.reference(&workload)?.events,
+            events: self.reference(&workload)?.events,
             difference,
             first_event,
             remark,

@@ -3,6 +3,7 @@
 use lapdes_engines::{Allocation, available_cores};
 use lapdes_results::{Measurement, Record, Setup};
 
+use crate::failure::note_time_limit;
 use crate::machines::Machines;
 use crate::origin::origin;
 use crate::request::Request;
@@ -36,7 +37,9 @@ impl Cluster<'_> {
         let machines = self.known_machines(site);
         machines.note_in_setup(&mut setup, site);
         machines.note_in_origin(&mut origin);
-        Record::new(setup, outcome, origin)
+        let mut record = Record::new(setup, outcome, origin);
+        note_time_limit(&mut record, self.time_limit);
+        record
     }
 
     pub(crate) fn known_machines(&self, site: Site) -> Machines {
@@ -52,9 +55,10 @@ pub fn local_cores(site: Site) -> u32 {
     Allocation::detect().filter(|_| site.is_mpi()).map_or_else(available_cores, |allocation| allocation.cores)
 }
 
-fn may_leave_this_machine() -> bool {
+/// Whether a launcher that is started from here may put ranks on other machines.
+pub(crate) fn may_leave_this_machine() -> bool {
     #[cfg(feature = "mpi")]
     return lapdes_engines::MpiLauncher::may_leave_this_machine();
     #[cfg(not(feature = "mpi"))]
-    false
+    Allocation::detect().is_some()
 }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::traits::Job;
 use crate::registry::Order;
+use crate::usage::note_usage;
 use crate::{Method, Outcome, Registry, Site};
 
 /// One measured run.
@@ -122,6 +123,7 @@ fn summarize(workload: &Workload, mut report: Report<Totals>) -> (Measurement, T
     measured.setup_seconds = Some(report.setup_seconds);
     measured.run_seconds = report.run_seconds;
     measured.events_per_second = report.events_per_second();
+    note_usage(&mut measured, report.usage);
     measured.peak_memory_bytes = Some(report.peak_memory_bytes);
     measured.oversubscribed = report.oversubscribed;
     measured.imbalance = Some(report.balance.achieved);

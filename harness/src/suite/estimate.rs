@@ -1,13 +1,14 @@
 //! A rough guess at how long a run takes on this machine, for the progress bar.
 
 use std::sync::LazyLock;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use lapdes_benchmark::{Ranks, RunOptions, Scenario, Workload};
+use lapdes_benchmark::{Expectation, Ranks, RunOptions, Scenario, Workload};
 use lapdes_engines::EngineKind;
 use lapdes_engines::tools::are_few;
 
-use crate::Site;
+use crate::adapter::Work;
+use crate::{Adapter, Site};
 
 const PROCESS_SECONDS: f64 = 0.01;
 const MPI_LAUNCH_SECONDS: f64 = 0.3;
@@ -28,13 +29,45 @@ static COSTS: LazyLock<[f64; 2]> = LazyLock::new(|| {
     [time("n_ent = 1000, s_ent = 100") / 2e5, time("n_ent = 10, s_ent = 100, ops_ent = 5e4") / 5e7]
 });
 
+/// For another simulator that cannot be probed.
+const ASSUMED_SLOWDOWN: f64 = 10.0;
+const PROBE_SECONDS: f64 = 0.05;
+
+/// The seconds that an event and a kernel operation take another simulator.
+#[derive(Clone, Copy)]
+pub struct AdapterCosts([f64; 2]);
+
+impl AdapterCosts {
+    pub fn probe(adapter: &Adapter, time_limit: Option<Duration>) -> Self {
+        let cost = |work, amount: fn(Expectation) -> f64| {
+            let probe = adapter.probe(work, 1, PROBE_SECONDS, time_limit)?;
+            Some(probe.work_seconds / amount(probe.workload.expectation()))
+        };
+        let [event, operation] = *COSTS;
+        let Some(event) = cost(Work::Events, |expected| expected.events) else {
+            return Self([ASSUMED_SLOWDOWN * event, operation]);
+        };
+        Self([event, cost(Work::Operations, |expected| expected.ops).unwrap_or(operation)])
+    }
+
+    pub fn seconds(self, workload: &Workload, site: Site, cores: u32, startup_seconds: Option<f64>) -> f64 {
+        startup_seconds.unwrap_or(PROCESS_SECONDS) + work_seconds(workload, site, cores, self.0)
+    }
+}
+
+/// For an engine of this program.
 pub fn seconds(workload: &Workload, site: Site, cores: u32) -> f64 {
-    let (expected, [event, operation]) = (workload.expectation(), *COSTS);
+    let ranks = f64::from(site.ranks);
+    let launch = if site.is_mpi() { MPI_LAUNCH_SECONDS + ranks * MPI_RANK_SECONDS } else { PROCESS_SECONDS };
+    launch + work_seconds(workload, site, cores, *COSTS)
+}
+
+fn work_seconds(workload: &Workload, site: Site, cores: u32, [event, operation]: [f64; 2]) -> f64 {
+    let expected = workload.expectation();
     let work = expected.events * event + (expected.ops + expected.list_elements * OPS_PER_FILLED_ELEMENT) * operation;
     let (ranks, cores) = (f64::from(site.ranks), site.ranks.min(cores));
     let windows = (workload.end_time().0 / workload.lookahead()).min(expected.events / 2.0);
     let each = if are_few(site.ranks, cores < site.ranks) { ranks - 1.0 } else { ranks.log2() };
     let messages = windows * ranks * each / f64::from(cores);
-    let launch = if site.is_mpi() { MPI_LAUNCH_SECONDS + ranks * MPI_RANK_SECONDS } else { PROCESS_SECONDS };
-    launch + work / expected.speedup_cap(cores) + messages * MESSAGE_SECONDS
+    work / expected.speedup_cap(cores) + messages * MESSAGE_SECONDS
 }

@@ -6,9 +6,11 @@ use lapdes_engines::Allocation;
 use lapdes_results::Measurement;
 use lapdes_results::units::count;
 
+use super::disturbance::{Retries, look_at_machine};
 use super::expected::Expected;
 use super::plan::{Group, Plan, PlannedPoint, Status};
 use super::run_log::RunLog;
+use crate::failure::note_time_limit;
 use crate::origin::origin;
 use crate::{Cluster, Failure, Outcome, ResultFile, Site};
 
@@ -22,9 +24,11 @@ pub struct Tally {
     pub finished: u64,
     /// The finished points whose runs were too short to time.
     pub too_short: u64,
+    /// The finished points whose every run was disturbed.
+    pub disturbed: u64,
     /// The points that could not be run.
     pub skipped: u64,
-    /// The points that crashed or gave a wrong answer.
+    /// The points that crashed, gave a wrong answer or ran out of time.
     pub failed: u64,
 }
 
@@ -38,6 +42,7 @@ struct Execution<'a, 'b> {
     done_seconds: f64,
     runs_planned: u64,
     runs_made: u64,
+    retries: Retries,
 }
 
 impl Plan<'_, '_> {
@@ -48,6 +53,10 @@ impl Plan<'_, '_> {
     /// If a record cannot be stored, or a launcher's ranks stop responding after a failed run.
     pub fn execute(self, out: &mut ResultFile) -> Outcome<Tally> {
         let (estimated_seconds, runs_planned) = (self.estimated_seconds(), self.runs_left());
+        let to_run = self.all_points().filter(|planned| planned.runs_left(self.repeat) > 0);
+        if let Some(warning) = to_run.map(|planned| planned.site.ranks).max().and_then(look_at_machine) {
+            self.cluster.listener.tell(&warning);
+        }
         let Plan { cluster, mut groups, repeat, label, is_resumed, .. } = self;
         let build = origin(Site::ALONE, label.as_deref()).build();
         let is_in_job = cluster.is_launched() || Allocation::detect().is_some();
@@ -61,6 +70,7 @@ impl Plan<'_, '_> {
             done_seconds: 0.0,
             runs_planned,
             runs_made: 0,
+            retries: Retries::default(),
         };
         if is_resumed {
             execution.handle_interruptions(&mut groups, repeat)?;
@@ -78,6 +88,7 @@ impl Plan<'_, '_> {
                 _ => {
                     tally.finished += 1;
                     tally.too_short += u64::from(planned.runs.iter().any(Measurement::is_too_short));
+                    tally.disturbed += u64::from(planned.runs.iter().all(|run| run.disturbed == Some(true)));
                 }
             }
         }
@@ -178,11 +189,12 @@ impl Execution<'_, '_> {
     }
 
     fn run(&mut self, group: &mut Group, index: usize, expected: &mut Expected) -> Outcome {
-        let mut outcome = self.measure(&group.points[index], &group.workload).map_err(|failure| failure.to_string());
-        let problem = match &mut outcome {
-            Ok(run) => self.judge(run, group, expected),
-            Err(failure) => Some(failure.clone()),
-        };
+        let planned = &mut group.points[index];
+        // If the program has gone since the plan was made, the run will fail and say so.
+        if let Ok(simulator) = planned.system.simulator(&group.workload, planned.site) {
+            planned.simulator = simulator;
+        }
+        let (outcome, problem) = self.run_until_clean(group, index, expected);
         let planned = &mut group.points[index];
         self.append(planned, outcome.clone(), true)?;
         self.runs_made += 1;
@@ -190,12 +202,42 @@ impl Execution<'_, '_> {
             (Some(problem), _) | (None, Err(problem)) => self.fail(planned, &problem),
             (None, Ok(run)) => {
                 let (made, total, rate) = (self.runs_made, self.runs_planned, count(run.events_per_second));
-                let line = format!("[{made}/{total}] {}: {rate} events per second", planned.setup.name());
+                let name = planned.setup.name();
+                let disturbed = if run.disturbed == Some(true) { ", disturbed" } else { "" };
+                let line = format!("[{made}/{total}] {name}: {rate} events per second{disturbed}");
                 self.cluster.listener.step(self.fraction(), &line);
+                if let Some(doubt) = run.doubt_about_clock().filter(|_| planned.runs.is_empty()) {
+                    self.cluster.listener.tell(&format!("warning: {name}: {doubt}"));
+                }
                 planned.runs.push(run);
             }
         }
         self.check_not_stuck()
+    }
+
+    /// Makes one repeat, and makes it again if it was right but disturbed. Returns the last attempt, which is not
+    /// chosen by its rate, and what is wrong with it.
+    fn run_until_clean(
+        &mut self,
+        group: &Group,
+        index: usize,
+        expected: &mut Expected,
+    ) -> (Result<Measurement, String>, Option<String>) {
+        let planned = &group.points[index];
+        let mut discarded_rates = Vec::new();
+        loop {
+            let mut run = match self.measure(planned, &group.workload) {
+                Ok(run) => run,
+                Err(failure) => return (Err(failure.to_string()), None),
+            };
+            run.discarded_rates = discarded_rates;
+            let problem = self.judge(&mut run, group, expected);
+            if problem.is_some() || !self.retries.should_retry(&run) {
+                return (Ok(run), problem);
+            }
+            self.estimated_seconds += planned.estimated_seconds;
+            discarded_rates = [run.discarded_rates, vec![run.events_per_second]].concat();
+        }
     }
 
     fn judge(&mut self, run: &mut Measurement, group: &Group, expected: &mut Expected) -> Option<String> {
@@ -250,6 +292,8 @@ impl Execution<'_, '_> {
     fn append(&mut self, planned: &PlannedPoint, outcome: Result<Measurement, String>, was_tried: bool) -> Outcome {
         let mut record = self.cluster.record(planned.setup.clone(), outcome, planned.site, self.label.as_deref());
         record.failed = was_tried && record.outcome.is_err();
+        record.origin.simulator = planned.simulator.clone().map(Box::new);
+        note_time_limit(&mut record, planned.system.time_limit(self.cluster));
         self.out.append(&record)
     }
 }

@@ -1,5 +1,6 @@
 //! Runs every scenario's sweep on every engine and rank count.
 
+mod disturbance;
 mod estimate;
 mod execute;
 mod expected;

@@ -1,16 +1,16 @@
 //! Works out all of a suite's runs before the first starts.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
 
 use lapdes_benchmark::{Kernel, Point, SweepSize, Workload};
 use lapdes_results::units::{plural, seconds};
-use lapdes_results::{Measurement, Setup};
+use lapdes_results::{Measurement, Setup, Simulator};
 
-use super::{estimate, rank_counts};
+use super::estimate::{self, AdapterCosts};
+use super::rank_counts;
 use crate::{Cluster, Failure, Outcome, Site, SystemUnderTest, TransportKind};
 
-/// For the time estimate, other simulators are assumed to be this many times slower than our engines.
-const EXTERNAL_SLOWDOWN: f64 = 10.0;
 /// For the time estimate, the reference is assumed to be this many times slower than the sequential engine.
 const REFERENCE_SLOWDOWN: f64 = 5.0;
 
@@ -63,6 +63,8 @@ pub(super) struct PlannedPoint {
     pub system: SystemUnderTest,
     pub site: Site,
     pub estimated_seconds: f64,
+    /// For an adapter, what it ran last, or will run.
+    pub simulator: Option<Simulator>,
     /// Its successful runs, starting with those taken over from an earlier suite.
     pub runs: Vec<Measurement>,
     pub status: Status,
@@ -100,7 +102,8 @@ impl Group {
 }
 
 impl<'c, 'a> Plan<'c, 'a> {
-    /// Reads the scenarios and checks every point. Nothing is run.
+    /// Reads the scenarios and checks every point. Then each adapter's simulator makes a few short runs, from which
+    /// its time is estimated.
     ///
     /// # Errors
     /// If a scenario, a setting or an adapter is invalid.
@@ -150,7 +153,28 @@ impl<'c, 'a> Plan<'c, 'a> {
                 )));
             }
         }
+        plan.estimate_times();
         Ok(plan)
+    }
+
+    fn estimate_times(&mut self) {
+        let limit = self.cluster.time_limit;
+        let mut costs = HashMap::new();
+        for Group { workload, points, .. } in &mut self.groups {
+            for planned in points.iter_mut().filter(|planned| matches!(planned.status, Status::Ready)) {
+                let seconds = match &planned.system {
+                    SystemUnderTest::Engine(_) => estimate::seconds(workload, planned.site, self.cores),
+                    SystemUnderTest::Adapter(adapter) => {
+                        let costs =
+                            costs.entry(Rc::as_ptr(adapter)).or_insert_with(|| AdapterCosts::probe(adapter, limit));
+                        let startup = adapter.startup_seconds(planned.site.ranks, limit);
+                        costs.seconds(workload, planned.site, self.cores, startup)
+                    }
+                };
+                let longest = planned.system.time_limit(self.cluster).map_or(f64::MAX, |limit| limit.as_secs_f64());
+                planned.estimated_seconds = seconds.min(longest);
+            }
+        }
     }
 
     fn rank_counts(&self, options: &SuiteOptions, point: &Point) -> Vec<u32> {
@@ -183,12 +207,12 @@ impl<'c, 'a> Plan<'c, 'a> {
         };
         let mut setup = system.setup(self.cluster, scenario, point, workload, site);
         self.cluster.known_machines(site).note_in_setup(&mut setup, site);
-        let slowdown = if matches!(system, SystemUnderTest::Engine(_)) { 1.0 } else { EXTERNAL_SLOWDOWN };
         Ok(PlannedPoint {
             setup,
             system: system.clone(),
             site,
-            estimated_seconds: slowdown * estimate::seconds(workload, site, self.cores),
+            estimated_seconds: 0.0,
+            simulator: system.simulator(workload, site)?,
             runs: Vec::new(),
             status: skip_reason.map_or(Status::Ready, |reason| Status::Skipped { reason, is_recorded: false }),
             is_deferred: false,

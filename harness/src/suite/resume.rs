@@ -1,16 +1,16 @@
 //! Resumes a suite from the records of an earlier, interrupted one.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use lapdes_results::units::plural;
-use lapdes_results::{Record, Setup};
+use lapdes_results::{Host, Record, Setup, Simulator};
 
 use super::plan::{Plan, Status};
 use crate::Site;
 use crate::origin::origin;
 
 impl Plan<'_, '_> {
-    /// Counts the runs that this build made among `records`. They are verified anew, and a wrong one fails
+    /// Counts the runs that this build made on this kind of machine among `records`. They are verified anew, and a wrong one fails
     /// its point. Points that were skipped or crashed are tried again.
     pub fn resume(&mut self, records: &[Record]) {
         let listener = self.cluster.listener;
@@ -22,16 +22,25 @@ impl Plan<'_, '_> {
             let (count, build) = (plural(others.len() as u64, "earlier record"), other.origin.build());
             listener.tell(&format!("note: not counting {count} of other builds or labels, such as {build}"));
         }
-        if own.iter().any(|record| record.origin.host.hardware() != machines.0[0].host.hardware()) {
-            listener.tell("warning: some of the earlier records come from another machine");
+        let (own, elsewhere): (Vec<_>, Vec<_>) =
+            own.into_iter().partition(|record| is_same_machine(record, &machines.0[0].host));
+        if let Some(other) = elsewhere.first() {
+            let (count, machine) = (plural(elsewhere.len() as u64, "earlier record"), other.origin.hardware());
+            listener.tell(&format!("note: not counting {count} from another machine, such as {machine}"));
         }
 
         let mut by_name = HashMap::<_, Vec<_>>::new();
         own.into_iter().for_each(|record| by_name.entry(record.setup.name()).or_default().push(record));
+        let mut of_other_simulators = BTreeMap::<_, u64>::new();
         for planned in self.groups.iter_mut().flat_map(|group| &mut group.points) {
             let name = planned.setup.name();
             let earlier =
                 by_name.get(&name).into_iter().flatten().filter(|record| is_same_work(&record.setup, &planned.setup));
+            let (earlier, others): (Vec<&Record>, Vec<_>) =
+                earlier.partition(|record| id(record.origin.simulator.as_deref()) == id(planned.simulator.as_ref()));
+            if !others.is_empty() {
+                *of_other_simulators.entry(planned.setup.engine.clone()).or_default() += others.len() as u64;
+            }
             let mut has_crashed = false;
             for record in earlier {
                 match (&record.outcome, &mut planned.status) {
@@ -53,7 +62,24 @@ impl Plan<'_, '_> {
                 planned.is_deferred = self.cluster.is_launched();
             }
         }
+        for (engine, count) in of_other_simulators {
+            let count = plural(count, "earlier record");
+            listener.tell(&format!("note: not counting {count} of {engine}, whose adapter or program has changed"));
+        }
     }
+}
+
+fn id(simulator: Option<&Simulator>) -> Option<&str> {
+    simulator.map(|simulator| simulator.id.as_str())
+}
+
+/// The cores that an MPI run had on its root's machine follow from its rank count.
+fn is_same_machine(record: &Record, here: &Host) -> bool {
+    let mut there = record.origin.host.clone();
+    if record.setup.transport == "mpi" {
+        there.available_cores = here.available_cores;
+    }
+    there.hardware() == here.hardware()
 }
 
 fn is_same_work(one: &Setup, other: &Setup) -> bool {

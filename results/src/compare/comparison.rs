@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::ratios::Verdict;
-use crate::{Estimate, GapKind};
+use crate::{DisturbedRuns, Estimate, GapKind};
 
 /// The change of rate at one point that both sides ran.
 #[derive(Clone, Debug, Serialize)]
@@ -23,10 +23,18 @@ pub struct Change {
     pub base_peak_memory_bytes: Option<u64>,
     /// The peak memory of the new side's median repeat.
     pub new_peak_memory_bytes: Option<u64>,
+    /// Events per second of processor time on the base side.
+    pub base_events_per_cpu_second: Option<f64>,
+    /// Events per second of processor time on the new side.
+    pub new_events_per_cpu_second: Option<f64>,
     /// Whether the runs of either side were too short to time.
     pub too_short: bool,
     /// Whether either side has no digest.
     pub unverified: bool,
+    /// Whether every run of either side was disturbed.
+    pub disturbed: bool,
+    /// Whether either side's process took far longer than it says. The point is then never called faster.
+    pub clock_in_doubt: bool,
 }
 
 /// A point that is wrong or failed, and so has no ratio.
@@ -39,6 +47,8 @@ pub struct Fault {
     pub kind: GapKind,
     /// What happened, as a message for the user.
     pub reason: String,
+    /// If it failed only by being too slow for a time limit, the seconds that a run takes at least.
+    pub slower_than_seconds: Option<f64>,
 }
 
 /// Two sets of results, side by side.
@@ -59,6 +69,8 @@ pub struct Comparison {
     pub warnings: Vec<String>,
     /// Points that are wrong or failed.
     pub faults: Vec<Fault>,
+    /// How many of the runs behind `points` were disturbed.
+    pub disturbed_runs: DisturbedRuns,
 }
 
 impl Comparison {

@@ -1,30 +1,34 @@
 //! Compares the rates of two builds or of two engines.
 
 mod comparison;
+mod faults;
 mod pairs;
 mod ratios;
 mod table;
+mod warnings;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 pub use comparison::{Change, Comparison, Fault};
-use pairs::{Pair, Side};
+use pairs::{Pair, Side, kinds_to_keep_apart};
 pub use ratios::Verdict;
 
-use crate::group::distinct;
-use crate::units::plural;
-use crate::{Error, GapKind, Results, Series};
-
-const ADVISED_REPEATS: usize = 5;
+use crate::{DisturbedRuns, Error, Estimate, Results, Series};
 
 /// Compares events per second at the points of the same name. `threshold` is the fraction of the rate
-/// that may be lost. A point of `new` that is wrong or failed is a [`Fault`].
+/// that may be lost. A point of `new` that is wrong or failed is a [`Fault`]. If either file holds several kinds of
+/// machine, points are compared only within a kind.
 ///
 /// # Errors
 /// If the two sides did different work, or have no point in common.
 pub fn compare(base: &Results, new: &Results, threshold: f64) -> Result<Comparison, Error> {
-    let (base, new) = (Side::whole(base), Side::whole(new));
-    compare_pairs(&base, &new, pairs::by_name(&base, &new), threshold, Vec::new())
+    let kinds = kinds_to_keep_apart(base, new);
+    let [base, new] = [base, new].map(|results| Side::whole(results, kinds.as_ref()));
+    let mut comparison = compare_pairs(&base, &new, pairs::by_name(&base, &new), threshold, Vec::new())?;
+    // The change that mends a wrong answer must pass.
+    let mended = faults::changed_answers(&base, &new, is_disproved).into_iter();
+    comparison.warnings.extend(mended.map(|fault| format!("{}: {}: {}", base.results.label, fault.name, fault.reason)));
+    Ok(comparison)
 }
 
 /// Like [`compare`], for the first of `engines` in `base` and the second in `new`, which may be one
@@ -33,8 +37,16 @@ pub fn compare(base: &Results, new: &Results, threshold: f64) -> Result<Comparis
 /// # Errors
 /// As for [`compare`], or if a file lacks its engine.
 pub fn compare_engines(base: &Results, new: &Results, engines: [&str; 2], threshold: f64) -> Result<Comparison, Error> {
-    let (base, new) = (Side::of_engine(base, engines[0])?, Side::of_engine(new, engines[1])?);
-    compare_pairs(&base, &new, pairs::by_workload(&base, &new), threshold, own_faults(&base))
+    let kinds = kinds_to_keep_apart(base, new);
+    let base = Side::whole(base, kinds.as_ref()).only_engine(engines[0])?;
+    let new = Side::whole(new, kinds.as_ref()).only_engine(engines[1])?;
+    let faults = [faults::of_side(&base), faults::changed_answers(&base, &new, is_disproved)].concat();
+    compare_pairs(&base, &new, pairs::by_workload(&base, &new), threshold, faults)
+}
+
+/// Of two answers that differ, one that was verified wins outright over one that was not.
+fn is_disproved(is_verified: bool, is_other_verified: bool) -> bool {
+    is_other_verified && !is_verified
 }
 
 fn compare_pairs(
@@ -45,112 +57,76 @@ fn compare_pairs(
     mut faults: Vec<Fault>,
 ) -> Result<Comparison, Error> {
     pairs.iter().try_for_each(|pair| pair.base.setup().check_same_work(pair.new.setup()))?;
-    let paired = |side: fn(&Pair<'_>) -> String| pairs.iter().map(side).collect::<HashSet<_>>();
-    let only_in_base = unpaired(base, &paired(|pair| pair.base.setup().name()));
-    let only_in_new = unpaired(new, &paired(|pair| pair.new.setup().name()));
+    let only_in_base = unpaired(base, pairs.iter().map(|pair| pair.base));
+    let only_in_new = unpaired(new, pairs.iter().map(|pair| pair.new));
 
-    faults.extend(own_faults(new));
-    faults.extend(changed_answers(base, new));
-    faults.extend(pairs.iter().filter_map(lost_digest));
+    faults.extend(faults::of_side(new));
+    faults.extend(faults::changed_answers(new, base, |own, other| !is_disproved(other, own)));
+    faults.extend(pairs.iter().filter_map(faults::lost_digest));
     let mut faulty = HashSet::new();
     faults.retain(|fault| faulty.insert(fault.name.clone()));
-    pairs.retain(|pair| !faulty.contains(&pair.new.setup().name()));
+    pairs.retain(|pair| [pair.base, pair.new].iter().all(|series| !faulty.contains(&new.name(series.key()))));
     if pairs.is_empty() && faults.is_empty() && !shares_a_name(base, new) {
         return Err(nothing_in_common(base, new));
     }
 
     let (ratios, geometric_mean) = ratios::estimate(&pairs);
-    let change = |(pair, ratio): (&Pair<'_>, _)| Change {
+    let points: Vec<_> = pairs.iter().zip(ratios).map(|(pair, ratio)| change(pair, ratio, threshold)).collect();
+    let is_sound = |name: &String| !faulty.contains(name);
+    Ok(Comparison {
+        verdict: Verdict::of(geometric_mean, threshold).unless_flattered(points.iter().any(|one| one.clock_in_doubt)),
+        points,
+        geometric_mean,
+        only_in_base: only_in_base.into_iter().filter(is_sound).collect(),
+        only_in_new: only_in_new.into_iter().filter(is_sound).collect(),
+        warnings: warnings::warnings(base, new, &pairs),
+        faults,
+        disturbed_runs: disturbed_runs(&pairs),
+    })
+}
+
+fn change(pair: &Pair<'_>, ratio: Estimate, threshold: f64) -> Change {
+    let either = |is: fn(&Series) -> bool| is(pair.base) || is(pair.new);
+    let clock_in_doubt = either(|series| series.doubt_about_clock().is_some());
+    Change {
         name: pair.name.clone(),
         base: pair.base.rate().value,
         new: pair.new.rate().value,
         ratio,
-        verdict: Verdict::of(ratio, threshold),
+        verdict: Verdict::of(ratio, threshold).unless_flattered(clock_in_doubt),
         base_peak_memory_bytes: pair.base.typical().peak_memory_bytes,
         new_peak_memory_bytes: pair.new.typical().peak_memory_bytes,
-        too_short: pair.base.typical().is_too_short() || pair.new.typical().is_too_short(),
-        unverified: !(pair.base.has_digest() && pair.new.has_digest()),
-    };
-    let is_sound = |name: &String| !faulty.contains(name);
-    Ok(Comparison {
-        points: pairs.iter().zip(ratios).map(change).collect(),
-        geometric_mean,
-        verdict: Verdict::of(geometric_mean, threshold),
-        only_in_base: only_in_base.into_iter().filter(is_sound).collect(),
-        only_in_new: only_in_new.into_iter().filter(is_sound).collect(),
-        warnings: warnings(base, new, &pairs),
-        faults,
-    })
+        base_events_per_cpu_second: pair.base.events_per_cpu_second(),
+        new_events_per_cpu_second: pair.new.events_per_cpu_second(),
+        too_short: either(|series| series.typical().is_too_short()),
+        unverified: either(|series| !series.has_digest()),
+        disturbed: either(Series::is_disturbed),
+        clock_in_doubt,
+    }
 }
 
-fn unpaired(side: &Side<'_>, paired: &HashSet<String>) -> Vec<String> {
-    side.series.iter().map(|series| series.setup().name()).filter(|name| !paired.contains(name)).collect()
+/// A series that is in several pairs counts once.
+fn disturbed_runs(pairs: &[Pair<'_>]) -> DisturbedRuns {
+    let mut seen = HashSet::new();
+    let all = pairs.iter().flat_map(|pair| [pair.base, pair.new]);
+    DisturbedRuns::sum(all.filter(|&series| seen.insert(std::ptr::from_ref(series))).map(Series::disturbed_runs))
+}
+
+fn unpaired<'a>(side: &Side<'_>, paired: impl Iterator<Item = &'a Series>) -> Vec<String> {
+    let paired: HashSet<_> = paired.map(Series::key).collect();
+    side.series.iter().filter(|series| !paired.contains(&series.key())).map(|series| side.name(series.key())).collect()
 }
 
 fn shares_a_name(base: &Side<'_>, new: &Side<'_>) -> bool {
-    let names: HashSet<_> = base.setups().map(|setup| setup.name()).collect();
-    new.setups().any(|setup| names.contains(&setup.name()))
-}
-
-fn own_faults(side: &Side<'_>) -> Vec<Fault> {
-    let faults = side.gaps.iter().filter(|gap| gap.kind.is_fault());
-    faults.map(|gap| Fault { name: gap.setup.name(), kind: gap.kind, reason: gap.reason.clone() }).collect()
-}
-
-/// Finds new points whose answer differs from the base's for the same workload. The engines need not match, because all
-/// engines must give the same answer.
-fn changed_answers(base: &Side<'_>, new: &Side<'_>) -> Vec<Fault> {
-    let with_digest = base.results.series.iter().filter(|series| series.has_digest());
-    let answers: HashMap<_, _> = with_digest.map(|series| (series.setup().work(), &series.runs()[0])).collect();
-    let fault = |series: &&Series| {
-        let difference = series.runs()[0].disagreement(answers.get(&series.setup().work())?)?;
-        let reason = format!("it disagrees with {} on the same work, with {difference}", base.results.label);
-        Some(Fault { name: series.setup().name(), kind: GapKind::Wrong, reason })
-    };
-    new.series.iter().filter_map(fault).collect()
-}
-
-fn lost_digest(pair: &Pair<'_>) -> Option<Fault> {
-    let name = pair.new.setup().name();
-    let has_lost_it = pair.base.setup().name() == name && pair.base.has_digest() && !pair.new.has_digest();
-    has_lost_it.then(|| Fault { name, kind: GapKind::Wrong, reason: "it gave a digest before, and now none".into() })
+    let names: HashSet<_> = base.points().map(|(point, hardware)| base.name((&point.name, hardware))).collect();
+    new.points().any(|(point, hardware)| names.contains(&new.name((&point.name, hardware))))
 }
 
 fn nothing_in_common(base: &Side<'_>, new: &Side<'_>) -> Error {
     let example = |side: &Side<'_>| {
-        let name = side.series.first().map_or("no finished run".to_owned(), |series| series.setup().name());
+        let name = side.series.first().map_or("no finished run".to_owned(), |series| side.name(series.key()));
         format!("{} has {name}", side.results.label)
     };
     let (old, current) = (example(base), example(new));
-    Error(format!("the files hold different workloads or engines, and no point in common: {old}, {current}"))
-}
-
-fn warnings(base: &Side<'_>, new: &Side<'_>, pairs: &[Pair<'_>]) -> Vec<String> {
-    let mut warnings = Vec::new();
-    let both = || base.series.iter().chain(&new.series);
-    let mut differ = |what: &str, values: Vec<&str>| {
-        let values = distinct(values);
-        if values.len() > 1 {
-            warnings.push(format!("the {what} differ: {}", values.join("; ")));
-        }
-    };
-    differ("hosts", both().flat_map(|series| &series.hardware).map(String::as_str).collect());
-    differ("hosts' names", both().map(|series| series.origin().host.name.as_str()).collect());
-    differ("build profiles", both().map(|series| series.origin().profile.as_str()).collect());
-    let has_few_repeats = |pair: &&Pair<'_>| pair.base.runs().len().min(pair.new.runs().len()) < ADVISED_REPEATS;
-    let under_repeated = pairs.iter().filter(has_few_repeats).count();
-    if under_repeated > 0 {
-        let points = plural(under_repeated as u64, "point");
-        warnings.push(format!(
-            "too few repeats at {points} to tell any but a large slowdown from noise; try --repeat {ADVISED_REPEATS} or more"
-        ));
-    }
-    for results in [base.results, new.results] {
-        let file = &results.label;
-        if !results.superseded.is_empty() {
-            warnings.push(format!("{file} holds several builds or labels, and the last to run a point counts"));
-        }
-        warnings.extend(results.left_out.iter().map(|(name, reason)| format!("{file}: {name}: {reason}")));
-    }
-    distinct(warnings)
+    Error(format!("the files hold different workloads, engines or machines, and no point in common: {old}, {current}"))
 }

@@ -1,8 +1,10 @@
 //! Decides which point is compared with which.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use crate::group::distinct;
+use crate::group::{distinct, group_by};
+use crate::machine_kinds::MachineKinds;
+use crate::point::{Point, Workload};
 use crate::{Error, Gap, Results, Series, Setup};
 
 /// The points of a results file that form one side of a comparison.
@@ -10,43 +12,68 @@ pub struct Side<'a> {
     pub results: &'a Results,
     pub series: Vec<&'a Series>,
     pub gaps: Vec<&'a Gap>,
+    /// The kinds of machine, if points are to be paired only within one.
+    kinds: Option<&'a MachineKinds<'a>>,
+}
+
+/// The kinds of machine to keep apart. Two files that each come from one kind are compared whatever their kinds, for
+/// that is how machines are compared.
+pub fn kinds_to_keep_apart<'a>(base: &'a Results, new: &'a Results) -> Option<MachineKinds<'a>> {
+    let is_mixed = |file| MachineKinds::of([file]).are_several();
+    (is_mixed(base) || is_mixed(new)).then(|| MachineKinds::of([base, new]))
 }
 
 impl<'a> Side<'a> {
-    pub fn whole(results: &'a Results) -> Self {
-        Self::of(results, |_| true)
+    pub fn whole(results: &'a Results, kinds: Option<&'a MachineKinds<'a>>) -> Self {
+        Self { results, series: results.series.iter().collect(), gaps: results.unresolved_gaps().collect(), kinds }
     }
 
     /// `engine` is an engine's name with its options. The bare name is enough if the file has that engine with only one
     /// set of options.
-    pub fn of_engine(results: &'a Results, engine: &str) -> Result<Self, Error> {
-        let whole = Self::whole(results);
-        let known = distinct(whole.setups().map(Setup::engine_with_options));
-        let named = distinct(whole.setups().filter(|setup| setup.engine == engine).map(Setup::engine_with_options));
-        let wanted = match &named[..] {
-            _ if known.iter().any(|name| name == engine) => engine,
+    pub fn only_engine(mut self, engine: &str) -> Result<Self, Error> {
+        let points = || self.points().map(|(point, _)| point);
+        let known = distinct(points().map(|point| point.engine.as_str()));
+        let named = distinct(points().filter(|point| point.setup.engine == engine).map(|point| point.engine.as_str()));
+        let wanted = match named[..] {
+            _ if known.contains(&engine) => engine,
             [only] => only,
             _ => {
-                let (file, known) = (&results.label, known.join(", "));
+                let (file, known) = (&self.results.label, known.join(", "));
                 return Err(Error(format!("`{engine}` is not one of the engines in {file}, which has: {known}")));
             }
         };
-        Ok(Self::of(results, |setup| setup.engine_with_options() == wanted))
+        self.series.retain(|series| series.point.engine == wanted);
+        self.gaps.retain(|gap| gap.point.engine == wanted);
+        Ok(self)
     }
 
-    fn of(results: &'a Results, wanted: impl Fn(&Setup) -> bool) -> Self {
-        let rated = results.by_name();
-        let is_unresolved = |gap: &&Gap| wanted(&gap.setup) && !rated.contains_key(&gap.setup.name());
-        Self {
-            results,
-            series: results.series.iter().filter(|series| wanted(series.setup())).collect(),
-            gaps: results.gaps().iter().filter(is_unresolved).collect(),
+    /// With or without a rate, each with its hardware.
+    pub fn points(&self) -> impl Iterator<Item = (&'a Point, &'a str)> {
+        let rated = self.series.iter().map(|&series| (&*series.point, series.key().1));
+        rated.chain(self.gaps.iter().map(|&gap| (&*gap.point, gap.key().1)))
+    }
+
+    /// What a point is called in the comparison. `key` is its name and its hardware.
+    pub fn name(&self, key: (&str, &str)) -> String {
+        self.kinds.map_or_else(|| key.0.to_owned(), |kinds| kinds.full_name(key))
+    }
+
+    fn workload(&self, point: &'a Point, hardware: &str) -> (Workload<'a>, Option<&'a str>) {
+        (point.workload(), self.kinds.map(|kinds| kinds.of_hardware(hardware)))
+    }
+
+    /// The rank counts and routes with which each workload was tried.
+    fn sites(&self) -> HashMap<(Workload<'a>, Option<&'a str>), HashSet<(u32, String)>> {
+        let mut sites = HashMap::<_, HashSet<_>>::new();
+        for (point, hardware) in self.points() {
+            sites.entry(self.workload(point, hardware)).or_default().insert(site(&point.setup));
         }
+        sites
     }
+}
 
-    pub fn setups(&self) -> impl Iterator<Item = &'a Setup> {
-        self.series.iter().map(|series| series.setup()).chain(self.gaps.iter().map(|gap| &gap.setup))
-    }
+fn site(setup: &Setup) -> (u32, String) {
+    (setup.ranks, setup.route())
 }
 
 pub struct Pair<'a> {
@@ -56,10 +83,10 @@ pub struct Pair<'a> {
 }
 
 pub fn by_name<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
-    let named: HashMap<_, _> = new.series.iter().map(|&series| (series.setup().name(), series)).collect();
-    let pair = |&base: &&'a Series| {
-        let name = base.setup().name();
-        Some(Pair { new: named.get(&name)?, name, base })
+    let named: HashMap<_, _> = new.series.iter().map(|&series| (new.name(series.key()), series)).collect();
+    let pair = |&series: &&'a Series| {
+        let name = base.name(series.key());
+        Some(Pair { new: named.get(&name)?, name, base: series })
     };
     base.series.iter().filter_map(pair).collect()
 }
@@ -67,24 +94,22 @@ pub fn by_name<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
 /// Pairs two engines on each workload, at equal rank counts. If an engine ran a workload on one rank only, that run is
 /// paired with every rank count of the other engine, except under weak scaling, where the work differs.
 pub fn by_workload<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
-    let workload = |setup: &Setup| (setup.scenario.clone(), setup.point(","));
-    let same_workload = |side: &Side<'a>, of: &Setup| -> Vec<&'a Setup> {
-        side.setups().filter(|setup| workload(setup) == workload(of)).collect()
-    };
-    let is_alone = |setups: &[&Setup]| setups.iter().all(|setup| setup.ranks == 1);
+    let workload = |series: &&'a Series| base.workload(&series.point, series.key().1);
+    let candidates: HashMap<_, _> = group_by(new.series.iter().copied(), workload).into_iter().collect();
+    let (base_sites, new_sites) = (base.sites(), new.sites());
+    let is_alone = |sites: &HashSet<(u32, String)>| sites.iter().all(|&(ranks, _)| ranks == 1);
     let mut pairs = Vec::new();
     for &one in &base.series {
-        let (own, theirs) = (same_workload(base, one.setup()), same_workload(new, one.setup()));
-        let ignores_ranks = !one.setup().is_weak() && (is_alone(&own) || is_alone(&theirs));
-        let shares_route = |setup: &Setup, others: &[&Setup]| {
-            others.iter().any(|other| (other.ranks, other.route()) == (setup.ranks, setup.route()))
-        };
-        for &other in new.series.iter().filter(|other| workload(other.setup()) == workload(one.setup())) {
+        let workload = workload(&one);
+        let Some(others) = candidates.get(&workload) else { continue };
+        let (own, theirs) = (&base_sites[&workload], &new_sites[&workload]);
+        let ignores_ranks = !one.setup().is_weak() && (is_alone(own) || is_alone(theirs));
+        for &other in others {
             let (first, second) = (one.setup(), other.setup());
-            let has_better_match = shares_route(first, &theirs) || shares_route(second, &own);
-            let is_like = first.ranks == second.ranks && (first.route() == second.route() || !has_better_match);
-            if ignores_ranks || is_like {
-                let name = if first.ranks > second.ranks { first.name() } else { second.name() };
+            let has_better_match = || theirs.contains(&site(first)) || own.contains(&site(second));
+            if ignores_ranks || first.ranks == second.ranks && (first.route() == second.route() || !has_better_match())
+            {
+                let name = base.name(if first.ranks > second.ranks { one.key() } else { other.key() });
                 pairs.push(Pair { name, base: one, new: other });
             }
         }

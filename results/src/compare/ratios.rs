@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::pairs::Pair;
-use crate::series::mean_by_rounds;
+use crate::series::{Clock, mean_by_rounds};
 use crate::statistics::{LogEstimate, TAIL, moderate_variances};
 use crate::{Estimate, Series};
 
@@ -20,7 +20,7 @@ pub enum Verdict {
     WithinNoise,
     /// The rate changed by no more than the threshold.
     Unchanged,
-    /// There are too few repeats to estimate the noise.
+    /// There are too few repeats to estimate the noise, or a gain rests on a clock that is in doubt.
     CannotBeJudged,
 }
 
@@ -36,6 +36,10 @@ impl Verdict {
             _ => Self::WithinNoise,
         }
     }
+
+    pub(super) fn unless_flattered(self, is_clock_in_doubt: bool) -> Self {
+        if self == Self::Faster && is_clock_in_doubt { Self::CannotBeJudged } else { self }
+    }
 }
 
 /// The ratio of the new rate to the base rate at each point, and the geometric mean of those ratios.
@@ -48,15 +52,16 @@ pub fn estimate(pairs: &[Pair<'_>]) -> (Vec<Estimate>, Estimate) {
     let weight = 1.0 / pairs.len() as f64;
     let base: Vec<_> = pairs.iter().map(|pair| (weight, pair.base)).collect();
     let new: Vec<_> = pairs.iter().map(|pair| (weight, pair.new)).collect();
-    let mean = mean_by_rounds(&new).over(mean_by_rounds(&base));
+    let mean = mean_by_rounds(&new, Clock::Run).over(mean_by_rounds(&base, Clock::Run));
     (log_ratios(pairs).into_iter().map(|ratio| ratio.estimate(tail)).collect(), mean.estimate(tail))
 }
 
 fn log_ratios(pairs: &[Pair<'_>]) -> Vec<LogEstimate> {
-    let count = |series: &Series| series.runs().len() as f64;
+    let count = |series: &Series| series.counted().count() as f64;
     let pooled = |pair: &Pair<'_>| {
-        let squares = |series: &Series| series.log_rate().variance * count(series) * (count(series) - 1.0);
-        let degrees_of_freedom = count(pair.base) + count(pair.new) - 2.0;
+        let freedom = |series: &Series| series.log_rate().degrees_of_freedom;
+        let squares = |series: &Series| series.log_rate().variance * count(series) * freedom(series);
+        let degrees_of_freedom = freedom(pair.base) + freedom(pair.new);
         ((squares(pair.base) + squares(pair.new)) / degrees_of_freedom.max(1.0), degrees_of_freedom)
     };
     let variances = moderate_variances(&pairs.iter().map(pooled).collect::<Vec<_>>());

@@ -6,11 +6,27 @@ use crate::units::{bytes, count, plural, seconds, significant};
 use crate::{Estimate, GapKind, Measurement, Table, markdown};
 
 impl Comparison {
+    /// A sentence to go above the table, on how many of its runs were disturbed.
+    pub fn headline(&self) -> Option<String> {
+        (!self.points.is_empty()).then(|| self.disturbed_runs.describe())
+    }
+
     /// A row for each fault, each point and the mean. `sides` name the base and the new side.
     pub fn table(&self, sides: [&str; 2]) -> Table {
         let [base_memory, new_memory] = sides.map(|side| format!("{side} memory"));
-        let header = ["point", sides[0], sides[1], "ratio", "95% interval", &base_memory, &new_memory, "verdict"];
+        let header = [
+            "point",
+            sides[0],
+            sides[1],
+            "ratio",
+            "95% interval",
+            &base_memory,
+            &new_memory,
+            "verdict",
+            "ratio per CPU-second",
+        ];
         let mean = row("geometric mean", Default::default(), self.geometric_mean, Default::default(), self.verdict);
+        let mean = [mean, vec![String::new()]].concat();
         let rows = self.faults.iter().map(fault_row).chain(self.points.iter().map(change_row));
         Table::new(&header, 1, rows.chain((!self.points.is_empty()).then_some(mean)))
     }
@@ -29,15 +45,19 @@ impl Comparison {
             let shortest = seconds(Measurement::SHORTEST_TIMED_SECONDS);
             notes.push(format!("At {points} a run took under {shortest}, which is too short to time."));
         }
+        if let Some(points) = points(|point| point.clock_in_doubt) {
+            notes.push(format!("At {points} a simulator's process took far longer than it says."));
+        }
         if let Some(points) = points(|point| point.unverified) {
             notes.push(format!("At {points} a side is unverified: it gives no digest."));
         }
         notes
     }
 
-    /// The table, the notes and the warnings, for a CI job's summary.
+    /// The headline, the table, the notes and the warnings, for a CI job's summary.
     pub fn to_markdown(&self, sides: [&str; 2]) -> String {
-        let mut parts = vec![markdown::table(&self.table(sides))];
+        let mut parts = Vec::from_iter(self.headline().map(|headline| markdown::escape(&headline)));
+        parts.push(markdown::table(&self.table(sides)));
         let remarks = self.notes(sides).into_iter().chain(self.warnings.iter().cloned());
         let list: Vec<_> = remarks.map(|remark| format!("- {}", markdown::escape(&remark))).collect();
         parts.extend((!list.is_empty()).then(|| list.join("\n")));
@@ -46,16 +66,24 @@ impl Comparison {
 }
 
 fn fault_row(fault: &Fault) -> Vec<String> {
-    let mut row = vec![String::new(); 8];
+    let mut row = vec![String::new(); 9];
     row[0].clone_from(&fault.name);
-    row[7] = if fault.kind == GapKind::Wrong { "WRONG" } else { "FAILED" }.to_owned();
+    row[7] = match fault.slower_than_seconds {
+        Some(bound) => format!("SLOWER than {}", seconds(bound)),
+        None if fault.kind == GapKind::Wrong => "WRONG".to_owned(),
+        None => "FAILED".to_owned(),
+    };
     row
 }
 
 fn change_row(point: &Change) -> Vec<String> {
     let memory = [point.base_peak_memory_bytes, point.new_peak_memory_bytes];
     let memory = memory.map(|peak| peak.map_or("–".to_owned(), |peak| bytes(peak as f64)));
-    row(&point.name, [point.base, point.new].map(count), point.ratio, memory, point.verdict)
+    let name = if point.disturbed { format!("{} (disturbed)", point.name) } else { point.name.clone() };
+    let mut row = row(&name, [point.base, point.new].map(count), point.ratio, memory, point.verdict);
+    let per_cpu_second = point.new_events_per_cpu_second.zip(point.base_events_per_cpu_second);
+    row.push(per_cpu_second.map_or("–".to_owned(), |(new, base)| format!("{:.3}", new / base)));
+    row
 }
 
 fn row(name: &str, rates: [String; 2], ratio: Estimate, memory: [String; 2], verdict: Verdict) -> Vec<String> {

@@ -3,23 +3,25 @@ use crate::report::Report;
 
 const COLUMNS: &str = "name,file,date,scenario,model,engine,transport,ranks,events_per_second,lower,upper,repeats,events,run_seconds,peak_memory_bytes,digest";
 /// These columns follow the parameters, so that the columns before them keep their positions.
-const LAST_COLUMNS: [&str; 4] = ["label", "setup_seconds", "events_per_second_with_setup", "nodes"];
+const LAST_COLUMNS: &str = "label,setup_seconds,events_per_second_with_setup,nodes,machine,events_per_cpu_second,disturbed_repeats,clock_in_doubt,simulator";
 
-pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>> {
-    let rows = || report.files.iter().flat_map(|file| file.history().map(|series| (&file.label, series)));
+pub fn render(reports: &[Report<'_>]) -> Result<String, Box<dyn std::error::Error>> {
+    let files = || reports.iter().flat_map(|report| report.files.iter().map(|file| (report.machine, file)));
+    let rows =
+        || files().flat_map(|(machine, file)| file.history().map(move |series| ((machine, &file.label), series)));
     let keys = distinct(rows().flat_map(|(_, series)| series.setup().parameters.keys().map(String::as_str)));
     let mut writer = csv::Writer::from_writer(Vec::new());
     writer.write_record(
         COLUMNS
             .split(',')
             .chain(keys.iter().copied())
-            .chain(LAST_COLUMNS)
+            .chain(LAST_COLUMNS.split(','))
             .map(|title| escape_formula(title.to_owned())),
     )?;
-    for (label, series) in rows() {
+    for ((machine, label), series) in rows() {
         let (setup, rate, run) = (series.setup(), series.rate(), series.typical());
         let texts = [
-            &setup.name(),
+            &series.point.name,
             label,
             &series.origin().date,
             &setup.scenario,
@@ -41,6 +43,9 @@ pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>>
         let text = |figure: Option<f64>| figure.map(|figure| figure.to_string()).unwrap_or_default();
         let figures = figures.map(text);
         let user_label = series.origin().label.clone().unwrap_or_default();
+        let counted = series.disturbed_runs();
+        let disturbed = text((counted.unknown < counted.runs).then_some(counted.disturbed as f64));
+        let simulator = series.origin().simulator.as_ref().map(|simulator| simulator.id.clone()).unwrap_or_default();
         let digest = run.digest.clone().unwrap_or("unverified".to_owned());
         writer.write_record(
             texts
@@ -49,7 +54,8 @@ pub fn render(report: &Report<'_>) -> Result<String, Box<dyn std::error::Error>>
                 .chain([digest])
                 .chain(keys.iter().map(|key| setup.parameter(key)))
                 .chain([user_label, text(run.setup_seconds), text(series.rate_with_setup())])
-                .chain([setup.nodes.max(1).to_string()])
+                .chain([setup.nodes.max(1).to_string(), machine.to_owned(), text(series.events_per_cpu_second())])
+                .chain([disturbed, series.doubt_about_clock().is_some().to_string(), simulator])
                 .map(escape_formula),
         )?;
     }

@@ -1,16 +1,23 @@
 use serde_json::{Value, json};
 
+use crate::Series;
 use crate::report::Report;
 use crate::units::plural;
 
-pub fn github_benchmark(report: &Report<'_>) -> Value {
-    let entries = report.latest.iter().map(|series| {
+fn points<'a>(reports: &'a [Report<'_>]) -> impl Iterator<Item = (String, &'a Series)> {
+    reports.iter().flat_map(|report| report.latest.iter().map(|&series| (report.full_name(&series.point.name), series)))
+}
+
+pub fn github_benchmark(reports: &[Report<'_>]) -> Value {
+    let entries = points(reports).map(|(name, series)| {
         let rate = series.rate();
         let digest_note =
             series.typical().digest.as_ref().map_or("unverified".to_owned(), |digest| format!("digest {digest}"));
         let label = series.origin().label.as_ref().map_or(String::new(), |label| format!(", label {label}"));
-        let extra = format!("{}, {digest_note}{label}", plural(series.runs().len() as u64, "repeat"));
-        let mut entry = json!({"name": series.setup().name(), "unit": "events/s", "value": rate.value, "extra": extra});
+        let repeats = plural(series.counted().count() as u64, "repeat");
+        let caveats: String = series.caveats().iter().map(|caveat| format!(", {caveat}")).collect();
+        let extra = format!("{repeats}, {digest_note}{label}{caveats}, on {}", series.platform.hardware);
+        let mut entry = json!({"name": name, "unit": "events/s", "value": rate.value, "extra": extra});
         if let Some((lower, upper)) = rate.interval {
             entry["range"] = format!("± {:.0}", (upper - lower) / 2.0).into();
         }
@@ -19,14 +26,11 @@ pub fn github_benchmark(report: &Report<'_>) -> Value {
     entries.collect()
 }
 
-pub fn bencher(report: &Report<'_>) -> Value {
-    let entries = report.latest.iter().map(|series| {
+pub fn bencher(reports: &[Report<'_>]) -> Value {
+    let entries = points(reports).map(|(name, series)| {
         let rate = series.rate();
         let (lower, upper) = rate.interval.unwrap_or((rate.value, rate.value));
-        (
-            series.setup().name(),
-            json!({"throughput": {"value": rate.value, "lower_value": lower, "upper_value": upper}}),
-        )
+        (name, json!({"throughput": {"value": rate.value, "lower_value": lower, "upper_value": upper}}))
     });
     entries.collect()
 }

@@ -3,7 +3,7 @@
 mod csv;
 mod dashboards;
 
-use crate::report::{self, Report, checked};
+use crate::report::{self, Report, Selection};
 use crate::{Error, Results};
 
 /// An output format for results.
@@ -23,25 +23,30 @@ pub enum Format {
 }
 
 /// Renders results. Where several files have a point, the newest gives its figure; HTML also draws
-/// the trend, and CSV keeps them all. A wrong or failed point has no figure in any format.
+/// the trend, and CSV keeps them all. A wrong or failed point has no figure in any format. Each kind of machine is
+/// reported apart.
 pub fn export(files: &[Results], format: Format) -> Result<String, Error> {
-    let files = checked(files);
-    let report = Report::new(&files);
+    let selection = Selection::new(files);
+    let reports = selection.reports();
     match format {
-        Format::Html => report::page(&report).to_html(),
-        Format::Markdown => Ok(report::markdown(&report)),
-        Format::Csv => csv::render(&report).map_err(|error| Error(format!("cannot write CSV: {error}"))),
-        Format::GithubBenchmark => Ok(format!("{:#}\n", dashboards::github_benchmark(&report))),
-        Format::Bencher => Ok(format!("{:#}\n", dashboards::bencher(&report))),
+        Format::Html => report::page(&reports).to_html(),
+        Format::Markdown => Ok(report::markdown(&reports)),
+        Format::Csv => csv::render(&reports).map_err(|error| Error(format!("cannot write CSV: {error}"))),
+        Format::GithubBenchmark => Ok(format!("{:#}\n", dashboards::github_benchmark(&reports))),
+        Format::Bencher => Ok(format!("{:#}\n", dashboards::bencher(&reports))),
     }
 }
 
 /// Lists the points that [`export`] leaves out after checking the files against each other.
 pub fn left_out(files: &[Results]) -> LeftOut {
-    let files = checked(files);
-    let report = Report::new(&files);
-    let lines = report.left_out().into_iter().flat_map(|table| table.rows).map(|row| row.join(": "));
-    LeftOut { lines: lines.collect(), faults: report.faults.len(), rated: report.latest.len() }
+    let selection = Selection::new(files);
+    let reports = selection.reports();
+    let rows = reports.iter().filter_map(Report::left_out).flat_map(|table| table.rows);
+    LeftOut {
+        lines: rows.map(|row| row.join(": ")).collect(),
+        faults: reports.iter().map(|report| report.faults.len()).sum(),
+        rated: reports.iter().map(|report| report.latest.len()).sum(),
+    }
 }
 
 /// What a report leaves out.

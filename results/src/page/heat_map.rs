@@ -28,11 +28,20 @@ pub struct Cell {
 
 impl Cell {
     pub fn empty() -> Self {
-        Self { text: "–".to_owned(), note: String::new(), colour: "#ffffff".to_owned(), is_alarm: false }
+        Self::remark("–")
+    }
+
+    pub fn remark(text: &str) -> Self {
+        Self { text: text.to_owned(), note: String::new(), colour: "#ffffff".to_owned(), is_alarm: false }
     }
 
     pub fn alarm(text: &str) -> Self {
         Self { text: text.to_owned(), colour: "#b3261e".to_owned(), is_alarm: true, ..Self::empty() }
+    }
+
+    /// A ratio that is known only to be less than this. One above 1 tells of no gain, and so gets no colour.
+    pub fn bound(ratio: f64) -> Self {
+        Self { text: format!("under {}", significant(ratio)), ..Self::ratio(ratio.min(1.0), String::new()) }
     }
 
     pub fn ratio(ratio: f64, note: String) -> Self {

@@ -22,6 +22,7 @@ pub struct Page {
 #[derive(Debug, Serialize)]
 #[serde(tag = "kind", content = "body", rename_all = "lowercase")]
 enum Block {
+    Part(String),
     Heading(String),
     Text(String),
     Table(Table),
@@ -33,6 +34,11 @@ enum Block {
 impl Page {
     pub fn new(title: impl Into<String>) -> Self {
         Self { title: title.into(), blocks: Vec::new() }
+    }
+
+    /// A title above several headings.
+    pub(crate) fn part(&mut self, text: impl Into<String>) -> &mut Self {
+        self.add(Block::Part(text.into()))
     }
 
     pub fn heading(&mut self, text: impl Into<String>) -> &mut Self {

@@ -46,6 +46,15 @@ impl Dimension {
         }
     }
 
+    fn varies(&self, series: &[&Series]) -> bool {
+        let is_alike = |one: &Setup, other: &Setup| match self {
+            // Most parameters are fixed, and formatting them all takes long.
+            Self::Parameter(key) if one.parameters.get(key) == other.parameters.get(key) => true,
+            _ => self.value(one) == self.value(other),
+        };
+        series.iter().any(|one| !is_alike(one.setup(), series[0].setup()))
+    }
+
     /// Its values among `series`, in ascending order.
     pub fn values(&self, series: &[&Series]) -> Vec<String> {
         let mut setups: Vec<_> = series.iter().map(|series| series.setup()).collect();
@@ -58,7 +67,7 @@ impl Dimension {
                 Self::Parameter(key) => (bits(key), 0),
             }
         };
-        setups.sort_by_key(|setup| order(setup));
+        setups.sort_by_cached_key(|setup| order(setup));
         distinct(setups.into_iter().map(|setup| self.value(setup)))
     }
 }
@@ -74,7 +83,7 @@ pub fn varying(series: &[&Series]) -> Vec<Dimension> {
         .into_iter()
         .chain(parameters)
         .chain([Dimension::Ranks])
-        .filter(|dimension| dimension.values(series).len() > 1)
+        .filter(|dimension| dimension.varies(series))
         .collect()
 }
 

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use super::axes::{self, Dimension, index_of};
-use super::entries::series_label;
+use super::entries::Labels;
 use super::protocols;
 use crate::Series;
-use crate::group::{distinct, group_by};
+use crate::group::{distinct, group_by, positions};
 use crate::page::{Axis, Chart, Mark, Sample};
 use crate::statistics::TAIL;
 use crate::units::plural;
@@ -16,9 +16,10 @@ const GREY: usize = 9;
 /// The event rates as the La-pdes paper plots them: one chart for each engine, all on the same scale.
 pub fn rates(scenario: &str, series: &[&Series]) -> Vec<Chart> {
     let (across, lines) = axes::choose(scenario, series);
-    let (ticks, labels) =
-        (across.values(series), distinct(series.iter().map(|one| axes::describe(&lines, one.setup()))));
-    let rates = series.iter().flat_map(|one| [0.7, 1.4].map(|margin| margin * one.rate().value));
+    let ticks = across.values(series);
+    let tick_positions = positions(&ticks);
+    let colours = positions(distinct(series.iter().map(|one| axes::describe(&lines, one.setup()))));
+    let rates = series.iter().flat_map(|one| [0.7, 1.4].map(|margin| margin * one.log_rate().mean.exp()));
     let (x, y) = (
         Axis::categories(across.title(series[0].setup()), ticks.clone()),
         Axis::log("events per second").including(rates),
@@ -28,16 +29,17 @@ pub fn rates(scenario: &str, series: &[&Series]) -> Vec<Chart> {
         group_by(runs.iter().copied(), |one| axes::describe(&lines, one.setup())).into_iter().fold(
             chart,
             |chart, (label, mut line)| {
-                let position = |one: &&Series| index_of(&ticks, &across.value(one.setup()));
-                line.sort_by_key(position);
+                let position = |one: &&Series| tick_positions[&across.value(one.setup())];
+                line.sort_by_cached_key(position);
                 let samples: Vec<_> =
                     line.iter().map(|one| Sample::estimated(position(one) as f64, one.rate())).collect();
-                let colour = index_of(&labels, &label);
+                let colour = colours[&label];
                 chart.plot("", colour, protocols::mark(&line, &samples)).plot(&label, colour, Mark::JoinedDots(samples))
             },
         )
     };
-    group_by(series.iter().copied(), |one| series_label(one, series)).into_iter().map(panel).collect()
+    let labels = Labels::among(series);
+    group_by(series.iter().copied(), |one| labels.of(one)).into_iter().map(panel).collect()
 }
 
 /// A speed-up chart for each rank count. The baseline is the fastest configuration of the sequential engine, so that a
@@ -45,17 +47,18 @@ pub fn rates(scenario: &str, series: &[&Series]) -> Vec<Chart> {
 pub fn speedups(series: &[&Series], engines: &[String]) -> Vec<Chart> {
     let mut sequential: Vec<_> = series.iter().filter(|one| one.setup().engine == "sequential").collect();
     sequential.sort_by(|a, b| a.log_rate().mean.total_cmp(&b.log_rate().mean));
-    let baselines: HashMap<_, _> = sequential.iter().map(|one| (one.setup().point(","), one.log_rate())).collect();
+    let baselines: HashMap<_, _> = sequential.iter().map(|one| (&one.point.settings, one.log_rate())).collect();
     let parallel: Vec<_> = series
         .iter()
         .copied()
-        .filter(|one| one.setup().ranks > 1 && baselines.contains_key(&one.setup().point(",")))
+        .filter(|one| one.setup().ranks > 1 && baselines.contains_key(&one.point.settings))
         .collect();
     let dimensions: Vec<_> =
         axes::varying(&parallel).into_iter().filter(|dimension| *dimension != Dimension::Ranks).collect();
     let tick =
         |one: &Series| dimensions.iter().map(|dimension| dimension.value(one.setup())).collect::<Vec<_>>().join(" ");
     let ticks = distinct(parallel.iter().map(|one| tick(one)));
+    let (tick_positions, labels) = (positions(&ticks), Labels::among(series));
 
     let panel = |(ranks, runs): (u32, Vec<&Series>)| {
         let title =
@@ -66,18 +69,18 @@ pub fn speedups(series: &[&Series], engines: &[String]) -> Vec<Chart> {
             Axis::linear("over sequential"),
         );
         let mut caps: Vec<_> =
-            runs.iter().filter_map(|one| Some((index_of(&ticks, &tick(one)), one.typical().speedup_cap?))).collect();
+            runs.iter().filter_map(|one| Some((tick_positions[&tick(one)], one.typical().speedup_cap?))).collect();
         caps.sort_by_key(|(position, _)| *position);
         caps.dedup_by_key(|(position, _)| *position);
         let steps =
             caps.into_iter().flat_map(|(position, cap)| [-0.45, 0.45].map(|side| (position as f64 + side, cap)));
         chart = chart.plot("cap from skew and rank count", GREY, Mark::Dashes(steps.collect()));
-        let contestants = group_by(runs.iter().copied(), |one| series_label(one, series));
+        let contestants = group_by(runs.iter().copied(), |one| labels.of(one));
         for (place, (label, line)) in contestants.iter().enumerate() {
             let shift = 0.5 * ((place as f64 + 0.5) / contestants.len() as f64 - 0.5);
-            let speedup = |one: &Series| one.log_rate().over(baselines[&one.setup().point(",")]).estimate(TAIL);
+            let speedup = |one: &Series| one.log_rate().over(baselines[&one.point.settings]).estimate(TAIL);
             let samples =
-                line.iter().map(|one| Sample::estimated(index_of(&ticks, &tick(one)) as f64 + shift, speedup(one)));
+                line.iter().map(|one| Sample::estimated(tick_positions[&tick(one)] as f64 + shift, speedup(one)));
             let colour = if engines.contains(label) { index_of(engines, label) } else { place };
             chart = chart.plot(label, colour, Mark::Dots(samples.collect()));
         }
@@ -104,7 +107,8 @@ pub fn rank_times(series: &[&Series]) -> Option<Chart> {
         }
     }
     let title = format!("Each rank's time at {}", axes::describe(&varying_and_ranks(series), shown));
-    let engines = Axis::categories("a bar for each rank", runs.iter().map(|one| series_label(one, series)).collect());
+    let labels = Labels::among(series);
+    let engines = Axis::categories("a bar for each rank", runs.iter().map(|one| labels.of(one)).collect());
     Some(
         Chart::new(title, engines, Axis::linear("seconds"))
             .plot("computing and messaging", 0, Mark::Boxes(computing))
@@ -127,7 +131,8 @@ pub fn imbalances(series: &[&Series]) -> Vec<Chart> {
         let chart = Chart::new(title, Axis::linear("simulated time"), Axis::linear("busiest rank over the mean"));
         Some(chart.plot("measured load", 0, Mark::Curve(curve)).plot(moved, 1, Mark::Dots(dots)))
     };
-    group_by(adaptive, |one| series_label(one, series)).into_iter().filter_map(panel).collect()
+    let labels = Labels::among(series);
+    group_by(adaptive, |one| labels.of(one)).into_iter().filter_map(panel).collect()
 }
 
 fn varying_and_ranks(series: &[&Series]) -> Vec<Dimension> {

@@ -22,7 +22,7 @@ pub struct Study<'a> {
 
 pub fn studies<'a>(series: &[&'a Series]) -> Vec<Study<'a>> {
     let on_ranks = series.iter().copied().filter(|one| one.setup().ranks > 0);
-    let points = group_by(on_ranks, |one| (&one.setup().scenario, one.setup().point(",")));
+    let points = group_by(on_ranks, |one| one.point.workload());
     points.into_iter().filter_map(|(_, series)| Study::new(series)).collect()
 }
 

@@ -1,6 +1,9 @@
 //! The engines that a report sets side by side.
 
+use std::collections::HashSet;
+
 use crate::group::{distinct, group_by};
+use crate::point::Workload;
 use crate::{Series, Setup};
 
 /// One entry of the ranking: an engine with its options. An engine that ran over several transports has an entry for
@@ -11,10 +14,10 @@ pub struct RankingEntry<'a> {
 }
 
 pub fn entries<'a>(series: &[&'a Series]) -> Vec<RankingEntry<'a>> {
+    let labels = Labels::among(series);
     let mut entries = Vec::new();
-    for (label, own) in group_by(series.iter().copied(), |one| one.engine_label()) {
-        let sites = group_by(own.iter().map(|one| one.setup()), |setup| (&setup.transport, setup.ranks));
-        let differ_in_nodes = sites.iter().any(|(_, alike)| alike.iter().any(|one| one.route() != alike[0].route()));
+    for (label, own) in group_by(series.iter().copied(), |one| labels.of_engine(one)) {
+        let differ_in_nodes = !with_several(&own, |setup| (&setup.transport, setup.ranks), route).is_empty();
         let route = |setup: &Setup| if differ_in_nodes { setup.route() } else { setup.transport.clone() };
         let routes = distinct(own.iter().map(|one| route(one.setup())).filter(|route| route != "none"));
         if routes.len() < 2 {
@@ -30,33 +33,62 @@ pub fn entries<'a>(series: &[&'a Series]) -> Vec<RankingEntry<'a>> {
     entries
 }
 
-/// A scenario and a point of its sweep.
-pub type Workload = (String, String);
-
-pub fn workload(setup: &Setup) -> Workload {
-    (setup.scenario.clone(), setup.point(","))
-}
-
 impl<'a> RankingEntry<'a> {
     /// For each workload, the run on the most ranks. Taking the fastest run instead would bias the score upward by
     /// noise.
-    pub fn on_most_ranks(&self) -> Vec<(Workload, &'a Series)> {
-        let workloads = group_by(self.series.iter().copied(), |one| workload(one.setup()));
+    pub fn on_most_ranks(&self) -> Vec<(Workload<'a>, &'a Series)> {
+        let workloads = group_by(self.series.iter().copied(), |one| one.point.workload());
         let widest = |runs: Vec<&'a Series>| runs.into_iter().max_by_key(|one| one.setup().ranks);
         workloads.into_iter().filter_map(|(workload, runs)| Some((workload, widest(runs)?))).collect()
     }
 }
 
-/// Names an engine, and its route too where `among` has it on more than one.
-pub fn series_label(series: &Series, among: &[&Series]) -> String {
-    let setup = series.setup();
-    let has_other_route = |other: &&Series| {
-        (&other.setup().engine, other.setup().ranks) == (&setup.engine, setup.ranks)
-            && other.setup().route() != setup.route()
-    };
-    if among.iter().any(has_other_route) {
-        format!("{} over {}", series.engine_label(), setup.route())
-    } else {
-        series.engine_label()
+/// Names the engines of some series, with whatever is needed to tell them apart.
+pub struct Labels<'a> {
+    /// By engine and rank count.
+    with_several_routes: HashSet<(&'a String, u32)>,
+    /// The adapters' names under which different simulators ran one model, in different files or labels.
+    with_several_simulators: HashSet<&'a String>,
+}
+
+impl<'a> Labels<'a> {
+    pub fn among(series: &[&'a Series]) -> Self {
+        let adapters = |setup: &'a Setup| (&setup.engine, &setup.options, &setup.model);
+        let mixed = with_several(series, adapters, |one| one.origin().simulator_id());
+        Self {
+            with_several_routes: with_several(series, |setup| (&setup.engine, setup.ranks), route),
+            with_several_simulators: mixed.into_iter().map(|(engine, ..)| engine).collect(),
+        }
     }
+
+    fn of_engine(&self, series: &Series) -> String {
+        match self.with_several_simulators.contains(&series.setup().engine) {
+            true => format!("{} ({})", series.engine_label(), series.origin().simulator_id()),
+            false => series.engine_label(),
+        }
+    }
+
+    /// Names an engine, and its route too if it ran this rank count on more than one.
+    pub fn of(&self, series: &Series) -> String {
+        let setup = series.setup();
+        match self.with_several_routes.contains(&(&setup.engine, setup.ranks)) {
+            true => format!("{} over {}", self.of_engine(series), setup.route()),
+            false => self.of_engine(series),
+        }
+    }
+}
+
+fn route(series: &Series) -> String {
+    series.setup().route()
+}
+
+/// The keys under which `series` have more than one value.
+fn with_several<'a, Key: Clone + Eq + std::hash::Hash, Value: PartialEq>(
+    series: &[&'a Series],
+    key: impl Fn(&'a Setup) -> Key,
+    value: impl Fn(&'a Series) -> Value,
+) -> HashSet<Key> {
+    let groups = group_by(series.iter().copied(), |one| key(one.setup())).into_iter();
+    let differ = |alike: &[&'a Series]| alike.windows(2).any(|pair| value(pair[0]) != value(pair[1]));
+    groups.filter(|(_, alike)| differ(alike)).map(|(key, _)| key).collect()
 }

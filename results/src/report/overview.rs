@@ -4,7 +4,7 @@ use super::axes::{self, Dimension, index_of};
 use super::entries::{RankingEntry, entries};
 use super::protocols;
 use crate::Series;
-use crate::group::{distinct, group_by};
+use crate::group::{distinct, group_by, positions};
 use crate::page::{Axis, Chart, Mark, Sample};
 use crate::units::plural;
 
@@ -24,10 +24,11 @@ pub fn chart(scenario: &str, series: &[&Series], engines: &[String]) -> Chart {
     let title = if fixed.is_empty() { scenario.to_owned() } else { format!("{scenario} at {fixed}") };
     let x = Axis::categories(swept.title(series[0].setup()), ticks.clone());
     let mut chart = Chart::new(title, x, Axis::log("events per second"));
+    let positions = positions(&ticks);
+    let position = |one: &&Series| positions[&swept.value(one.setup())];
     for entry in entries(&slice) {
-        let position = |one: &&Series| index_of(&ticks, &swept.value(one.setup()));
         let mut line = line(&entry, &swept);
-        line.sort_by_key(position);
+        line.sort_by_cached_key(position);
         let samples: Vec<_> = line.iter().map(|one| Sample::estimated(position(one) as f64, one.rate())).collect();
         let colour = index_of(engines, &entry.label);
         let label = match distinct(line.iter().map(|one| one.setup().ranks))[..] {

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::axes::index_of;
-use super::entries::series_label;
-use crate::group::group_by;
+use super::entries::Labels;
+use crate::group::{distinct, group_by};
 use crate::page::{Axis, Chart, Mark, Sample};
 use crate::statistics::{LogEstimate, TAIL};
 use crate::units::plural;
@@ -12,57 +12,77 @@ use crate::{Results, Series};
 
 /// The longest label that leaves room for its neighbours on an axis.
 const LONGEST_TICK: usize = 12;
+/// With more builds than this, dots and error bars would hide each other.
+const MOST_DOTS: usize = 60;
 
-/// One build in one file.
-pub struct Step<'a> {
-    tick: String,
-    series: HashMap<String, &'a Series>,
+/// The builds of some files, oldest first, and what each measured.
+#[derive(Default)]
+pub struct History<'a> {
+    /// Each build is named by its label, or else by its date.
+    ticks: Vec<String>,
+    /// By a point's name and work, its series with the positions of their builds.
+    points: HashMap<(&'a str, &'a str), Vec<(usize, &'a Series)>>,
 }
 
-/// The builds in `files`, oldest first. Each is named by its label, or else by its date.
-pub fn steps(files: &[Results]) -> Vec<Step<'_>> {
-    let mut steps = Vec::new();
-    for file in files {
-        let mut builds = group_by(file.history(), |series| series.origin().build());
-        builds.sort_by_key(|(build, _)| index_of(&file.builds, build));
-        for (_, series) in builds {
-            let date = series.iter().map(|one| one.origin().date.as_str()).min().unwrap_or_default();
-            let tick = match &series[0].origin().label {
-                Some(label) if label.chars().count() > LONGEST_TICK => {
-                    label.chars().take(LONGEST_TICK).chain(['…']).collect()
+impl<'a> History<'a> {
+    pub fn of(files: &'a [Results]) -> Self {
+        let mut history = Self::default();
+        for file in files {
+            let credible = file.history().filter(|series| series.doubt_about_clock().is_none());
+            let mut builds = group_by(credible, |series| file.age(&series.platform));
+            builds.sort_by_key(|&(age, _)| age);
+            for (_, series) in builds {
+                for &one in &series {
+                    let builds = history.points.entry((&one.point.name, &one.point.work)).or_default();
+                    builds.push((history.ticks.len(), one));
                 }
-                Some(label) => label.clone(),
-                None => date.get(5..16).unwrap_or(date).replace('T', " "),
-            };
-            steps.push(Step { tick, series: series.into_iter().map(|one| (one.setup().name(), one)).collect() });
+                history.ticks.push(tick(&series));
+            }
         }
+        history
     }
-    steps
+
+    pub fn chart(&self, scenario: &str, series: &[&Series], engines: &[String]) -> Option<Chart> {
+        let labels = Labels::among(series);
+        let groups = group_by(series.iter().copied(), |one| (one.setup().ranks, labels.of(one)));
+        let lines: Vec<_> = groups.iter().map(|(_, points)| self.mean_rates(points)).collect();
+        if lines.iter().all(Vec::is_empty) {
+            return None;
+        }
+        let x = Axis::categories("label, or date (UTC)", self.ticks.clone());
+        let mut chart = Chart::new(format!("Trend of the mean rate: {scenario}"), x, Axis::log("events per second"));
+        for (place, (((ranks, engine), _), line)) in groups.iter().zip(lines).enumerate() {
+            let mark = match line.len() {
+                ..=MOST_DOTS => Mark::JoinedDots(
+                    line.iter().map(|&(build, rate)| Sample::estimated(build as f64, rate.estimate(TAIL))).collect(),
+                ),
+                _ => Mark::Curve(line.iter().map(|&(build, rate)| (build as f64, rate.mean.exp())).collect()),
+            };
+            let colour = if *ranks == 1 { index_of(engines, engine) } else { place.max(engines.len()) };
+            chart = chart.plot(format!("{engine}, {}", plural(*ranks, "rank")), colour, mark);
+        }
+        Some(chart)
+    }
+
+    /// The mean rate of `points` in each build that ran any, if there are several such. It is taken only over the
+    /// points that all those builds ran, so that a changed sweep does not look like a change of speed.
+    fn mean_rates(&self, points: &[&Series]) -> Vec<(usize, LogEstimate)> {
+        let histories = points.iter().filter_map(|one| self.points.get(&(&*one.point.name, &*one.point.work)));
+        let builds = distinct(histories.clone().flatten().map(|&(build, _)| build)).len();
+        let common: Vec<_> = histories.filter(|history| history.len() == builds).collect();
+        let mean = |index: usize| {
+            let rates: Vec<_> = common.iter().map(|history| history[index].1.log_rate()).collect();
+            (common[0][index].0, LogEstimate::average(&rates))
+        };
+        if builds > 1 && !common.is_empty() { (0..builds).map(mean).collect() } else { Vec::new() }
+    }
 }
 
-/// Each line averages only the points that all of its builds ran, so that a changed sweep does not look like a change
-/// of speed.
-pub fn chart(scenario: &str, series: &[&Series], steps: &[Step<'_>], engines: &[String]) -> Chart {
-    let x = Axis::categories("label, or date (UTC)", steps.iter().map(|step| step.tick.clone()).collect());
-    let mut chart = Chart::new(format!("Trend of the mean rate: {scenario}"), x, Axis::log("events per second"));
-    let rate_at = |step: usize, one: &Series| {
-        let old = steps[step].series.get(&one.setup().name())?;
-        (old.setup().work() == one.setup().work()).then(|| old.log_rate())
-    };
-    let lines = group_by(series.iter().copied(), |one| (one.setup().ranks, series_label(one, series)));
-    for (place, ((ranks, engine), line)) in lines.iter().enumerate() {
-        let having: Vec<_> =
-            (0..steps.len()).filter(|&step| line.iter().any(|one| rate_at(step, one).is_some())).collect();
-        let common: Vec<_> =
-            line.iter().filter(|one| having.iter().all(|&step| rate_at(step, one).is_some())).collect();
-        if having.len() > 1 && !common.is_empty() {
-            let mean =
-                |step| LogEstimate::average(&common.iter().filter_map(|one| rate_at(step, one)).collect::<Vec<_>>());
-            let samples =
-                having.iter().map(|&step| Sample::estimated(step as f64, mean(step).estimate(TAIL))).collect();
-            let colour = if *ranks == 1 { index_of(engines, engine) } else { place.max(engines.len()) };
-            chart = chart.plot(format!("{engine}, {}", plural(*ranks, "rank")), colour, Mark::JoinedDots(samples));
-        }
+fn tick(series: &[&Series]) -> String {
+    let date = series.iter().map(|one| one.origin().date.as_str()).min().unwrap_or_default();
+    match &series[0].origin().label {
+        Some(label) if label.chars().count() > LONGEST_TICK => label.chars().take(LONGEST_TICK).chain(['…']).collect(),
+        Some(label) => label.clone(),
+        None => date.get(5..16).unwrap_or(date).replace('T', " "),
     }
-    chart
 }

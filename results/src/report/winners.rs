@@ -1,25 +1,23 @@
 //! The fastest engine of each scenario and rank count.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use super::entries::series_label;
-use super::selection::Report;
+use super::entries::Labels;
+use super::selection::{Report, by_scenario};
 use crate::group::group_by;
-use crate::series::mean_by_rounds;
+use crate::series::{Clock, mean_by_rounds};
 use crate::statistics::TAIL;
 use crate::units::{count, significant};
 use crate::{Series, Table};
 
 pub fn table(report: &Report<'_>) -> Table {
     let mut rows = Vec::new();
-    for (scenario, series) in report.by_scenario() {
-        let is_faulty = |one: &Series| {
-            let faults = report.faults.iter().filter(|fault| fault.setup.scenario == scenario);
-            faults
-                .map(|fault| fault.setup.engine_with_options())
-                .any(|engine| engine == one.setup().engine_with_options())
-        };
-        let eligible = series.into_iter().filter(|one| one.has_digest() && !is_faulty(one));
+    let faulty = report.faults.iter().map(|fault| &fault.point);
+    let doubted = report.latest.iter().filter(|one| one.doubt_about_clock().is_some()).map(|one| &one.point);
+    let unsound: HashSet<_> = faulty.chain(doubted).map(|point| (&*point.setup.scenario, &point.engine)).collect();
+    for (scenario, series) in by_scenario(&report.latest) {
+        let eligible =
+            series.into_iter().filter(|one| one.has_digest() && !unsound.contains(&(scenario, &one.point.engine)));
         let mut by_ranks = group_by(eligible, |one| (one.setup().ranks, one.setup().on_nodes()));
         by_ranks.sort_by(|one, other| one.0.cmp(&other.0));
         for ((ranks, on_nodes), series) in by_ranks {
@@ -34,17 +32,20 @@ pub fn table(report: &Report<'_>) -> Table {
     Table::new(&["scenario", "ranks", "fastest", "lead", "events/s", "points won"], 4, rows)
 }
 
-/// Engines are ranked on the points that all of them ran, so that none gains by missing a hard one.
+/// Engines are ranked on the points that all of them ran for long enough, so that none gains by missing a hard one.
 fn winner_cells(series: &[&Series]) -> Vec<String> {
-    let engines = group_by(series.iter().copied(), |one| series_label(one, series));
-    let points = group_by(series.iter().copied(), |one| one.setup().point(","));
-    let common: HashMap<_, _> = points.into_iter().filter(|(_, runs)| runs.len() == engines.len()).collect();
+    let labels = Labels::among(series);
+    let engines = group_by(series.iter().copied(), |one| labels.of(one));
+    let points = group_by(series.iter().copied(), |one| &one.point.settings);
+    let mut common: HashMap<_, _> = points.into_iter().filter(|(_, runs)| runs.len() == engines.len()).collect();
+    let lack = if common.is_empty() { "no point that all engines ran" } else { "runs too short to time" };
+    common.retain(|_, runs| !runs.iter().any(|one| one.typical().is_too_short()));
     if common.is_empty() {
-        return ["–", "no point that all engines ran", "–", "–"].map(str::to_owned).to_vec();
+        return ["–", lack, "–", "–"].map(str::to_owned).to_vec();
     }
     let mean_rate = |runs: &[&Series]| {
-        let counted = runs.iter().filter(|one| common.contains_key(&one.setup().point(",")));
-        mean_by_rounds(&counted.map(|&one| (1.0 / common.len() as f64, one)).collect::<Vec<_>>())
+        let counted = runs.iter().filter(|one| common.contains_key(&one.point.settings));
+        mean_by_rounds(&counted.map(|&one| (1.0 / common.len() as f64, one)).collect::<Vec<_>>(), Clock::Run)
     };
     let mut ranking: Vec<_> = engines.iter().map(|(name, runs)| (name.as_str(), mean_rate(runs))).collect();
     ranking.sort_by(|a, b| b.1.mean.total_cmp(&a.1.mean));
@@ -63,7 +64,7 @@ fn winner_cells(series: &[&Series]) -> Vec<String> {
     };
     let is_won = |runs: &&Vec<&Series>| {
         let best = runs.iter().max_by(|a, b| a.log_rate().mean.total_cmp(&b.log_rate().mean));
-        best.is_some_and(|best| series_label(best, series) == first)
+        best.is_some_and(|best| labels.of(best) == first)
     };
     let won = format!("{} of {}", common.values().filter(is_won).count(), common.len());
     vec![fastest.join(", "), lead, count(rate.mean.exp()), if fastest.len() > 1 { "–".to_owned() } else { won }]

@@ -1,0 +1,82 @@
+//! Says which simulator an adapter runs, so that only runs of the same one are pooled.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use lapdes_benchmark::Workload;
+use lapdes_files::Entry;
+use lapdes_results::Simulator;
+use sha2::{Digest, Sha256};
+
+use super::Adapter;
+use super::process::find_program;
+use super::template::Values;
+use crate::Outcome;
+
+/// What an interpreter runs. Other files among the arguments may be outputs, which change with every run.
+const SCRIPT_ENDINGS: [&str; 8] = ["py", "lua", "js", "jl", "rb", "sh", "jar", "so"];
+const ID_DIGITS: usize = 8;
+
+impl Adapter {
+    /// What would run now. The files are read anew each time, since they may be rebuilt during a suite.
+    pub(crate) fn identify(&self, workload: &Workload, ranks: u32) -> Outcome<Simulator> {
+        let mut values = Values::new(workload, ranks);
+        let invocation = self.invocation(&mut values, None)?;
+        let mut simulator = Simulator::default();
+        simulator.command =
+            [invocation.program.to_string_lossy().into_owned()].into_iter().chain(invocation.arguments).collect();
+        simulator.version = self.version.as_ref().map(|version| values.fill(version)).transpose()?;
+
+        let mut words = self.command.iter().map(|word| values.fill(word)).collect::<Result<Vec<_>, _>>()?;
+        words.retain(|word| !word.is_empty());
+        simulator.program_hash = words.first().and_then(|program| hash_file(&find_program(program.as_ref())?).ok());
+        let scripts = words.iter().skip(1).map(PathBuf::from).filter(|path| self.is_script(path));
+        let script_hashes: Vec<_> = scripts.map(|path| hash_file(&path).ok()).collect();
+
+        let settings = self.settings(&mut values)?;
+        let whole = serde_json::json!([settings, simulator.program_hash, script_hashes]).to_string();
+        simulator.id = hexadecimal(&Sha256::digest(whole))[..ID_DIGITS].to_owned();
+        Ok(simulator)
+    }
+
+    /// All that the adapter says of how to run and time the simulator, in a form that is the same at every point.
+    fn settings(&self, values: &mut Values) -> Outcome<Vec<String>> {
+        let mut settings = self.patterns.sources();
+        let words = self.launcher.iter().chain(&self.command).chain(&self.version);
+        for word in words {
+            settings.push(values.fill_from_environment(word)?);
+        }
+        let variable = |variable: &Entry| Ok(format!("{}={}", variable.key, values.fill_from_environment(variable)?));
+        settings.extend(self.environment.entries().iter().map(variable).collect::<Outcome<Vec<_>>>()?);
+        Ok(settings)
+    }
+
+    fn is_script(&self, path: &Path) -> bool {
+        let is_reachable = (path.is_absolute() || !self.scratch_folder) && path.is_file();
+        let has_ending = path.extension().is_some_and(|ending| SCRIPT_ENDINGS.iter().any(|known| ending == *known));
+        is_reachable && (has_ending || starts_like_a_program(path))
+    }
+}
+
+fn starts_like_a_program(path: &Path) -> bool {
+    let mut start = [0; 4];
+    let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
+    is_read && (start.starts_with(b"#!") || start == *b"\x7fELF")
+}
+
+fn hash_file(path: &Path) -> io::Result<String> {
+    let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
+    let mut hasher = Sha256::new();
+    loop {
+        let length = reader.fill_buf().inspect(|bytes| hasher.update(bytes))?.len();
+        if length == 0 {
+            return Ok(hexadecimal(&hasher.finalize()));
+        }
+        reader.consume(length);
+    }
+}
+
+fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}

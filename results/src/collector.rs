@@ -1,0 +1,95 @@
+//! Sorts records into the repeats of points, one record at a time.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use crate::point::{Platform, Point};
+use crate::repeats::{Failure, Repeats};
+use crate::{Error, Record, Results, Setup};
+
+/// Makes [`Results`] from records as they are read. That takes far less memory than a list of them all.
+#[derive(Default)]
+pub struct Collector {
+    points: HashMap<String, Arc<Point>>,
+    platforms: HashSet<Arc<Platform>>,
+    positions: HashMap<(String, Arc<Platform>, String), usize>,
+    all: Vec<Repeats>,
+    last_simulators: HashMap<AdapterUse, String>,
+    /// The first point whose records did different work.
+    mismatch: Option<Error>,
+}
+
+/// An engine's name, a model and a platform. Adapters for different models may share a name.
+type AdapterUse = (String, String, Arc<Platform>);
+
+fn adapter_use(setup: &Setup, platform: &Arc<Platform>) -> AdapterUse {
+    (setup.engine.clone(), setup.model.clone(), platform.clone())
+}
+
+impl Collector {
+    /// Takes the next record, in the order in which they were written.
+    pub fn add(&mut self, record: Record) {
+        let Record { setup, outcome, origin, failed, time_limit_seconds } = record;
+        let is_resumed = origin.command.iter().any(|argument| argument == "--resume");
+        let point = self.shared_point(setup);
+        let platform = self.shared_platform(Platform::of(&origin));
+        let simulator = origin.simulator_id().to_owned();
+        if point.setup.is_external() {
+            self.last_simulators.insert(adapter_use(&point.setup, &platform), simulator.clone());
+        }
+        let position =
+            *self.positions.entry((point.name.clone(), platform.clone(), simulator)).or_insert(self.all.len());
+        if position == self.all.len() {
+            self.all.push(Repeats::new(point.clone(), platform, origin));
+        }
+        let repeats = &mut self.all[position];
+        if self.mismatch.is_none() && !Arc::ptr_eq(&repeats.point, &point) {
+            self.mismatch = repeats.point.setup.check_same_work(&point.setup).err();
+        }
+        match outcome {
+            Ok(run) => repeats.add_run(run, is_resumed),
+            Err(reason) if failed => repeats.add_failure(Failure { reason, time_limit_seconds }),
+            Err(reason) => repeats.add_skip(reason),
+        }
+    }
+
+    fn shared_point(&mut self, setup: Setup) -> Arc<Point> {
+        if let Some(known) = self.points.get(&setup.name()).filter(|known| known.setup == setup) {
+            return known.clone();
+        }
+        let point = Arc::new(Point::new(setup));
+        self.points.insert(point.name.clone(), point.clone());
+        point
+    }
+
+    fn shared_platform(&mut self, platform: Platform) -> Arc<Platform> {
+        self.platforms.get(&platform).cloned().unwrap_or_else(|| {
+            let platform = Arc::new(platform);
+            self.platforms.insert(platform.clone());
+            platform
+        })
+    }
+
+    /// Checks the records against each other, as [`Results::new`] does.
+    ///
+    /// # Errors
+    /// If records with the same name did different work.
+    pub fn finish(self, label: &str) -> Result<Results, Error> {
+        let Self { mut all, last_simulators, mismatch, positions, .. } = self;
+        drop(positions);
+        if let Some(error) = mismatch {
+            return Err(Error(format!("{label}: {error}")));
+        }
+        // The last simulator to run under a name keeps it, so that dashboards follow one that is being worked on.
+        for repeats in &mut all {
+            let own = repeats.origin.simulator_id();
+            let last = last_simulators.get(&adapter_use(&repeats.point.setup, &repeats.platform));
+            if last.is_some_and(|last| last != own) {
+                let mut setup = repeats.point.setup.clone();
+                setup.options.insert("simulator".to_owned(), own.to_owned());
+                repeats.point = Arc::new(Point::new(setup));
+            }
+        }
+        Ok(Results::of_repeats(label, all))
+    }
+}

@@ -1,0 +1,49 @@
+//! Reasons to distrust a comparison.
+
+use super::pairs::{Pair, Side};
+use crate::Series;
+use crate::group::distinct;
+use crate::units::plural;
+
+const ADVISED_REPEATS: usize = 5;
+
+pub fn warnings(base: &Side<'_>, new: &Side<'_>, pairs: &[Pair<'_>]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let mut differ = |what: &str, value: fn(&Series) -> &str| {
+        let values = pairs.iter().map(|pair| [pair.base, pair.new].map(value));
+        let values = distinct(values.filter(|[old, current]| old != current).flatten());
+        if !values.is_empty() {
+            warnings.push(format!("the {what} differ: {}", values.join("; ")));
+        }
+    };
+    differ("hosts", |series| &series.platform.hardware);
+    differ("hosts' names", |series| &series.origin().host.name);
+    differ("build profiles", |series| &series.origin().profile);
+    warnings.extend(pairs.iter().filter_map(changed_version));
+    let has_few_repeats = |pair: &&Pair<'_>| pair.base.runs().len().min(pair.new.runs().len()) < ADVISED_REPEATS;
+    let under_repeated = pairs.iter().filter(has_few_repeats).count();
+    if under_repeated > 0 {
+        let points = plural(under_repeated as u64, "point");
+        warnings.push(format!(
+            "too few repeats at {points} to tell any but a large slowdown from noise; try --repeat {ADVISED_REPEATS} or more"
+        ));
+    }
+    for side in [base, new] {
+        let (results, file) = (side.results, &side.results.label);
+        if !results.superseded.is_empty() {
+            warnings.push(format!("{file} holds several builds or labels, and the last to run a point counts"));
+        }
+        warnings.extend(results.left_out.iter().map(|(name, reason)| format!("{file}: {name}: {reason}")));
+        let doubt = |series: &&Series| Some(format!("{file}: {}: {}", series.point.name, series.doubt_about_clock()?));
+        warnings.extend(side.series.iter().filter_map(doubt));
+    }
+    distinct(warnings)
+}
+
+/// Another program is no surprise, since builds are what is compared.
+fn changed_version(pair: &Pair<'_>) -> Option<String> {
+    let [old, current] = [pair.base, pair.new].map(|series| series.origin().simulator.as_ref()?.version.as_ref());
+    let (old, current, engine) = (old?, current?, &pair.new.setup().engine);
+    (pair.base.setup().engine == *engine && old != current)
+        .then(|| format!("the versions of {engine} differ: {old}; {current}"))
+}

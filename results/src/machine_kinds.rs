@@ -1,0 +1,68 @@
+//! Sorts the hardware in some results into kinds of machine, whose rates must never be mixed.
+//!
+//! Hardware that differs in anything but its name is another kind, with one exception. The cores and nodes of an MPI
+//! run follow from its rank count, so a scaling study on one cluster has different hardware at each point. Hardware
+//! that ran nothing but MPI therefore joins a kind with the same root machine, unless both ran the same point.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::group::group_by;
+use crate::point::Point;
+use crate::{Host, Results};
+
+pub struct MachineKinds<'a> {
+    /// Each kind is named by its first hardware.
+    pub names: Vec<&'a str>,
+    by_hardware: HashMap<&'a str, &'a str>,
+}
+
+struct Kind<'a> {
+    name: &'a str,
+    root: Host,
+    points: HashSet<&'a str>,
+}
+
+impl<'a> MachineKinds<'a> {
+    pub fn of(files: impl IntoIterator<Item = &'a Results>) -> Self {
+        let all = files.into_iter().flat_map(|file| {
+            let rated = file.history().map(|series| (&*series.point, &series.platform, series.origin()));
+            // A point that was skipped never learnt its nodes.
+            rated.chain(file.faults().map(|gap| (&*gap.point, &gap.platform, &gap.origin)))
+        });
+        let mut groups = group_by(all, |&(_, platform, _)| platform.hardware.as_str());
+        let is_mpi = |point: &Point| point.setup.transport == "mpi";
+        groups.sort_by_cached_key(|(_, runs)| runs.iter().all(|(point, ..)| is_mpi(point)));
+
+        let mut kinds: Vec<Kind<'_>> = Vec::new();
+        let mut by_hardware = HashMap::new();
+        for (hardware, runs) in groups {
+            let root = Host { available_cores: 0, ..runs[0].2.host.clone() };
+            let points: HashSet<_> = runs.iter().map(|(point, ..)| point.name.as_str()).collect();
+            let may_join = runs.iter().all(|(point, ..)| is_mpi(point));
+            let fits = |kind: &&mut Kind<'_>| {
+                may_join && kind.root.hardware() == root.hardware() && kind.points.is_disjoint(&points)
+            };
+            let kind = match kinds.iter_mut().find(fits) {
+                Some(kind) => kind,
+                None => kinds.push_mut(Kind { name: hardware, root, points: HashSet::new() }),
+            };
+            kind.points.extend(points);
+            by_hardware.insert(hardware, kind.name);
+        }
+        Self { names: kinds.iter().map(|kind| kind.name).collect(), by_hardware }
+    }
+
+    pub fn are_several(&self) -> bool {
+        self.names.len() > 1
+    }
+
+    /// The name of the kind that `hardware` belongs to. Hardware with only skipped points goes with the first kind.
+    pub fn of_hardware(&self, hardware: &str) -> &'a str {
+        self.by_hardware.get(hardware).or(self.names.first()).copied().unwrap_or_default()
+    }
+
+    /// A point's name, followed by its kind of machine if there are several.
+    pub fn full_name(&self, (name, hardware): (&str, &str)) -> String {
+        if self.are_several() { format!("{name} on {}", self.of_hardware(hardware)) } else { name.to_owned() }
+    }
+}

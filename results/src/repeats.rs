@@ -1,0 +1,90 @@
+//! Judges the repeats of one point: a rate, or the reason why there is none.
+
+use std::sync::Arc;
+
+use crate::point::{Platform, Point};
+use crate::{Gap, GapKind, Measurement, Origin, Series};
+
+/// The records of one point from one platform and simulator, in the order in which they were written.
+pub struct Repeats {
+    pub point: Arc<Point>,
+    pub platform: Arc<Platform>,
+    /// That of the first record.
+    pub origin: Origin,
+    runs: Vec<Measurement>,
+    failure: Option<Failure>,
+    skip: Option<String>,
+    remark: Option<String>,
+}
+
+pub struct Failure {
+    pub reason: String,
+    /// The limit, if it ran out of time.
+    pub time_limit_seconds: Option<f64>,
+}
+
+impl Repeats {
+    pub fn new(point: Arc<Point>, platform: Arc<Platform>, origin: Origin) -> Self {
+        // Room for four runs, as a vector takes by itself, would triple the memory of a history of single runs.
+        let runs = Vec::with_capacity(1);
+        Self { point, platform, origin, runs, failure: None, skip: None, remark: None }
+    }
+
+    pub fn add_run(&mut self, run: Measurement, is_resumed: bool) {
+        if let Some(Failure { reason, .. }) = self.failure.take_if(|_| is_resumed) {
+            self.remark = Some(format!("a repeat failed, and --resume ran it again: {reason}"));
+        }
+        self.runs.push(run);
+    }
+
+    /// A later time-out does not hide a crash.
+    pub fn add_failure(&mut self, failure: Failure) {
+        let has_crashed = self.failure.as_ref().is_some_and(|earlier| earlier.time_limit_seconds.is_none());
+        if !(has_crashed && failure.time_limit_seconds.is_some()) {
+            self.failure = Some(failure);
+        }
+    }
+
+    pub fn add_skip(&mut self, reason: String) {
+        if self.runs.is_empty() {
+            self.skip = Some(reason);
+        } else {
+            self.remark = Some(format!("a later repeat was skipped: {reason}"));
+        }
+    }
+
+    pub fn judge(self) -> Result<Series, Box<Gap>> {
+        let Some(why) = self.why_unrated() else {
+            return Ok(Series::new(self.point, self.platform, self.origin, self.runs, self.remark));
+        };
+        let slower_than_seconds = self.slower_than_seconds().filter(|_| why.0 == GapKind::Failed);
+        Err(Box::new(Gap { slower_than_seconds, ..Gap::new(self.point, self.platform, self.origin, why) }))
+    }
+
+    fn why_unrated(&self) -> Option<(GapKind, String)> {
+        let runs = &self.runs;
+        let disagreement = runs.iter().find_map(|run| runs[0].disagreement(run));
+        Some(if runs.iter().any(|run| run.verified == Some(false)) {
+            (GapKind::Wrong, "a run failed verification".to_owned())
+        } else if let Some(difference) = disagreement {
+            (GapKind::Wrong, format!("its repeats disagree, with {difference}"))
+        } else if runs.iter().any(|run| run.digest.is_some() != runs[0].digest.is_some()) {
+            (GapKind::Wrong, "only some of its repeats have a digest".to_owned())
+        } else if let Some(failure) = &self.failure {
+            (GapKind::Failed, failure.reason.clone())
+        } else if runs.iter().any(|run| run.events_per_second <= 0.0) {
+            (GapKind::Skipped, "a run handled no events".to_owned())
+        } else if runs.is_empty() {
+            (GapKind::Skipped, self.skip.clone().unwrap_or_default())
+        } else {
+            return None;
+        })
+    }
+
+    /// If another repeat finished in under half of the limit, the one that met the limit hung, and was not slow.
+    fn slower_than_seconds(&self) -> Option<f64> {
+        let limit = self.failure.as_ref()?.time_limit_seconds?;
+        let quickest = self.runs.iter().map(Measurement::seconds_with_setup).fold(limit, f64::min);
+        (quickest >= limit / 2.0).then_some(quickest)
+    }
+}
