@@ -10,11 +10,14 @@ inputs:
     description: Your program, if it is built on lapdes, as a path within a checkout. By default, lapdes itself.
     default: ""
   arguments:
-    description: Arguments for `suite`, as a shell would read them. $LAPDES_HEAD is the head's checkout.
+    description: Words for `suite`, on any number of lines, expanded as by bash. $LAPDES_HEAD is the head's checkout.
     default: ""
   base:
     description: The commit to compare with. If it is empty, the head is only verified and measured.
-    default: ${{ github.event.pull_request.base.sha || github.event.before }}
+    # A pull request is checked out as a merge, whose first parent can be newer than the event's base.sha.
+    default: >-
+      ${{ startsWith(github.ref, 'refs/pull/') && format('{0}^', github.sha)
+      || github.event.pull_request.base.sha || github.event.before }}
   rounds:
     description: How many times each point runs, on the base and the head in turn.
     default: "8"
@@ -59,6 +62,7 @@ runs:
         LAPDES_BASE: ${{ inputs.base }}
         LAPDES_ROUNDS: ${{ inputs.rounds }}
         LAPDES_THRESHOLD: ${{ inputs.threshold }}
+        LAPDES_PUBLISH: ${{ inputs.publish == 'true' }}
         LAPDES_OUT: ${{ runner.temp }}/${{ inputs.name }}
       run: '"$GITHUB_ACTION_PATH/scripts/benchmark-change"'
 

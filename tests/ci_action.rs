@@ -18,7 +18,7 @@ fn simulator(seconds: &str, more_settings: &str) -> String {
 }
 
 /// The base has a good simulator. The shell command `change` makes the head of it.
-fn run_action(change: &str, variables: &[(&str, &str)]) -> (Finished, Folder) {
+fn two_commits(change: &str) -> Folder {
     let folder = Folder::new();
     let adapter = r#"name = "mine"
         model = "phold"
@@ -33,7 +33,10 @@ fn run_action(change: &str, variables: &[(&str, &str)]) -> (Finished, Folder) {
     folder.script("lapdes", &format!(r#"[ $1 = compare ] && set -- "$@" --filter /mine/; '{BINARY}' "$@""#));
     let commit = format!("git add -A && {GIT} commit -q --allow-empty -m commit");
     folder.shell(&format!("git init -q && {commit} && {change} && {commit}")).succeeds();
+    folder
+}
 
+fn run_script(folder: &Folder, variables: &[(&str, &str)]) -> Finished {
     let mut script = Command::new(repository("scripts/benchmark-change"));
     script.envs([
         ("LAPDES_BUILD", "install source built"),
@@ -46,7 +49,12 @@ fn run_action(change: &str, variables: &[(&str, &str)]) -> (Finished, Folder) {
         ("GITHUB_OUTPUT", "outputs"),
     ]);
     script.envs(variables.iter().copied());
-    (folder.run(script), folder)
+    folder.run(script)
+}
+
+fn run_action(change: &str, variables: &[(&str, &str)]) -> (Finished, Folder) {
+    let folder = two_commits(change);
+    (run_script(&folder, variables), folder)
 }
 
 #[track_caller]
@@ -92,4 +100,96 @@ fn a_new_workload_version_or_a_useless_base_is_no_regression() {
         0,
         "has no result to compare",
     );
+}
+
+#[test]
+fn a_setup_that_no_base_could_work_in_fails() {
+    let in_build = ("LAPDES_BUILD", "install uncommitted built");
+    let in_program = ("LAPDES_PROGRAM", "./uncommitted");
+    let in_simulator = ("LAPDES_BUILD", "printf '#!/bin/sh\\n./uncommitted $1' > built && chmod +x built");
+    let never_built = ("LAPDES_BUILD", "[ ! -f uncommitted ] || cp uncommitted built");
+    for (setting, file, problem) in [
+        (in_build, "source", "cannot be built"),
+        (in_program, "lapdes", "has no result"),
+        (in_simulator, "source", "fails its suite"),
+        (never_built, "source", "The base commit"),
+    ] {
+        let folder = two_commits("true");
+        folder.shell(&format!("install {file} uncommitted")).succeeds();
+        run_script(&folder, &[setting, ("LAPDES_ROUNDS", "2")]).exits(2, &[problem, "fresh checkout"]);
+        assert!(folder.read("summary.md").contains("fresh checkout"));
+        assert_eq!(folder.shell("git worktree list").stdout.lines().count(), 1);
+    }
+}
+
+#[test]
+fn arguments_on_several_lines_all_count() {
+    for arguments in [
+        "s.toml --engines sequential\n--external mine.toml\n",
+        "s.toml \\\n  --engines sequential \\\n  --external mine.toml \\",
+        "s.toml\r\n--engines sequential \\\r\n--external mine.toml\r\n",
+        "# what's run; and how\ns.toml --engines sequential # the reference\n\n--external mine.toml # ours",
+        "\"$LAPDES_HEAD\"/s.t*ml\n$(echo --engines sequential)\n--external 'mine.toml' $(false && echo --dry-run)",
+    ] {
+        let variables = [("LAPDES_ARGUMENTS", arguments), ("LAPDES_BASE", "")];
+        let folder = assert_outcome("cp wrong source", &variables, 1, "WRONG");
+        assert!(folder.records("out/head.jsonl").iter().all(|record| record["label"].is_string()), "{arguments}");
+    }
+}
+
+#[test]
+fn arguments_that_would_lose_a_flag_are_refused() {
+    for rest in [
+        "; true --external mine.toml",
+        "& true --external mine.toml",
+        "&& true --external mine.toml",
+        "|| true --external mine.toml",
+        "| true --external mine.toml",
+        "> --external",
+        "); others=(--external mine.toml",
+        "'--external mine.toml",
+        "$(cat missing-flags)",
+        "$(cat missing-flags) $(echo --ranks 1)",
+        "$MISSPELT_FLAGS",
+        "# YAML has folded the next line into this comment --external mine.toml",
+    ] {
+        let arguments = format!("s.toml --engines sequential {rest}");
+        let (finished, folder) = run_action("true", &[("LAPDES_ARGUMENTS", &arguments)]);
+        finished.exits(2, &["error: `arguments`"]);
+        assert!(folder.read("summary.md").contains("`arguments`") && !folder.path("out/head.jsonl").exists(), "{rest}");
+    }
+}
+
+/// The pull request changes nothing, but since it was opened, `main` has become slower.
+#[test]
+fn a_pull_request_is_compared_with_the_first_parent_of_its_merge() {
+    let merge = format!(
+        "git tag opened && git switch -qc topic && {GIT} commit -q --allow-empty -m topic && git switch -q - \
+         && cp slow source && {GIT} commit -qam slower && {GIT} merge -q --no-ff --no-commit topic"
+    );
+    let origin = two_commits(&merge);
+    let commit = |name: &str| origin.shell(&format!("git rev-parse {name}")).succeeds().stdout.trim().to_owned();
+    let first_parent = format!("{}^", commit("HEAD"));
+    for (base, status, verdict) in [(commit("opened"), 1, "SLOWER"), (first_parent, 0, "compare: passed")] {
+        let runner = Folder::new();
+        runner.shell(&format!("git clone -q --depth 1 'file://{}' .", origin.path("").display())).succeeds();
+        run_script(&runner, &[("LAPDES_BASE", &base)]).exits(status, &[]);
+        assert!(runner.read("summary.md").contains(verdict), "{}", runner.read("summary.md"));
+    }
+}
+
+#[test]
+fn a_missing_dashboard_branch_is_explained_with_a_command_that_makes_it() {
+    let folder = two_commits("git init -q --bare .git/origin && git remote add origin .git/origin");
+    run_script(&folder, &[("LAPDES_PUBLISH", "true")]).exits(2, &["no `gh-pages` branch"]);
+    let summary = folder.read("summary.md");
+    assert!(summary.contains("no `gh-pages` branch") && summary.contains("compare: passed"), "{summary}");
+    assert!(folder.read("outputs").contains("folder=") && !folder.read("outputs").contains("dashboard="));
+
+    let remedy = summary.split('`').find(|part| part.starts_with("git push")).unwrap();
+    folder
+        .shell(&format!("git config user.name test && git config user.email test@example.invalid && {remedy}"))
+        .succeeds();
+    run_script(&folder, &[("LAPDES_PUBLISH", "true"), ("LAPDES_BASE", "")]).succeeds();
+    assert!(folder.read("outputs").contains("dashboard=/"));
 }
