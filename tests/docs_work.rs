@@ -60,6 +60,11 @@ fn try_line(line: &str, folder: &Folder) -> bool {
             return false;
         }
         ("my-engine", _) => command.split_once(' ').unwrap().1,
+        // `guide_reaches_ci.rs` runs them.
+        ("cp" | "cd" | "git", _) => {
+            assert!(std::fs::read_to_string(repository("docs/guide.md")).unwrap().contains(line), "{line}");
+            return false;
+        }
         ("cargo", _) => {
             check_cargo(command);
             return false;
