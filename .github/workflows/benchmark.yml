@@ -27,7 +27,10 @@ jobs:
   suite:
     needs: test
     runs-on: ubuntu-24.04
-    concurrency: benchmark-${{ github.ref }}
+    # Pushes wait their turn, and none is dropped. Pull requests publish nothing, so they need not wait.
+    concurrency:
+      group: benchmark-${{ github.event_name == 'push' && github.ref || github.run_id }}
+      queue: max
     permissions:
       contents: write
     steps:
