@@ -4,6 +4,7 @@
 
 use std::path::Path;
 use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -11,8 +12,15 @@ use serde_json::Value;
 const REPEATS: usize = 5;
 /// Measures and prints, in a scratch folder.
 type Section = fn(&Path);
-const SECTIONS: [(&str, Section); 5] =
-    [("memory", memory), ("fit", fit), ("predict", predict), ("bound", bound), ("replay", replay)];
+const SECTIONS: [(&str, Section); 7] = [
+    ("memory", memory),
+    ("fit", fit),
+    ("predict", predict),
+    ("bound", bound),
+    ("replay", replay),
+    ("history", history),
+    ("disturbance", disturbance),
+];
 
 struct Finished {
     json: Value,
@@ -28,9 +36,14 @@ impl Finished {
 }
 
 fn lapdes(folder: &Path, arguments: &str) -> Finished {
+    let finished = lapdes_with_any_output(folder, &format!("{arguments} --json"));
+    Finished { json: serde_json::from_slice(&std::fs::read(folder.join("stdout")).unwrap()).unwrap(), ..finished }
+}
+
+fn lapdes_with_any_output(folder: &Path, arguments: &str) -> Finished {
     let (began, out) = (Instant::now(), folder.join("stdout"));
     let mut command = Command::new(env!("CARGO_BIN_EXE_lapdes"));
-    command.args(arguments.split(' ')).arg("--json").current_dir(folder);
+    command.args(arguments.split(' ')).current_dir(folder);
     let mut child =
         command.stdout(std::fs::File::create(&out).unwrap()).stderr(std::process::Stdio::null()).spawn().unwrap();
     let mut peak_megabytes = 0.0;
@@ -42,11 +55,7 @@ fn lapdes(folder: &Path, arguments: &str) -> Finished {
         std::thread::sleep(Duration::from_millis(10));
     }
     assert!(child.wait().unwrap().success(), "lapdes {arguments} failed");
-    Finished {
-        seconds: began.elapsed().as_secs_f64(),
-        json: serde_json::from_slice(&std::fs::read(out).unwrap()).unwrap(),
-        peak_megabytes,
-    }
+    Finished { seconds: began.elapsed().as_secs_f64(), json: Value::Null, peak_megabytes }
 }
 
 fn median(mut samples: Vec<f64>) -> f64 {
@@ -67,6 +76,57 @@ fn median_error(ratios: &[f64]) -> String {
         "median error of single runs: {:.1}%",
         100.0 * median(ratios.iter().map(|ratio| (ratio - 1.0).abs()).collect())
     )
+}
+
+/// 100,000 records, as many labels of a small suite or as one label of a large sweep.
+fn history(folder: &Path) {
+    let suite = "suite event-queue compute --set n_ent=4 --set s_ent=3 --ranks 1,2 --transport threads --repeat 1";
+    lapdes_with_any_output(folder, &format!("{suite} --out round.jsonl"));
+    let round = std::fs::read_to_string(folder.join("round.jsonl")).unwrap();
+    let round: Vec<Value> = round.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    for (shape, repeats) in [("labels", 1), ("labels", 5), ("points", 5)] {
+        let mut text = String::new();
+        for (index, record) in round.iter().cycle().take(100_000).enumerate() {
+            let (mut record, number) = (record.clone(), index / (round.len() * repeats));
+            record["run_seconds"] = 1.into();
+            record["events_per_second"] = (1e6 + (index % 97) as f64 * 1e3).into();
+            if shape == "labels" {
+                record["label"] = number.to_string().into();
+            } else {
+                record["parameters"]["seed"] = number.into();
+                record["named_by"].as_array_mut().unwrap().push("seed".into());
+            }
+            text += &format!("{record}\n");
+        }
+        std::fs::write(folder.join("year.jsonl"), text).unwrap();
+        let reports = ["html", "markdown", "csv"].map(|format| format!("report year.jsonl --format {format}"));
+        let engines = "compare year.jsonl --engines sequential,bsp --threshold 50";
+        for command in reports.iter().map(String::as_str).chain([engines]) {
+            let Finished { seconds, peak_megabytes, .. } = lapdes_with_any_output(folder, command);
+            println!("many {shape}, {repeats} repeats, {command}: {seconds:.1} s, {peak_megabytes:.0} MB");
+        }
+    }
+}
+
+/// How many of 20 runs are flagged on an idle machine, and with a busy loop on each core.
+fn disturbance(folder: &Path) {
+    let flagged = |ranks: &str| {
+        let runs = lapdes(folder, &format!("run phold --set n_ent=4096 --set end_time=1000 --repeat 20 {ranks}")).json;
+        runs.as_array().unwrap().iter().filter(|run| run["disturbed"] == true).count()
+    };
+    for ranks in ["--ranks 1", "--ranks 2", "--ranks 2 --transport threads", "--ranks 16 --transport threads"] {
+        let idle = flagged(ranks);
+        let is_done = AtomicBool::new(false);
+        let busy = std::thread::scope(|scope| {
+            for _ in 0..lapdes_engines::available_cores() {
+                scope.spawn(|| while !is_done.load(Ordering::Relaxed) {});
+            }
+            let busy = flagged(ranks);
+            is_done.store(true, Ordering::Relaxed);
+            busy
+        });
+        println!("{ranks}: {idle} of 20 flagged when idle, {busy} when busy");
+    }
 }
 
 fn memory(folder: &Path) {

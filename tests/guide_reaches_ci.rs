@@ -16,8 +16,6 @@ const REVISION: &str = "refs/heads/main";
 const TINY_SUITE: &str = "phold --set n_ent=4 --set end_time=20 --transport threads";
 const THRESHOLD: &str = "99.9";
 
-const ESTIMATE: &str = "harness/src/suite/estimate.rs";
-
 /// A machine on which local folders stand in for GitHub.
 struct Machine(Folder);
 
@@ -48,7 +46,6 @@ impl Machine {
     fn publish_lapdes(&self) -> String {
         let published = Path::new(env!("CARGO_TARGET_TMPDIR")).join("published-lapdes");
         let address = format!("file://{}", published.display());
-        self.write_short_calibration();
         // An offline cargo fetches not even a local repository. So it first gets this one for a crate that needs no
         // registry.
         let script = format!(
@@ -56,7 +53,7 @@ impl Machine {
             git init -q --initial-branch main "$PUBLISHED"
             git -C "$PUBLISHED" --work-tree "$SOURCE" add --all
             '{cargo}' new -q --lib --vcs none bait
-            git --git-dir "$PUBLISHED/.git" add bait {ESTIMATE}
+            git --git-dir "$PUBLISHED/.git" add bait
             git -C "$PUBLISHED" commit -q -m lapdes
             '{cargo}' new -q --lib --vcs none fetcher
             '{cargo}' add -q --manifest-path fetcher/Cargo.toml bait --git "$ADDRESS" --rev {REVISION}
@@ -73,15 +70,6 @@ impl Machine {
         ];
         self.shell(&script, &variables).succeeds();
         address
-    }
-
-    /// Each suite first times the kernel, only for its progress bar, and that takes over ten seconds unoptimised.
-    fn write_short_calibration(&self) {
-        let original = fs::read_to_string(repository(ESTIMATE)).unwrap();
-        let short = original.replace("ops_ent = 5e4", "ops_ent = 50");
-        assert!(short != original, "the calibration in {ESTIMATE} has changed");
-        fs::create_dir_all(self.0.path(ESTIMATE).parent().unwrap()).unwrap();
-        self.0.write(ESTIMATE, short);
     }
 }
 

@@ -127,7 +127,8 @@ fn a_record_says_which_simulator_ran_and_only_equals_are_pooled() {
         folder.lapdes(suite).exits(0, &["of other, whose adapter or program has changed", "1 run of"]);
     }
     let rates = rates(&folder, "r.jsonl");
-    let first = format!("phold/n_ent=200,end_time=100/other+simulator={}/external/ranks=1", simulator["id"].as_str().unwrap());
+    let first =
+        format!("phold/n_ent=200,end_time=100/other+simulator={}/external/ranks=1", simulator["id"].as_str().unwrap());
     assert_eq!((rates.len(), &rates[1].0), (8, &first));
     assert_eq!(rates[7], ("phold/n_ent=200,end_time=100/other/external/ranks=1".to_owned(), 1.0));
     folder.lapdes("report r.jsonl").succeeds().prints(&["What the adapters ran", "| other | 3.37 |"]);

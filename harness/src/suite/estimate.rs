@@ -16,22 +16,30 @@ const MPI_RANK_SECONDS: f64 = 0.04;
 const MESSAGE_SECONDS: f64 = 1.2e-6;
 /// The cost of initialising one list element, in kernel operations.
 const OPS_PER_FILLED_ELEMENT: f64 = 20.0;
+/// For another simulator that cannot be probed.
+const ASSUMED_SLOWDOWN: f64 = 10.0;
+const PROBE_SECONDS: f64 = 0.05;
 
-/// The seconds that an event and a kernel operation take on this machine, from two short calibration runs.
+/// The seconds that an event and a kernel operation take on this machine, from short calibration runs.
 static COSTS: LazyLock<[f64; 2]> = LazyLock::new(|| {
-    let time = |parameters: &str| {
-        let workload = Scenario::parse(&format!("parameters = {{ {parameters} }}"), "calibration")
-            .and_then(|scenario| scenario.workload());
+    let event = calibrate(|scale| format!("n_ent = 1000, s_ent = {scale}")) / 2e3;
+    let operation = calibrate(|scale| format!("n_ent = 10, s_ent = {scale}, ops_ent = 5e4")) / 5e5;
+    [event, operation]
+});
+
+/// The seconds for each unit of scale. An unoptimised build is a thousand times slower, and stops at a smaller scale.
+fn calibrate(parameters: fn(u32) -> String) -> f64 {
+    let time = |scale: u32| {
+        let text = format!("parameters = {{ {} }}", parameters(scale));
+        let workload = Scenario::parse(&text, "calibration").and_then(|scenario| scenario.workload());
         let began = Instant::now();
         let _ = workload.map(|workload| workload.run(&RunOptions::new(EngineKind::Sequential), Ranks::Threads(1)));
         began.elapsed().as_secs_f64()
     };
-    [time("n_ent = 1000, s_ent = 100") / 2e5, time("n_ent = 10, s_ent = 100, ops_ent = 5e4") / 5e7]
-});
-
-/// For another simulator that cannot be probed.
-const ASSUMED_SLOWDOWN: f64 = 10.0;
-const PROBE_SECONDS: f64 = 0.05;
+    let timings = [1, 10, 100].into_iter().map(|scale| (f64::from(scale), time(scale)));
+    let mut long_enough = timings.filter(|&(scale, seconds)| seconds > PROBE_SECONDS || scale == 100.0);
+    long_enough.next().map_or(0.0, |(scale, seconds)| seconds / scale)
+}
 
 /// The seconds that an event and a kernel operation take another simulator.
 #[derive(Clone, Copy)]
