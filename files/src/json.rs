@@ -52,6 +52,31 @@ pub fn for_each_json_value(
     memory: Option<u64>,
     mut visit: impl FnMut(u64, Option<Json>) -> Result<(), String>,
 ) -> Result<(), InputError> {
+    for_each_json_text(path, memory, &mut |line, text| {
+        parse_values(text)?.into_iter().try_for_each(|json| visit(line, json))
+    })
+}
+
+/// The values in one text of [`for_each_json_text`], as [`for_each_json_value`] gives them.
+///
+/// # Errors
+/// If it is not JSON.
+pub fn parse_values(text: &[u8]) -> Result<Vec<Option<Json>>, String> {
+    Ok(match parse_line(text)? {
+        Some(Json::Array(items)) => items.into_iter().map(Some).collect(),
+        json => vec![json],
+    })
+}
+
+/// Like [`for_each_json_value`], but leaves the parsing to `visit`, which may know a quicker way.
+///
+/// # Errors
+/// As for [`for_each_json_value`].
+pub fn for_each_json_text(
+    path: &Path,
+    memory: Option<u64>,
+    visit: &mut dyn FnMut(u64, &[u8]) -> Result<(), String>,
+) -> Result<(), InputError> {
     let mut reader = BufReader::new(open(path)?);
     let mut lines = LineSplitter::default();
     let mut memory_left = memory.unwrap_or(u64::MAX);
@@ -88,11 +113,7 @@ pub fn for_each_json_value(
         let kept = if is_complete { value.len() as u64 } else { 0 };
         memory_left = memory_left.saturating_sub((kept + 1) * KEPT_EXPANSION);
         if is_complete {
-            let visited = parse_line(&value).and_then(|json| match json {
-                Some(Json::Array(items)) => items.into_iter().try_for_each(|item| visit(first_line, Some(item))),
-                json => visit(first_line, json),
-            });
-            visited.map_err(|problem| place(&problem))?;
+            visit(first_line, &value).map_err(|problem| place(&problem))?;
             value.clear();
         }
     }

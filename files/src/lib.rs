@@ -29,7 +29,7 @@ mod toml_text;
 pub use append::Appender;
 pub use decode::{decode_reader, decode_text, first_line, read_text, report_guesses_to};
 pub use error::{InputError, excerpt};
-pub use json::{for_each_json_value, restore_integers};
+pub use json::{for_each_json_text, for_each_json_value, parse_values, restore_integers};
 pub use library::Library;
 pub use lines::{LineEnd, LineSplitter, for_each_line};
 pub use names::{normalize_key, suggest};

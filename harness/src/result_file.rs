@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use lapdes_engines::available_memory;
-use lapdes_files::{Appender, InputError, first_line, for_each_json_value, is_stream};
+use lapdes_files::{Appender, InputError, first_line, for_each_json_text, is_stream, parse_values};
 use lapdes_results::{Collector, Record, Results};
 
 use crate::{Failure, Listener, Outcome};
@@ -13,11 +13,17 @@ use crate::{Failure, Listener, Outcome};
 fn read(path: &Path, listener: &dyn Listener, mut take: impl FnMut(Record)) -> Outcome {
     // The lock is held while reading, so that a record that is being appended is not mistaken for a truncated one.
     let _lock = path.is_file().then(|| File::open(path).inspect(|file| drop(file.lock_shared())));
-    for_each_json_value(path, available_memory(), |line, json| {
-        match json {
-            Some(json) => take(Record::from_json(&json).map_err(|error| error.to_string())?),
-            None => {
-                listener.tell(&format!("warning: {}:{line}: the record is cut off, and is skipped", path.display()))
+    for_each_json_text(path, available_memory(), &mut |line, text| {
+        if let Some(record) = Record::from_own_text(text) {
+            take(record);
+            return Ok(());
+        }
+        for json in parse_values(text)? {
+            match json {
+                Some(json) => take(Record::from_json(&json).map_err(|error| error.to_string())?),
+                None => {
+                    listener.tell(&format!("warning: {}:{line}: the record is cut off, and is skipped", path.display()))
+                }
             }
         }
         Ok(())

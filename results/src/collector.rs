@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::point::{Platform, Point};
+use crate::point::{Platform, Point, SharedOrigin};
 use crate::repeats::{Failure, Repeats};
-use crate::{Error, Record, Results, Setup};
+use crate::{Error, Origin, Record, Results, Setup};
 
 /// Makes [`Results`] from records as they are read. That takes far less memory than a list of them all.
 #[derive(Default)]
@@ -14,6 +14,7 @@ pub struct Collector {
     platforms: HashSet<Arc<Platform>>,
     positions: HashMap<(String, Arc<Platform>, String), usize>,
     all: Vec<Repeats>,
+    last_origin: Arc<Origin>,
     last_simulators: HashMap<AdapterUse, String>,
     /// The first point whose records did different work.
     mismatch: Option<Error>,
@@ -40,7 +41,7 @@ impl Collector {
         let position =
             *self.positions.entry((point.name.clone(), platform.clone(), simulator)).or_insert(self.all.len());
         if position == self.all.len() {
-            self.all.push(Repeats::new(point.clone(), platform, origin));
+            self.all.push(Repeats::new(point.clone(), platform, SharedOrigin::new(origin, &mut self.last_origin)));
         }
         let repeats = &mut self.all[position];
         if self.mismatch.is_none() && !Arc::ptr_eq(&repeats.point, &point) {
@@ -82,7 +83,7 @@ impl Collector {
         }
         // The last simulator to run under a name keeps it, so that dashboards follow one that is being worked on.
         for repeats in &mut all {
-            let own = repeats.origin.simulator_id();
+            let own = repeats.origin.undated.simulator_id();
             let last = last_simulators.get(&adapter_use(&repeats.point.setup, &repeats.platform));
             if last.is_some_and(|last| last != own) {
                 let mut setup = repeats.point.setup.clone();

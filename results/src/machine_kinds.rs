@@ -25,7 +25,7 @@ struct Kind<'a> {
 impl<'a> MachineKinds<'a> {
     pub fn of(files: impl IntoIterator<Item = &'a Results>) -> Self {
         let all = files.into_iter().flat_map(|file| {
-            let rated = file.history().map(|series| (&*series.point, &series.platform, series.origin()));
+            let rated = file.history().map(|series| (&*series.point, &series.platform, series.undated_origin()));
             // A point that was skipped never learnt its nodes.
             rated.chain(file.faults().map(|gap| (&*gap.point, &gap.platform, &gap.origin)))
         });

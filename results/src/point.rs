@@ -1,5 +1,7 @@
 //! What the records of a long history have in common, worked out and stored once.
 
+use std::sync::Arc;
+
 use crate::{Origin, Setup};
 
 /// A set-up with the names that it is looked up by.
@@ -39,5 +41,27 @@ pub struct Platform {
 impl Platform {
     pub fn of(origin: &Origin) -> Self {
         Self { build: origin.build(), hardware: origin.hardware() }
+    }
+}
+
+/// An origin whose date is kept apart, so that the records of one suite can share all the rest.
+#[derive(Debug)]
+pub struct SharedOrigin {
+    pub undated: Arc<Origin>,
+    pub date: String,
+}
+
+impl SharedOrigin {
+    /// `last` is what the call before returned as `undated`.
+    pub fn new(mut origin: Origin, last: &mut Arc<Origin>) -> Self {
+        let date = std::mem::take(&mut origin.date);
+        if origin != **last {
+            *last = Arc::new(origin);
+        }
+        Self { undated: last.clone(), date }
+    }
+
+    pub fn whole(&self) -> Origin {
+        Origin { date: self.date.clone(), ..(*self.undated).clone() }
     }
 }

@@ -76,7 +76,7 @@ pub struct Setup {
 }
 
 /// Where a record comes from.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Origin {
     /// The command line.
@@ -202,6 +202,29 @@ impl Record {
         }
         let measurement = self.outcome.as_ref().ok();
         Line { format: FORMAT_VERSION, setup: &self.setup, measurement, absence, origin: &self.origin }
+    }
+
+    /// Reads a finished run as lapdes wrote it, several times as fast as [`from_json`](Self::from_json) does. Anything
+    /// else gives `None`, and is for `from_json` to read or to refuse.
+    pub fn from_own_text(text: &[u8]) -> Option<Self> {
+        #[derive(Deserialize)]
+        struct Head {
+            format: u32,
+            skipped: Option<String>,
+            failed: Option<bool>,
+        }
+        let text = std::str::from_utf8(text).ok().filter(|text| text.starts_with('{'))?;
+        let Head { format: FORMAT_VERSION, skipped: None, failed: None } = serde_json::from_str(text).ok()? else {
+            return None;
+        };
+        let setup: Setup = serde_json::from_str(text).ok()?;
+        // Other tools write 1000 as 1000.0, which would not equal the parameter that it stands for.
+        let is_rewritten = |value: &Value| value.is_f64() && value.as_f64().is_some_and(|number| number.fract() == 0.0);
+        if setup.parameters.values().any(is_rewritten) {
+            return None;
+        }
+        let run = serde_json::from_str::<Measurement>(text).ok()?.checked().ok()?;
+        Some(Self::new(setup, Ok(run), serde_json::from_str(text).ok()?))
     }
 
     /// Reads the JSON of one line of a results file.

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::point::{Platform, Point};
-use crate::{Gap, GapKind, Measurement, Origin, Series};
+use crate::point::{Platform, Point, SharedOrigin};
+use crate::{Gap, GapKind, Measurement, Series};
 
-/// The records of one point from one platform and simulator, in the order in which they were written.
+/// The records of one point from one platform and simulator, in the order in which they were written. A long history
+/// has many thousands of these, so no vector in them keeps room to grow.
 pub struct Repeats {
     pub point: Arc<Point>,
     pub platform: Arc<Platform>,
     /// That of the first record.
-    pub origin: Origin,
+    pub origin: SharedOrigin,
     runs: Vec<Measurement>,
     failure: Option<Failure>,
     skip: Option<String>,
@@ -24,13 +25,14 @@ pub struct Failure {
 }
 
 impl Repeats {
-    pub fn new(point: Arc<Point>, platform: Arc<Platform>, origin: Origin) -> Self {
-        // Room for four runs, as a vector takes by itself, would triple the memory of a history of single runs.
+    pub fn new(point: Arc<Point>, platform: Arc<Platform>, origin: SharedOrigin) -> Self {
         let runs = Vec::with_capacity(1);
         Self { point, platform, origin, runs, failure: None, skip: None, remark: None }
     }
 
-    pub fn add_run(&mut self, run: Measurement, is_resumed: bool) {
+    pub fn add_run(&mut self, mut run: Measurement, is_resumed: bool) {
+        run.per_rank.shrink_to_fit();
+        run.sends_by_time.shrink_to_fit();
         if let Some(Failure { reason, .. }) = self.failure.take_if(|_| is_resumed) {
             self.remark = Some(format!("a repeat failed, and --resume ran it again: {reason}"));
         }
@@ -58,7 +60,7 @@ impl Repeats {
             return Ok(Series::new(self.point, self.platform, self.origin, self.runs, self.remark));
         };
         let slower_than_seconds = self.slower_than_seconds().filter(|_| why.0 == GapKind::Failed);
-        Err(Box::new(Gap { slower_than_seconds, ..Gap::new(self.point, self.platform, self.origin, why) }))
+        Err(Box::new(Gap { slower_than_seconds, ..Gap::new(self.point, self.platform, self.origin.whole(), why) }))
     }
 
     fn why_unrated(&self) -> Option<(GapKind, String)> {

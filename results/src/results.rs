@@ -134,7 +134,7 @@ impl Results {
         for (key, mut builds) in group_by(&self.series, |series| series.key()) {
             let fault = faults.get(&key);
             // A fault invalidates all series of the point with the same label, whatever their profile or version.
-            builds.retain(|series| fault.is_none_or(|(_, labels)| !labels.contains(&series.origin().label)));
+            builds.retain(|series| fault.is_none_or(|(_, labels)| !labels.contains(&series.undated_origin().label)));
             builds.sort_by_cached_key(|series| self.age(&series.platform));
             let is_last = |series: &mut &Series| fault.is_none_or(|&(age, _)| age < self.age(&series.platform));
             last.extend(builds.pop_if(is_last).cloned());
@@ -158,12 +158,12 @@ impl Results {
 /// Removes the rate of every point that the others prove wrong, and of debug builds if there are release builds too.
 pub(crate) fn check_together(files: &mut [Results]) {
     let all: Vec<_> = files.iter().flat_map(Results::history).collect();
-    let has_release = all.iter().any(|series| !series.origin().is_debug());
+    let has_release = all.iter().any(|series| !series.undated_origin().is_debug());
     let mut verdicts = cross_check(&all).into_iter();
     for file in files {
         file.exclude(GapKind::Wrong, |_| verdicts.next().flatten());
         file.exclude(GapKind::Debug, |series| {
-            let is_out_of_place = has_release && series.origin().is_debug();
+            let is_out_of_place = has_release && series.undated_origin().is_debug();
             is_out_of_place.then(|| "runs of a debug build do not count beside those of a release build".to_owned())
         });
     }

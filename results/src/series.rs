@@ -1,8 +1,8 @@
 //! The repeats of one point that has a rate.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use crate::point::{Platform, Point};
+use crate::point::{Platform, Point, SharedOrigin};
 use crate::statistics::{LogEstimate, TAIL};
 use crate::{DisturbedRuns, Estimate, Gap, GapKind, Measurement, Origin, Setup};
 
@@ -18,7 +18,8 @@ pub struct Series {
 
 #[derive(Debug)]
 struct Data {
-    origin: Origin,
+    origin: SharedOrigin,
+    whole_origin: OnceLock<Box<Origin>>,
     runs: Box<[Measurement]>,
     has_clean_run: bool,
     /// The index of the run with the median rate, among those that count.
@@ -52,7 +53,7 @@ impl Series {
     pub(crate) fn new(
         point: Arc<Point>,
         platform: Arc<Platform>,
-        origin: Origin,
+        origin: SharedOrigin,
         runs: Vec<Measurement>,
         remark: Option<String>,
     ) -> Self {
@@ -60,7 +61,18 @@ impl Series {
         let mut counted: Vec<_> = (0..runs.len()).filter(|&index| !has_clean_run || is_clean(&runs[index])).collect();
         counted.sort_by(|&one, &other| runs[one].events_per_second.total_cmp(&runs[other].events_per_second));
         let typical = counted[(counted.len() - 1) / 2];
-        Self { point, platform, data: Arc::new(Data { origin, runs: runs.into(), has_clean_run, typical, remark }) }
+        Self {
+            point,
+            platform,
+            data: Arc::new(Data {
+                origin,
+                whole_origin: OnceLock::new(),
+                runs: runs.into(),
+                has_clean_run,
+                typical,
+                remark,
+            }),
+        }
     }
 
     /// What was run.
@@ -70,7 +82,16 @@ impl Series {
 
     /// The date, build and machine of the first repeat.
     pub fn origin(&self) -> &Origin {
-        &self.data.origin
+        self.data.whole_origin.get_or_init(|| Box::new(self.data.origin.whole()))
+    }
+
+    /// The same without the date. For a series of a long history, it saves a copy.
+    pub(crate) fn undated_origin(&self) -> &Origin {
+        &self.data.origin.undated
+    }
+
+    pub(crate) fn date(&self) -> &str {
+        &self.data.origin.date
     }
 
     /// The repeats, with those that were disturbed.
@@ -184,7 +205,7 @@ impl Series {
     }
 
     pub(crate) fn to_gap(&self, kind: GapKind, reason: String) -> Gap {
-        Gap::new(self.point.clone(), self.platform.clone(), self.origin().clone(), (kind, reason))
+        Gap::new(self.point.clone(), self.platform.clone(), self.data.origin.whole(), (kind, reason))
     }
 }
 

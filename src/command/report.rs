@@ -46,6 +46,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         return Err(Failure::BadInput("there is no finished run to report on".into()));
     }
     let text = export(&files, format)?;
+    // Freeing a long history piece by piece would take a sixth of the command's time.
+    std::mem::forget(files);
     if args.out.is_none() {
         write_out(format_args!("{text}"));
     }

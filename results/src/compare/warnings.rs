@@ -17,8 +17,8 @@ pub fn warnings(base: &Side<'_>, new: &Side<'_>, pairs: &[Pair<'_>]) -> Vec<Stri
         }
     };
     differ("hosts", |series| &series.platform.hardware);
-    differ("hosts' names", |series| &series.origin().host.name);
-    differ("build profiles", |series| &series.origin().profile);
+    differ("hosts' names", |series| &series.undated_origin().host.name);
+    differ("build profiles", |series| &series.undated_origin().profile);
     warnings.extend(pairs.iter().filter_map(changed_version));
     let has_few_repeats = |pair: &&Pair<'_>| pair.base.runs().len().min(pair.new.runs().len()) < ADVISED_REPEATS;
     let under_repeated = pairs.iter().filter(has_few_repeats).count();
@@ -42,7 +42,8 @@ pub fn warnings(base: &Side<'_>, new: &Side<'_>, pairs: &[Pair<'_>]) -> Vec<Stri
 
 /// Another program is no surprise, since builds are what is compared.
 fn changed_version(pair: &Pair<'_>) -> Option<String> {
-    let [old, current] = [pair.base, pair.new].map(|series| series.origin().simulator.as_ref()?.version.as_ref());
+    let [old, current] =
+        [pair.base, pair.new].map(|series| series.undated_origin().simulator.as_ref()?.version.as_ref());
     let (old, current, engine) = (old?, current?, &pair.new.setup().engine);
     (pair.base.setup().engine == *engine && old != current)
         .then(|| format!("the versions of {engine} differ: {old}; {current}"))

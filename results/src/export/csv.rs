@@ -23,7 +23,7 @@ pub fn render(reports: &[Report<'_>]) -> Result<String, Box<dyn std::error::Erro
         let texts = [
             &series.point.name,
             label,
-            &series.origin().date,
+            &series.date().to_owned(),
             &setup.scenario,
             &setup.model,
             &setup.engine,
@@ -42,10 +42,11 @@ pub fn render(reports: &[Report<'_>]) -> Result<String, Box<dyn std::error::Erro
         ];
         let text = |figure: Option<f64>| figure.map(|figure| figure.to_string()).unwrap_or_default();
         let figures = figures.map(text);
-        let user_label = series.origin().label.clone().unwrap_or_default();
+        let user_label = series.undated_origin().label.clone().unwrap_or_default();
         let counted = series.disturbed_runs();
         let disturbed = text((counted.unknown < counted.runs).then_some(counted.disturbed as f64));
-        let simulator = series.origin().simulator.as_ref().map(|simulator| simulator.id.clone()).unwrap_or_default();
+        let simulator =
+            series.undated_origin().simulator.as_ref().map(|simulator| simulator.id.clone()).unwrap_or_default();
         let digest = run.digest.clone().unwrap_or("unverified".to_owned());
         writer.write_record(
             texts

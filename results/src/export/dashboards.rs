@@ -13,7 +13,7 @@ pub fn github_benchmark(reports: &[Report<'_>]) -> Value {
         let rate = series.rate();
         let digest_note =
             series.typical().digest.as_ref().map_or("unverified".to_owned(), |digest| format!("digest {digest}"));
-        let label = series.origin().label.as_ref().map_or(String::new(), |label| format!(", label {label}"));
+        let label = series.undated_origin().label.as_ref().map_or(String::new(), |label| format!(", label {label}"));
         let repeats = plural(series.counted().count() as u64, "repeat");
         let caveats: String = series.caveats().iter().map(|caveat| format!(", {caveat}")).collect();
         let extra = format!("{repeats}, {digest_note}{label}{caveats}, on {}", series.platform.hardware);

@@ -54,7 +54,7 @@ pub struct Labels<'a> {
 impl<'a> Labels<'a> {
     pub fn among(series: &[&'a Series]) -> Self {
         let adapters = |setup: &'a Setup| (&setup.engine, &setup.options, &setup.model);
-        let mixed = with_several(series, adapters, |one| one.origin().simulator_id());
+        let mixed = with_several(series, adapters, |one| one.undated_origin().simulator_id());
         Self {
             with_several_routes: with_several(series, |setup| (&setup.engine, setup.ranks), route),
             with_several_simulators: mixed.into_iter().map(|(engine, ..)| engine).collect(),
@@ -63,7 +63,7 @@ impl<'a> Labels<'a> {
 
     fn of_engine(&self, series: &Series) -> String {
         match self.with_several_simulators.contains(&series.setup().engine) {
-            true => format!("{} ({})", series.engine_label(), series.origin().simulator_id()),
+            true => format!("{} ({})", series.engine_label(), series.undated_origin().simulator_id()),
             false => series.engine_label(),
         }
     }

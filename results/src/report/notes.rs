@@ -23,7 +23,7 @@ impl Report<'_> {
         let points = plural(self.latest.len() as u64, "point");
         let hardware = list(|series| Some(series.platform.hardware.clone()));
         let build = list(|series| Some(series.platform.build.clone()));
-        let library = list(|series| series.origin().mpi_library.clone());
+        let library = list(|series| series.undated_origin().mpi_library.clone());
         let with_mpi = if library.is_empty() { library } else { format!(" with {library}") };
         let date = self.files.last().map_or("", |file| &file.date);
         format!(
@@ -36,7 +36,7 @@ impl Report<'_> {
     pub fn caveats(&self) -> Vec<String> {
         let count = |is: fn(&Series) -> bool| self.latest.iter().filter(|series| is(series)).count() as u64;
         let mut notes = Vec::new();
-        if count(|series| series.origin().is_debug()) > 0 {
+        if count(|series| series.undated_origin().is_debug()) > 0 {
             notes.push("A debug build made these runs, so their rates mean little.".to_owned());
         }
         if let short @ 1.. = count(|series| series.typical().is_too_short()) {
@@ -67,7 +67,7 @@ impl Report<'_> {
     pub fn simulators(&self) -> Option<Table> {
         let mut known = std::collections::HashSet::new();
         let row = |series: &&Series| {
-            let simulator = series.origin().simulator.as_ref()?;
+            let simulator = series.undated_origin().simulator.as_ref()?;
             known.insert((series.point.engine.clone(), simulator.id.clone())).then(|| {
                 let version = simulator.version.clone().unwrap_or("–".to_owned());
                 vec![series.point.engine.clone(), version, simulator.id.clone(), simulator.command.join(" ")]

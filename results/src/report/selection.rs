@@ -16,7 +16,10 @@ impl Selection {
     pub fn new(files: &[Results]) -> Self {
         let mut files = files.to_vec();
         files.sort_by(|one, other| one.date.cmp(&other.date));
-        check_together(&mut files);
+        // Each file has already been checked against itself.
+        if files.len() > 1 {
+            check_together(&mut files);
+        }
         let kinds = MachineKinds::of(&files);
         if !kinds.are_several() {
             let name = kinds.names.concat();

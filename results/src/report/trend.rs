@@ -79,8 +79,8 @@ impl<'a> History<'a> {
 }
 
 fn tick(series: &[&Series]) -> String {
-    let date = series.iter().map(|one| one.origin().date.as_str()).min().unwrap_or_default();
-    match &series[0].origin().label {
+    let date = series.iter().map(|one| one.date()).min().unwrap_or_default();
+    match &series[0].undated_origin().label {
         Some(label) if label.chars().count() > LONGEST_TICK => label.chars().take(LONGEST_TICK).chain(['…']).collect(),
         Some(label) => label.clone(),
         None => date.get(5..16).unwrap_or(date).replace('T', " "),
