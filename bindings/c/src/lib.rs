@@ -1,11 +1,14 @@
-//! The C library. `include/lapdes.h` is made from this file, whose comments are therefore for C programmers.
+//! The C library. `include/lapdes.h` is made from this crate, whose comments are therefore for C programmers.
 //!
 //! All of its `unsafe` rests on one argument: the header asks that every pointer be null or valid, and that
-//! no two threads use one entity or list at once. Handles and lists arrive as `Option`s of references, so null
+//! no two threads use one entity, shard, inbox or list at once. Handles and lists arrive as `Option`s of references, so null
 //! is checked for by type. Events, tallies and the places for new handles arrive as raw pointers, and are accessed
 //! without a demand on alignment, since simulators keep them in buffers of bytes.
 #![allow(unsafe_code)]
 
+mod inbox;
+mod placement;
+mod shard;
 mod status;
 
 use std::ffi::{CStr, c_char, c_int};
@@ -49,6 +52,35 @@ impl Events {
     }
 }
 
+/// # Safety
+/// `pointer` is null or ends in a zero byte.
+unsafe fn text(pointer: *const c_char) -> Option<String> {
+    // SAFETY: it is not null, and the caller promises the zero byte.
+    (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }.to_string_lossy().into_owned())
+}
+
+/// Writes what `make` gives to the argument `out`, which is called `name`. If that is null, nothing is made.
+///
+/// # Safety
+/// `out` is null or points to room for a `T`, which need not be aligned.
+unsafe fn give<T>(out: *mut T, name: &str, make: impl FnOnce() -> Result<T, Error>) -> Status {
+    guarded(|| {
+        let out = required(NonNull::new(out), name)?;
+        let made = make()?;
+        // SAFETY: the caller promises the room.
+        unsafe { out.write_unaligned(made) };
+        Ok(())
+    })
+}
+
+/// Does nothing for LAPDES_OK. Otherwise it prints the last error to stderr, and exits with status 1.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_check(status: Status) {
+    if status != Status::LapdesOk {
+        status::exit_with_last_error();
+    }
+}
+
 /// The message of the last call that failed on this thread. The text stays valid until the thread's next failure.
 #[unsafe(no_mangle)]
 pub extern "C" fn lapdes_last_error() -> *const c_char {
@@ -69,16 +101,11 @@ pub extern "C" fn lapdes_workload_version() -> u32 {
 /// `workload` is null or points to room for a pointer, which need not be aligned.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn lapdes_workload_open(description: *const c_char, workload: *mut Box<Workload>) -> Status {
-    guarded(|| {
-        // SAFETY: it is not null, and the caller promises the zero byte.
-        let description = (!description.is_null()).then(|| unsafe { CStr::from_ptr(description) });
-        let description = required(description, "description")?;
-        let out = required(NonNull::new(workload), "workload")?;
-        let opened = Box::new(Workload::open(&description.to_string_lossy())?);
-        // SAFETY: the caller promises room for a pointer.
-        unsafe { out.write_unaligned(opened) };
-        Ok(())
-    })
+    // SAFETY: the caller promises the zero byte.
+    let description = unsafe { text(description) };
+    let open = || Ok(Box::new(Workload::open(&required(description, "description")?)?));
+    // SAFETY: the caller promises room for a pointer.
+    unsafe { give(workload, "workload", open) }
 }
 
 /// Frees a workload. Entities that were built from it remain usable. Null is allowed.
@@ -113,14 +140,8 @@ pub extern "C" fn lapdes_workload_end_time(workload: Option<&Workload>) -> f64 {
 /// `entity` is null or points to room for a pointer, which need not be aligned.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn lapdes_entity_build(workload: Option<&Workload>, id: u32, entity: *mut Box<Entity>) -> Status {
-    guarded(|| {
-        let workload = required(workload, "workload")?;
-        let out = required(NonNull::new(entity), "entity")?;
-        let built = Box::new(workload.entity(id)?);
-        // SAFETY: the caller promises room for a pointer.
-        unsafe { out.write_unaligned(built) };
-        Ok(())
-    })
+    // SAFETY: the caller promises room for a pointer.
+    unsafe { give(entity, "entity", || Ok(Box::new(required(workload, "workload")?.entity(id)?))) }
 }
 
 /// Frees an entity. Null is allowed.
@@ -169,9 +190,27 @@ pub extern "C" fn lapdes_events_free(events: Option<&mut Events>) {
 /// Each is null or points to an event, which need not be aligned.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn lapdes_event_compare(one: *const Event, other: *const Event) -> c_int {
+    // SAFETY: the caller promises valid events.
+    unsafe { read_event(one).cmp(&read_event(other)) as c_int }
+}
+
+/// The order among events of one time, as one number, for a simulator with priorities. The lowest goes first. Returns
+/// 0 for null.
+///
+/// # Safety
+/// `event` is null or points to an event, which need not be aligned.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lapdes_event_priority(event: *const Event) -> u64 {
+    // SAFETY: the caller promises a valid event.
+    unsafe { read_event(event) }.map_or(0, |event| event.priority())
+}
+
+/// # Safety
+/// `event` is null or points to an event, which need not be aligned.
+#[inline(always)]
+unsafe fn read_event(event: *const Event) -> Option<Event> {
     // SAFETY: it is not null, and the caller promises a valid event.
-    let read = |event: *const Event| (!event.is_null()).then(|| unsafe { event.read_unaligned() });
-    read(one).cmp(&read(other)) as c_int
+    (!event.is_null()).then(|| unsafe { event.read_unaligned() })
 }
 
 /// Makes a checkpoint of the entity's state, for an optimistic simulator. The list that the kernel computes on is not
@@ -181,14 +220,8 @@ pub unsafe extern "C" fn lapdes_event_compare(one: *const Event, other: *const E
 /// `checkpoint` is null or points to room for a pointer, which need not be aligned.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn lapdes_entity_save(entity: Option<&Entity>, checkpoint: *mut Box<Checkpoint>) -> Status {
-    guarded(|| {
-        let entity = required(entity, "entity")?;
-        let out = required(NonNull::new(checkpoint), "checkpoint")?;
-        let saved = Box::new(entity.save());
-        // SAFETY: the caller promises room for a pointer.
-        unsafe { out.write_unaligned(saved) };
-        Ok(())
-    })
+    // SAFETY: the caller promises room for a pointer.
+    unsafe { give(checkpoint, "checkpoint", || Ok(Box::new(required(entity, "entity")?.save()))) }
 }
 
 /// Rolls the entity back to a checkpoint, including its event count and its part of the digest. The checkpoint stays

@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::cell::RefCell;
 use std::ffi::{CString, c_char};
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use lapdes_port::Error;
@@ -79,6 +80,13 @@ pub fn required<T>(pointer: Option<T>, name: &str) -> Result<T, Error> {
 #[inline(never)]
 pub fn refuse_null() -> Status {
     fail(Status::LapdesBadArgument, "`entity`, `event` or `caused` is null")
+}
+
+#[cold]
+pub fn exit_with_last_error() -> ! {
+    let message = LAST_ERROR.try_with(|last| last.borrow().to_string_lossy().into_owned()).unwrap_or_default();
+    let _ = writeln!(std::io::stderr(), "error: {message}");
+    std::process::exit(1)
 }
 
 pub fn last_error() -> *const c_char {

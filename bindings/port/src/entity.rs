@@ -16,6 +16,7 @@ pub(crate) trait AnyEntity: Send + Sync {
     fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Box<Error>>;
     fn save(&self) -> Checkpoint;
     fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), Error>;
+    fn events(&self) -> u64;
     fn finish(&self) -> Result<Tally, Error>;
 }
 

@@ -21,8 +21,14 @@ pub struct Event {
 }
 
 impl Event {
-    fn key(&self) -> (u64, u32, u32) {
-        (self.time.to_bits(), self.sequence, self.source)
+    /// The order among events of one time, as one number. The lowest goes first.
+    #[inline]
+    pub fn priority(&self) -> u64 {
+        u64::from(self.sequence) << 32 | u64::from(self.source)
+    }
+
+    fn key(&self) -> (u64, u64) {
+        (self.time.to_bits(), self.priority())
     }
 }
 

@@ -5,28 +5,30 @@
 //!
 //! ```
 //! use std::collections::BTreeSet;
-//! use lapdes_port::{Tally, Workload};
+//! use lapdes_port::Workload;
 //!
-//! let workload = Workload::open("model=phold n_ent=5 end_time=20")?;
-//! let mut entities = (0..workload.entities()).map(|id| workload.entity(id)).collect::<Result<Vec<_>, _>>()?;
-//! let (mut pending, mut caused) = (BTreeSet::new(), Vec::new());
-//! for entity in &mut entities {
-//!     entity.start(&mut caused)?;
-//!     pending.extend(caused.drain(..));
-//! }
+//! let mut shard = Workload::open("model=phold n_ent=5 end_time=20")?.shard()?;
+//! let mut caused = Vec::new();
+//! shard.start(&mut caused)?;
+//! let mut pending = BTreeSet::from_iter(caused.drain(..));
+//! shard.start_clock()?;
 //! while let Some(event) = pending.pop_first() {
-//!     entities[event.destination as usize].handle(&event, &mut caused)?;
+//!     shard.handle(&event, &mut caused)?;
 //!     pending.extend(caused.drain(..));
 //! }
-//! let tally = entities.iter().map(|entity| entity.finish()).sum::<Result<Tally, _>>()?;
-//! assert_eq!(tally.digest, 0xa845b6270ad92ecb);
+//! assert!(shard.finish()?.contains("digest a845b6270ad92ecb"));
 //! # Ok::<(), lapdes_port::Error>(())
 //! ```
 
 mod entity;
 mod error;
 mod event;
+mod inbox;
+mod placement;
+mod shard;
+mod summary;
 mod tally;
+mod ticks;
 mod trace;
 mod typed;
 mod workload;
@@ -34,6 +36,9 @@ mod workload;
 pub use entity::{Checkpoint, Entity};
 pub use error::Error;
 pub use event::Event;
+pub use inbox::Inbox;
 pub use lapdes_benchmark::WORKLOAD_VERSION;
+pub use placement::Placement;
+pub use shard::Shard;
 pub use tally::Tally;
-pub use workload::Workload;
+pub use workload::{Link, Workload};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use lapdes_benchmark::BuiltInModel;
-use lapdes_engines::{EntityId, Pod, Time};
+use lapdes_engines::{EntityId, Layout, Placement, Pod, Time};
 
 use crate::entity::AnyEntity;
 use crate::trace::{self, Row};
@@ -13,6 +13,10 @@ use crate::{Checkpoint, Entity, Error, Event, Tally};
 
 pub trait AnyModel: Send + Sync {
     fn build(self: Arc<Self>, id: EntityId) -> Entity;
+    fn load_hint(&self, id: EntityId) -> f64;
+    fn has_links(&self) -> bool;
+    fn links(&self, id: EntityId, link: &mut dyn FnMut(EntityId, f64));
+    fn lay_out(&self, method: Placement, ranks: u32) -> Result<Layout, lapdes_engines::Error>;
 }
 
 pub struct Shared<M> {
@@ -42,6 +46,22 @@ impl<M: BuiltInModel> AnyModel for Shared<M> {
     fn build(self: Arc<Self>, id: EntityId) -> Entity {
         let entity = lapdes_engines::Entity::build(&self.model, id);
         Entity(Box::new(Typed { entity, shared: self, events: 0, is_started: false, rows: Vec::new() }))
+    }
+
+    fn load_hint(&self, id: EntityId) -> f64 {
+        self.model.load_hint(id)
+    }
+
+    fn has_links(&self) -> bool {
+        M::HAS_LINKS
+    }
+
+    fn links(&self, id: EntityId, link: &mut dyn FnMut(EntityId, f64)) {
+        self.model.links(id, link);
+    }
+
+    fn lay_out(&self, method: Placement, ranks: u32) -> Result<Layout, lapdes_engines::Error> {
+        Layout::new(&self.model, method, ranks)
     }
 }
 
@@ -138,6 +158,10 @@ impl<M: BuiltInModel> AnyEntity for Typed<M> {
         self.is_started = saved.is_started;
         self.rows.truncate(saved.events as usize);
         Ok(())
+    }
+
+    fn events(&self) -> u64 {
+        self.events
     }
 
     fn finish(&self) -> Result<Tally, Error> {

@@ -1,21 +1,36 @@
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Instant;
 
 use lapdes_benchmark::{BuiltInModel, ModelConsumer, RunOptions, Scenario};
-use lapdes_engines::{EngineKind, EntityId, available_memory};
+use lapdes_engines::{EngineKind, EntityId, Placement as Method, available_memory};
 use lapdes_files::{Entry, Table};
 
+use crate::ticks::Ticks;
 use crate::typed::{AnyModel, Shared, fits};
-use crate::{Entity, Error, Event, trace};
+use crate::{Entity, Error, Event, Inbox, Placement, Shard, trace};
 
 const PLACE: &str = "the workload";
 
 /// A model with all its parameters. Any number of threads may build entities from one.
+#[derive(Clone)]
 pub struct Workload {
     model: Arc<dyn AnyModel>,
     entities: u32,
     lookahead: f64,
     end_time: f64,
+    ticks: Ticks,
+    pub(crate) opened: Instant,
+}
+
+/// A way that events may take from one entity to another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C)]
+pub struct Link {
+    /// The least delay of an event on it.
+    pub lookahead: f64,
+    /// The entity that it leads to.
+    pub destination: u32,
 }
 
 struct EraseType {
@@ -40,6 +55,7 @@ impl Workload {
     /// # Errors
     /// If a key is unknown, missing or out of range, or one entity would not fit in memory.
     pub fn open(description: &str) -> Result<Self, Error> {
+        let opened = Instant::now();
         let mut choice = Table::new(PLACE);
         let mut settings = Vec::new();
         for word in description.split_whitespace() {
@@ -57,7 +73,8 @@ impl Workload {
         let too_large =
             || Error::Workload("`payload_bytes` is more than the 8 that an event of this library carries".into());
         let (entities, model) = kept.ok_or_else(too_large)?;
-        Ok(Self { model, entities, lookahead: workload.lookahead(), end_time: workload.end_time().0 })
+        let (lookahead, end_time) = (workload.lookahead(), workload.end_time().0);
+        Ok(Self { model, entities, lookahead, end_time, ticks: Ticks::up_to(end_time + lookahead), opened })
     }
 
     /// How many entities there are. They are numbered from 0.
@@ -80,10 +97,91 @@ impl Workload {
     /// # Errors
     /// If there is no such entity.
     pub fn entity(&self, id: u32) -> Result<Entity, Error> {
+        Ok(self.model.clone().build(self.checked(id)?))
+    }
+
+    fn checked(&self, id: u32) -> Result<EntityId, Error> {
         if id >= self.entities {
             return Err(Error::Argument(format!("there is no entity {id}; there are only {}", self.entities)));
         }
-        Ok(self.model.clone().build(EntityId(id)))
+        Ok(EntityId(id))
+    }
+
+    /// Builds all entities, for a sequential simulator.
+    ///
+    /// # Errors
+    /// As for [`Placement::shard`].
+    pub fn shard(&self) -> Result<Shard, Error> {
+        self.place("block", 1)?.shard(0)
+    }
+
+    /// Deals the entities out to `ranks` ranks. `method` is a fixed one of `lapdes run --placement`, or empty for
+    /// the default.
+    ///
+    /// # Errors
+    /// If there is no such method, or `ranks` is out of range.
+    pub fn place(&self, method: &str, ranks: u32) -> Result<Placement, Error> {
+        let refuse = |problem: &dyn std::fmt::Display| Error::Argument(problem.to_string());
+        let method = if method.is_empty() { Ok(Method::default()) } else { method.parse() };
+        let method = method.map_err(|error| refuse(&error))?;
+        if method == Method::Adaptive {
+            return Err(refuse(&"a port's placement is fixed, so it cannot be adaptive"));
+        }
+        let layout = self.model.lay_out(method, ranks).map_err(|error| refuse(&error))?;
+        Ok(Placement::new(self.clone(), layout))
+    }
+
+    /// The work that an entity is expected to do, in a unit that is the same for all.
+    ///
+    /// # Errors
+    /// If there is no such entity.
+    pub fn load_hint(&self, id: u32) -> Result<f64, Error> {
+        Ok(self.model.load_hint(self.checked(id)?))
+    }
+
+    /// Whether entities send only along their [links](Self::links). If not, each may send to anyone.
+    pub fn has_links(&self) -> bool {
+        self.model.has_links()
+    }
+
+    /// An entity's links to others, by destination, or `None` if it may send to anyone with the workload's lookahead.
+    ///
+    /// # Errors
+    /// If there is no such entity.
+    pub fn links(&self, id: u32) -> Result<Option<Vec<Link>>, Error> {
+        let id = self.checked(id)?;
+        Ok(self.has_links().then(|| self.links_of(id)))
+    }
+
+    pub(crate) fn links_of(&self, id: EntityId) -> Vec<Link> {
+        let mut links = Vec::new();
+        self.model.links(id, &mut |other, lookahead| {
+            links.push(Link { lookahead: lookahead.max(self.lookahead), destination: other.0 });
+        });
+        links.retain(|link| link.destination != id.0 && link.destination < self.entities);
+        links.sort_by(|one, other| {
+            one.destination.cmp(&other.destination).then(one.lookahead.total_cmp(&other.lookahead))
+        });
+        links.dedup_by_key(|link| link.destination);
+        links
+    }
+
+    /// The tick of a time, for an integer clock. Ticks are linear in time, and the run's last is below 2⁵³. Different
+    /// times may have one tick, so events must pass through an [`Inbox`].
+    #[inline]
+    pub fn tick(&self, time: f64) -> u64 {
+        self.ticks.of(time)
+    }
+
+    /// The latency in ticks that is safe for a link with this lookahead: no event that is sent over it is due sooner.
+    /// It is at most 2⁵³.
+    pub fn latency(&self, lookahead: f64) -> u64 {
+        self.ticks.of(lookahead)
+    }
+
+    /// An inbox for one [`Shard`].
+    pub fn inbox(&self) -> Inbox {
+        Inbox::new(self.ticks)
     }
 }
 

@@ -1,15 +1,23 @@
 //! The Python package. `lapdes.pyi` has its types and its documentation.
 
+mod shard;
+
 use lapdes_port as port;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use shard::{Inbox, Placement, Shard};
 
 fn raise(error: port::Error) -> PyErr {
     match error {
         port::Error::Workload(_) | port::Error::Argument(_) => PyValueError::new_err(error.to_string()),
         _ => PyRuntimeError::new_err(error.to_string()),
     }
+}
+
+/// A number that is out of range is a bad argument like any other, and not an `OverflowError`.
+fn number(value: i64, what: &str) -> PyResult<u32> {
+    value.try_into().map_err(|_| PyValueError::new_err(format!("there is no {what} {value}")))
 }
 
 /// A model with all its parameters.
@@ -46,8 +54,36 @@ impl Workload {
     }
 
     fn entity(&self, id: i64) -> PyResult<Entity> {
-        let id = id.try_into().map_err(|_| PyValueError::new_err(format!("there is no entity {id}")))?;
-        self.0.entity(id).map(Entity).map_err(raise)
+        self.0.entity(number(id, "entity")?).map(Entity).map_err(raise)
+    }
+
+    fn shard(&self) -> PyResult<Shard> {
+        self.0.shard().map(Shard).map_err(raise)
+    }
+
+    fn place(&self, method: &str, ranks: i64) -> PyResult<Placement> {
+        self.0.place(method, number(ranks, "rank count")?).map(Placement).map_err(raise)
+    }
+
+    fn load_hint(&self, id: i64) -> PyResult<f64> {
+        self.0.load_hint(number(id, "entity")?).map_err(raise)
+    }
+
+    fn links(&self, id: i64) -> PyResult<Option<Vec<(u32, f64)>>> {
+        let links = self.0.links(number(id, "entity")?).map_err(raise)?;
+        Ok(links.map(|links| links.iter().map(|link| (link.destination, link.lookahead)).collect()))
+    }
+
+    fn tick(&self, time: f64) -> u64 {
+        self.0.tick(time)
+    }
+
+    fn latency(&self, lookahead: f64) -> u64 {
+        self.0.latency(lookahead)
+    }
+
+    fn inbox(&self) -> Inbox {
+        Inbox(self.0.inbox())
     }
 }
 
@@ -108,6 +144,11 @@ impl Event {
     #[getter]
     fn time_bits(&self) -> u64 {
         self.0.time.to_bits()
+    }
+
+    #[getter]
+    fn priority(&self) -> u64 {
+        self.0.priority()
     }
 
     #[getter]
@@ -184,7 +225,7 @@ impl Tally {
 #[pymodule]
 mod lapdes {
     #[pymodule_export]
-    use super::{Checkpoint, Entity, Event, Tally, Workload};
+    use super::{Checkpoint, Entity, Event, Inbox, Placement, Shard, Tally, Workload};
 
     #[pymodule_export]
     const WORKLOAD_VERSION: u32 = lapdes_port::WORKLOAD_VERSION;

@@ -45,7 +45,7 @@ fn free_on_machine() -> Option<u64> {
 }
 
 /// The most memory that this process has had resident. Outside Linux, it is the current amount.
-pub(crate) fn peak_memory() -> u64 {
+pub fn peak_memory() -> u64 {
     let current = || inspect_self().and_then(|(system, own)| system.process(own).map(Process::memory));
     proc_number("status", "VmHWM:").map(|kibibytes| kibibytes * 1024).or_else(current).unwrap_or(0)
 }
