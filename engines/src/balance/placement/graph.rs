@@ -10,7 +10,6 @@ pub type Vertex = u32;
 /// short lookahead is costly, because it makes the ranks synchronise more often.
 const MAX_EDGE_WEIGHT: f64 = 1e4;
 
-#[derive(Default)]
 pub struct Graph {
     pub loads: Vec<f64>,
     /// For each vertex, the index in `edges` at which its edges end (compressed sparse rows).
@@ -55,6 +54,10 @@ impl Graph {
         0..self.loads.len() as Vertex
     }
 
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.loads[..]) + size_of_val(&self.ends[..]) + size_of_val(&self.edges[..])
+    }
+
     pub fn load(&self, vertex: Vertex) -> f64 {
         self.loads[vertex as usize]
     }
@@ -89,7 +92,12 @@ impl Graph {
             pairs.push([Some(vertex), partner]);
         }
 
-        let mut coarse = Self::default();
+        // Vectors that grew by doubling would leave their earlier copies on the heap.
+        let mut coarse = Self {
+            loads: Vec::with_capacity(pairs.len()),
+            ends: Vec::with_capacity(pairs.len()),
+            edges: Vec::with_capacity(self.edges.len()),
+        };
         let mut edge_to = vec![usize::MAX; pairs.len()];
         for (own, pair) in (0..).zip(&pairs) {
             let first_edge = coarse.edges.len();
@@ -106,6 +114,7 @@ impl Graph {
             coarse.ends.push(coarse.edges.len());
             coarse.loads.push(pair.iter().flatten().map(|&member| self.load(member)).sum());
         }
+        coarse.edges.shrink_to_fit();
         (coarse, merged_into)
     }
 }

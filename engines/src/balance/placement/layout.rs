@@ -6,6 +6,7 @@ use super::graph::{Graph, Links};
 use super::loads::{assign_to_lightest, heaviest_first};
 use super::slots::{Divisor, Location, Numbering, Slots, number_slots};
 use super::{Placement, partition};
+use crate::system::hardware::release_free_memory;
 use crate::{EntityId, Error, MAX_RANKS, Model, Rank};
 
 /// A placement worked out for one model and rank count. Every rank derives the same one.
@@ -57,6 +58,7 @@ impl Layout {
         }
         let checked = Self::from_loads(entities, load, Placement::Block, ranks)?;
         let parts = partition::partition(Graph::new(entities, load, links), ranks);
+        release_free_memory();
         Ok(Self { rule: Rule::Table(number_slots(parts.into_iter(), ranks)), ..checked })
     }
 

@@ -7,6 +7,10 @@
 //! 2. Partition the coarsest graph by recursive bisection, growing one side of each cut greedily.
 //! 3. Project the parts back through the finer graphs, and refine them at each level by moving single vertices.
 //!
+//! In a graph without locality, merging vertices removes hardly any edges, so keeping every level would take many times
+//! the graph's memory. A level is kept for step 3 only if it has at most two thirds of the size of the last one kept. All
+//! levels together, with the two that are being worked on, then take at most three times the size of the first.
+//!
 //! Every step leaves each vertex in exactly one part, so the result is always a valid placement. A poor one costs only
 //! speed, and the bound on the load is a goal that heavy vertices can make unreachable.
 //!
@@ -27,13 +31,19 @@ const MAX_PASSES: usize = 8;
 /// Returns the rank of each vertex.
 pub fn partition(graph: Graph, ranks: u32) -> Vec<Rank> {
     let mean_load = graph.loads.iter().sum::<f64>() / f64::from(ranks);
-    let (mut coarsest, mut finer) = (graph, Vec::new());
+    let (mut coarsest, mut finer) = (graph, Vec::<(Graph, Vec<Vertex>)>::new());
     loop {
         let (coarse, merged_into) = coarsest.coarsen(2.0 * mean_load / COARSE_VERTICES_PER_PART);
         if 10 * coarse.loads.len() >= 9 * coarsest.loads.len() {
             break;
         }
-        finer.push((std::mem::replace(&mut coarsest, coarse), merged_into));
+        let level = std::mem::replace(&mut coarsest, coarse);
+        match finer.last_mut() {
+            Some((kept, kept_merged_into)) if 3 * level.bytes() > 2 * kept.bytes() => {
+                kept_merged_into.iter_mut().for_each(|vertex| *vertex = merged_into[*vertex as usize]);
+            }
+            _ => finer.push((level, merged_into)),
+        }
     }
 
     let mut parts = vec![Rank::ROOT; coarsest.loads.len()];
