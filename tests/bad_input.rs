@@ -69,5 +69,5 @@ fn a_run_that_cannot_fit_is_refused_with_the_estimate() {
 fn a_memory_cap_is_respected() {
     let mut capped = std::process::Command::new("sh");
     capped.args(["-c", r#"ulimit -v 500000 && exec "$0" run memory-hierarchy"#, common::BINARY]);
-    Folder::new().run(capped).exits(2, &["807 MB", "available"]);
+    Folder::new().run(capped).exits(2, &["813 MB", "available"]);
 }

@@ -16,6 +16,7 @@ mod choice;
 mod custom;
 mod expectation;
 mod kernel;
+mod memory;
 mod models;
 mod placed;
 mod point;

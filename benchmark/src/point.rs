@@ -28,6 +28,11 @@ impl Point {
     /// # Errors
     /// If a parameter grows out of its range.
     pub fn workload_on(&self, ranks: u32) -> Result<Workload, InputError> {
+        // Resolving it again would read an edge file again, into a second copy.
+        let grows = |entry| matches!(per_rank_factor(entry), Ok(Some(_)));
+        if !self.parameters.entries().iter().any(grows) {
+            return Ok(self.workload.clone());
+        }
         let on_ranks = |error| InputError::new(format!("on {ranks} ranks"), error);
         resolve(&self.model, &self.parameters, ranks).map_err(on_ranks)
     }

@@ -72,15 +72,21 @@ impl Definition for Parameters {
         }
         // The cells start empty, and take about a call's length to fill.
         let steady_time = self.end_time + self.call_length * (-self.end_time / self.call_length).exp_m1();
+        // A call is pending only if its stay ends within the run, so a short run has the most half-way through.
+        let share_within_half = |mean: f64| -(-self.end_time / 2.0 / mean).exp_m1();
+        let calls_so_far = self.call_length / self.call_gap * share_within_half(self.call_length);
+        let calls = (accepted * stay).min(calls_so_far * share_within_half(stay));
         Expectation {
             events: cells * (self.end_time / self.call_gap + (accepted + hand_offs) * steady_time),
             sends: cells * hand_offs * steady_time,
             receives: cells * hand_offs * steady_time,
-            pending_events: cells * (1.0 + accepted * stay + hand_offs * self.min_delay.min(self.end_time)),
+            pending_events: cells * (1.0 + calls + hand_offs * self.min_delay.min(self.end_time)),
             most_first_events: 1.0,
             largest_share: 1.0 / cells,
             messages_in_window: cells * hand_offs * self.min_delay.min(self.end_time),
             links: 6.0 * cells,
+            mutual_share: 1.0,
+            reach: Some(1.0 / cells.sqrt()),
             ..Expectation::sized_for::<Cellular>(self.n_ent)
         }
     }

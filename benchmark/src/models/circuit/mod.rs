@@ -60,6 +60,7 @@ impl Definition for Parameters {
             largest_share: (2.0 / parts).min(1.0),
             messages_in_window: parts / 2.0,
             links: 1.7 * parts,
+            is_in_lockstep: true,
             ..Expectation::sized_for::<Circuit>(netlist.parts())
         }
     }

@@ -1,22 +1,20 @@
-//! Reads the file that `edges` names: a list of edges, or a table of traffic.
+//! The graph that the file named by `edges` gives, and the memory that it takes to read and to hold.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
-use lapdes_files::{InputError, excerpt, for_each_line, normalize_key};
+use lapdes_engines::available_memory;
+use lapdes_files::{InputError, for_each_line};
 
-use super::traffic::{Rules, TrafficRow, TrafficTable, figure};
+use super::adjacency::{Adjacency, Edge, EdgeKind};
+use super::edge_reader::Reader;
+use super::traffic::{Rules, TrafficRow, TrafficTable};
 use crate::random::Hash;
 
-const MAX_ENTITIES: u32 = 100_000_000;
-const FORMAT: u32 = 1;
-const MAX_TITLE_LINES: usize = 20;
-const COLUMNS: [&str; 9] =
-    ["source", "destination", "target", "min_delay", "cause", "kind", "count", "mean_delay", "work"];
-
-/// A link's target, and its lookahead if the file gives one.
-type Link = (u32, Option<f64>);
+/// A row of a traffic table gives a link with its least delay.
+const TRAFFIC_EDGE: EdgeKind = EdgeKind { is_directed: true, has_delay: true };
+/// Asking the system how much memory is available takes milliseconds, so a file that needs less than this is just read.
+const SMALL_FILE_BYTES: usize = 1 << 20;
 
 pub struct EdgeFile {
     pub entities: u32,
@@ -29,10 +27,9 @@ pub struct EdgeFile {
     /// For each entity, the traffic that it receives, as a multiple of the mean.
     pub popularity: Vec<f64>,
     pub traffic: Option<Rules>,
-    /// Sorted by source, and then by target.
-    links: Vec<Link>,
-    /// The index in `links` of each entity's first link, followed by the number of links.
-    starts: Vec<usize>,
+    pub links: Adjacency,
+    /// The peak memory of reading the file.
+    pub reading_bytes: usize,
 }
 
 impl fmt::Debug for EdgeFile {
@@ -41,91 +38,106 @@ impl fmt::Debug for EdgeFile {
     }
 }
 
-/// The state of the parser between lines.
+/// The memory that reading a file may take. A file is read before any run is admitted, so it needs a check of its own.
 #[derive(Default)]
-struct Reader {
-    /// Where each of [`COLUMNS`] is, once there has been a header.
-    columns: Option<[Option<usize>; COLUMNS.len()]>,
-    declared_entities: u32,
-    lines: u64,
-    /// The first line that is not an edge, with its error. The error is dropped if a header follows, because the line
-    /// was then a title.
-    deferred_error: Option<(u64, String)>,
-    names: HashMap<String, u32>,
-    edges: Vec<(u32, Link)>,
-    rows: Vec<TrafficRow>,
+struct Budget(Option<u64>);
+
+impl Budget {
+    fn allow(&mut self, bytes: usize) -> Result<(), String> {
+        if bytes < SMALL_FILE_BYTES {
+            return Ok(());
+        }
+        let available = *self.0.get_or_insert_with(|| available_memory().unwrap_or(u64::MAX));
+        if (bytes + SMALL_FILE_BYTES) as u64 <= available {
+            return Ok(());
+        }
+        Err(format!("the graph does not fit in the available memory, which is {} MB", available / 1_000_000))
+    }
 }
 
 impl EdgeFile {
     pub fn read(path: &Path, is_directed: bool) -> Result<Self, InputError> {
-        let mut reader = Reader::default();
-        for_each_line(path, |line| reader.read_line(line.trim()))?;
+        let (mut reader, mut budget) = (Reader::default(), Budget::default());
+        for_each_line(path, |line| {
+            // Any of the reader's vectors may double with the next line.
+            budget.allow(2 * reader.bytes())?;
+            reader.read_line(line.trim())
+        })?;
         if let Some((line, problem)) = reader.deferred_error {
             return Err(InputError::new(format!("{}:{line}", path.display()), problem));
         }
-        let refuse = |problem| InputError::new(path.display(), problem);
-        if !reader.rows.is_empty() {
-            let named = reader.rows.iter().map(|row| row.source.0.max(row.destination.0) + 1).max().unwrap_or(0);
-            let table = TrafficTable::new(named.max(reader.declared_entities), reader.rows).map_err(refuse)?;
-            return Ok(Self::of_traffic(&table));
-        }
-        if reader.edges.is_empty() {
-            return Err(if reader.columns.is_some() {
-                refuse("it lists no edges".into())
-            } else {
-                InputError::empty(path.display())
-            });
-        }
-        let entities = reader.number_entities();
-        if !is_directed {
-            let reversed: Vec<_> = reader.edges.iter().map(|&(from, (to, delay))| (to, (from, delay))).collect();
-            reader.edges.extend(reversed);
-        }
-        Ok(Self::of_edges(entities, reader.edges))
+        let file = if !reader.rows.is_empty() {
+            Self::of_traffic(reader, &mut budget)
+        } else if !reader.edges.is_empty() {
+            Self::of_edges(reader, is_directed, &mut budget)
+        } else if reader.has_header() {
+            Err("it lists no edges".into())
+        } else {
+            return Err(InputError::empty(path.display()));
+        };
+        file.map_err(|problem| InputError::new(path.display(), problem))
     }
 
-    fn of_edges(entities: u32, mut edges: Vec<(u32, Link)>) -> Self {
-        edges.retain(|&(from, (to, _))| from != to);
-        edges.sort_unstable_by_key(|&(from, (to, delay))| (from, to, delay.map(f64::to_bits)));
-        edges.dedup_by_key(|&mut (from, (to, _))| (from, to));
-        let mut popularity = vec![0.0; entities as usize];
-        let mut digest = u64::from(entities);
-        for &(from, (to, delay)) in &edges {
-            popularity[to as usize] += f64::from(entities) / edges.len() as f64;
-            digest = Hash::new(digest ^ delay.map_or(u64::MAX, f64::to_bits)).bits(from, to);
+    fn of_edges(reader: Reader, is_directed: bool, budget: &mut Budget) -> Result<Self, String> {
+        let (entities, kind) = (reader.names.count(), EdgeKind { is_directed, has_delay: reader.has_delays });
+        let link_bytes = Adjacency::bytes_for(entities, reader.edges.len(), kind);
+        let reading_bytes = reader.bytes() + link_bytes;
+        // The names' vectors may be half empty.
+        budget.allow(reading_bytes + reader.names.bytes())?;
+
+        let Reader { names, mut edges, .. } = reader;
+        edges.shrink_to_fit();
+        // Entities are numbered in the order of their names, so that the order of the lines does not matter.
+        let numbers = names.into_sorted_positions();
+        for edge in &mut edges {
+            edge.from = numbers[edge.from as usize];
+            edge.to = numbers[edge.to as usize];
         }
-        if edges.is_empty() {
-            popularity.fill(1.0);
-        }
-        let delays = edges.iter().filter_map(|(_, link)| link.1);
-        Self {
-            entities,
-            digest,
-            least_delay: delays.clone().reduce(f64::min),
-            least_step: delays.filter(|&delay| delay > 0.0).reduce(f64::min).unwrap_or(0.0),
-            popularity,
-            traffic: None,
-            starts: (0..=entities).map(|entity| edges.partition_point(|edge| edge.0 < entity)).collect(),
-            links: edges.into_iter().map(|(_, link)| link).collect(),
-        }
+        drop(numbers);
+        Ok(Self::of_links(entities, Adjacency::new(entities, edges, kind), reading_bytes))
     }
 
-    fn of_traffic(table: &TrafficTable) -> Self {
-        let edge = |row: &TrafficRow| (row.source.0, (row.destination.0, Some(row.min_delay)));
-        let mut file = Self::of_edges(table.entities(), table.rows().iter().map(edge).collect());
-        let link_to = |from: u32, to: u32| file.links_of(from).binary_search_by_key(&to, |link| link.0).ok();
-        let rules = Rules::new(table, link_to);
-        file.digest = table.digest();
+    fn of_traffic(reader: Reader, budget: &mut Budget) -> Result<Self, String> {
+        let Reader { mut rows, declared_entities, .. } = reader;
+        rows.shrink_to_fit();
+        let named = rows.iter().map(|row| row.source.0.max(row.destination.0) + 1).max().unwrap_or(0);
+        let entities = named.max(declared_entities);
+        let link_bytes = rows.len() * size_of::<Edge>() + Adjacency::bytes_for(entities, rows.len(), TRAFFIC_EDGE);
+        let popularity_bytes = 2 * entities as usize * size_of::<f64>();
+        let reading_bytes = size_of_val(&rows[..]) + link_bytes + popularity_bytes + Rules::bytes_for(entities, &rows);
+        budget.allow(reading_bytes)?;
+
+        let table = TrafficTable::new(entities, rows)?;
+        let edge = |row: &TrafficRow| Edge { from: row.source.0, to: row.destination.0, delay: row.min_delay };
+        let links = Adjacency::new(entities, table.rows().iter().map(edge).collect(), TRAFFIC_EDGE);
+        let rules = Rules::new(&table, |from, to| links.targets_of(from).binary_search(&to).ok());
         let steps = table.rows().iter().flat_map(|row| [row.min_delay, row.mean_delay]);
-        file.least_step = steps.filter(|&delay| delay > 0.0).reduce(f64::min).unwrap_or(0.0);
-        file.popularity = rules.popularity();
-        file.traffic = Some(rules);
-        file
+        Ok(Self {
+            digest: table.digest(),
+            least_step: least_above_zero(steps),
+            popularity: rules.popularity(),
+            traffic: Some(rules),
+            ..Self::of_links(entities, links, reading_bytes)
+        })
     }
 
-    #[inline]
-    pub fn links_of(&self, entity: u32) -> &[Link] {
-        &self.links[self.starts[entity as usize]..self.starts[entity as usize + 1]]
+    fn of_links(entities: u32, links: Adjacency, reading_bytes: usize) -> Self {
+        let mut popularity = vec![if links.count() == 0 { 1.0 } else { 0.0 }; entities as usize];
+        let mut digest = u64::from(entities);
+        for from in 0..entities {
+            for (to, delay) in (0..links.targets_of(from).len()).map(|link| links.link(from, link as u32)) {
+                popularity[to as usize] += f64::from(entities) / links.count() as f64;
+                digest = Hash::new(digest ^ delay.map_or(u64::MAX, f64::to_bits)).bits(from, to);
+            }
+        }
+        let delays = links.delays().iter().copied();
+        let (least_delay, least_step) = (delays.clone().reduce(f64::min), least_above_zero(delays));
+        Self { entities, digest, least_delay, least_step, popularity, traffic: None, links, reading_bytes }
+    }
+
+    /// The memory that it takes once it has been read.
+    pub fn bytes(&self) -> usize {
+        self.links.bytes() + size_of_val(&self.popularity[..]) + self.traffic.as_ref().map_or(0, Rules::bytes)
     }
 
     pub fn has_instant_link(&self) -> bool {
@@ -133,89 +145,6 @@ impl EdgeFile {
     }
 }
 
-impl Reader {
-    fn read_line(&mut self, line: &str) -> Result<(), String> {
-        self.lines += 1;
-        if let Some(comment) = line.trim_start_matches('"').strip_prefix(['#', '%']) {
-            return self.read_comment(comment);
-        }
-        let separator = [';', '\t', ','].into_iter().find(|&separator| line.contains(separator));
-        let fields: Vec<_> = match separator {
-            Some(separator) => line.split(separator).map(|field| field.trim().trim_matches('"')).collect(),
-            None => line.split_whitespace().collect(),
-        };
-        if fields.iter().all(|field| field.is_empty()) {
-            return Ok(());
-        }
-        let find = |name: &str| fields.iter().position(|field| normalize_key(field) == normalize_key(name));
-        // A header is among the first lines, and what came before it was a title.
-        if self.columns.is_none() && self.edges.len() < MAX_TITLE_LINES && find("source").is_some() {
-            *self =
-                Self { columns: Some(COLUMNS.map(find)), declared_entities: self.declared_entities, ..Self::default() };
-            return Ok(());
-        }
-        let column = |name: &str| self.columns.as_ref()?[COLUMNS.iter().position(|&known| known == name)?];
-        let cell = |name: &str| column(name).map(|place| fields.get(place).copied().unwrap_or_default());
-        if column("count").and(column("cause")).is_some() {
-            let row = TrafficRow::parse(&cell)?;
-            if row.source.0.max(row.destination.0) >= MAX_ENTITIES {
-                return Err(format!("an entity's number must be below {MAX_ENTITIES}"));
-            }
-            self.rows.push(row);
-            return Ok(());
-        }
-        let places = [column("source").unwrap_or(0), column("destination").or(column("target")).unwrap_or(1)];
-        let [Some(from), Some(to)] = places.map(|place| fields.get(place).filter(|name| !name.is_empty())) else {
-            let problem = format!("`{}` is not an edge: a line needs two entities", excerpt(line));
-            if self.columns.is_some() {
-                return Err(problem);
-            }
-            self.deferred_error.get_or_insert((self.lines, problem));
-            return Ok(());
-        };
-        let delay = cell("min_delay").map(|text| figure("min_delay", text)).transpose()?;
-        let edge = (self.entity(from)?, (self.entity(to)?, delay));
-        self.edges.push(edge);
-        Ok(())
-    }
-
-    fn read_comment(&mut self, comment: &str) -> Result<(), String> {
-        let Some((key, value)) = comment.split_once(':') else { return Ok(()) };
-        match (normalize_key(key).as_str(), value.trim_matches([' ', ',', ';', '\t', '"']).parse()) {
-            ("format", Ok(format)) if format > FORMAT => {
-                Err(format!("this file has format {format}, but this lapdes reads up to {FORMAT}; upgrade lapdes"))
-            }
-            ("entities", Ok(entities)) if entities > MAX_ENTITIES => {
-                Err(format!("the limit is {MAX_ENTITIES} entities"))
-            }
-            ("entities", Ok(entities)) => {
-                self.declared_entities = entities;
-                Ok(())
-            }
-            _ => Ok(()),
-        }
-    }
-
-    fn entity(&mut self, name: &str) -> Result<u32, String> {
-        let next = self.names.len() as u32;
-        match self.names.get(name) {
-            Some(&known) => Ok(known),
-            None if next == MAX_ENTITIES => Err(format!("the limit is {MAX_ENTITIES} entities")),
-            None => Ok(*self.names.entry(name.to_owned()).or_insert(next)),
-        }
-    }
-
-    /// Numbers the entities in the order of their names, so that the order of the lines does not matter. Shorter names
-    /// come first, so that numeric names sort as numbers.
-    fn number_entities(&mut self) -> u32 {
-        let mut names: Vec<_> = self.names.drain().collect();
-        names.sort_unstable_by(|(one, _), (other, _)| (one.len(), one).cmp(&(other.len(), other)));
-        let mut numbers = vec![0; names.len()];
-        (0..).zip(&names).for_each(|(number, (_, first_seen))| numbers[*first_seen as usize] = number);
-        for (from, (to, _)) in &mut self.edges {
-            *from = numbers[*from as usize];
-            *to = numbers[*to as usize];
-        }
-        names.len() as u32
-    }
+fn least_above_zero(delays: impl Iterator<Item = f64>) -> f64 {
+    delays.filter(|&delay| delay > 0.0).reduce(f64::min).unwrap_or(0.0)
 }

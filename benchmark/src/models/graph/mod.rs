@@ -1,8 +1,11 @@
 //! Entities on a graph, with parameters for their traffic and their work. `docs/models.md` defines it.
 
+mod adjacency;
 mod edge_file;
+mod edge_reader;
 mod expect;
 mod model;
+mod names;
 mod parameters;
 mod parametric;
 mod payload;

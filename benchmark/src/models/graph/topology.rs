@@ -54,7 +54,7 @@ impl Topology {
                 let share = (f64::from(self.entities) / (f64::from(id.0) + 0.5)).sqrt();
                 ((0.5 * f64::from(self.degree) * share + 0.5) as u32).clamp(1, self.entities)
             }
-            (Shape::File, Some(file)) => file.links_of(id.0 % file.entities).len() as u32,
+            (Shape::File, Some(file)) => file.links.targets_of(id.0 % file.entities).len() as u32,
             _ => self.degree,
         }
     }
@@ -75,7 +75,7 @@ impl Topology {
                 self.at_share(quantile * quantile)
             }
             (Shape::File, Some(file)) => {
-                let (target, delay) = file.links_of(id.0 % file.entities)[link as usize];
+                let (target, delay) = file.links.link(id.0 % file.entities, link);
                 let target = self.in_copy(file, id, target, delay);
                 return (target, self.delay(id, target, delay));
             }
@@ -106,8 +106,8 @@ impl Topology {
                 (link_at(destination.0) - 1e-6) as u32..degree.min((link_at(destination.0 + 1) + 1e-6) as u32 + 1)
             }
             (Shape::File, Some(file)) => {
-                let links = file.links_of(source.0 % file.entities);
-                let first = links.partition_point(|link| link.0 < destination.0 % file.entities) as u32;
+                let targets = file.links.targets_of(source.0 % file.entities);
+                let first = targets.partition_point(|&target| target < destination.0 % file.entities) as u32;
                 first..degree.min(first + 1)
             }
             _ => 0..degree,

@@ -3,6 +3,7 @@
 use lapdes_engines::EntityId;
 
 use super::model::LaPdes;
+use super::parameters::Rules;
 use super::profile::Profiles;
 use crate::Expectation;
 
@@ -34,7 +35,9 @@ pub fn expectation(profiles: &Profiles) -> Expectation {
     expected.skewed = profiles.is_skewed();
 
     // The receives in flight are those sent within one delay. The total cannot exceed the sends of the whole run.
-    expected.messages_in_window = expected.sends * (parameters.min_delay / parameters.end_time).min(1.0);
+    let sent_at_start = if parameters.rules == Rules::Simian { expected.entities } else { 0.0 };
+    let window_share = (parameters.min_delay / parameters.end_time).min(1.0);
+    expected.messages_in_window = sent_at_start + (expected.sends - sent_at_start) * window_share;
     expected.pending_events = (queued + expected.messages_in_window).min(expected.sends);
 
     let loads = representatives(parameters.n_ent).map(|(id, count)| (profiles.load(id, expected.receives), count));

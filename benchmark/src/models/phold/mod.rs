@@ -73,6 +73,7 @@ impl Definition for Parameters {
             most_first_events: self.start_events.into(),
             largest_share: 1.0 / f64::from(self.n_ent),
             messages_in_window: population * self.remote * self.min_delay / step,
+            is_in_lockstep: self.mean == 0.0,
             ..Expectation::sized_for::<Phold>(self.n_ent)
         }
     }

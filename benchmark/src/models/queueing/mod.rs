@@ -82,6 +82,7 @@ impl Definition for Parameters {
             largest_share: 1.0 / stations,
             messages_in_window: stations * low * self.min_delay,
             links: stations * f64::from(self.degree),
+            reach: Some(f64::from(self.degree) / 2.0 / stations),
             ..Expectation::sized_for::<Network>(self.n_ent)
         }
     }

@@ -18,6 +18,9 @@ pub struct Flow {
     /// The number of events, each weighted by its work.
     pub work: f64,
     pub pending: f64,
+    /// The most messages that are under way together, and how many are sent in a unit of time.
+    pub in_flight: f64,
+    pub message_rate: f64,
     pub most_first_events: f64,
 }
 
@@ -33,6 +36,9 @@ pub struct Step {
     /// The cumulative count of this row and those before it in its list.
     count_so_far: u32,
 }
+
+/// What a state takes in the maps that check a table and number its states.
+const STATE_IN_MAPS_BYTES: usize = 120;
 
 /// The number of Weyl sequences that an entity's kinds of event share.
 const SEQUENCES: usize = 6;
@@ -134,6 +140,21 @@ impl Rules {
         rules
     }
 
+    /// The peak memory of checking `rows` and of making their rules, besides that of the rows themselves.
+    pub fn bytes_for(entities: u32, rows: &[TrafficRow]) -> usize {
+        let mut states: Vec<_> = rows.iter().map(TrafficRow::state_after).collect();
+        states.sort_unstable();
+        states.dedup();
+        let entity_bytes = size_of::<Range<usize>>() + 2 * size_of::<f64>();
+        let state_bytes = size_of::<State>() + STATE_IN_MAPS_BYTES;
+        rows.len() * size_of::<Step>() + states.len() * state_bytes + entities as usize * entity_bytes
+    }
+
+    pub fn bytes(&self) -> usize {
+        let of_entities = size_of_val(&self.first[..]) + size_of_val(&self.events[..]) + size_of_val(&self.work[..]);
+        size_of_val(&self.steps[..]) + size_of_val(&self.states[..]) + of_entities
+    }
+
     fn count(&mut self, row: &TrafficRow, tag: u32) {
         let (state, count) = (&mut self.states[tag as usize], f64::from(row.count));
         state.visits += row.count;
@@ -193,11 +214,14 @@ impl Rules {
             |steps: &Range<usize>| self.steps[steps.clone()].last().map_or(0.0, |last| last.count_so_far.into());
         let tokens = self.first.iter().map(started).sum::<f64>() * f64::from(entities) / self.first.len() as f64;
         let periods = tokens * end_time / self.token_time;
+        let pending = tokens * self.time / self.token_time;
         Flow {
             events: periods * self.events.iter().sum::<f64>(),
             messages: periods * self.messages,
             work: periods * self.work.iter().sum::<f64>(),
-            pending: tokens * self.time / self.token_time,
+            pending,
+            in_flight: pending,
+            message_rate: periods * self.messages / end_time,
             most_first_events: self.first.iter().map(started).fold(0.0, f64::max),
         }
     }

@@ -161,7 +161,7 @@ impl TrafficTable {
             let figures = [row.min_delay, row.mean_delay, row.work].map(f64::to_bits);
             (row.source, row.cause, !row.kind.is_token(), row.state_after(), figures, row.count)
         };
-        rows.sort_by_key(order);
+        rows.sort_unstable_by_key(order);
         let table = Self { entities, rows };
         match table.stuck_token() {
             Some((entity, kind)) => {
