@@ -105,7 +105,7 @@ fn run(registry: &Registry) -> Outcome {
     };
     match parse(registry, arguments) {
         Command::List(args) => command::list::run(&args, registry),
-        Command::Explain(args) => command::explain::run(&args, registry),
+        Command::Explain(args) => command::explain::run(&args, registry, &local()),
         Command::Run(args) => {
             lead(args.ranks.threads_per_process, &|cluster| command::run::run(&args, registry, terminal, cluster))
         }

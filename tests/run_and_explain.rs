@@ -98,3 +98,49 @@ fn repeats_are_summarised_and_all_kept() {
     );
     assert_eq!(folder.records("r.jsonl").len(), 5);
 }
+
+#[test]
+fn explain_takes_every_flag_of_run_and_writes_no_file() {
+    let flags = |command: &str| -> Vec<String> {
+        let help = lapdes(&format!("{command} -h")).succeeds().stdout;
+        let first_words = help.lines().filter_map(|line| line.split_whitespace().next());
+        first_words.filter(|word| word.starts_with("--")).map(str::to_owned).collect()
+    };
+    assert!(flags("run").contains(&"--placement".to_owned()));
+    assert_eq!(flags("explain"), flags("run"));
+
+    let folder = Folder::new();
+    folder.lapdes("explain mesh --trace t.csv --out r.jsonl --label new --time-limit 1 --verify").succeeds();
+    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 0);
+}
+
+#[test]
+fn explain_counts_the_flags_that_take_memory() {
+    let memory = |flags: &str| {
+        let explained = lapdes(&format!("explain mesh --set n_ent=1e6 --set start_events=9 --ranks 2 {flags} --json"));
+        number(&explained.json()["memory_bytes"])
+    };
+    for flags in ["--placement graph", "--placement round-robin", "--per-entity", "--trace t.csv", "--verify"] {
+        assert!(memory(flags) > memory(""), "{flags}");
+    }
+    assert!(memory("--per-entity --repeat 9") > memory("--per-entity"));
+    assert_eq!(memory("--repeat 9"), memory(""));
+}
+
+#[test]
+fn explain_refuses_the_flags_that_run_refuses_but_sizes_any_run() {
+    for (flags, reason) in [
+        ("--engine shared --placement block", "--placement is not for shared"),
+        ("--engine bsp --protocol reduction", "--protocol is for --engine conservative"),
+        ("--engine optimistic --ranks 2 --placement adaptive", "adaptive"),
+        ("--trace t.csv --repeat 2", "cannot be used with"),
+        ("--trace t.csv --out ./t.csv", "the same file"),
+    ] {
+        for command in ["run", "explain"] {
+            lapdes(&format!("{command} mesh {flags}")).exits(2, &[reason]);
+        }
+    }
+    for flags in ["--engine sequential --ranks 2", "--engine shared --ranks 2 --transport mpi", "--ranks 1e5"] {
+        lapdes(&format!("explain mesh {flags}")).succeeds();
+    }
+}

@@ -5,6 +5,7 @@
 //! this; start there to add an engine.
 
 mod adapter;
+mod address_space;
 mod check;
 mod cluster;
 mod failure;
@@ -22,6 +23,7 @@ mod scaling;
 mod site;
 mod suite;
 mod system_under_test;
+mod ticker;
 mod verify;
 mod worker;
 

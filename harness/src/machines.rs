@@ -7,6 +7,7 @@ use lapdes_results::units::{bytes, plural};
 use lapdes_results::{Host, HostKind, Origin, Setup};
 use serde::{Deserialize, Serialize};
 
+use crate::address_space::Reserved;
 use crate::{Failure, Outcome, Site};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -58,9 +59,10 @@ impl Machines {
 
     /// Refuses an MPI job that needs `total` bytes in all, if any machine or process has too little memory for its
     /// share. `by_rank` gives each rank's need. It is slow, so it is called only if `total` exceeds some limit.
-    pub fn check_room(&self, total: f64, by_rank: impl FnOnce() -> Vec<f64>) -> Outcome {
-        let limits = self.0.iter().flat_map(|machine| [machine.room.shared, machine.room.each_process]);
-        if limits.flatten().all(|limit| total <= limit as f64) {
+    pub fn check_room(&self, total: f64, reserved: Reserved, by_rank: impl FnOnce() -> Vec<f64>) -> Outcome {
+        let holds_all =
+            |room: Room| check_room(total, room.shared, "").and(check_address_space(total, reserved, room, "")).is_ok();
+        if self.0.iter().all(|machine| holds_all(machine.room)) {
             return Ok(());
         }
         if let [only] = &self.0[..] {
@@ -72,7 +74,7 @@ impl Machines {
             check_room(needed, room.shared, &format!(" for {} on {}", plural(ranks.len() as u64, "rank"), host.name))?;
             for rank in ranks {
                 let place = format!(" for rank {rank}, whose address space is limited");
-                check_room(by_rank[rank.index()], room.each_process, &place)?;
+                check_address_space(by_rank[rank.index()], reserved, *room, &place)?;
             }
         }
         Ok(())
@@ -81,11 +83,18 @@ impl Machines {
 
 /// Refuses work that needs more bytes than the memory available to this process.
 pub fn check_memory(needed: f64) -> Outcome {
-    check_memory_of_threads(needed, 1)
+    check_room(needed, available_memory(), " on 1 rank")
 }
 
-pub fn check_memory_of_threads(needed: f64, ranks: u32) -> Outcome {
-    check_room(needed, available_memory(), &format!(" on {}", plural(ranks, "rank")))
+/// Refuses a run whose ranks are the threads of one worker process.
+pub fn check_memory_of_threads(needed: f64, reserved: Reserved, ranks: u32) -> Outcome {
+    let (room, place) = (Room::detect(), format!(" on {}", plural(ranks, "rank")));
+    check_room(needed, room.shared, &place)?;
+    check_address_space(needed, reserved, room, &format!("{place}, whose address space is limited"))
+}
+
+fn check_address_space(needed: f64, reserved: Reserved, room: Room, place: &str) -> Outcome {
+    check_room(needed + reserved.spare_capacity, room.each_process.map(|limit| reserved.left_of(limit)), place)
 }
 
 fn check_room(needed: f64, available: Option<u64>, place: &str) -> Outcome {
@@ -108,7 +117,10 @@ mod tests {
             Machine { host, ranks: ranks.map(Rank).to_vec(), room }
         };
         let machines = Machines(vec![machine("a", [0, 2]), machine("b", [1, 3])]);
-        machines.check_room(by_rank.iter().sum(), || by_rank.to_vec()).err().map(|failure| failure.to_string())
+        machines
+            .check_room(by_rank.iter().sum(), Reserved::default(), || by_rank.to_vec())
+            .err()
+            .map(|failure| failure.to_string())
     }
 
     #[test]

@@ -1,12 +1,12 @@
 //! Why a run does not get faster with its ranks, and what to try.
 
-use lapdes_benchmark::Workload;
+use lapdes_benchmark::{Expectation, Workload};
 use lapdes_engines::{EngineKind, Placement};
 use lapdes_results::Measurement;
 use lapdes_results::units::{percent, plural, significant};
 use serde::Serialize;
 
-use crate::Method;
+use crate::{Cluster, Method, RunJob, Site};
 
 /// Synchronising the ranks once takes about as long as handling this many events that compute nothing.
 const SYNC_COST_IN_EVENTS: f64 = 100.0;
@@ -51,6 +51,14 @@ pub fn hindrances(
     found
 }
 
+impl Cluster<'_> {
+    /// The [`hindrances`] of `job` at `site`, with a progress line if finding them takes long.
+    pub fn hindrances(&self, job: &RunJob, site: Site, measured: Option<&Measurement>) -> Vec<Hindrance> {
+        let cores = self.cores(site);
+        self.while_placing(job, || hindrances(&job.workload, &job.method, site.ranks, cores, measured))
+    }
+}
+
 fn shared_cores(ranks: u32, cores: u32) -> String {
     if cores < ranks {
         format!("{ranks} ranks take turns on {}; try --ranks {cores}", plural(cores, "core"))
@@ -65,8 +73,19 @@ fn lookahead(workload: &Workload, method: &Method, ranks: u32) -> Option<String>
     if method.built_in_engine() == Some(EngineKind::Optimistic) || expected.events < 1.0 {
         return None;
     }
-    let lookahead =
-        if is_shared { workload.lookahead() } else { workload.lookahead_between_ranks(method.placement, ranks) };
+    let shortage = |lookahead| lookahead_shortage(workload, &expected, lookahead, ranks, is_shared);
+    // The lookahead between ranks is at least the model's own. Finding it may take as long as partitioning the graph.
+    let within_ranks = shortage(workload.lookahead())?;
+    if is_shared { Some(within_ranks) } else { shortage(workload.lookahead_between_ranks(method.placement, ranks)) }
+}
+
+fn lookahead_shortage(
+    workload: &Workload,
+    expected: &Expectation,
+    lookahead: f64,
+    ranks: u32,
+    is_shared: bool,
+) -> Option<String> {
     if lookahead == 0.0 {
         return Some(match is_shared {
             true => {

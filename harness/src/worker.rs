@@ -1,15 +1,11 @@
 //! A fresh process that does one job and writes its answer to its parent.
 
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
-
 use lapdes_benchmark::Ranks;
 
 use crate::job::{Task, decode};
-use crate::request::{OUTPUT_LINE, PROGRESS_LINE, Request};
+use crate::request::{OUTPUT_LINE, Request, progress_line};
+use crate::ticker::{PARTITIONING, with_ticks};
 use crate::{Listener, Outcome, Registry};
-
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Serves the `request` that follows `worker` on the command line. `answer` writes a line to stdout.
 ///
@@ -28,7 +24,7 @@ pub fn work(request: &str, registry: &Registry, listener: &dyn Listener, answer:
         let Some(mut root) = crate::cluster::Root::join(registry, listener, is_hybrid)? else { return Ok(()) };
         let outcome = root.site(Some(site.ranks), site.transport, site.threads_per_process).and_then(|_| {
             answer(&format!("{}{}", crate::request::MACHINES_LINE, crate::job::encode(root.machines())?));
-            serve(task.as_deref(), answer, |task| root.perform(task, site, None).map(Some))
+            serve(task.as_deref(), answer, |task| root.perform(task, site, None, false).map(Some))
         });
         root.leave(&outcome);
         return outcome;
@@ -45,18 +41,11 @@ fn serve(
         answer(OUTPUT_LINE);
         return Ok(());
     };
-    let output = std::thread::scope(|scope| {
-        let (_running, ended) = channel::<()>();
-        // Without this thread the job still runs, so a failure to start it is no failure of the job.
-        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
-            while ended.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout)
-                && let Some(fraction) = task.progress()
-            {
-                answer(&format!("{PROGRESS_LINE}{fraction}"));
-            }
-        });
-        perform(task)
-    })?;
+    let report_progress = || {
+        let stage = if task.is_partitioning() { PARTITIONING } else { "" };
+        task.progress().inspect(|&fraction| answer(&progress_line(fraction, stage))).is_some()
+    };
+    let output = with_ticks(report_progress, || perform(task))?;
     // The line end first, in case an engine has printed half a line.
     answer(&format!("\n{OUTPUT_LINE}{}", output.unwrap_or_default()));
     Ok(())

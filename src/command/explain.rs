@@ -1,39 +1,40 @@
 use lapdes_benchmark::ModelKind;
 use lapdes_engines::available_memory;
-use lapdes_harness::{Method, Outcome, Registry, Site, TransportKind, hindrances, local_cores};
+use lapdes_harness::{Cluster, Outcome, Registry, Site, TransportKind};
 use lapdes_results::units::{bytes, count, percent, plural, significant};
 use serde_json::json;
 
+use super::run;
 use crate::console::{say_facts, say_json};
-use crate::options::{RankArgs, ScenarioArgs, default_engine};
 
 #[derive(clap::Args)]
+#[group(skip)]
+#[command(
+    mut_arg("json", |json| json.help("Print JSON")),
+    after_help = "These are the flags of `run`, and describe the run to explain. Nothing is run, and no file is written."
+)]
 pub struct Args {
     #[command(flatten)]
-    scenario: ScenarioArgs,
-    /// The engine to estimate for [default: as for `run`]
-    #[arg(long)]
-    engine: Option<String>,
-    #[command(flatten)]
-    ranks: RankArgs,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
+    run: run::Args,
 }
 
-pub fn run(args: &Args, registry: &Registry) -> Outcome {
+pub fn run(Args { run: args }: &Args, registry: &Registry, cluster: &Cluster<'_>) -> Outcome {
     let scenario = args.scenario.load(registry)?;
     let threads = args.ranks.threads_per_process;
     let is_shared = args.engine.as_deref().is_some_and(|engine| registry.shares_entities(engine));
     let transport = args.ranks.transport.or(is_shared.then_some(TransportKind::Threads));
     let site = Site::new(args.ranks.ranks.unwrap_or(threads), transport).with_threads(threads)?;
-    let workload = scenario.point()?.workload_on(site.ranks)?;
-    let method = Method::new(args.engine.as_deref().unwrap_or(default_engine(site.ranks).name()));
+    let job = args.job(&scenario.point()?, site, registry)?;
+    // The site and the engine are not held against this machine or each other, so that any run can be sized here.
+    cluster.admit_options(&job, site)?;
+    let (workload, available) = (&job.workload, available_memory());
     let expected = workload.expectation();
-    let memory = site.memory_bytes(&expected, &method.options());
+    // The reference has a process of its own, after the run's have ended.
+    let of_reference = if args.verify { expected.reference_memory_bytes() } else { 0.0 };
+    let memory = job.memory_bytes(site, args.repeat).max(of_reference);
     // With one rank the cap is trivially 1, so show what the skew alone allows.
     let cap = expected.speedup_cap(args.ranks.ranks.filter(|&ranks| ranks > 1).unwrap_or(u32::MAX));
-    let hindrances = hindrances(&workload, &method, site.ranks, local_cores(site), None);
+    let hindrances = cluster.hindrances(&job, site, None);
     let has_counts = workload.model() != ModelKind::Custom;
     if args.json {
         let known = |count: f64| has_counts.then_some(count);
@@ -56,7 +57,7 @@ pub fn run(args: &Args, registry: &Registry) -> Outcome {
         facts.push(("operations", count(expected.ops)));
         facts.push(("pending events", count(expected.pending_events.round())));
     }
-    let room = available_memory().map_or(String::new(), |available| {
+    let room = available.map_or(String::new(), |available| {
         let relation = if memory > available as f64 { "MORE than" } else { "of" };
         format!(", {relation} the {} available here", bytes(available as f64))
     });

@@ -1,7 +1,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use lapdes_harness::{Cluster, Failure, Outcome, Registry, ResultFile, RunJob, Site, hindrances, verify};
+use lapdes_benchmark::Point;
+use lapdes_harness::{Cluster, Failure, Outcome, Registry, ResultFile, RunJob, Site, verify};
 use lapdes_results::units::seconds;
 use lapdes_results::{Measurement, Record, Setup};
 
@@ -14,20 +15,20 @@ use crate::progress::Terminal;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    scenario: ScenarioArgs,
+    pub scenario: ScenarioArgs,
     /// The engine to run it on [default: sequential on one rank, conservative on more]
     #[arg(long)]
-    engine: Option<String>,
+    pub engine: Option<String>,
     #[command(flatten)]
     pub ranks: RankArgs,
     #[command(flatten)]
     tuning: TuningArgs,
     /// Run N times; with --json, more than one gives an array of records
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = count)]
-    repeat: u32,
+    pub repeat: u32,
     /// Also run the sequential reference, and exit 1 if the digest or the count differs
     #[arg(long)]
-    verify: bool,
+    pub verify: bool,
     /// Count sends, receives and operations for each entity, which slows the run a little
     #[arg(long)]
     per_entity: bool,
@@ -45,25 +46,34 @@ pub struct Args {
     time_limit: Option<Duration>,
     /// Print the record as JSON
     #[arg(long)]
-    json: bool,
+    pub json: bool,
+}
+
+impl Args {
+    /// The run that these flags ask for. It touches no file.
+    pub fn job(&self, point: &Point, site: Site, registry: &Registry) -> Outcome<RunJob> {
+        let engine = self.engine.as_deref().unwrap_or(default_engine(site.ranks).name());
+        let mut job = RunJob::new(point.workload_on(site.ranks)?, self.tuning.method_for_only(engine, registry)?);
+        job.method.per_entity = self.per_entity;
+        job.trace = self.trace.clone().map(Into::into);
+        let absolute = |path: &Option<PathBuf>| std::path::absolute(path.as_ref()?).ok();
+        if absolute(&self.trace).is_some_and(|trace| Some(trace) == absolute(&self.out)) {
+            return Err(Failure::BadInput("--trace and --out name the same file".into()));
+        }
+        Ok(job)
+    }
 }
 
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
     let scenario = args.scenario.load(registry)?;
     let site = args.ranks.site(cluster, args.engine.as_deref())?;
-    let engine = args.engine.as_deref().unwrap_or(default_engine(site.ranks).name());
     let point = scenario.point()?;
-    let mut job = RunJob::new(point.workload_on(site.ranks)?, args.tuning.method_for_only(engine, registry)?);
-    job.method.per_entity = args.per_entity;
+    let mut job = args.job(&point, site, registry)?;
     cluster.admit(&job, site, args.repeat)?;
     if args.verify {
         cluster.admit_reference(&job.workload)?;
     }
     let out_path = args.out.as_deref().unwrap_or(Path::new(""));
-    if args.trace.as_deref().is_some_and(|trace| std::path::absolute(trace).ok() == std::path::absolute(out_path).ok())
-    {
-        return Err(Failure::BadInput("--trace and --out name the same file".into()));
-    }
     let out = args.out.as_deref().map(|path| ResultFile::open(path, terminal)).transpose()?.map(|(out, _)| out);
     reserve_stdout_for(out_path);
     let trace =
@@ -149,8 +159,7 @@ impl Repeats<'_, '_> {
 
     fn print(&self) {
         let Some((setup, run, spread)) = run_summary::median(&self.records) else { return };
-        let cores = self.cluster.cores(self.site);
-        let hindrances = hindrances(&self.job.workload, &self.job.method, self.site.ranks, cores, Some(run));
+        let hindrances = self.cluster.hindrances(self.job, self.site, Some(run));
         if self.args.json {
             self.print_json();
             hindrances.iter().for_each(|found| tell!("note: held back by {}: {}", found.cause, found.advice));

@@ -113,10 +113,18 @@ impl<'a, M: Model> Simulation<'a, M> {
         let links_may_help = M::HAS_LINKS && engine.uses_links();
         match engine.check(lookahead, ranks) {
             Err(_) if links_may_help => {
-                let layout = Layout::new(self.model, self.placement, ranks)?;
+                let layout = self.place(ranks)?;
                 engine.check(layout.lookahead_between_ranks(self.model), ranks).map(|()| layout)
             }
-            verdict => verdict.and_then(|()| Layout::new(self.model, self.placement, ranks)),
+            verdict => verdict.and_then(|()| self.place(ranks)),
+        }
+    }
+
+    fn place(&self, ranks: u32) -> Result<Layout, Error> {
+        let place = || Layout::new(self.model, self.placement, ranks);
+        match self.progress {
+            Some(progress) if M::HAS_LINKS && self.placement == Placement::Graph => progress.while_partitioning(place),
+            _ => place(),
         }
     }
 

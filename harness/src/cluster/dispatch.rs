@@ -68,7 +68,7 @@ impl Cluster<'_> {
         let task = job.clone().into();
         #[cfg(feature = "mpi")]
         if let Some(root) = self.joined.as_mut().filter(|_| site.is_mpi()) {
-            return decode(&root.perform(&task, site, time_limit)?);
+            return decode(&root.perform(&task, site, time_limit, self.tells_progress)?);
         }
         decode(&self.spawn(&Request::Perform(Box::new(task), site), site, time_limit)?)
     }

@@ -9,8 +9,9 @@ use super::heartbeat::{longest_silence, threads_for_heartbeat};
 use super::member::{Member, Order, cause, report_fatal};
 use super::timeout::{Timing, with_timeout};
 use crate::failure::time_is_up;
-use crate::job::{Task, decode, encode};
+use crate::job::{Task, encode};
 use crate::machines::{Machine, Machines, THIS_HOST};
+use crate::ticker::report_partitioning;
 use crate::{Failure, Listener, Outcome, Registry, Site, TransportKind};
 
 /// How long the ranks of a run get to notice that it has failed or run out of time.
@@ -87,15 +88,26 @@ impl<'a> Root<'a> {
 
     /// Runs `task` on as many of the first processes as `site` needs. After a failure they can take the next task,
     /// unless one is stuck.
-    pub fn perform(&mut self, task: &Task, site: Site, time_limit: Option<Duration>) -> Outcome<String> {
+    pub fn perform(
+        &mut self,
+        task: &Task,
+        site: Site,
+        time_limit: Option<Duration>,
+        tells_progress: bool,
+    ) -> Outcome<String> {
         let ranks = site.processes();
-        let encoded = encode(task)?;
         self.tasks += 1;
-        self.send_to_first(ranks, &Order::Perform(encoded.clone(), site))?;
-        let own = match time_limit {
-            // A copy, so that cancelling it leaves the next repeat alone.
-            Some(limit) => self.do_part_within(limit, &decode(&encoded)?, site),
+        self.send_to_first(ranks, &Order::Perform(encode(task)?, site))?;
+        // A copy, so that cancelling it leaves the next repeat alone.
+        let copy = time_limit.map(|_| task.with_own_progress());
+        let (task, listener) = (copy.as_ref().unwrap_or(task), self.member.listener);
+        let mut do_part = || match time_limit {
+            Some(limit) => self.do_part_within(limit, task, site),
             None => self.member.do_part(task, site),
+        };
+        let own = match tells_progress && task.may_partition() {
+            true => report_partitioning(listener, || task.is_partitioning(), do_part),
+            false => do_part(),
         };
 
         let mut failures = Vec::from_iter(own.as_ref().err().cloned());

@@ -12,7 +12,7 @@ use crate::failure::time_is_up;
 use crate::guard::{GRACE, ask_to_end};
 use crate::job::decode;
 use crate::machines::Machines;
-use crate::request::{MACHINES_LINE, OUTPUT_LINE, PROGRESS_LINE, Request};
+use crate::request::{MACHINES_LINE, OUTPUT_LINE, Request, parse_progress_line};
 use crate::{Failure, Listener, Outcome, Site};
 
 /// When a job reaches its wall time, Slurm signals the workers before this process. So after a worker's death this
@@ -74,9 +74,9 @@ impl Spawn<'_> {
                 output = Some(line);
             } else if let Some(machines) = line.strip_prefix(MACHINES_LINE) {
                 self.machines = Some(decode(machines)?);
-            } else if let Some(fraction) = line.strip_prefix(PROGRESS_LINE).and_then(|text| text.trim().parse().ok()) {
+            } else if let Some((fraction, stage)) = parse_progress_line(&line) {
                 if self.tells_progress {
-                    self.listener.progress(fraction, "");
+                    self.listener.progress(fraction, stage);
                 }
             } else if !line.is_empty() {
                 // Launchers explain a dead rank on stdout.

@@ -12,7 +12,7 @@ use crate::{Failure, Outcome, Registry};
 
 macro_rules! tasks {
     ($($variant:ident($job:ty)),*) => {
-        #[derive(Serialize, Deserialize)]
+        #[derive(Clone, Serialize, Deserialize)]
         pub enum Task {
             $($variant($job)),*
         }
@@ -48,6 +48,27 @@ macro_rules! tasks {
 }
 
 tasks!(Run(RunJob), Reference(ReferenceJob), Probe(ProbeJob), LogGops(LogGopsJob), Replay(ReplayJob));
+
+impl Task {
+    pub fn is_partitioning(&self) -> bool {
+        matches!(self, Self::Run(job) if job.method.progress.is_partitioning())
+    }
+
+    #[cfg(feature = "mpi")]
+    pub fn may_partition(&self) -> bool {
+        matches!(self, Self::Run(job) if job.method.placement == lapdes_engines::Placement::Graph)
+    }
+
+    /// A copy that can be cancelled by itself. It shares the workload, and so any edge file.
+    #[cfg(feature = "mpi")]
+    pub fn with_own_progress(&self) -> Self {
+        let mut copy = self.clone();
+        if let Self::Run(job) = &mut copy {
+            job.method.progress = Default::default();
+        }
+        copy
+    }
+}
 
 pub fn encode(value: &impl Serialize) -> Outcome<String> {
     serde_json::to_string(value).map_err(|error| Failure::Failed(format!("cannot encode a job: {error}")))
