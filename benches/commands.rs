@@ -71,6 +71,8 @@ fn median_error(ratios: &[f64]) -> String {
 
 fn memory(folder: &Path) {
     let phold = "phold --set n_ent=1e7 --set end_time=4";
+    let lockstep = "mesh --set n_ent=2e5 --set payload_bytes=1024 --set delays=constant --set end_time=12 --ranks 2 \
+                    --transport threads";
     for scenario in [
         phold,
         &format!("{phold} --ranks 2"),
@@ -82,6 +84,10 @@ fn memory(folder: &Path) {
         "memory-hierarchy --set s_ent=1",
         "message-buffering --set s_ent=2e4 --set end_time=3 --ranks 2",
         "message-buffering --set s_ent=2e4 --set end_time=3 --ranks 2 --engine bsp",
+        lockstep,
+        &format!("{lockstep} --placement round-robin"),
+        &format!("{lockstep} --engine shared"),
+        "scale-free --set n_ent=2e5 --set degree=20 --set end_time=3 --ranks 2 --placement graph",
         "synchronization --set s_ent=1e3",
         "synchronization --set s_ent=1e4",
     ] {
