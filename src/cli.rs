@@ -70,7 +70,8 @@ pub fn main(registry: Outcome<Registry>) -> ExitCode {
 /// The command line, with the names of this program's engines and queues as the choices.
 fn definition(registry: &Registry) -> clap::Command {
     let offer = |argument: clap::Arg| match argument.get_id().as_str() {
-        "engine" | "engines" => argument.value_parser(PossibleValuesParser::new(registry.engines())),
+        "engine" => argument.value_parser(PossibleValuesParser::new(registry.engines())),
+        "engines" => argument.value_parser(PossibleValuesParser::new(registry.engines().iter().chain(&["none"]))),
         "queue" => argument.value_parser(PossibleValuesParser::new(registry.queues())),
         _ => argument,
     };

@@ -150,7 +150,7 @@ fn check_narrows_a_fault_to_its_first_event() {
     );
     folder.faulty("check sequential --queue stack").exits(1, &["`ties`"]).prints(&["a tie in the wrong order"]);
     folder.faulty("check hangs --time-limit 0.5").exits(1, &["timed out"]);
-    folder.faulty("check untidy").exits(0, &["in 28 cases."]);
+    folder.faulty("check untidy").exits(0, &["in 31 cases."]);
 }
 
 #[test]

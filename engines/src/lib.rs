@@ -83,6 +83,7 @@ pub use system::memory::{Room, available_memory, forget_peak_memory, peak_memory
 pub use system::process::{available_cores, bind_to_parent};
 #[doc(hidden)]
 pub use system::usage;
+pub use transport::launcher_settings::launcher_variables;
 pub use transport::link::Link;
 #[cfg(feature = "mpi")]
 pub use transport::mpi::{MpiLauncher, MpiThreads, MpiTransport, Node};

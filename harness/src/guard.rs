@@ -21,11 +21,14 @@ use crate::{Failure, Outcome};
 pub const GRACE: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(10);
 
-/// The time of a simulator's whole process.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Timing {
+/// What a simulator's whole process took, and how it ended.
+#[derive(Serialize, Deserialize)]
+pub struct Account {
     pub seconds: f64,
     pub usage: Usage,
+    pub largest_process_bytes: Option<u64>,
+    /// How it ended, if not with success.
+    pub failure: Option<String>,
 }
 
 enum Ending {
@@ -33,7 +36,7 @@ enum Ending {
     Abandoned,
 }
 
-/// Runs the simulator, and then ends every process that it left behind. Succeeds if the simulator does.
+/// Runs the simulator, and then ends every process that it left behind. Succeeds if the simulator ended by itself.
 pub fn guard(invocation: &Invocation) -> Outcome {
     let cannot_run = |error| Failure::Failed(format!("cannot run {}: {error}", invocation.program.display()));
     process_tree::adopt_orphans();
@@ -60,8 +63,9 @@ pub fn guard(invocation: &Invocation) -> Outcome {
     }
     match ending {
         Ending::Exited(Ok((status, seconds, usage))) => {
-            std::fs::write(&invocation.timing_file, encode(&Timing { seconds, usage })?).map_err(cannot_run)?;
-            if status.success() { Ok(()) } else { Err(Failure::Failed(format!("it ended with {status}"))) }
+            let failure = (!status.success()).then(|| status.to_string());
+            let account = Account { seconds, usage, largest_process_bytes: Meter::largest_child_bytes(), failure };
+            std::fs::write(&invocation.account_file, encode(&account)?).map_err(cannot_run)
         }
         Ending::Exited(Err(error)) => Err(cannot_run(error)),
         Ending::Abandoned => Err(Failure::Failed("it was stopped".into())),

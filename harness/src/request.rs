@@ -40,8 +40,8 @@ pub struct Invocation {
     pub environment: Vec<(String, OsString)>,
     pub folder: Option<OsString>,
     pub ranks: u32,
-    /// Where the guard writes its [`Timing`](crate::guard::Timing).
-    pub timing_file: OsString,
+    /// Where the guard writes its [`Account`](crate::guard::Account).
+    pub account_file: OsString,
 }
 
 impl Request {
@@ -52,6 +52,20 @@ impl Request {
 }
 
 impl Invocation {
+    /// The same as a line for a shell. It leaves out variables that are empty.
+    pub fn to_shell(&self) -> String {
+        let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-+=.,:/@%".contains(letter);
+        let quote = |word: &str| match word.chars().all(is_plain) {
+            true => word.to_owned(),
+            false => format!("'{}'", word.replace('\'', r"'\''")),
+        };
+        let variables = self.environment.iter().filter(|(_, value)| !value.is_empty());
+        let variables = variables.map(|(name, value)| format!("{name}={}", quote(&value.to_string_lossy())));
+        let words =
+            [quote(&self.program.to_string_lossy())].into_iter().chain(self.arguments.iter().map(|word| quote(word)));
+        variables.chain(words).collect::<Vec<_>>().join(" ")
+    }
+
     pub fn command(&self) -> Command {
         let mut command = Command::new(&self.program);
         command.args(&self.arguments).envs(self.environment.iter().cloned());

@@ -88,6 +88,7 @@ impl SystemUnderTest {
                 let mut setup = job::setup(scenario, point, workload, site.ranks);
                 setup.engine = adapter.name().to_owned();
                 setup.transport = "external".to_owned();
+                setup.options = adapter.changed_flags();
                 setup
             }
         }

@@ -31,7 +31,7 @@ pub use collector::Collector;
 pub use compare::{Change, Comparison, Fault, Verdict, compare, compare_engines};
 pub use disturbance::{Disturbance, DisturbedRuns};
 pub use error::Error;
-pub use export::{Format, LeftOut, export, left_out};
+pub use export::{Format, LeftOut, export, export_against, left_out};
 pub use gap::{Gap, GapKind};
 pub use host::{Host, HostKind};
 pub use measurement::{EntityShare, LoadStretch, Measurement, RankShare};

@@ -14,7 +14,7 @@ use crate::progress::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// An adapter file, a built-in adapter, or an engine of this program
+    /// An adapter file, a built-in adapter, or an engine of this program; ADAPTER:VARIANT picks one variant
     #[arg(value_name = "ADAPTER|ENGINE")]
     subject: String,
     /// The rank counts to try, if it runs in parallel
@@ -38,14 +38,19 @@ pub struct Args {
 
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
     refuse_launcher("check")?;
-    let system = system_under_test(args, registry)?;
+    systems_under_test(args, registry, terminal)?
+        .iter()
+        .try_for_each(|system| check_one(system, args, registry, terminal))
+}
+
+fn check_one(system: &SystemUnderTest, args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome {
     let mut options = CheckOptions::default();
     options.ranks.clone_from(&args.ranks);
     options.transport = args.transport;
     options.trace.clone_from(&args.trace);
     let mut cluster = Cluster::local(registry, terminal);
     cluster.limit_time(Some(args.time_limit));
-    let checked = check(&system, &options, &mut cluster);
+    let checked = check(system, &options, &mut cluster);
     terminal.progress_ended();
     let conformance = checked?;
 
@@ -81,17 +86,21 @@ fn judge_clock(name: &str, finding: &Finding) -> Outcome {
     Ok(())
 }
 
-fn system_under_test(args: &Args, registry: &Registry) -> Outcome<SystemUnderTest> {
+fn systems_under_test(args: &Args, registry: &Registry, terminal: &Terminal) -> Outcome<Vec<SystemUnderTest>> {
     let (subject, path) = (args.subject.as_str(), args.subject.as_ref());
     if registry.engines().contains(&subject) {
-        return args.tuning.method_for_only(subject, registry).map(SystemUnderTest::Engine);
+        return Ok(vec![SystemUnderTest::Engine(args.tuning.method_for_only(subject, registry)?)]);
     }
-    if registry.adapters().find(path).is_none() && !path.exists() {
+    if !Adapter::exists(path, registry) {
         let known: Vec<_> = registry.engines().iter().copied().chain(registry.adapters().names()).collect();
         let advice = lapdes_files::suggest(subject, &known);
         return Err(Failure::BadInput(format!("{subject}: no such file, adapter or engine; {advice}")));
     }
-    Ok(SystemUnderTest::Adapter(Rc::new(Adapter::load(path, registry)?)))
+    let system = |mut adapter: Adapter| {
+        adapter.tune(args.tuning.placement, 1, terminal);
+        SystemUnderTest::Adapter(Rc::new(adapter))
+    };
+    Ok(Adapter::load_variants(path, registry)?.into_iter().map(system).collect())
 }
 
 fn row(case: &Case) -> Vec<String> {

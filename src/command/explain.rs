@@ -1,6 +1,6 @@
 use lapdes_benchmark::ModelKind;
 use lapdes_engines::available_memory;
-use lapdes_harness::{Cluster, Outcome, Registry, Site, TransportKind};
+use lapdes_harness::{Adapter, Cluster, Outcome, Registry, Site, TransportKind};
 use lapdes_results::units::{bytes, count, percent, plural, significant};
 use serde_json::json;
 
@@ -20,6 +20,10 @@ pub struct Args {
 
 pub fn run(Args { run: args }: &Args, registry: &Registry, cluster: &Cluster<'_>) -> Outcome {
     let scenario = args.scenario.load(registry)?;
+    if let Some(path) = &args.external {
+        let adapter = Adapter::load(path, registry)?;
+        tell!("note: the work is the same on {}, but memory and advice are for lapdes's own engines", adapter.name());
+    }
     let threads = args.ranks.threads_per_process;
     let is_shared = args.engine.as_deref().is_some_and(|engine| registry.shares_entities(engine));
     let transport = args.ranks.transport.or(is_shared.then_some(TransportKind::Threads));

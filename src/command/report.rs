@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use lapdes_harness::{Failure, Outcome, read_results};
-use lapdes_results::{Format, export, left_out};
+use lapdes_results::{Format, export, export_against, left_out};
 
 use crate::console::write_out;
 use crate::output::Output;
@@ -15,6 +15,9 @@ pub struct Args {
     /// The output format [default: by the extension of --out, or else markdown]
     #[arg(long)]
     format: Option<FormatName>,
+    /// The engine that scores are against [default: sequential, or else the first with a digest]
+    #[arg(long, value_name = "ENGINE")]
+    baseline: Option<String>,
     /// Write to this file instead of stdout
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -45,7 +48,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
     if left_out.rated == 0 && left_out.faults == 0 {
         return Err(Failure::BadInput("there is no finished run to report on".into()));
     }
-    let text = export(&files, format)?;
+    let text = match &args.baseline {
+        Some(baseline) => export_against(&files, format, baseline)?,
+        None => export(&files, format)?,
+    };
     // Freeing a long history piece by piece would take a sixth of the command's time.
     std::mem::forget(files);
     if args.out.is_none() {

@@ -1,8 +1,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use lapdes_benchmark::Point;
-use lapdes_harness::{Cluster, Failure, Outcome, Registry, ResultFile, RunJob, Site, verify};
+use lapdes_benchmark::{Point, Workload};
+use lapdes_harness::{Adapter, Cluster, ExternalRun, Failure, Outcome, Registry, ResultFile, RunJob, Site, verify};
 use lapdes_results::units::seconds;
 use lapdes_results::{Measurement, Record, Setup};
 
@@ -12,6 +12,9 @@ use crate::options::{RankArgs, ScenarioArgs, TuningArgs, count, default_engine, 
 use crate::output::Output;
 use crate::progress::Terminal;
 
+const ONLY_FOR_ENGINES: [&str; 8] =
+    ["engine", "transport", "protocol", "strategy", "queue", "kernel", "per_entity", "trace"];
+
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -19,6 +22,9 @@ pub struct Args {
     /// The engine to run it on [default: sequential on one rank, conservative on more]
     #[arg(long)]
     pub engine: Option<String>,
+    /// Run another simulator instead, through an adapter file or a built-in adapter; ADAPTER:VARIANT picks one variant
+    #[arg(long, value_name = "ADAPTER", conflicts_with_all = ONLY_FOR_ENGINES)]
+    pub external: Option<PathBuf>,
     #[command(flatten)]
     pub ranks: RankArgs,
     #[command(flatten)]
@@ -65,37 +71,77 @@ impl Args {
 }
 
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
-    let scenario = args.scenario.load(registry)?;
-    let site = args.ranks.site(cluster, args.engine.as_deref())?;
-    let point = scenario.point()?;
-    let mut job = args.job(&point, site, registry)?;
-    cluster.admit(&job, site, args.repeat)?;
+    let mut subject = Subject::admit(args, registry, terminal, cluster)?;
     if args.verify {
-        cluster.admit_reference(&job.workload)?;
+        cluster.admit_reference(subject.workload())?;
     }
     let out_path = args.out.as_deref().unwrap_or(Path::new(""));
     let out = args.out.as_deref().map(|path| ResultFile::open(path, terminal)).transpose()?.map(|(out, _)| out);
     reserve_stdout_for(out_path);
     let trace =
         Output::prepare(args.trace.as_deref(), &[Path::new(&args.scenario.scenario), out_path])?.for_worker()?;
-    job.trace = trace.path();
+    if let Subject::Engine { job, .. } = &mut subject {
+        job.trace = trace.path();
+    }
     cluster.limit_time(args.time_limit);
     warn_if_unoptimised();
 
-    let setup = job.setup(scenario.name(), &point, site);
-    let mut repeats = Repeats { args, cluster, setup, job: &job, site, out, records: Vec::new() };
+    let mut repeats = Repeats { args, cluster, subject, out, records: Vec::new() };
     repeats.run_all()?;
     trace.finish()?;
     repeats.print();
     Ok(())
 }
 
+/// What is run.
+enum Subject {
+    Engine { job: Box<RunJob>, site: Site, setup: Box<Setup> },
+    External(Box<ExternalRun>),
+}
+
+impl Subject {
+    fn admit(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome<Self> {
+        let scenario = args.scenario.load(registry)?;
+        if let Some(path) = &args.external {
+            let mut adapter = Adapter::load(path, registry)?;
+            adapter.tune(args.tuning.placement, args.ranks.threads_per_process, terminal);
+            let ranks = args.ranks.ranks.unwrap_or(args.ranks.threads_per_process);
+            let run = ExternalRun::new(adapter, (scenario, &args.scenario.settings), ranks, cluster)?;
+            return Ok(Self::External(Box::new(run)));
+        }
+        let site = args.ranks.site(cluster, args.engine.as_deref())?;
+        let point = scenario.point()?;
+        let job = args.job(&point, site, registry)?;
+        cluster.admit(&job, site, args.repeat)?;
+        Ok(Self::Engine { setup: Box::new(job.setup(scenario.name(), &point, site)), job: Box::new(job), site })
+    }
+
+    fn workload(&self) -> &Workload {
+        match self {
+            Self::Engine { job, .. } => &job.workload,
+            Self::External(run) => run.workload(),
+        }
+    }
+
+    fn measure(&self, cluster: &mut Cluster<'_>) -> Outcome<Measurement> {
+        match self {
+            Self::Engine { job, site, .. } => Ok(cluster.run(job, *site)?.0),
+            Self::External(run) => run.measure(cluster),
+        }
+    }
+
+    fn record(&self, cluster: &Cluster<'_>, outcome: Result<Measurement, String>, label: Option<&str>) -> Record {
+        match self {
+            Self::Engine { site, setup, .. } => cluster.record(Setup::clone(setup), outcome, *site, label),
+            Self::External(run) => run.record(cluster, outcome, label),
+        }
+    }
+}
+
 struct Repeats<'a, 'c> {
     args: &'a Args,
     cluster: &'a mut Cluster<'c>,
-    setup: Setup,
-    job: &'a RunJob,
-    site: Site,
+    subject: Subject,
     out: Option<ResultFile>,
     records: Vec<Record>,
 }
@@ -105,14 +151,14 @@ impl Repeats<'_, '_> {
     fn run_all(&mut self) -> Outcome {
         let mut reference = None;
         for _ in 0..self.args.repeat {
-            let mut run = match self.cluster.run(self.job, self.site) {
-                Ok((run, _)) => run,
+            let mut run = match self.subject.measure(self.cluster) {
+                Ok(run) => run,
                 Err(failure) => return self.store_failure(&failure).and(Err(failure)),
             };
             // The reference runs after the first repeat, so that the time limit ends a workload that is too long for
             // either of them.
             if self.args.verify && reference.is_none() {
-                match self.cluster.reference(&self.job.workload) {
+                match self.cluster.reference(self.subject.workload()) {
                     Ok(answer) => reference = Some(answer),
                     Err(failure) => {
                         self.store(Ok(run))?;
@@ -123,6 +169,7 @@ impl Repeats<'_, '_> {
                 }
             }
             let problem = match &reference {
+                Some(_) if run.digest.is_none() => Some("it gives no digest, so it cannot be verified".to_owned()),
                 Some(reference) => verify(&mut run, reference),
                 None => self.compare_with_first(&mut run),
             };
@@ -147,7 +194,7 @@ impl Repeats<'_, '_> {
     }
 
     fn store(&mut self, outcome: Result<Measurement, String>) -> Outcome {
-        let mut record = self.cluster.record(self.setup.clone(), outcome, self.site, self.args.label.as_deref());
+        let mut record = self.subject.record(self.cluster, outcome, self.args.label.as_deref());
         record.failed = record.outcome.is_err();
         let stored = self.out.as_mut().map_or(Ok(()), |out| out.append(&record));
         if stored.is_err() {
@@ -159,7 +206,10 @@ impl Repeats<'_, '_> {
 
     fn print(&self) {
         let Some((setup, run, spread)) = run_summary::median(&self.records) else { return };
-        let hindrances = self.cluster.hindrances(self.job, self.site, Some(run));
+        let hindrances = match &self.subject {
+            Subject::Engine { job, site, .. } => self.cluster.hindrances(job, *site, Some(run)),
+            Subject::External(_) => Vec::new(),
+        };
         if self.args.json {
             self.print_json();
             hindrances.iter().for_each(|found| tell!("note: held back by {}: {}", found.cause, found.advice));
@@ -168,6 +218,9 @@ impl Repeats<'_, '_> {
         }
         if let Some(warning) = run_summary::disturbance(&self.records) {
             tell!("warning: {warning}");
+        }
+        if let Some(doubt) = run.doubt_about_clock() {
+            tell!("warning: {doubt}");
         }
         if run.is_too_short() {
             let (took, enough) = (seconds(run.run_seconds), seconds(Measurement::SHORTEST_TIMED_SECONDS));

@@ -47,7 +47,7 @@ pub fn print(setup: &Setup, run: &Measurement, spread: &str, hindrances: &[Hindr
     let (rate, per_cpu_second) = (count(run.events_per_second), per_cpu_second.unwrap_or_default());
     say!("{}: {rate} events per second{spread}{per_cpu_second}", setup.scenario);
     say_facts(facts(setup, run));
-    if setup.ranks > 1 {
+    if run.per_rank.len() > 1 {
         print_ranks(run);
     }
     if !hindrances.is_empty() {
@@ -81,18 +81,19 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
     let threads = threads.unwrap_or_default();
     let verdict = if run.verified == Some(true) { ", verified against a sequential run" } else { "" };
     let operations = run.ops.map_or(String::new(), |ops| format!(", with {} operations", count(ops as f64)));
-    let (to_run, to_set_up) = (seconds(run.run_seconds), seconds(run.setup_seconds.unwrap_or(0.0)));
+    let to_run = seconds(run.run_seconds);
+    let to_set_up = run.setup_seconds.map(|setup| format!(", {} to set up", seconds(setup))).unwrap_or_default();
     let with_setup = run.rate_with_setup().map(|rate| format!("; with set-up, {} events per second", count(rate)));
     let part =
         |name: &Option<String>, kind: &str| name.as_ref().map_or(String::new(), |name| format!(", {name} {kind}"));
     let parts = [part(&run.protocol, "protocol"), part(&run.queue, "queue"), part(&run.kernel, "kernel")];
     let mut facts = vec![
         ("events", format!("{}{operations}", count(run.events as f64))),
-        ("time", format!("{to_run} to run, {to_set_up} to set up{}", with_setup.unwrap_or_default())),
+        ("time", format!("{to_run} to run{to_set_up}{}", with_setup.unwrap_or_default())),
         ("engine", format!("{}{}", setup.engine, parts.concat())),
         ("transport", format!("{}, {}{threads}{oversubscribed}", setup.route(), plural(setup.ranks, "rank"))),
         ("peak memory", run.peak_memory_bytes.map_or("unknown".to_owned(), |peak| bytes(peak as f64))),
-        ("digest", format!("{}{verdict}", text(&run.digest))),
+        ("digest", format!("{}{verdict}", run.digest.as_deref().unwrap_or("none"))),
     ];
     if !run.counts.is_empty() {
         let counts: Vec<_> =

@@ -19,7 +19,7 @@ pub struct Args {
     /// Scenario files or names; `extended` adds six realistic ones to the paper's eight [default: those eight]
     #[arg(value_name = "SCENARIO")]
     pub scenarios: Vec<String>,
-    /// This program's engines to run [default: all, except `shared` when MPI is asked for]
+    /// This program's engines to run, or none [default: all, except `shared` when MPI is asked for]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     engines: Vec<String>,
     /// Rank counts for every scenario [default: each scenario's own; in a cluster's job, up to its size]
@@ -42,7 +42,7 @@ pub struct Args {
     settings: Vec<String>,
     #[command(flatten)]
     tuning: TuningArgs,
-    /// Also run another simulator, through an adapter file or a built-in adapter
+    /// Also run another simulator, through an adapter file or a built-in adapter; ADAPTER:VARIANT picks one variant
     #[arg(long, value_name = "ADAPTER")]
     external: Vec<PathBuf>,
     /// The results file to append to, or - for stdout
@@ -84,7 +84,7 @@ pub fn execute(
 ) -> Outcome<Option<Tally>> {
     cluster.limit_time(args.time_limit);
     cluster.use_threads(args.threads_per_process);
-    let mut plan = Plan::new(&options(args, registry, cluster.insists_on_mpi(args.transport))?, cluster)?;
+    let mut plan = Plan::new(&options(args, registry, terminal, cluster.insists_on_mpi(args.transport))?, cluster)?;
     let Some(path) = args.out.as_ref().filter(|_| !args.dry_run) else {
         say!("{}", plan.describe());
         return Ok(None);
@@ -126,7 +126,7 @@ pub fn execute(
     Ok(Some(tally))
 }
 
-fn options(args: &Args, registry: &Registry, is_over_mpi: bool) -> Outcome<SuiteOptions> {
+fn options(args: &Args, registry: &Registry, terminal: &Terminal, is_over_mpi: bool) -> Outcome<SuiteOptions> {
     let mut options = SuiteOptions::default();
     options.scenarios = built_in::scenarios_of_a_suite(&args.scenarios);
     options.settings.clone_from(&args.settings);
@@ -143,7 +143,13 @@ fn options(args: &Args, registry: &Registry, is_over_mpi: bool) -> Outcome<Suite
     let engines = registry.engines().iter().filter(is_wanted);
     options.contenders.extend(engines.map(|engine| SystemUnderTest::Engine(args.tuning.method(engine, registry))));
     for path in &args.external {
-        options.contenders.push(SystemUnderTest::Adapter(Rc::new(Adapter::load(path, registry)?)));
+        for mut adapter in Adapter::load_variants(path, registry)? {
+            adapter.tune(args.tuning.placement, args.threads_per_process, terminal);
+            options.contenders.push(SystemUnderTest::Adapter(Rc::new(adapter)));
+        }
+    }
+    if options.contenders.is_empty() {
+        return Err(Failure::BadInput("there is nothing to run; add a simulator with --external".into()));
     }
     Ok(options)
 }

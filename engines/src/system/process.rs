@@ -23,9 +23,17 @@ pub(crate) enum Processes {
     Children,
 }
 
-/// User and system time so far, on Linux.
+/// What some processes have used so far.
+pub(crate) struct Resources {
+    /// User and system time.
+    pub cpu_seconds: f64,
+    /// The peak resident memory of the largest one.
+    pub largest_peak_bytes: u64,
+}
+
+/// It is known only on Linux.
 #[allow(unsafe_code)]
-pub(crate) fn cpu_seconds(whose: Processes) -> Option<f64> {
+pub(crate) fn resources(whose: Processes) -> Option<Resources> {
     #[cfg(target_os = "linux")]
     {
         let who = match whose {
@@ -36,7 +44,8 @@ pub(crate) fn cpu_seconds(whose: Processes) -> Option<f64> {
         // SAFETY: the call writes one `rusage` to a live one, which holds only integers, and so is valid as zeros too.
         let usage = unsafe { (libc::getrusage(who, usage.as_mut_ptr()) == 0).then(|| usage.assume_init()) }?;
         let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 * 1e-6;
-        Some(seconds(usage.ru_utime) + seconds(usage.ru_stime))
+        let cpu_seconds = seconds(usage.ru_utime) + seconds(usage.ru_stime);
+        Some(Resources { cpu_seconds, largest_peak_bytes: 1024 * usage.ru_maxrss as u64 })
     }
     #[cfg(not(target_os = "linux"))]
     {
@@ -86,7 +95,6 @@ pub(crate) fn move_to_own_core(place: u32) {
 }
 
 /// Whether the kernel refuses `process_vm_readv`, as it does in many containers.
-#[cfg(feature = "mpi")]
 #[allow(unsafe_code)]
 pub(crate) fn is_denied_other_memory() -> bool {
     #[cfg(target_os = "linux")]

@@ -3,6 +3,7 @@
 mod buffer_pool;
 mod hybrid;
 mod launch;
+pub mod launcher_settings;
 pub mod link;
 #[cfg(feature = "mpi")]
 pub mod mpi;

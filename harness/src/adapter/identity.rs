@@ -21,7 +21,7 @@ const ID_DIGITS: usize = 8;
 impl Adapter {
     /// What would run now. The files are read anew each time, since they may be rebuilt during a suite.
     pub(crate) fn identify(&self, workload: &Workload, ranks: u32) -> Outcome<Simulator> {
-        let mut values = Values::new(workload, ranks);
+        let mut values = Values::new(self, workload, ranks);
         let invocation = self.invocation(&mut values, None)?;
         let mut simulator = Simulator::default();
         simulator.command =
@@ -42,7 +42,8 @@ impl Adapter {
 
     /// All that the adapter says of how to run and time the simulator, in a form that is the same at every point.
     fn settings(&self, values: &mut Values) -> Outcome<Vec<String>> {
-        let mut settings = self.patterns.sources();
+        let mut settings = self.reader.sources();
+        settings.push(self.variant.clone());
         let words = self.launcher.iter().chain(&self.command).chain(&self.version);
         for word in words {
             settings.push(values.fill_from_environment(word)?);

@@ -1,22 +1,25 @@
 //! Adapters, which put another simulator into the suite. `docs/adapters.md` describes the format.
 
+mod excerpt;
+mod file;
 mod identity;
 mod output;
 mod probe;
 mod process;
+mod standard_line;
 mod template;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::Duration;
 
 use lapdes_benchmark::{ModelKind, Scenario, Workload};
-use lapdes_engines::available_cores;
-use lapdes_files::{Entry, InputError, Range, Table, Value, suggest};
+use lapdes_engines::{Placement, available_cores, launcher_variables};
+use lapdes_files::{Entry, InputError, Table};
 use lapdes_results::Measurement;
-use output::Patterns;
+use output::Reader;
 pub(crate) use probe::Work;
 use process::Finished;
 use template::Values;
@@ -24,34 +27,16 @@ use template::Values;
 use crate::cluster::may_leave_this_machine;
 use crate::request::Invocation;
 use crate::usage::note_usage;
-use crate::{Listener, Outcome, Registry};
+use crate::{Listener, Outcome};
 
-const FORMAT: u32 = 1;
-const KEYS: &[&str] = &[
-    "format",
-    "name",
-    "version",
-    "model",
-    "rules",
-    "command",
-    "launcher",
-    "threads",
-    "needs_lookahead",
-    "environment",
-    "scratch_folder",
-    "events",
-    "seconds",
-    "setup_seconds",
-    "digest",
-    "extra_events_per_entity",
-    "timeout_seconds",
-];
 /// The environment variable that names the file to which a port writes its trace. It is empty when no trace is wanted.
 const TRACE_VARIABLE: &str = "LAPDES_TRACE";
 
 /// How to run another simulator and read its output.
 pub struct Adapter {
     name: String,
+    /// Empty if the file has no variants.
+    variant: String,
     version: Option<Entry>,
     models: Vec<&'static str>,
     rules: Option<String>,
@@ -62,42 +47,43 @@ pub struct Adapter {
     needs_lookahead: bool,
     environment: Table,
     scratch_folder: bool,
-    patterns: Patterns,
+    reader: Reader,
     timeout: Duration,
+    placement: Placement,
+    threads_per_process: u32,
     /// The seconds that it takes to start, by rank count, as far as they have been measured.
     startups: Mutex<HashMap<u32, Option<f64>>>,
 }
 
 impl Adapter {
-    /// Reads an adapter file, or a built-in adapter.
-    ///
-    /// # Errors
-    /// If there is no such adapter, or it is invalid.
-    pub fn load(path: &Path, registry: &Registry) -> Outcome<Self> {
-        let file = Table::parse_filled(&registry.adapters().read(path)?, &path.display().to_string())?;
-        file.check_format(FORMAT)?;
-        file.allow_only(KEYS)?;
-        let name = file.require("name")?;
-        let text = name.text()?;
-        if text.trim().is_empty() || registry.engines().iter().any(|engine| engine.eq_ignore_ascii_case(text)) {
-            return Err(name.must_be("a name that no built-in engine and no registered one has").into());
-        }
-        let models = file.get("model").map(|entry| models(entry, registry)).transpose()?;
-        Ok(Self {
-            name: text.to_owned(),
-            version: file.get("version").map(|version| version.text().map(|_| version.clone())).transpose()?,
-            models: models.unwrap_or(vec![ModelKind::default().name()]),
-            rules: file.text("rules")?.map(|rules| rules.trim().to_lowercase()),
-            command: words(file.require("command")?)?,
-            launcher: file.get("launcher").map(words).transpose()?.unwrap_or_default(),
-            has_threads: file.flag("threads")?.unwrap_or(false),
-            needs_lookahead: file.flag("needs_lookahead")?.unwrap_or(false),
-            environment: file.table("environment")?,
-            scratch_folder: file.flag("scratch_folder")?.unwrap_or(false),
-            patterns: Patterns::read(&file)?,
-            timeout: Duration::from_secs_f64(file.number("timeout_seconds", Range::positive(1e7))?.unwrap_or(600.0)),
-            startups: Mutex::default(),
-        })
+    /// Gives the simulator the user's placement and threads for each process, through its placeholders. `listener` is
+    /// told of any that it has no placeholder for.
+    pub fn tune(&mut self, placement: Placement, threads_per_process: u32, listener: &dyn Listener) {
+        let accepts = |flag: &str, is_given: bool| {
+            let placeholder = flag.replace('-', "_");
+            let has_placeholder = self.templates().any(|word| template::mentions(word, &placeholder));
+            if is_given && self.is_parallel() && !has_placeholder {
+                let name = &self.name;
+                listener.tell(&format!("note: {name} runs without --{flag}, as its adapter has no {{{placeholder}}}"));
+            }
+            is_given && has_placeholder
+        };
+        let takes_placement = accepts("placement", placement != Placement::default());
+        let takes_threads = accepts("threads-per-process", threads_per_process > 1);
+        self.placement = if takes_placement { placement } else { Placement::default() };
+        self.threads_per_process = if takes_threads { threads_per_process } else { 1 };
+    }
+
+    fn templates(&self) -> impl Iterator<Item = &Entry> {
+        self.launcher.iter().chain(&self.command).chain(self.environment.entries())
+    }
+
+    /// The flags that it runs with, as far as they are not at their defaults.
+    pub(crate) fn changed_flags(&self) -> BTreeMap<String, String> {
+        let placement = (self.placement != Placement::default()).then(|| ("placement", self.placement.to_string()));
+        let threads =
+            (self.threads_per_process > 1).then(|| ("threads-per-process", self.threads_per_process.to_string()));
+        placement.into_iter().chain(threads).map(|(flag, value)| (flag.to_owned(), value)).collect()
     }
 
     /// The engine's name in results.
@@ -122,7 +108,7 @@ impl Adapter {
     }
 
     pub(crate) fn has_digest(&self) -> bool {
-        self.patterns.digest.is_some()
+        self.reader.has_digest()
     }
 
     /// Sets the scenario's `rules` to those that this simulator follows, so that all engines of the suite do the same
@@ -145,7 +131,7 @@ impl Adapter {
 
     /// Why the simulator cannot run this workload, if it cannot. Fails if the adapter itself is invalid.
     pub(crate) fn skip_reason(&self, workload: &Workload, ranks: u32) -> Outcome<Option<String>> {
-        let mut values = Values::new(workload, ranks);
+        let mut values = Values::new(self, workload, ranks);
         let invocation = self.invocation(&mut values, None)?;
         process::check_program(&invocation.program)
             .map_err(|problem| InputError::new(&self.command[0].place, problem))?;
@@ -157,7 +143,10 @@ impl Adapter {
         if workload.model() == ModelKind::Graph && payload_bytes > Some(8) {
             return Ok(Some("an event of a port carries at most 8 bytes of payload".to_owned()));
         }
-        if self.needs_lookahead && workload.lookahead() == 0.0 {
+        if self.placement == Placement::Adaptive {
+            return Ok(Some(format!("{} can take only a fixed placement", self.name)));
+        }
+        if self.needs_lookahead && ranks > 1 && workload.lookahead() == 0.0 {
             return Ok(Some(format!("{} needs a lookahead above 0", self.name)));
         }
         Ok(values.skip_reason)
@@ -170,6 +159,10 @@ impl Adapter {
         let mut words = words.into_iter().filter(|word| !word.is_empty());
         let program = process::absolute_program(&words.next().unwrap_or_default()).into();
         let mut environment = vec![(TRACE_VARIABLE.to_owned(), trace.unwrap_or(Path::new("")).into())];
+        if !self.launcher.is_empty() {
+            let defaults = launcher_variables(values.ranks).into_iter();
+            environment.extend(defaults.map(|(name, value)| (name.to_owned(), value.into())));
+        }
         for variable in self.environment.entries() {
             environment.push((variable.key.clone(), values.fill(variable)?.into()));
         }
@@ -179,7 +172,7 @@ impl Adapter {
             environment,
             folder: None,
             ranks: values.ranks,
-            timing_file: OsString::new(),
+            account_file: OsString::new(),
         })
     }
 
@@ -189,7 +182,7 @@ impl Adapter {
     }
 
     fn run_process(&self, workload: &Workload, ranks: u32, limit: Duration, trace: Option<&Path>) -> Outcome<Finished> {
-        process::run(self.invocation(&mut Values::new(workload, ranks), trace)?, limit, self.scratch_folder)
+        process::run(self.invocation(&mut Values::new(self, workload, ranks), trace)?, limit, self.scratch_folder)
     }
 
     /// Runs the simulator and parses its output.
@@ -202,35 +195,25 @@ impl Adapter {
     ) -> Outcome<Measurement> {
         let startup_seconds = self.startup_seconds(ranks, time_limit);
         let finished = self.run_process(workload, ranks, self.time_limit(time_limit), trace)?;
-        finished.failure().map_or(Ok(()), Err)?;
-        let mut measured = self.patterns.measure(&finished.output, workload)?;
+        let mut measured = self.read_result(&finished, workload, ranks)?;
         measured.oversubscribed = ranks > available_cores();
-        measured.note_process_times(finished.timing.seconds, startup_seconds);
+        measured.note_process_times(finished.account.seconds, startup_seconds);
         // Other nodes cannot be seen from here, and ranks that a daemon starts on this one would count as strangers.
-        let may_be_elsewhere = ranks > 1 && !self.launcher.is_empty() && may_leave_this_machine();
-        if !may_be_elsewhere {
-            note_usage(&mut measured, finished.timing.usage);
+        let is_launched = ranks > 1 && !self.launcher.is_empty();
+        if !(is_launched && may_leave_this_machine()) {
+            note_usage(&mut measured, finished.account.usage);
         }
+        // The system knows only the largest process, which is the whole simulator if that is one process.
+        let is_one_process = !is_launched && measured.cpu_seconds.is_some();
+        let largest = finished.account.largest_process_bytes.filter(|_| is_one_process);
+        measured.peak_memory_bytes = measured.peak_memory_bytes.or(largest);
         Ok(measured)
     }
-}
 
-fn models(entry: &Entry, registry: &Registry) -> Result<Vec<&'static str>, InputError> {
-    let known = registry.model_names();
-    let model = |item: &Entry| {
-        let text = item.text()?.trim();
-        let found = known.iter().copied().find(|name| name.eq_ignore_ascii_case(text));
-        found.ok_or_else(|| item.must_be(format!("a model; {}", suggest(text, &known))))
-    };
-    if entry.items().is_empty() {
-        return Err(entry.must_be("a model, or a list of at least one"));
+    fn read_result(&self, finished: &Finished, workload: &Workload, ranks: u32) -> Outcome<Measurement> {
+        if let Some(status) = &finished.account.failure {
+            return Err(finished.failure(&format!("it failed with {status}")));
+        }
+        self.reader.measure(&finished.output, workload, ranks).map_err(|problem| finished.failure(&problem))
     }
-    entry.items().iter().map(model).collect()
-}
-
-fn words(entry: &Entry) -> Result<Vec<Entry>, InputError> {
-    let is_list = matches!(entry.value, Value::List(_)) && !entry.items().is_empty();
-    is_list
-        .then(|| entry.items().to_vec())
-        .ok_or_else(|| entry.must_be("a list of a program and its arguments; no shell splits them"))
 }

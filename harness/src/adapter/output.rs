@@ -5,20 +5,60 @@ use lapdes_files::{Entry, InputError, Range, Table, excerpt};
 use lapdes_results::Measurement;
 use regex_lite::Regex;
 
-use super::process::output_tail;
-use crate::{Failure, Outcome};
+use super::standard_line;
+
+const PATTERN_KEYS: [&str; 6] = ["events", "seconds", "setup_seconds", "digest", "counters", "extra_events_per_entity"];
+
+/// How a simulator's output is read.
+pub enum Reader {
+    StandardLine,
+    Patterns(Box<Patterns>),
+}
+
+impl Reader {
+    pub fn read(file: &Table) -> Result<Self, InputError> {
+        match PATTERN_KEYS.iter().any(|key| file.get(key).is_some()) {
+            true => Patterns::read(file).map(Box::new).map(Self::Patterns),
+            false => Ok(Self::StandardLine),
+        }
+    }
+
+    pub fn has_digest(&self) -> bool {
+        !matches!(self, Self::Patterns(patterns) if patterns.digest.is_none())
+    }
+
+    /// All that decides the figures that are read.
+    pub fn sources(&self) -> Vec<String> {
+        if let Self::Patterns(patterns) = self { patterns.sources() } else { Vec::new() }
+    }
+
+    /// The error says what is wrong with `output`.
+    pub fn measure(&self, output: &str, workload: &Workload, ranks: u32) -> Result<Measurement, String> {
+        let mut measured = match self {
+            Self::StandardLine => {
+                standard_line::measure(output, ranks).map_err(|lack| format!("its output has {lack}"))?
+            }
+            Self::Patterns(patterns) => patterns.measure(output, workload)?,
+        };
+        measured.events_per_second = measured.events as f64 / measured.run_seconds;
+        Ok(measured)
+    }
+}
 
 pub struct Patterns {
     events: Regex,
     seconds: Regex,
     setup_seconds: Option<Regex>,
-    pub digest: Option<Regex>,
+    digest: Option<Regex>,
+    counters: Vec<(String, Regex)>,
     extra_events_per_entity: f64,
 }
 
 impl Patterns {
-    pub fn read(file: &Table) -> Result<Self, InputError> {
+    fn read(file: &Table) -> Result<Self, InputError> {
+        let counter = |entry: &Entry| Ok((entry.key.clone(), pattern(entry)?));
         Ok(Self {
+            counters: file.table("counters")?.entries().iter().map(counter).collect::<Result<_, InputError>>()?,
             events: pattern(file.require("events")?)?,
             seconds: pattern(file.require("seconds")?)?,
             setup_seconds: file.get("setup_seconds").map(pattern).transpose()?,
@@ -28,17 +68,15 @@ impl Patterns {
     }
 
     /// The patterns as they were written, and the count of extra events.
-    pub fn sources(&self) -> Vec<String> {
+    fn sources(&self) -> Vec<String> {
         let patterns = [Some(&self.events), Some(&self.seconds), self.setup_seconds.as_ref(), self.digest.as_ref()];
         let sources = patterns.map(|pattern| pattern.map_or("", Regex::as_str).to_owned());
         sources.into_iter().chain([self.extra_events_per_entity.to_string()]).collect()
     }
 
-    pub fn measure(&self, output: &str, workload: &Workload) -> Outcome<Measurement> {
+    fn measure(&self, output: &str, workload: &Workload) -> Result<Measurement, String> {
         let find = |pattern: &Regex| Some(pattern.captures_iter(output).last()?.get(1)?.as_str().trim());
-        let lacks = |what: &str, key: &str| {
-            Failure::Failed(format!("its output has no {what} for `{key}`; it ends: {}", output_tail(output)))
-        };
+        let lacks = |what: &str, key: &str| format!("its output has no {what} for `{key}`");
         let figure = |key: &str, pattern: &Regex, least: f64| {
             let number = find(pattern).and_then(|text| text.parse::<f64>().ok());
             number.filter(|number| (least..1e18).contains(number)).ok_or_else(|| lacks("positive number", key))
@@ -59,25 +97,25 @@ impl Patterns {
         }
         measured.events = events as u64;
         measured.run_seconds = seconds;
-        measured.events_per_second = measured.events as f64 / seconds;
+        // A simulator may print a counter in only some of its modes.
+        let counter = |(name, pattern): &(String, Regex)| Some((name.clone(), figure(name, pattern, 0.0).ok()?));
+        measured.counters = self.counters.iter().filter_map(counter).collect();
         Ok(measured)
     }
 }
 
-fn parse_digest(text: &str) -> Option<u64> {
+pub fn parse_digest(text: &str) -> Option<u64> {
     u64::from_str_radix(text.to_ascii_lowercase().trim_start_matches("0x"), 16).ok()
 }
 
 /// Checks a simulator that gives no digest by its event count. Events come at most in pairs (a send and its receive),
 /// so the variance of their count is at most twice that of a Poisson count.
-fn check_event_count(events: f64, workload: &Workload) -> Outcome {
+fn check_event_count(events: f64, workload: &Workload) -> Result<(), String> {
     let expected = workload.expectation().events;
     if events >= 1.0 && (events - expected).abs() <= 6.0 * (2.0 * expected).sqrt() + 0.01 * expected {
         return Ok(());
     }
-    Err(Failure::Failed(format!(
-        "it reports {events} events where about {expected:.0} are expected, so it did other work"
-    )))
+    Err(format!("it reports {events} events where about {expected:.0} are expected, so it did other work"))
 }
 
 fn pattern(entry: &Entry) -> Result<Regex, InputError> {

@@ -38,7 +38,7 @@ impl Adapter {
         let measure = || {
             let workload = self.probe_workload(Work::Events, ranks, 1.0)?;
             // A simulator that refuses so little work has started all the same.
-            let times = (0..STARTS).map(|_| Some(self.run_probe(&workload, ranks, time_limit).ok()?.timing.seconds));
+            let times = (0..STARTS).map(|_| Some(self.run_probe(&workload, ranks, time_limit).ok()?.account.seconds));
             times.collect::<Option<Vec<_>>>()?.into_iter().reduce(f64::min)
         };
         let mut known = self.startups.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
@@ -53,8 +53,11 @@ impl Adapter {
         let mut length = MOST_GROWTH;
         while length <= MOST_LENGTH {
             let workload = self.probe_workload(work, ranks, length)?;
-            let finished = self.run_probe(&workload, ranks, time_limit).ok().filter(|finished| finished.is_success)?;
-            let work_seconds = finished.timing.seconds - startup;
+            let finished = self.run_probe(&workload, ranks, time_limit).ok()?;
+            if finished.account.failure.is_some() {
+                return None;
+            }
+            let work_seconds = finished.account.seconds - startup;
             if work_seconds >= enough {
                 return Some(Probe { workload, work_seconds, finished });
             }
@@ -64,8 +67,8 @@ impl Adapter {
     }
 
     /// The run time that the simulator gave for `probe`.
-    pub(crate) fn claimed_seconds(&self, probe: &Probe) -> Outcome<f64> {
-        Ok(self.patterns.measure(&probe.finished.output, &probe.workload)?.run_seconds)
+    pub(crate) fn claimed_seconds(&self, probe: &Probe, ranks: u32) -> Outcome<f64> {
+        Ok(self.read_result(&probe.finished, &probe.workload, ranks)?.run_seconds)
     }
 
     fn run_probe(&self, workload: &Workload, ranks: u32, time_limit: Option<Duration>) -> Outcome<Finished> {

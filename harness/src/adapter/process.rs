@@ -3,13 +3,14 @@
 use std::ffi::OsStr;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use lapdes_files::{decode_text, excerpt};
+use lapdes_files::decode_text;
 
+use super::excerpt::explanation;
 use crate::failure::time_is_up;
-use crate::guard::{Timing, set_apart};
+use crate::guard::{Account, set_apart};
 use crate::job::decode;
 use crate::request::{Invocation, Request};
 use crate::{Failure, Outcome, own_program};
@@ -42,68 +43,55 @@ fn cannot_run(error: io::Error) -> Failure {
 
 /// A simulator's process that has ended by itself.
 pub struct Finished {
-    pub is_success: bool,
     /// Its stdout and stderr together.
     pub output: String,
-    pub timing: Timing,
+    pub account: Account,
+    command_line: String,
 }
 
 impl Finished {
-    pub fn failure(&self) -> Option<Failure> {
-        (!self.is_success).then(|| failed_with(&self.output))
+    /// The failure for `problem`, with the simulator's own words and the command that repeats it.
+    pub fn failure(&self, problem: &str) -> Failure {
+        let explanation = explanation(&self.output);
+        let said =
+            if explanation.is_empty() { "it said nothing".to_owned() } else { format!("it said: {explanation}") };
+        Failure::Failed(format!("{problem}; {said}; to repeat it: {}", self.command_line))
     }
-}
-
-fn failed_with(output: &str) -> Failure {
-    Failure::Failed(format!("it failed: {}", output_tail(output)))
 }
 
 pub fn run(mut invocation: Invocation, limit: Duration, scratch_folder: bool) -> Outcome<Finished> {
     let folder = tempfile::tempdir().map_err(cannot_run)?;
-    let timing_file = tempfile::NamedTempFile::new().map_err(cannot_run)?;
+    let account_file = tempfile::NamedTempFile::new().map_err(cannot_run)?;
     invocation.folder = scratch_folder.then(|| folder.path().into());
-    invocation.timing_file = timing_file.path().into();
+    invocation.account_file = account_file.path().into();
+    let command_line = invocation.to_shell();
     let arguments = Request::Guard(invocation).arguments()?;
-    let (status, output) = own_program::with_path(|program| run_guard(Command::new(program).args(&arguments), limit))?;
-    // The guard leaves the file empty if the simulator could not be started.
-    let timing = decode(&std::fs::read_to_string(timing_file.path()).map_err(cannot_run)?);
-    Ok(Finished { is_success: status.success(), timing: timing.map_err(|_| failed_with(&output))?, output })
+    let output = own_program::with_path(|program| run_guard(Command::new(program).args(&arguments), limit))?;
+    // The guard leaves the file empty if the simulator could not be started, and says why.
+    let account = decode(&std::fs::read_to_string(account_file.path()).map_err(cannot_run)?);
+    let account = account.map_err(|_| Failure::Failed(format!("it failed: {}", explanation(&output))))?;
+    Ok(Finished { output, account, command_line })
 }
 
-fn run_guard(command: &mut Command, limit: Duration) -> Outcome<(ExitStatus, String)> {
+fn run_guard(command: &mut Command, limit: Duration) -> Outcome<String> {
     // A file rather than a pipe, which would have to be drained while the simulator is being timed.
     let mut log = tempfile::tempfile().map_err(cannot_run)?;
     let (stdout, stderr) = (log.try_clone().map_err(cannot_run)?, log.try_clone().map_err(cannot_run)?);
     let began = Instant::now();
     let mut guard =
         set_apart(command).stdin(Stdio::piped()).stdout(stdout).stderr(stderr).spawn().map_err(cannot_run)?;
-    let status = loop {
-        match guard.try_wait().map_err(cannot_run)? {
-            Some(status) => break status,
-            None if began.elapsed() < limit => std::thread::sleep(POLL),
-            None => {
-                // `wait` closes the guard's stdin, which tells the guard to end the simulator.
-                guard.wait().map_err(cannot_run)?;
-                return Err(time_is_up(limit));
-            }
+    while guard.try_wait().map_err(cannot_run)?.is_none() {
+        if began.elapsed() >= limit {
+            // `wait` closes the guard's stdin, which tells the guard to end the simulator.
+            guard.wait().map_err(cannot_run)?;
+            return Err(time_is_up(limit));
         }
-    };
+        std::thread::sleep(POLL);
+    }
 
     let mut bytes = Vec::new();
     let length = log.metadata().map_err(cannot_run)?.len();
     log.seek(SeekFrom::Start(length.saturating_sub(OUTPUT_BYTES_KEPT))).map_err(cannot_run)?;
     log.take(OUTPUT_BYTES_KEPT).read_to_end(&mut bytes).map_err(cannot_run)?;
-    Ok((status, decode_text(&bytes).into_owned()))
-}
-
-pub fn output_tail(output: &str) -> String {
-    const LINES: usize = 4;
-    const LONGEST: usize = 240;
-    let shorten = |line: &&str| {
-        let start: Vec<_> = line.chars().take(LONGEST).collect();
-        // `excerpt` makes text safe to print, but truncates it too early for an error message, so apply it in pieces.
-        start.chunks(60).map(|part| excerpt(&String::from_iter(part))).collect::<String>()
-    };
-    let lines: Vec<_> = output.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
-    lines[lines.len().saturating_sub(LINES)..].iter().map(shorten).collect::<Vec<_>>().join(" / ")
+    Ok(decode_text(&bytes).into_owned())
 }

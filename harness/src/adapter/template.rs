@@ -1,8 +1,11 @@
 //! Fills in the placeholders of an adapter's arguments.
 
 use lapdes_benchmark::{ModelKind, Parameters, Workload};
+use lapdes_engines::Placement;
 use lapdes_files::{Entry, InputError, excerpt, normalize_key, suggest};
 use serde_json::Value;
+
+use super::Adapter;
 
 pub struct Values {
     known: Parameters,
@@ -12,7 +15,7 @@ pub struct Values {
 }
 
 impl Values {
-    pub fn new(workload: &Workload, ranks: u32) -> Self {
+    pub fn new(adapter: &Adapter, workload: &Workload, ranks: u32) -> Self {
         let mut known = workload.parameters();
         // The simulator may run in another folder.
         if let Some(edges) = known.get_mut("edges").filter(|_| workload.model() == ModelKind::Graph)
@@ -23,17 +26,27 @@ impl Values {
         let settings = known.iter().map(|(key, value)| format!(" {key}={}", plain(value)));
         let description = format!("model={}{}", workload.model_name(), settings.collect::<String>());
         let number = |key: &str| known.get(key).and_then(Value::as_f64);
+        // A sweep's small counts fit in one process.
+        let threads = adapter.threads_per_process.min(ranks);
         let derived = [
             ("n_ent_per_rank", number("n_ent").map(|entities| entities / f64::from(ranks))),
             ("mean_step", number("mean").map(|mean| mean + workload.lookahead())),
             ("event_capacity", Some((2.0 * workload.expectation().pending_events).ceil() + 1e4)),
             ("ranks", Some(ranks.into())),
+            ("threads_per_process", Some(threads.into())),
+            ("processes", Some((ranks / threads).into())),
         ];
         known.extend(derived.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?.to_string().into()))));
         known.insert("parallel".to_owned(), (ranks > 1).into());
         known.insert("model".to_owned(), workload.model_name().into());
         known.insert("workload".to_owned(), description.into());
-        Self { known, ranks, skip_reason: None }
+        known.insert("variant".to_owned(), adapter.variant.as_str().into());
+        // An empty argument is dropped, so at the default a port needs no argument for it.
+        let placement = if adapter.placement == Placement::default() { "" } else { adapter.placement.name() };
+        known.insert("placement".to_owned(), placement.into());
+        let skip_reason = (!ranks.is_multiple_of(threads))
+            .then(|| format!("{ranks} ranks do not fill processes of {threads} threads"));
+        Self { known, ranks, skip_reason }
     }
 
     pub fn fill(&mut self, template: &Entry) -> Result<String, InputError> {
@@ -96,6 +109,12 @@ impl Values {
             (Some(_), None) => Err(format!("`{key}` is not true or false, so it cannot choose with ?")),
         }
     }
+}
+
+/// Whether `template` has the placeholder, however its key is spelt.
+pub fn mentions(template: &Entry, key: &str) -> bool {
+    let placeholders = template.value.text().unwrap_or_default().split('{').skip(1);
+    placeholders.filter_map(|rest| rest.split_once('}')).any(|(found, _)| normalize_key(found) == normalize_key(key))
 }
 
 fn plain(value: &Value) -> String {

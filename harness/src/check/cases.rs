@@ -1,8 +1,10 @@
 //! The conformance set: small workloads that each add one difficulty.
 
+use std::path::Path;
+
 use lapdes_benchmark::{ModelKind, Parameters, Workload};
 
-use crate::Outcome;
+use crate::{Failure, Outcome};
 
 const LAPDES: [(&str, &str); 12] = [
     ("one entity", "n_ent=1 s_ent=20 end_time=20"),
@@ -29,7 +31,7 @@ const PHOLD: [(&str, &str); 7] = [
     ("ties at rounded times", "n_ent=12 end_time=4 start_events=3 remote=0.8 mean=0 min_delay=0.1"),
 ];
 
-const GRAPH: [(&str, &str); 4] = [
+const GRAPH: [(&str, &str); 7] = [
     ("fan-out and timers", "n_ent=30 topology=small-world fan_out=2.5 timer_gap=3 end_time=15"),
     ("hubs with work", "n_ent=40 topology=scale-free ops_ent=40 m_ent=20 phases=4 skew=0.3 end_time=15"),
     ("ties on fast and slow links", "n_ent=24 topology=ring cluster=6 far_delay=3 mean=0 start_events=2 end_time=15"),
@@ -37,6 +39,21 @@ const GRAPH: [(&str, &str); 4] = [
         "delays a millionfold apart",
         "n_ent=8 topology=ring degree=1 cluster=2 min_delay=0.001 far_delay=1000 end_time=2e4",
     ),
+    (
+        "times that differ in their last bits",
+        "n_ent=24 topology=ring cluster=3 min_delay=0.1 far_delay=0.3 mean=0 start_events=2 end_time=4",
+    ),
+    (
+        "ties with an entity's own events of no delay",
+        "topology=file edges=zero-delay.traffic.csv delays=constant end_time=20",
+    ),
+    ("ties with another's events of no delay", "topology=file edges=relay.traffic.csv delays=constant end_time=20"),
+];
+
+/// The files that `edges` may name.
+const TABLES: [(&str, &str); 2] = [
+    ("zero-delay.traffic.csv", include_str!("zero-delay.traffic.csv")),
+    ("relay.traffic.csv", include_str!("relay.traffic.csv")),
 ];
 
 const QUEUEING_NETWORK: [(&str, &str); 2] = [
@@ -64,8 +81,13 @@ impl Settings {
     }
 }
 
-/// With each one's name. A simulator that follows one set of `rules` gets all of La-pdes under those.
-pub fn all(rules: Option<&str>) -> Vec<(&'static str, Settings)> {
+/// With each one's name. A simulator that follows one set of `rules` gets all of La-pdes under those. The files
+/// that cases read are written to `folder`.
+pub fn all(rules: Option<&str>, folder: &Path) -> Outcome<Vec<(&'static str, Settings)>> {
+    for (name, text) in TABLES {
+        let path = folder.join(name);
+        std::fs::write(&path, text).map_err(Failure::cannot("write", &path))?;
+    }
     let mut cases = Vec::new();
     let lists = [
         (ModelKind::LaPdes, &LAPDES[..]),
@@ -79,11 +101,14 @@ pub fn all(rules: Option<&str>) -> Vec<(&'static str, Settings)> {
         for &(name, text) in list {
             let pairs = text.split(' ').filter_map(|setting| setting.split_once('='));
             let mut parameters: Parameters = pairs.map(|(key, value)| (key.to_owned(), value.into())).collect();
+            if let Some(edges) = parameters.get_mut("edges") {
+                *edges = folder.join(edges.as_str().unwrap_or_default()).display().to_string().into();
+            }
             if let Some(rules) = rules.filter(|_| model == ModelKind::LaPdes) {
                 parameters.insert("rules".to_owned(), rules.into());
             }
             cases.push((name, Settings { model, parameters }));
         }
     }
-    cases
+    Ok(cases)
 }

@@ -20,7 +20,7 @@ pub fn check_clock(adapter: &Adapter, ranks: u32, time_limit: Option<Duration>) 
     let mut finding = Finding::Skipped("no run of it took long enough to time".to_owned());
     for _ in 0..ATTEMPTS {
         let Some(probe) = adapter.probe(Work::Events, ranks, WORK_SECONDS, time_limit) else { break };
-        let claimed = match adapter.claimed_seconds(&probe) {
+        let claimed = match adapter.claimed_seconds(&probe, ranks) {
             Ok(claimed) => claimed,
             Err(failure) => return Finding::Failed(failure.to_string()),
         };
@@ -28,8 +28,8 @@ pub fn check_clock(adapter: &Adapter, ranks: u32, time_limit: Option<Duration>) 
             return Finding::Right;
         }
         finding = Finding::Wrong(format!(
-            "on {} it claims {} for a run that made its process take {} longer; the `seconds` pattern must catch the \
-             wall time of the run, in seconds",
+            "on {} it claims {} for a run that made its process take {} longer; its `seconds` or `run_seconds` must be the \
+             wall time of the run",
             plural(ranks, "rank"),
             seconds(claimed),
             seconds(probe.work_seconds)

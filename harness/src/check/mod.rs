@@ -121,7 +121,8 @@ pub fn check(system: &SystemUnderTest, options: &CheckOptions, cluster: &mut Clu
     cluster.tells_progress = false;
     let mut checker = Checker { system, cluster, transport: options.transport, answer: None };
     let mut conformance = Conformance { cases: Vec::new(), mismatch: None, clock: None };
-    let all = cases::all(rules);
+    let mut folder = scratch_folder()?;
+    let all = cases::all(rules, folder.path())?;
     for (done, (name, settings)) in all.iter().enumerate() {
         let workload = settings.workload()?;
         for ranks in system.rank_counts(checker.cluster, &workload, &options.ranks) {
@@ -134,6 +135,8 @@ pub fn check(system: &SystemUnderTest, options: &CheckOptions, cluster: &mut Clu
             }
             conformance.cases.push(Case { model: settings.model.to_string(), name, ranks, finding });
             if !goes_on {
+                // The user needs the case's file to repeat it.
+                folder.disable_cleanup(settings.parameters.contains_key("edges"));
                 return Ok(conformance);
             }
         }
@@ -145,6 +148,10 @@ pub fn check(system: &SystemUnderTest, options: &CheckOptions, cluster: &mut Clu
         conformance.clock = most_ranks.map(|ranks| clock::check_clock(adapter, ranks, checker.cluster.time_limit));
     }
     Ok(conformance)
+}
+
+fn scratch_folder() -> Outcome<tempfile::TempDir> {
+    tempfile::tempdir().map_err(|error| Failure::Failed(format!("cannot make a folder: {error}")))
 }
 
 impl Checker<'_, '_> {
@@ -214,7 +221,7 @@ impl Checker<'_, '_> {
     ) -> Outcome<Result<String, String>> {
         /// A race may not show in every run.
         const ATTEMPTS: usize = 5;
-        let folder = tempfile::tempdir().map_err(|error| Failure::Failed(format!("cannot make a folder: {error}")))?;
+        let folder = scratch_folder()?;
         for attempt in 0..ATTEMPTS {
             let asked = folder.path().join(format!("trace-{attempt}.csv"));
             if !matches!(self.try_out(workload, ranks, Some(&asked))?, Finding::Wrong(_)) {

@@ -3,6 +3,7 @@
 mod csv;
 mod dashboards;
 
+use crate::group::distinct;
 use crate::report::{self, Report, Selection};
 use crate::{Error, Results};
 
@@ -26,14 +27,31 @@ pub enum Format {
 /// the trend, and CSV keeps them all. A wrong or failed point has no figure in any format. Each kind of machine is
 /// reported apart.
 pub fn export(files: &[Results], format: Format) -> Result<String, Error> {
+    render(&Selection::new(files).reports(), format)
+}
+
+/// Like [`export`], but the ranking's scores are against the engine `baseline`, on each kind of machine that ran it.
+///
+/// # Errors
+/// If no engine of that name has a rate.
+pub fn export_against(files: &[Results], format: Format, baseline: &str) -> Result<String, Error> {
     let selection = Selection::new(files);
-    let reports = selection.reports();
+    let mut reports = selection.reports();
+    let known = distinct(reports.iter().flat_map(Report::engine_names));
+    if !known.iter().any(|name| name == baseline) {
+        return Err(Error(format!("the baseline `{baseline}` has no rate; these engines do: {}", known.join(", "))));
+    }
+    reports.iter_mut().for_each(|report| report.baseline = Some(baseline));
+    render(&reports, format)
+}
+
+fn render(reports: &[Report<'_>], format: Format) -> Result<String, Error> {
     match format {
-        Format::Html => report::page(&reports).to_html(),
-        Format::Markdown => Ok(report::markdown(&reports)),
-        Format::Csv => csv::render(&reports).map_err(|error| Error(format!("cannot write CSV: {error}"))),
-        Format::GithubBenchmark => Ok(format!("{:#}\n", dashboards::github_benchmark(&reports))),
-        Format::Bencher => Ok(format!("{:#}\n", dashboards::bencher(&reports))),
+        Format::Html => report::page(reports).to_html(),
+        Format::Markdown => Ok(report::markdown(reports)),
+        Format::Csv => csv::render(reports).map_err(|error| Error(format!("cannot write CSV: {error}"))),
+        Format::GithubBenchmark => Ok(format!("{:#}\n", dashboards::github_benchmark(reports))),
+        Format::Bencher => Ok(format!("{:#}\n", dashboards::bencher(reports))),
     }
 }
 

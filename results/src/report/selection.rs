@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::entries::entries;
 use crate::group::{distinct, group_by};
 use crate::machine_kinds::MachineKinds;
 use crate::results::check_together;
@@ -50,6 +51,8 @@ pub struct Report<'a> {
     pub credible: Vec<&'a Series>,
     /// The wrong and failed points for which no newer file has a good result.
     pub faults: Vec<&'a Gap>,
+    /// The engine that the user wants scores to be against.
+    pub baseline: Option<&'a str>,
 }
 
 impl<'a> Report<'a> {
@@ -66,7 +69,15 @@ impl<'a> Report<'a> {
         let names = distinct(all().map(|(_, series)| &series.point.name));
         let latest: Vec<_> = names.iter().filter(|name| !faulty.contains(*name)).map(|name| newest[name].1).collect();
         let credible = latest.iter().copied().filter(|series| series.doubt_about_clock().is_none()).collect();
-        Self { machine, is_one_of_several, files, latest, credible, faults }
+        Self { machine, is_one_of_several, files, latest, credible, faults, baseline: None }
+    }
+
+    /// The names that a baseline may have: those in the ranking, and those of engines with their options.
+    pub fn engine_names(&self) -> Vec<String> {
+        entries(&self.credible)
+            .into_iter()
+            .flat_map(|entry| [entry.series[0].point.engine.clone(), entry.label])
+            .collect()
     }
 
     /// A point's name, followed by the machine if that is needed to make it unique.

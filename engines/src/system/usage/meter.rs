@@ -8,7 +8,7 @@ use super::counters::{
     CoreId, CoreTimes, allowed_core_times, boot_id, physical_core, run_queue_seconds, throttled_seconds,
 };
 use super::judge::{CoreSample, NodeSample, ProcessSample, RankSample, Usage, usage_of};
-use crate::system::process::{Processes, available_cores, cpu_seconds};
+use crate::system::process::{Processes, available_cores, resources};
 
 const OWN_THREAD: &str = "thread-self";
 
@@ -55,6 +55,10 @@ impl ProcessCounters {
             throttled_seconds: increase(self.throttled_seconds, throttled_seconds()).unwrap_or(0.0),
         })
     }
+}
+
+fn cpu_seconds(whose: Processes) -> Option<f64> {
+    resources(whose).map(|used| used.cpu_seconds)
 }
 
 fn increase(before: Option<f64>, after: Option<f64>) -> Option<f64> {
@@ -104,6 +108,11 @@ impl Meter {
         let wanted_seconds = usage.cpu_seconds.unwrap_or(0.0) + run_queue_seconds.unwrap_or(0.0);
         let has_done_the_work = wanted_seconds >= LEAST_SHARE_OF_WORK * seconds;
         Ok((status, seconds, if has_done_the_work { usage } else { Usage::default() }))
+    }
+
+    /// The peak memory of the largest process that this one has waited for, directly or not.
+    pub fn largest_child_bytes() -> Option<u64> {
+        resources(Processes::Children).map(|used| used.largest_peak_bytes)
     }
 
     /// How many cores this process may run on, whatever its cgroup's quota.

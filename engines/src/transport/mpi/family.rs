@@ -3,8 +3,7 @@
 use std::ffi::OsStr;
 use std::process::Command;
 
-/// The name and value of an environment variable.
-pub type Setting = (&'static str, &'static str);
+use crate::transport::launcher_settings::Setting;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
@@ -72,53 +71,9 @@ impl OpenMpiVersion {
     }
 }
 
-/// Keeps MVAPICH2 and its successors from binding each process to one core, which also limits it to one thread.
-pub const WITHOUT_AFFINITY: [Setting; 2] = [("MV2_ENABLE_AFFINITY", "0"), ("MVP_ENABLE_AFFINITY", "0")];
-
 /// Turns off TCP for Open MPI 5 on one machine. TCP carries no messages there, but on some hosts it prints a warning
 /// for each pair of ranks.
 pub const SHARED_MEMORY_ONLY: Setting = ("OMPI_MCA_btl", "self,sm");
-
-/// Keeps Open MPI 4 and 5 from copying large messages with `process_vm_readv`.
-pub const WITHOUT_SINGLE_COPY: [Setting; 2] =
-    [("OMPI_MCA_btl_vader_single_copy_mechanism", "none"), ("OMPI_MCA_smsc", "^cma")];
-
-/// Options for Open MPI's launcher. By default it allows only one rank per physical core, and its binding overrides
-/// `taskset`, so both are turned off.
-#[derive(Clone, Copy)]
-pub struct OpenMpiOptions {
-    pub as_root: bool,
-    pub oversubscribed: bool,
-}
-
-impl OpenMpiOptions {
-    fn yield_when_idle(self) -> &'static str {
-        if self.oversubscribed { "1" } else { "0" }
-    }
-
-    pub fn flags(self) -> Vec<&'static str> {
-        let mut flags =
-            vec!["--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", self.yield_when_idle()];
-        flags.extend(self.as_root.then_some("--allow-run-as-root"));
-        flags
-    }
-
-    /// The same options as environment variables, for a launcher that may not be Open MPI's. Another launcher ignores
-    /// these, whereas it would reject the flags.
-    pub fn variables(self) -> Vec<Setting> {
-        let mut variables = vec![
-            ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-            ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
-            ("OMPI_MCA_hwloc_base_binding_policy", "none"),
-            ("PRTE_MCA_hwloc_default_binding_policy", "none"),
-            ("OMPI_MCA_mpi_yield_when_idle", self.yield_when_idle()),
-        ];
-        if self.as_root {
-            variables.extend([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")]);
-        }
-        variables
-    }
-}
 
 #[cfg(test)]
 mod tests {
@@ -131,13 +86,5 @@ mod tests {
         assert_eq!(Family::of("mpiexec (Open MPI) 5.0.7"), Family::OpenMpi);
         assert_eq!(Family::of("Sorry!  You were supposed to get help about:\n    version"), Family::OpenMpi);
         assert_eq!(Family::of("mpiexec version 1.2.12 revision 1f2e3d"), Family::Other);
-    }
-
-    #[test]
-    fn only_root_is_let_through_as_root() {
-        let options = |as_root| OpenMpiOptions { as_root, oversubscribed: false };
-        assert!(options(true).flags().contains(&"--allow-run-as-root"));
-        assert!(!options(false).flags().contains(&"--allow-run-as-root"));
-        assert!(options(false).variables().iter().all(|(name, _)| !name.contains("ROOT")));
     }
 }

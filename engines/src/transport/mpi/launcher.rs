@@ -4,9 +4,9 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::process::Command;
 
-use super::family::{Family, OpenMpiOptions, WITHOUT_AFFINITY, WITHOUT_SINGLE_COPY};
-use crate::system::process::{is_denied_other_memory, proc_field};
-use crate::{Allocation, Error, MpiTransport, available_cores, bind_to_parent};
+use super::family::Family;
+use crate::transport::launcher_settings::{OpenMpiOptions, WITHOUT_AFFINITY, is_root, with_defaults};
+use crate::{Error, MpiTransport, bind_to_parent};
 
 /// Names a launcher to use instead of searching for one. Arguments may follow the name.
 const OVERRIDE: &str = "LAPDES_MPIEXEC";
@@ -58,8 +58,7 @@ impl MpiLauncher {
 
     /// A command that starts `ranks` copies of `program`. Add the program's arguments to it.
     pub fn command(&self, ranks: u32, program: impl AsRef<OsStr>) -> Command {
-        let cores = Allocation::detect().map_or_else(available_cores, |allocation| allocation.cores);
-        let options = OpenMpiOptions { as_root: is_root(), oversubscribed: ranks > cores };
+        let options = OpenMpiOptions::for_job(ranks);
         let mut command = Command::new(&self.program);
         command.args(&self.arguments);
         let mut defaults = Vec::new();
@@ -71,10 +70,7 @@ impl MpiLauncher {
             // MVAPICH binds from inside the library, which would override `taskset`.
             Family::Mpich => defaults = WITHOUT_AFFINITY.into(),
         }
-        if is_denied_other_memory() {
-            defaults.extend(WITHOUT_SINGLE_COPY);
-        }
-        command.envs(defaults.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()));
+        command.envs(with_defaults(defaults));
         command.arg("-n").arg(ranks.to_string()).arg(program);
         bind_to_parent(&mut command);
         command
@@ -94,8 +90,4 @@ fn named_launcher() -> Option<(OsString, Vec<OsString>)> {
     };
     let mut words = words.split_whitespace().map(OsString::from);
     Some((words.next()?, words.collect()))
-}
-
-fn is_root() -> bool {
-    proc_field("status", "Uid:").is_some_and(|user| user == "0")
 }

@@ -20,7 +20,7 @@ use std::marker::PhantomData;
 use std::time::Duration;
 
 use channel::Channel;
-use family::{Family, OpenMpiVersion, SHARED_MEMORY_ONLY, WITHOUT_AFFINITY, WITHOUT_SINGLE_COPY};
+use family::{Family, OpenMpiVersion, SHARED_MEMORY_ONLY};
 use heartbeat::Heartbeat;
 pub use hosts::Node;
 pub use launcher::MpiLauncher;
@@ -31,6 +31,7 @@ use shutdown::{ShutdownLimits, Watchdog};
 pub use threading::MpiThreads;
 
 use crate::system::process::{end_with_parent, is_denied_other_memory, set_default_variable};
+use crate::transport::launcher_settings::{WITHOUT_AFFINITY, WITHOUT_SINGLE_COPY};
 use crate::{Error, Launch, Link, Rank, Transport};
 
 /// MPICH 4.0 over UCX's TCP hangs if one rank finalises while another still polls. The first has its disconnect

@@ -27,7 +27,7 @@ pub struct Ranking<'a> {
 impl<'a> Ranking<'a> {
     pub fn new(report: &Report<'a>) -> Self {
         let entries = entries(&report.latest);
-        let baseline = choose_baseline(&entries);
+        let baseline = choose_baseline(&entries, report.baseline);
         let baselines: HashMap<_, _> = baseline.into_iter().flat_map(RankingEntry::on_most_ranks).collect();
         let faults = group_by(report.faults.iter().copied(), |fault| &fault.point.engine);
         let faults_of: HashMap<_, _> = faults.iter().cloned().collect();
@@ -125,11 +125,12 @@ impl<'a> Ranking<'a> {
     }
 }
 
-/// The sequential engine with the fewest options; without one, the first engine that has a digest and a sound clock.
-fn choose_baseline<'e, 'a>(entries: &'e [RankingEntry<'a>]) -> Option<&'e RankingEntry<'a>> {
+/// The one that is `wanted`, or else the sequential engine with the fewest options; without one, the first engine that has a digest and a sound clock.
+fn choose_baseline<'e, 'a>(entries: &'e [RankingEntry<'a>], wanted: Option<&str>) -> Option<&'e RankingEntry<'a>> {
     entries.iter().min_by_key(|entry| {
         let first = entry.series[0];
         let is_doubted = entry.series.iter().any(|one| one.doubt_about_clock().is_some());
-        (is_doubted, !first.has_digest(), first.setup().engine != "sequential", first.setup().options.len())
+        let is_wanted = wanted.is_some_and(|name| name == entry.label || name == first.point.engine);
+        (!is_wanted, is_doubted, !first.has_digest(), first.setup().engine != "sequential", first.setup().options.len())
     })
 }
