@@ -15,9 +15,9 @@ const TEST: &str = "check_catches_each_pitfall";
 const PITFALLS: [(&str, &str); 9] = [
     ("ties-in-order-of-arrival", "ties"),
     ("ties-by-source-alone", "ties"),
-    ("rounded-times", "times that differ in their last bits"),
+    ("rounded-times", "a deep queue"),
     ("tick-without-true-times", "times that differ in their last bits"),
-    ("latency-rounded-up", "ties at rounded times"),
+    ("latency-rounded-up", "ties"),
     ("caused-after-the-tick", "ties with an entity's own events of no delay"),
     ("each-entity-by-itself", "ties with another's events of no delay"),
     ("lookahead-for-own-events", "one entity"),
@@ -86,7 +86,7 @@ impl Port {
             }
             for event in due {
                 self.now = if self.has("rounded-times") { f64::from_bits(instant) } else { event.time };
-                self.shard.handle(&event, &mut caused).unwrap();
+                self.shard.handle(&Event { time: self.now, ..event }, &mut caused).unwrap();
                 self.schedule(&mut caused);
             }
         }
