@@ -31,6 +31,10 @@ pub const SCENARIOS: Library = Library {
 pub const ADAPTERS: Library = Library {
     kind: "adapter",
     files: embed!(
+        "adapters/ns-3.toml",
+        "adapters/sst.toml",
+        "adapters/simian.toml",
+        "adapters/cimba.toml",
         "adapters/simpy.toml",
         "adapters/systemc.toml",
         "adapters/nexosim.toml",

@@ -5,8 +5,8 @@ use lapdes_port::{Event, Inbox, Shard, Workload};
 use crate::status::{guarded, required};
 use crate::{Events, Status, give, read_event};
 
-/// The tick of a time. Ticks are linear in time, and the run's last is below 2^53. Different times may have one tick, so
-/// events must pass through an inbox. Returns 0 for null.
+/// The tick of a time. Ticks are linear in time, and the run's last is below 2^53. Different times may have one tick,
+/// whose events an inbox puts in order. Returns 0 for null.
 #[unsafe(no_mangle)]
 pub extern "C" fn lapdes_workload_tick(workload: Option<&Workload>, time: f64) -> u64 {
     workload.map_or(0, |workload| workload.tick(time))

@@ -65,7 +65,7 @@ impl Shard {
     ///
     /// # Errors
     /// If the destination is not one of its entities, or refuses the event.
-    #[inline]
+    #[inline(always)]
     pub fn handle(&mut self, event: &Event, caused: &mut Vec<Event>) -> Result<(), Error> {
         self.entity(event.destination)?.handle(event, caused)
     }

@@ -167,7 +167,7 @@ impl Workload {
     }
 
     /// The tick of a time, for an integer clock. Ticks are linear in time, and the run's last is below 2⁵³. Different
-    /// times may have one tick, so events must pass through an [`Inbox`].
+    /// times may have one tick, whose events an [`Inbox`] puts in order.
     #[inline]
     pub fn tick(&self, time: f64) -> u64 {
         self.ticks.of(time)

@@ -8,18 +8,16 @@ use super::Finding;
 use crate::Adapter;
 use crate::adapter::Work;
 
-/// Long enough for the noise of a start-up not to matter.
-const WORK_SECONDS: f64 = 0.25;
+/// The work of each attempt. A slow start-up can pass for work and spoil one, so the next is longer.
+const WORK_SECONDS: [f64; 3] = [0.25, 0.5, 1.5];
 /// The claim may be off by this factor, in either direction.
 const TOLERATED_FACTOR: f64 = 2.0;
-/// Other work on the machine can spoil one attempt.
-const ATTEMPTS: usize = 3;
 
 /// Runs a workload with next to nothing to set up, so that the run must account for the process's time.
 pub fn check_clock(adapter: &Adapter, ranks: u32, time_limit: Option<Duration>) -> Finding {
     let mut finding = Finding::Skipped("no run of it took long enough to time".to_owned());
-    for _ in 0..ATTEMPTS {
-        let Some(probe) = adapter.probe(Work::Events, ranks, WORK_SECONDS, time_limit) else { break };
+    for work_seconds in WORK_SECONDS {
+        let Some(probe) = adapter.probe(Work::Events, ranks, work_seconds, time_limit) else { break };
         let claimed = match adapter.claimed_seconds(&probe, ranks) {
             Ok(claimed) => claimed,
             Err(failure) => return Finding::Failed(failure.to_string()),
