@@ -65,7 +65,7 @@ class Placement:
     def ranks(self) -> int: ...
     @property
     def least_lookahead(self) -> float:
-        """The least lookahead between any two ranks."""
+        """The least lookahead between any two ranks. It is infinite if no event can pass between them."""
 
     def rank_of(self, id: _EntityId) -> _Rank: ...
     def index_of(self, id: _EntityId) -> int:

@@ -20,6 +20,10 @@ fn number(value: i64, what: &str) -> PyResult<u32> {
     value.try_into().map_err(|_| PyValueError::new_err(format!("there is no {what} {value}")))
 }
 
+fn not_negative(value: f64, what: &str) -> PyResult<f64> {
+    if value >= 0.0 { Ok(value) } else { Err(PyValueError::new_err(format!("a {what} cannot be {value}"))) }
+}
+
 /// A model with all its parameters.
 #[pyclass(frozen, module = "lapdes")]
 struct Workload(port::Workload);
@@ -62,7 +66,8 @@ impl Workload {
     }
 
     fn place(&self, method: &str, ranks: i64) -> PyResult<Placement> {
-        self.0.place(method, number(ranks, "rank count")?).map(Placement).map_err(raise)
+        let ranks = ranks.try_into().map_err(|_| PyValueError::new_err(format!("there cannot be {ranks} ranks")))?;
+        self.0.place(method, ranks).map(Placement).map_err(raise)
     }
 
     fn load_hint(&self, id: i64) -> PyResult<f64> {
@@ -74,12 +79,12 @@ impl Workload {
         Ok(links.map(|links| links.iter().map(|link| (link.destination, link.lookahead)).collect()))
     }
 
-    fn tick(&self, time: f64) -> u64 {
-        self.0.tick(time)
+    fn tick(&self, time: f64) -> PyResult<u64> {
+        Ok(self.0.tick(not_negative(time, "time")?))
     }
 
-    fn latency(&self, lookahead: f64) -> u64 {
-        self.0.latency(lookahead)
+    fn latency(&self, lookahead: f64) -> PyResult<u64> {
+        Ok(self.0.latency(not_negative(lookahead, "lookahead")?))
     }
 
     fn inbox(&self) -> Inbox {

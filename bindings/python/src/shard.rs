@@ -14,6 +14,14 @@ fn look_up(id: i64, find: impl FnOnce(u32) -> Option<u32>) -> PyResult<u32> {
     find(number(id, "entity")?).ok_or_else(|| PyValueError::new_err(format!("there is no entity {id}")))
 }
 
+impl Placement {
+    fn checked_rank(&self, rank: i64) -> PyResult<u32> {
+        let ranks = self.0.ranks();
+        let known = u32::try_from(rank).ok().filter(|&rank| rank < ranks);
+        known.ok_or_else(|| PyValueError::new_err(format!("there is no rank {rank}; there are only {ranks}")))
+    }
+}
+
 #[pymethods]
 impl Placement {
     #[getter]
@@ -35,11 +43,11 @@ impl Placement {
     }
 
     fn lookahead(&self, source: i64, destination: i64) -> PyResult<f64> {
-        Ok(self.0.lookahead(number(source, "rank")?, number(destination, "rank")?))
+        Ok(self.0.lookahead(self.checked_rank(source)?, self.checked_rank(destination)?))
     }
 
     fn shard(&self, rank: i64) -> PyResult<Shard> {
-        self.0.shard(number(rank, "rank")?).map(Shard).map_err(raise)
+        self.0.shard(self.checked_rank(rank)?).map(Shard).map_err(raise)
     }
 }
 
