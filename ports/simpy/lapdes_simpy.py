@@ -1,7 +1,6 @@
-"""La-pdes and PHOLD on SimPy. Usage: lapdes-simpy "model=phold n_ent=1000"."""
+"""lapdes's workloads on SimPy. Usage: lapdes-simpy "model=phold n_ent=1000"."""
 
 import sys
-import time
 from typing import cast
 
 import lapdes
@@ -21,34 +20,31 @@ class Delivery(simpy.Event):
         # SimPy adds a delay to the present time, which in floating point would round. So its clock holds a
         # time's bits, which are an integer and keep the order.
         delay = event.time_bits - environment.now
-        environment.schedule(self, cast(EventPriority, event.sequence << 32 | event.source), delay)
+        environment.schedule(self, cast(EventPriority, event.priority), delay)
 
 
 class Simulation:
-    def __init__(self, workload: lapdes.Workload) -> None:
+    def __init__(self, shard: lapdes.Shard) -> None:
         self.environment = simpy.Environment()
-        self.entities = [workload.entity(id) for id in range(workload.entities)]
-        for entity in self.entities:
-            for event in entity.start():
-                Delivery(self, event)
+        self.shard = shard
+        for event in shard.start():
+            Delivery(self, event)
 
     def deliver(self, delivery: simpy.Event) -> None:
         event = cast(lapdes.Event, delivery.value)
-        for caused in self.entities[event.destination].handle(event):
+        for caused in self.shard.handle(event):
             Delivery(self, caused)
 
 
 def main() -> None:
-    began = time.perf_counter()
     try:
-        simulation = Simulation(lapdes.Workload(" ".join(sys.argv[1:])))
-    except ValueError as error:
+        shard = lapdes.Workload(" ".join(sys.argv[1:])).shard()
+        simulation = Simulation(shard)
+        shard.start_clock()
+        simulation.environment.run()
+        print(shard.finish())
+    except (ValueError, RuntimeError) as error:
         sys.exit(f"error: {error}")
-    started = time.perf_counter()
-    simulation.environment.run()
-    ended = time.perf_counter()
-    tally = sum((entity.finish() for entity in simulation.entities), lapdes.Tally())
-    print(f"{tally} setup_seconds {started - began} run_seconds {ended - started}")
 
 
 if __name__ == "__main__":
