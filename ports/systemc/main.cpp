@@ -1,113 +1,111 @@
-// La-pdes and PHOLD on SystemC. Usage: lapdes-systemc "model=phold n_ent=1000"
+// lapdes's workloads on SystemC, with a module for each entity. Usage: lapdes-systemc "model=phold n_ent=1000"
 #include <lapdes.h>
 
-#include <chrono>
-#include <cinttypes>
+#include <cstdint>
 #include <cstdio>
-#include <cstdlib>
-#include <cstring>
-#include <memory>
 #include <queue>
 #include <string>
 #include <systemc>
 #include <vector>
 
-// After <systemc>, on which it depends.
-#include <tlm_utils/peq_with_get.h>
-
 namespace {
 
-void check(lapdes_status status) {
-  if (status != LAPDES_OK) {
-    std::fprintf(stderr, "error: %s\n", lapdes_last_error());
-    std::exit(1);
-  }
-}
-
-// SystemC's clock is an integer, so it holds a time's bits, which keep the order.
-sc_core::sc_time delay_until(const lapdes_event &event) {
-  std::uint64_t bits;
-  std::memcpy(&bits, &event.time, sizeof bits);
-  return sc_core::sc_time::from_value(bits - sc_core::sc_time_stamp().value());
-}
-
 struct Later {
+  // Most comparisons end at the times, which saves a call.
   bool operator()(const lapdes_event &one, const lapdes_event &other) const {
+    if (one.time != other.time) return one.time > other.time;
     return lapdes_event_compare(&one, &other) > 0;
   }
 };
+using EventQueue = std::priority_queue<lapdes_event, std::vector<lapdes_event>, Later>;
 
-class Entity;
-std::vector<std::unique_ptr<Entity>> entities;
-lapdes_events caused{};
-// SystemC leaves the order within one instant open, so an entity sorts what is due at once.
-std::priority_queue<lapdes_event, std::vector<lapdes_event>, Later> due;
+lapdes_workload *workload;
+lapdes_shard *shard;
+lapdes_events caused;
+// The events of the present tick, whose processes SystemC runs in any order. Its kernel can tell when the last has run,
+// which is cheaper than the counting that lapdes_inbox does.
+EventQueue due;
 
-class Entity : public sc_core::sc_module {
- public:
-  SC_HAS_PROCESS(Entity);
+// A tick is one step of SystemC's time resolution, so nothing is rounded.
+std::uint64_t ticks_until(const lapdes_event &event) {
+  return lapdes_workload_tick(workload, event.time) - sc_core::sc_time_stamp().value();
+}
 
-  Entity(sc_core::sc_module_name name, const lapdes_workload *workload, std::uint32_t id)
-      : sc_module(name), inbox("inbox") {
-    check(lapdes_entity_build(workload, id, &state));
-    SC_METHOD(wake);
-    sensitive << inbox.get_event();
+void handle_due();
+
+// An sc_event keeps only its earliest notification, so each entity queues its own events. TLM's peq_with_get works in
+// the same way, but needs two allocations for each event.
+struct Entity : sc_core::sc_module {
+  SC_CTOR(Entity) {
+    SC_METHOD(receive);
+    sensitive << arrival;
     dont_initialize();
   }
 
-  void start() {
-    check(lapdes_entity_start(state, &caused));
-    for (std::size_t i = 0; i < caused.count; i++) send(caused.items[i]);
-  }
-
-  lapdes_entity *state = nullptr;
-
- private:
-  static void send(const lapdes_event &event) {
-    entities[event.destination]->inbox.notify(*new lapdes_event(event), delay_until(event));
-  }
-
-  void wake() {
-    while (std::unique_ptr<lapdes_event> event{inbox.get_next_transaction()}) due.push(*event);
-    while (!due.empty()) {
-      const lapdes_event event = due.top();
-      due.pop();
-      check(lapdes_entity_handle(state, &event, &caused));
-      for (std::size_t i = 0; i < caused.count; i++) {
-        const lapdes_event &next = caused.items[i];
-        const bool is_due_here = next.time == event.time && next.destination == event.destination;
-        is_due_here ? due.push(next) : send(next);
+  void receive() {
+    while (!pending.empty()) {
+      const std::uint64_t delay = ticks_until(pending.top());
+      if (delay > 0) {
+        arrival.notify(sc_core::sc_time::from_value(delay));
+        break;
       }
+      due.push(pending.top());
+      pending.pop();
     }
+    if (!sc_core::sc_pending_activity_at_current_time()) handle_due();
   }
 
-  tlm_utils::peq_with_get<lapdes_event> inbox;
+  EventQueue pending;
+  sc_core::sc_event arrival;
 };
 
-double seconds() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
+// Never destroyed, because SystemC takes quadratic time to destroy its modules.
+std::vector<Entity *> entities;
+
+void schedule_caused() {
+  for (std::size_t i = 0; i < caused.count; i++) {
+    const lapdes_event &event = caused.items[i];
+    const std::uint64_t delay = ticks_until(event);
+    if (delay == 0) {
+      due.push(event);
+      continue;
+    }
+    Entity &destination = *entities[event.destination];
+    destination.pending.push(event);
+    destination.arrival.notify(sc_core::sc_time::from_value(delay));
+  }
+}
+
+void handle_due() {
+  while (!due.empty()) {
+    lapdes_check(lapdes_shard_handle(shard, &due.top(), &caused));
+    due.pop();
+    schedule_caused();
+  }
+}
 
 }  // namespace
 
 int sc_main(int argc, char *argv[]) {
-  const double began = seconds();
-  lapdes_workload *workload;
-  check(lapdes_workload_open(argc == 2 ? argv[1] : "", &workload));
+  if (argc != 2) {
+    std::fputs("usage: lapdes-systemc WORKLOAD\n", stderr);
+    return 2;
+  }
+  lapdes_check(lapdes_workload_open(argv[1], &workload));
+  lapdes_check(lapdes_shard_build(workload, nullptr, 0, &shard));
   for (std::uint32_t id = 0; id < lapdes_workload_entities(workload); id++) {
-    entities.push_back(std::make_unique<Entity>(("entity" + std::to_string(id)).c_str(), workload, id));
+    const std::string name = "entity" + std::to_string(id);
+    entities.push_back(new Entity(name.c_str()));
   }
   // Elaboration is set-up, so it is done before the clock starts.
   sc_core::sc_start(sc_core::SC_ZERO_TIME);
-  for (auto &entity : entities) entity->start();
+  lapdes_check(lapdes_shard_start(shard, &caused));
+  schedule_caused();
 
-  const double started = seconds();
+  lapdes_check(lapdes_shard_start_clock(shard));
+  // Events of tick 0 are due already, and no process would wake for them.
+  handle_due();
   sc_core::sc_start();
-  const double ended = seconds();
-
-  lapdes_tally tally{};
-  for (auto &entity : entities) check(lapdes_entity_finish(entity->state, &tally));
-  std::printf("events %" PRIu64 " digest %016" PRIx64 " setup_seconds %.9f run_seconds %.9f\n", tally.events,
-              tally.digest, started - began, ended - started);
-  // SystemC takes quadratic time to destroy its modules.
-  std::fflush(stdout);
-  std::_Exit(0);
+  lapdes_check(lapdes_shard_finish(shard));
+  return 0;
 }
