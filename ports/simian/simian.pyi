@@ -1,6 +1,9 @@
 """The types of as much of Simian as the port uses, so that it can be checked without Simian."""
 
+from ctypes import CDLL
 from typing import Any
+
+mpi: CDLL
 
 class MPI:
     def barrier(self) -> None: ...

@@ -4,7 +4,6 @@ Simian adds a delay to the present time, which in floating point would round. So
 exact.
 """
 
-import ctypes
 import os
 import struct
 import sys
@@ -14,26 +13,13 @@ from heapq import heappop, heappush
 import lapdes
 import simian
 
+from . import mpich
+
 ENTITY_NAME = "Node"
 LAST_TICK = 2.0**53
 # The arguments of lapdes.Event. Simian's encoder is written in Python, and takes far longer over five numbers than over
 # one string of bytes.
 PACKED_EVENT = struct.Struct("<dIIIQ")
-# Debian's name first. Version 12 is MPICH's binary interface, whose constants Simian has built in.
-MPICH_LIBRARIES = ("libmpich.so.12", "libmpi.so.12", "libmpi.12.dylib")
-
-
-def find_mpich() -> str:
-    for name in MPICH_LIBRARIES:
-        try:
-            ctypes.CDLL(name)
-        except OSError:
-            continue
-        return name
-    raise RuntimeError(
-        f"on several ranks Simian needs MPICH, but none of {', '.join(MPICH_LIBRARIES)} can be loaded; "
-        "install it, or add its folder to LD_LIBRARY_PATH"
-    )
 
 
 class Engine(simian.Simian):
@@ -44,7 +30,7 @@ class Engine(simian.Simian):
         if window == 0:
             raise ValueError("on several ranks Simian needs a lookahead between them; raise min_delay")
         parallel = placement.ranks > 1
-        library = find_mpich() if parallel else ""
+        library = mpich.find_library() if parallel else ""
         # Simian always opens a log, which nobody reads here.
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             super().__init__(os.path.join(folder, "log"), 0.0, LAST_TICK, float(window), parallel, library, silent=True)
@@ -53,6 +39,8 @@ class Engine(simian.Simian):
                 f"{placement.ranks} ranks were asked for, but MPICH sees {self.size}; "
                 f"start it with MPICH's own launcher, as in `mpiexec.hydra -n {placement.ranks}`"
             )
+        if parallel and mpich.is_oversubscribed():
+            mpich.yield_in_collectives(simian.mpi)
         self.ranks_by_entity = [placement.rank_of(id) for id in range(workload.entities)]
         self.tick = workload.tick
         self.shard = placement.shard(self.rank)
