@@ -6,6 +6,7 @@
 #include <queue>
 #include <string>
 #include <systemc>
+#include <utility>
 #include <vector>
 
 namespace {
@@ -29,6 +30,14 @@ EventQueue due;
 // A tick is one step of SystemC's time resolution, so nothing is rounded.
 std::uint64_t ticks_until(const lapdes_event &event) {
   return lapdes_workload_tick(workload, event.time) - sc_core::sc_time_stamp().value();
+}
+
+// Room that is allocated with a module lies beside it in memory, which matters when the modules outgrow the cache.
+EventQueue queue_with_room() {
+  constexpr std::size_t usual_most_events = 4;
+  std::vector<lapdes_event> room;
+  room.reserve(usual_most_events);
+  return EventQueue(Later(), std::move(room));
 }
 
 void handle_due();
@@ -55,7 +64,7 @@ struct Entity : sc_core::sc_module {
     if (!sc_core::sc_pending_activity_at_current_time()) handle_due();
   }
 
-  EventQueue pending;
+  EventQueue pending = queue_with_room();
   sc_core::sc_event arrival;
 };
 
