@@ -1,117 +1,160 @@
-//! La-pdes and PHOLD on NeXosim. Usage: `lapdes-nexosim "model=phold n_ent=1000" THREADS`
+//! The workloads of lapdes on NeXosim. Usage: `lapdes-nexosim "model=phold n_ent=1000" [THREADS [PLACEMENT]]`
+//!
+//! NeXosim leaves the order within one instant open. So there is one model for each thread, which holds a shard of
+//! entities, and an inbox that puts their events of one tick in order.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::error::Error;
+use std::mem;
+use std::process::ExitCode;
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
 
-use lapdes_port::{Entity, Event, Tally, Workload};
+use lapdes_port::{Event, Inbox, Placement, Shard, Workload};
 use nexosim::model::{BuildContext, Context, Model, ProtoModel, schedulable};
 use nexosim::ports::Output;
 use nexosim::simulation::{Mailbox, SimInit};
 use nexosim::time::MonotonicTime;
 use serde::{Deserialize, Serialize};
 
-/// Two models that wait for room in each other's mailboxes deadlock, so mailboxes share this much room.
-const MAIL_IN_ALL: usize = 1 << 20;
+const USAGE: &str = "usage: lapdes-nexosim WORKLOAD [THREADS [PLACEMENT]]";
 
-/// NeXosim's clock is an integer, so its seconds hold a time's bits, which keep the order. The nanosecond
-/// lets an event at time 0 lie in the future.
-fn clock(event: &Event) -> MonotonicTime {
-    MonotonicTime::new(event.time.to_bits() as i64, 1).expect("one nanosecond is less than a second")
+/// NeXosim's seconds hold the tick. The nanosecond lets an event at tick 0 lie in the future.
+fn time_of(tick: u64) -> MonotonicTime {
+    MonotonicTime::new(tick as i64, 1).expect("one nanosecond is less than a second")
 }
 
-/// NeXosim leaves the order within one instant open, so a model keeps its events in order itself, and has
-/// NeXosim wake it for each.
-#[derive(Default, Serialize, Deserialize)]
-struct Station(BinaryHeap<Reverse<Event>>);
+/// The model of one rank. NeXosim must be able to serialise a model, so its state is in a [`RankState`].
+#[derive(Serialize, Deserialize)]
+struct Rank;
 
-/// What NeXosim does not save with a model.
-struct Wiring {
-    entity: Arc<Mutex<Entity>>,
-    /// One for each entity. A port with many connections would send to them all.
-    ports: Arc<Vec<Mutex<Output<Event>>>>,
+struct RankState {
+    rank: u32,
+    placement: Placement,
+    /// NeXosim never gives a model back, so the main thread shares this to start the clock and get the result.
+    shard: Arc<Mutex<Shard>>,
+    inbox: Inbox,
     caused: Vec<Event>,
+    /// One for each rank. A port with many connections would send to them all.
+    outputs: Vec<Output<Vec<Event>>>,
+    /// For each rank, the events that have yet to be sent to it.
+    batches: Vec<Vec<Event>>,
 }
 
-impl ProtoModel for Wiring {
-    type Model = Station;
+impl ProtoModel for RankState {
+    type Model = Rank;
 
-    fn build(self, _: &mut BuildContext<Self>) -> (Station, Self) {
-        (Station::default(), self)
+    fn build(self, _: &mut BuildContext<Self>) -> (Rank, Self) {
+        (Rank, self)
     }
 }
 
-#[Model(type Env = Wiring)]
-impl Station {
+#[Model(type Env = RankState)]
+impl Rank {
     #[nexosim(init)]
-    async fn init(&mut self, context: &Context<Self>, wiring: &mut Wiring) {
-        wiring.entity.lock().unwrap().start(&mut wiring.caused).expect("it is started once");
-        for event in wiring.caused.drain(..) {
-            self.enqueue(event, context);
-        }
-    }
-
-    /// An event that another entity sent without delay is due in this instant, for which no wake-up can be scheduled.
-    async fn receive(&mut self, event: Event, context: &Context<Self>, wiring: &mut Wiring) {
-        self.enqueue(event, context);
-        if clock(&event) <= context.time() {
-            self.wake((), context, wiring).await;
-        }
-    }
-
-    fn enqueue(&mut self, event: Event, context: &Context<Self>) {
-        self.0.push(Reverse(event));
-        if clock(&event) > context.time() {
-            context.schedule_event(clock(&event), schedulable!(Self::wake), ()).expect("it is in the future");
-        }
+    async fn init(&mut self, context: &Context<Self>, state: &mut RankState) {
+        state.shard.lock().unwrap().start(&mut state.caused).unwrap_or_else(exit_with);
+        Self::route_caused(context, state).await;
     }
 
     #[nexosim(schedulable)]
-    async fn wake(&mut self, _: (), context: &Context<Self>, wiring: &mut Wiring) {
-        while let Some(&Reverse(event)) = self.0.peek().filter(|first| clock(&first.0) <= context.time()) {
-            self.0.pop();
-            wiring.entity.lock().unwrap().handle(&event, &mut wiring.caused).expect("it is this entity's event");
-            for caused in wiring.caused.drain(..) {
-                if caused.destination == event.destination {
-                    self.enqueue(caused, context);
-                } else {
-                    let mut port = wiring.ports[caused.destination as usize].lock().unwrap().clone();
-                    port.send(caused).await;
-                }
+    async fn deliver(&mut self, event: Event, context: &Context<Self>, state: &mut RankState) {
+        state.inbox.deliver(&mut state.shard.lock().unwrap(), &event, &mut state.caused).unwrap_or_else(exit_with);
+        Self::route_caused(context, state).await;
+    }
+
+    async fn receive(&mut self, batch: Vec<Event>, context: &Context<Self>, state: &mut RankState) {
+        for event in batch {
+            Self::schedule(event, context, &mut state.inbox);
+        }
+    }
+
+    async fn route_caused(context: &Context<Self>, state: &mut RankState) {
+        for event in state.caused.drain(..) {
+            let rank = state.placement.rank_of(event.destination).expect("the library checks destinations");
+            if rank == state.rank {
+                Self::schedule(event, context, &mut state.inbox);
+            } else {
+                state.batches[rank as usize].push(event);
+            }
+        }
+        for (output, batch) in state.outputs.iter_mut().zip(&mut state.batches) {
+            if !batch.is_empty() {
+                output.send(mem::take(batch)).await;
             }
         }
     }
+
+    fn schedule(event: Event, context: &Context<Self>, inbox: &mut Inbox) {
+        let time = time_of(inbox.expect(&event));
+        context.schedule_event(time, schedulable!(Self::deliver), event).expect("it is due at a later tick");
+    }
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let began = Instant::now();
-    let mut arguments = std::env::args().skip(1);
-    let workload = Workload::open(&arguments.next().unwrap_or_default())?;
-    let threads = arguments.next().map_or(Ok(1), |text| text.parse())?;
+/// An input of a model cannot return an error.
+fn exit_with(error: lapdes_port::Error) {
+    eprintln!("error: {error}");
+    std::process::exit(1);
+}
 
-    let room = (MAIL_IN_ALL / workload.entities() as usize).clamp(16, 4096);
-    let mailboxes: Vec<_> = (0..workload.entities()).map(|_| Mailbox::with_capacity(room)).collect();
-    let port = |mailbox: &Mailbox<Station>| {
-        let mut port = Output::new();
-        port.connect(Station::receive, mailbox);
-        Mutex::new(port)
-    };
-    let ports = Arc::new(mailboxes.iter().map(port).collect::<Vec<_>>());
-    let mut entities = Vec::new();
-    let mut bench = SimInit::with_num_threads(threads);
-    for (id, mailbox) in (0..).zip(mailboxes) {
-        let entity = Arc::new(Mutex::new(workload.entity(id)?));
-        entities.push(entity.clone());
-        bench = bench.add_model(Wiring { entity, ports: ports.clone(), caused: Vec::new() }, mailbox, &id.to_string());
+/// If an event can cross ranks within its tick, the order within that tick must be global, so one rank gets everything.
+fn place(workload: &Workload, method: &str, threads: u32) -> Result<Placement, lapdes_port::Error> {
+    let placement = workload.place(method, threads)?;
+    let latency = workload.latency(placement.least_lookahead());
+    if latency > 0 { Ok(placement) } else { workload.place(method, 1) }
+}
+
+fn output_to(mailbox: &Mailbox<Rank>) -> Output<Vec<Event>> {
+    let mut output = Output::new();
+    output.connect(Rank::receive, mailbox);
+    output
+}
+
+fn run(description: &str, threads: &str, method: &str) -> Result<(), Box<dyn Error>> {
+    let threads: u32 = threads.parse().map_err(|_| format!("THREADS must be a whole number, not `{threads}`"))?;
+    let workload = Workload::open(description)?;
+    let placement = place(&workload, method, threads)?;
+    let ranks = placement.ranks() as usize;
+
+    // Two models that wait for room in each other's mailboxes deadlock. A model sends only after a tick's last
+    // delivery, and at most one batch to each rank, so room for a batch from every rank is enough.
+    let capacity = ranks.max(Mailbox::<Rank>::DEFAULT_CAPACITY);
+    let mailboxes: Vec<_> = (0..ranks).map(|_| Mailbox::with_capacity(capacity)).collect();
+    let outputs: Vec<_> = mailboxes.iter().map(output_to).collect();
+    let mut shards = Vec::new();
+    let mut bench = SimInit::with_num_threads(threads as usize);
+    for (rank, mailbox) in (0..).zip(mailboxes) {
+        let shard = Arc::new(Mutex::new(placement.shard(rank)?));
+        shards.push(shard.clone());
+        let state = RankState {
+            rank,
+            placement: placement.clone(),
+            shard,
+            inbox: workload.inbox(),
+            caused: Vec::new(),
+            outputs: outputs.clone(),
+            batches: vec![Vec::new(); ranks],
+        };
+        bench = bench.add_model(state, mailbox, &format!("rank{rank}"));
     }
     let mut simulation = bench.init(MonotonicTime::EPOCH)?;
 
-    let started = Instant::now();
+    shards.iter().try_for_each(|shard| shard.lock().unwrap().start_clock())?;
     simulation.run()?;
-    let (setup, run) = ((started - began).as_secs_f64(), started.elapsed().as_secs_f64());
-    let tally = entities.iter().map(|entity| entity.lock().unwrap().finish()).sum::<Result<Tally, _>>()?;
-    println!("{tally} setup_seconds {setup} run_seconds {run}");
+    shards.iter().for_each(|shard| shard.lock().unwrap().stop_clock());
+    for shard in &shards {
+        println!("{}", shard.lock().unwrap().finish()?);
+    }
     Ok(())
+}
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    let outcome = match arguments.as_slice() {
+        [description] => run(description, "1", ""),
+        [description, threads] => run(description, threads, ""),
+        [description, threads, method] => run(description, threads, method),
+        _ => Err(USAGE.into()),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    eprintln!("error: {error}");
+    ExitCode::FAILURE
 }
