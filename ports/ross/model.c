@@ -1,6 +1,5 @@
-/* La-pdes and PHOLD as a ROSS model: sequential, conservative and optimistic.
- * Usage: lapdes-ross --synch=1 -- "model=phold n_ent=1000" */
-#include <inttypes.h>
+/* The workloads of lapdes as a ROSS model: sequential, conservative and optimistic.
+ * Usage: lapdes-ross --synch=1 -- "model=phold n_ent=1000" [PLACEMENT] */
 #include <lapdes.h>
 #include <ross.h>
 
@@ -9,8 +8,8 @@
 #endif
 
 typedef struct {
-  lapdes_entity *entity; /* Null in the processes that pad the last rank. */
-} process;
+  lapdes_entity *entity; /* Null in the idle LP of a rank without entities. */
+} lp_state;
 
 typedef struct {
   lapdes_event event;
@@ -18,102 +17,167 @@ typedef struct {
 } message;
 
 static lapdes_workload *workload;
+static lapdes_placement *placement;
+static lapdes_shard *shard;
 static lapdes_events caused;
-static lapdes_tally tally;
-static tw_lpid per_rank;
+/* By id, and null for another rank's. It saves two calls of the library for each event that stays on this rank. */
+static tw_lp **local_lps;
 
 static void check(lapdes_status status) {
   if (status != LAPDES_OK) tw_error(TW_LOC, "%s", lapdes_last_error());
 }
 
 static void send_caused(tw_lp *sender) {
-  /* ROSS holds an entity's own timers to the lookahead too, and checks it by a difference, which can round
-   * down. The library has checked these events already. */
+  /* ROSS holds events within a rank to the lookahead too, and checks it by a difference, which can round down. The
+   * library has checked these events already. */
   const tw_stime lookahead = g_tw_lookahead;
   g_tw_lookahead = 0;
   for (size_t i = 0; i < caused.count; i++) {
     const lapdes_event *event = &caused.items[i];
     /* ROSS adds an offset to the present time, which would round, so the time is set afterwards. */
-    tw_event *letter = tw_event_new(event->destination, 1, sender);
-    letter->recv_ts = letter->sig.recv_ts = event->time;
-    letter->sig.priority = event->sequence * 0x1p-32;
-    letter->sig.event_tiebreaker[0] = event->source * 0x1p-32;
-    *(message *)tw_event_data(letter) = (message){*event, NULL};
-    tw_event_send(letter);
+    tw_event *scheduled = tw_event_new(event->destination, 1, sender);
+    scheduled->recv_ts = event->time;
+    scheduled->sig.recv_ts = event->time;
+    /* ROSS's priority is a double, which cannot hold all 64 bits of lapdes_event_priority. */
+    scheduled->sig.priority = event->sequence * 0x1p-32;
+    scheduled->sig.event_tiebreaker[0] = event->source * 0x1p-32;
+    *(message *)tw_event_data(scheduled) = (message){*event, NULL};
+    tw_event_send(scheduled);
   }
   g_tw_lookahead = lookahead;
 }
 
 static void start(void *state, tw_lp *lp) {
-  process *self = state;
-  self->entity = NULL;
-  if (lp->gid >= lapdes_workload_entities(workload)) return;
-  check(lapdes_entity_build(workload, (uint32_t)lp->gid, &self->entity));
+  lp_state *self = state;
+  self->entity = lapdes_shard_entity(shard, (uint32_t)lp->gid);
+  if (!self->entity) return;
   check(lapdes_entity_start(self->entity, &caused));
   send_caused(lp);
 }
 
 static void handle(void *state, tw_bf *flags, void *data, tw_lp *lp) {
-  process *self = state;
-  message *letter = data;
-  const int may_roll_back =
-      g_tw_synchronization_protocol != SEQUENTIAL && g_tw_synchronization_protocol != CONSERVATIVE;
-  if (may_roll_back) check(lapdes_entity_save(self->entity, &letter->before));
-  check(lapdes_entity_handle(self->entity, &letter->event, &caused));
+  (void)flags;
+  lp_state *self = state;
+  message *received = data;
+  check(lapdes_entity_handle(self->entity, &received->event, &caused));
   send_caused(lp);
 }
 
-static void commit(void *state, tw_bf *flags, void *data, tw_lp *lp) {
-  message *letter = data;
-  lapdes_checkpoint_free(letter->before);
-  letter->before = NULL;
+static void save_and_handle(void *state, tw_bf *flags, void *data, tw_lp *lp) {
+  lp_state *self = state;
+  message *received = data;
+  check(lapdes_entity_save(self->entity, &received->before));
+  handle(state, flags, data, lp);
+}
+
+static void free_checkpoint(void *state, tw_bf *flags, void *data, tw_lp *lp) {
+  (void)state, (void)flags, (void)lp;
+  message *received = data;
+  lapdes_checkpoint_free(received->before);
+  received->before = NULL;
 }
 
 static void undo(void *state, tw_bf *flags, void *data, tw_lp *lp) {
-  check(lapdes_entity_restore(((process *)state)->entity, ((message *)data)->before));
-  commit(state, flags, data, lp);
+  lp_state *self = state;
+  message *received = data;
+  check(lapdes_entity_restore(self->entity, received->before));
+  free_checkpoint(state, flags, data, lp);
 }
 
-static void finish(void *state, tw_lp *lp) {
-  process *self = state;
-  if (self->entity) check(lapdes_entity_finish(self->entity, &tally));
+/* The last LP's pre-run call and the first LP's final call are the nearest that a model gets to the two ends of
+ * ROSS's own run clock. A barrier comes before the pre-run calls. */
+static void start_clock(void *state, tw_lp *lp) {
+  (void)state;
+  if (lp->id == g_tw_nlp - 1) check(lapdes_shard_start_clock(shard));
 }
 
-static tw_peid rank_of(tw_lpid id) { return id / per_rank; }
+static void stop_clock(void *state, tw_lp *lp) {
+  (void)state;
+  if (lp->id == 0) lapdes_shard_stop_clock(shard);
+}
 
-static tw_lptype types[] = {{start, NULL, handle, undo, commit, finish, rank_of, sizeof(process)}, {0}};
+static tw_peid rank_of(tw_lpid id) {
+  return local_lps[id] ? g_tw_mynode : lapdes_placement_rank_of(placement, (uint32_t)id);
+}
 
-static double seconds_between(tw_wtime *earlier, tw_wtime *later) {
-  tw_wtime span;
-  tw_wall_sub(&span, later, earlier);
-  return tw_wall_to_double(&span);
+static tw_lp *local_lp(tw_lpid id) { return local_lps[id]; }
+
+/* Each KP, which rolls back as one, gets a run of consecutive LPs, as under ROSS's linear mapping. */
+static void map_lps(void) {
+  const uint32_t *ids = lapdes_shard_ids(shard);
+  const tw_lpid lps_per_kp = (g_tw_nlp + g_tw_nkp - 1) / g_tw_nkp;
+  const tw_lpid unused_id = lapdes_workload_entities(workload);
+  local_lps = calloc(unused_id + 1, sizeof *local_lps);
+  if (!local_lps) tw_error(TW_LOC, "there is no memory for the table of LPs");
+  for (tw_kpid kp = 0; kp < g_tw_nkp; kp++) tw_kp_onpe(kp, g_tw_pe);
+  for (tw_lpid index = 0; index < g_tw_nlp; index++) {
+    const tw_lpid id = index < lapdes_shard_entities(shard) ? ids[index] : unused_id;
+    tw_lp_onpe(index, g_tw_pe, id);
+    tw_lp_onkp(g_tw_lp[index], g_tw_kp[index / lps_per_kp]);
+    local_lps[id] = g_tw_lp[index];
+  }
+}
+
+static int may_roll_back(void) {
+  return g_tw_synchronization_protocol != SEQUENTIAL && g_tw_synchronization_protocol != CONSERVATIVE;
+}
+
+static void define_lps(void) {
+  static tw_lptype type = {
+      .init = start, .pre_run = start_clock, .final = stop_clock, .map = rank_of, .state_sz = sizeof(lp_state)};
+  type.event = may_roll_back() ? save_and_handle : handle;
+  type.revent = may_roll_back() ? undo : NULL;
+  type.commit = may_roll_back() ? free_checkpoint : NULL;
+  g_tw_mapping = CUSTOM;
+  g_tw_custom_initial_mapping = map_lps;
+  g_tw_custom_lp_global_to_local_map = local_lp;
+  /* ROSS needs an LP on every rank. */
+  const tw_lpid lps = ROSS_MAX(lapdes_shard_entities(shard), 1);
+  tw_define_lps(lps, sizeof(message));
+  g_tw_lp_types = &type;
+  tw_lp_setup_types();
+}
+
+static void set_lookahead_and_end(void) {
+  const double latest = lapdes_workload_end_time(workload) + lapdes_workload_lookahead(workload);
+  /* Beyond every event: the run ends when none is left. */
+  g_tw_ts_end = 2 * (latest + 1);
+  g_tw_lookahead = lapdes_placement_least_lookahead(placement);
+  /* ROSS would wait for ever for an event before GVT + lookahead. */
+  if (g_tw_synchronization_protocol == CONSERVATIVE && latest + g_tw_lookahead == latest) {
+    tw_error(TW_LOC, "a lookahead of %g between ranks is too small for a conservative run to time %g", g_tw_lookahead,
+             latest);
+  }
+}
+
+static void add_counters(void) {
+  if (may_roll_back()) {
+    /* As in lapdes, a straggler and an anti-message each cause one rollback, and all that is undone counts. */
+    tw_statistics own = {0};
+    tw_get_stats(g_tw_pe, &own);
+    check(lapdes_shard_add_counter(shard, "rollbacks", (double)own.s_rb_total));
+    check(lapdes_shard_add_counter(shard, "rolled_back_events", (double)own.s_e_rbs));
+  }
+  /* All ranks take part in a GVT round, which counts once. */
+  if (tw_nnodes() > 1 && tw_ismaster()) check(lapdes_shard_add_counter(shard, "collectives", g_tw_gvt_done));
 }
 
 int main(int argc, char **argv) {
-  tw_wtime began;
   tw_init(&argc, &argv);
-  tw_wall_now(&began);
-  check(lapdes_workload_open(argc == 2 ? argv[1] : "", &workload));
-  per_rank = (lapdes_workload_entities(workload) + tw_nnodes() - 1) / tw_nnodes();
-  g_tw_lookahead = lapdes_workload_lookahead(workload);
-  /* Beyond every event: the run ends when none is left. */
-  g_tw_ts_end = 2 * (lapdes_workload_end_time(workload) + g_tw_lookahead + 1);
-  tw_define_lps(per_rank, sizeof(message));
-  g_tw_lp_types = types;
-  tw_lp_setup_types();
+  if (argc < 2 || argc > 3) tw_error(TW_LOC, "usage: lapdes-ross [ROSS's options] -- WORKLOAD [PLACEMENT]");
+  const char *method = argc == 3 ? argv[2] : NULL;
+  check(lapdes_workload_open(argv[1], &workload));
+  check(lapdes_placement_build(workload, method, tw_nnodes(), &placement));
+  check(lapdes_shard_build(workload, placement, (uint32_t)g_tw_mynode, &shard));
+  set_lookahead_and_end();
+  define_lps();
   tw_run();
 
-  /* ROSS's own clock, on the slowest rank. */
-  double own[] = {seconds_between(&began, &g_tw_pe->start_time),
-                  seconds_between(&g_tw_pe->start_time, &g_tw_pe->end_time)};
-  double longest[2];
-  lapdes_tally sum;
-  MPI_Reduce(own, longest, 2, MPI_DOUBLE, MPI_MAX, 0, MPI_COMM_ROSS);
-  MPI_Reduce(&tally, &sum, 2, MPI_UINT64_T, MPI_SUM, 0, MPI_COMM_ROSS);
-  if (g_tw_mynode == 0) {
-    printf("events %" PRIu64 " digest %016" PRIx64 " setup_seconds %.6f run_seconds %.6f\n", sum.events, sum.digest,
-           longest[0], longest[1]);
-  }
+  add_counters();
+  /* No rank's line of results may land inside a line of ROSS's own report. */
+  fflush(stdout);
+  tw_net_barrier();
+  check(lapdes_shard_finish(shard));
   tw_end();
   return 0;
 }
