@@ -216,8 +216,8 @@ enum lapdes_status lapdes_entity_finish(const struct lapdes_entity *entity, stru
 // Adds two tallies, such as those of two ranks. Over MPI, MPI_SUM on two MPI_UINT64_T does the same.
 struct lapdes_tally lapdes_tally_add(struct lapdes_tally one, struct lapdes_tally other);
 
-// The tick of a time. Ticks are linear in time, and the run's last is below 2^53. Different times may have one tick, so
-// events must pass through an inbox. Returns 0 for null.
+// The tick of a time. Ticks are linear in time, and the run's last is below 2^53. Different times may have one tick,
+// whose events an inbox puts in order. Returns 0 for null.
 uint64_t lapdes_workload_tick(const struct lapdes_workload *workload, double time);
 
 // The latency in ticks that is safe for a link with this lookahead: no event that is sent over it is due sooner. It is
