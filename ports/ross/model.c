@@ -2,6 +2,7 @@
  * Usage: lapdes-ross --synch=1 -- "model=phold n_ent=1000" [PLACEMENT] */
 #include <lapdes.h>
 #include <ross.h>
+#include <unistd.h>
 
 #ifndef USE_RAND_TIEBREAKER
 #error "This model orders ties by ROSS's event signatures, so ROSS must be built with USE_RAND_TIEBREAKER."
@@ -162,7 +163,25 @@ static void add_counters(void) {
   if (tw_nnodes() > 1 && tw_ismaster()) check(lapdes_shard_add_counter(shard, "collectives", g_tw_gvt_done));
 }
 
+/* mpiexec forwards output in pieces, so behind ROSS's long report one rank's line of results can be cut in two by
+ * another's. The report therefore goes to stderr. Returns a copy of the real stdout. */
+static int redirect_report(void) {
+  const int results = dup(STDOUT_FILENO);
+  if (results < 0 || dup2(STDERR_FILENO, STDOUT_FILENO) < 0) {
+    perror("error: cannot redirect stdout");
+    exit(1);
+  }
+  return results;
+}
+
+static void print_result(int results) {
+  fflush(stdout);
+  if (dup2(results, STDOUT_FILENO) < 0) tw_error(TW_LOC, "cannot restore stdout");
+  check(lapdes_shard_finish(shard));
+}
+
 int main(int argc, char **argv) {
+  const int results = redirect_report();
   tw_init(&argc, &argv);
   if (argc < 2 || argc > 3) tw_error(TW_LOC, "usage: lapdes-ross [ROSS's options] -- WORKLOAD [PLACEMENT]");
   const char *method = argc == 3 ? argv[2] : NULL;
@@ -172,12 +191,8 @@ int main(int argc, char **argv) {
   set_lookahead_and_end();
   define_lps();
   tw_run();
-
   add_counters();
-  /* No rank's line of results may land inside a line of ROSS's own report. */
-  fflush(stdout);
-  tw_net_barrier();
-  check(lapdes_shard_finish(shard));
+  print_result(results);
   tw_end();
   return 0;
 }
