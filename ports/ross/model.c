@@ -9,10 +9,6 @@
 #endif
 
 typedef struct {
-  lapdes_entity *entity; /* Null in the idle LP of a rank without entities. */
-} lp_state;
-
-typedef struct {
   lapdes_event event;
   lapdes_checkpoint *before; /* Its receiver as it was, until the event is committed or undone. */
 } message;
@@ -48,52 +44,47 @@ static void send_caused(tw_lp *sender) {
   g_tw_lookahead = lookahead;
 }
 
-static void start(void *state, tw_lp *lp) {
-  lp_state *self = state;
-  self->entity = lapdes_shard_entity(shard, (uint32_t)lp->gid);
-  if (!self->entity) return;
-  check(lapdes_entity_start(self->entity, &caused));
+static void start(void *entity, tw_lp *lp) {
+  if (lapdes_shard_entities(shard) == 0) return;
+  check(lapdes_entity_start(entity, &caused));
   send_caused(lp);
 }
 
-static void handle(void *state, tw_bf *flags, void *data, tw_lp *lp) {
+static void handle(void *entity, tw_bf *flags, void *data, tw_lp *lp) {
   (void)flags;
-  lp_state *self = state;
   message *received = data;
-  check(lapdes_entity_handle(self->entity, &received->event, &caused));
+  check(lapdes_entity_handle(entity, &received->event, &caused));
   send_caused(lp);
 }
 
-static void save_and_handle(void *state, tw_bf *flags, void *data, tw_lp *lp) {
-  lp_state *self = state;
+static void save_and_handle(void *entity, tw_bf *flags, void *data, tw_lp *lp) {
   message *received = data;
-  check(lapdes_entity_save(self->entity, &received->before));
-  handle(state, flags, data, lp);
+  check(lapdes_entity_save(entity, &received->before));
+  handle(entity, flags, data, lp);
 }
 
-static void free_checkpoint(void *state, tw_bf *flags, void *data, tw_lp *lp) {
-  (void)state, (void)flags, (void)lp;
+static void free_checkpoint(void *entity, tw_bf *flags, void *data, tw_lp *lp) {
+  (void)entity, (void)flags, (void)lp;
   message *received = data;
   lapdes_checkpoint_free(received->before);
   received->before = NULL;
 }
 
-static void undo(void *state, tw_bf *flags, void *data, tw_lp *lp) {
-  lp_state *self = state;
+static void undo(void *entity, tw_bf *flags, void *data, tw_lp *lp) {
   message *received = data;
-  check(lapdes_entity_restore(self->entity, received->before));
-  free_checkpoint(state, flags, data, lp);
+  check(lapdes_entity_restore(entity, received->before));
+  free_checkpoint(entity, flags, data, lp);
 }
 
 /* The last LP's pre-run call and the first LP's final call are the nearest that a model gets to the two ends of
  * ROSS's own run clock. A barrier comes before the pre-run calls. */
-static void start_clock(void *state, tw_lp *lp) {
-  (void)state;
+static void start_clock(void *entity, tw_lp *lp) {
+  (void)entity;
   if (lp->id == g_tw_nlp - 1) check(lapdes_shard_start_clock(shard));
 }
 
-static void stop_clock(void *state, tw_lp *lp) {
-  (void)state;
+static void stop_clock(void *entity, tw_lp *lp) {
+  (void)entity;
   if (lp->id == 0) lapdes_shard_stop_clock(shard);
 }
 
@@ -115,6 +106,8 @@ static void map_lps(void) {
     const tw_lpid id = index < lapdes_shard_entities(shard) ? ids[index] : unused_id;
     tw_lp_onpe(index, g_tw_pe, id);
     tw_lp_onkp(g_tw_lp[index], g_tw_kp[index / lps_per_kp]);
+    /* ROSS keeps a state that is set already, so the entity itself can be the state, which saves a load. */
+    g_tw_lp[index]->cur_state = lapdes_shard_entity(shard, (uint32_t)id);
     local_lps[id] = g_tw_lp[index];
   }
 }
@@ -124,8 +117,7 @@ static int may_roll_back(void) {
 }
 
 static void define_lps(void) {
-  static tw_lptype type = {
-      .init = start, .pre_run = start_clock, .final = stop_clock, .map = rank_of, .state_sz = sizeof(lp_state)};
+  static tw_lptype type = {.init = start, .pre_run = start_clock, .final = stop_clock, .map = rank_of};
   type.event = may_roll_back() ? save_and_handle : handle;
   type.revent = may_roll_back() ? undo : NULL;
   type.commit = may_roll_back() ? free_checkpoint : NULL;
