@@ -52,7 +52,7 @@ pub fn for_each_json_value(
     memory: Option<u64>,
     mut visit: impl FnMut(u64, Option<Json>) -> Result<(), String>,
 ) -> Result<(), InputError> {
-    for_each_json_text(path, memory, &mut |line, text| {
+    for_each_json_text(path, memory, |line, text| {
         parse_values(text)?.into_iter().try_for_each(|json| visit(line, json))
     })
 }
@@ -75,7 +75,7 @@ pub fn parse_values(text: &[u8]) -> Result<Vec<Option<Json>>, String> {
 pub fn for_each_json_text(
     path: &Path,
     memory: Option<u64>,
-    visit: &mut dyn FnMut(u64, &[u8]) -> Result<(), String>,
+    mut visit: impl FnMut(u64, &[u8]) -> Result<(), String>,
 ) -> Result<(), InputError> {
     let mut reader = BufReader::new(open(path)?);
     let mut lines = LineSplitter::default();

@@ -13,7 +13,7 @@ use crate::{Failure, Listener, Outcome};
 fn read(path: &Path, listener: &dyn Listener, mut take: impl FnMut(Record)) -> Outcome {
     // The lock is held while reading, so that a record that is being appended is not mistaken for a truncated one.
     let _lock = path.is_file().then(|| File::open(path).inspect(|file| drop(file.lock_shared())));
-    for_each_json_text(path, available_memory(), &mut |line, text| {
+    for_each_json_text(path, available_memory(), |line, text| {
         if let Some(record) = Record::from_own_text(text) {
             take(record);
             return Ok(());

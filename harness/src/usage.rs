@@ -9,6 +9,7 @@ pub fn note_usage(measured: &mut Measurement, usage: Usage) {
         let mut disturbance = Disturbance::default();
         disturbance.run_queue = rounded(lost.run_queue);
         disturbance.other_processes = rounded(lost.other_processes);
+        disturbance.overload = rounded(lost.overload);
         disturbance.stolen = rounded(lost.stolen);
         disturbance.throttled = rounded(lost.throttled);
         disturbance

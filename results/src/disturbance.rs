@@ -13,6 +13,8 @@ pub struct Disturbance {
     pub run_queue: f64,
     /// Other processes ran on its cores.
     pub other_processes: f64,
+    /// Not a loss, but the risk of one: the share of all runnable threads that had no core.
+    pub overload: f64,
     /// The hypervisor ran something else.
     pub stolen: f64,
     /// A cgroup's quota was used up.
@@ -30,18 +32,16 @@ impl Disturbance {
 
     /// If the loss is significant: its cause and size, and what to do about it.
     pub fn describe(&self) -> Option<String> {
+        const MAKE_ROOM: &str = "stop them, or give lapdes cores of its own with taskset or a batch job";
         // The first two also keep a rank in the run queue, so they are named before it.
         let causes = [
-            (self.throttled, "a CPU quota held it back for", "raise the quota, or stop what shares it"),
-            (self.stolen, "the hypervisor took its cores for", "try later, or on a machine with dedicated cores"),
-            (
-                self.run_queue.max(self.other_processes),
-                "other processes took its cores for",
-                "stop them, or give lapdes cores of its own with taskset or a batch job",
-            ),
+            (self.throttled, "a CPU quota held it back for {} of the time", "raise the quota, or stop what shares it"),
+            (self.stolen, "the hypervisor took its cores for {} of the time", "try later, or on dedicated cores"),
+            (self.run_queue.max(self.other_processes), "other processes took its cores for {} of the time", MAKE_ROOM),
+            (self.overload, "other processes overloaded the machine, where {} of threads had no core", MAKE_ROOM),
         ];
         let (share, cause, advice) = causes.into_iter().find(|(share, ..)| *share > Self::TOLERATED)?;
-        Some(format!("{cause} {} of the time; {advice}", percent(share)))
+        Some(format!("{}; {advice}", cause.replace("{}", &percent(share))))
     }
 }
 

@@ -158,6 +158,20 @@ struct Line<'a> {
     origin: &'a Origin,
 }
 
+/// The record of a finished run, as it is read.
+#[derive(Deserialize)]
+struct Finished {
+    format: u32,
+    skipped: Option<String>,
+    failed: Option<bool>,
+    #[serde(flatten)]
+    setup: Setup,
+    #[serde(flatten)]
+    run: Measurement,
+    #[serde(flatten)]
+    origin: Origin,
+}
+
 /// Release 0.1 wrote no `failed`, so only its wording tells a failure from a skip.
 fn sounds_like_a_failure(reason: &str) -> bool {
     const SIGNS: [&str; 10] = [
@@ -207,24 +221,17 @@ impl Record {
     /// Reads a finished run as lapdes wrote it, several times as fast as [`from_json`](Self::from_json) does. Anything
     /// else gives `None`, and is for `from_json` to read or to refuse.
     pub fn from_own_text(text: &[u8]) -> Option<Self> {
-        #[derive(Deserialize)]
-        struct Head {
-            format: u32,
-            skipped: Option<String>,
-            failed: Option<bool>,
-        }
-        let text = std::str::from_utf8(text).ok().filter(|text| text.starts_with('{'))?;
-        let Head { format: FORMAT_VERSION, skipped: None, failed: None } = serde_json::from_str(text).ok()? else {
+        let Ok(Finished { format: FORMAT_VERSION, skipped: None, failed: None, setup, run, origin }) =
+            serde_json::from_str(std::str::from_utf8(text).ok()?)
+        else {
             return None;
         };
-        let setup: Setup = serde_json::from_str(text).ok()?;
         // Other tools write 1000 as 1000.0, which would not equal the parameter that it stands for.
         let is_rewritten = |value: &Value| value.is_f64() && value.as_f64().is_some_and(|number| number.fract() == 0.0);
         if setup.parameters.values().any(is_rewritten) {
             return None;
         }
-        let run = serde_json::from_str::<Measurement>(text).ok()?.checked().ok()?;
-        Some(Self::new(setup, Ok(run), serde_json::from_str(text).ok()?))
+        Some(Self::new(setup, Ok(run.checked().ok()?), origin))
     }
 
     /// Reads the JSON of one line of a results file.

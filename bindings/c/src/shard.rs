@@ -8,7 +8,8 @@ use lapdes_port::{Entity, Error, Event, Placement, Shard, Workload};
 use crate::status::{guarded, required};
 use crate::{Events, Status, give, read_event, text};
 
-/// Builds the entities of one rank. For a sequential simulator, `placement` is null and `rank` is 0.
+/// Builds the entities of one rank. For a sequential simulator, `placement` is null and `rank` is 0. Otherwise the entities are those of the
+/// workload that `placement` was built from.
 ///
 /// # Safety
 /// `shard` is null or points to room for a pointer, which need not be aligned.

@@ -8,32 +8,10 @@ use std::hash::{BuildHasherDefault, Hasher};
 use crate::ticks::Ticks;
 use crate::{Error, Event, Shard};
 
-/// Holds back a tick's events until the last of them has arrived, and then has a [`Shard`] handle them in order.
+/// Holds back a tick's events until the last of them has arrived, and then has a shard handle them in order.
 ///
 /// Several times can fall in one tick, and a simulator breaks ties in its own way. The inbox counts the events that
 /// the simulator holds for each tick, so it knows the last without a second event behind each arrival.
-///
-/// ```
-/// use std::collections::BTreeMap;
-/// use lapdes_port::Workload;
-///
-/// let workload = Workload::open("model=phold n_ent=5 end_time=20")?;
-/// let (mut shard, mut inbox, mut caused) = (workload.shard()?, workload.inbox(), Vec::new());
-/// // This simulator's ties are last in, first out.
-/// let mut pending = BTreeMap::<u64, Vec<_>>::new();
-/// shard.start(&mut caused)?;
-/// loop {
-///     for event in caused.drain(..) {
-///         pending.entry(inbox.expect(&event)).or_default().push(event);
-///     }
-///     let Some((_, events)) = pending.pop_first() else { break };
-///     for event in events.iter().rev() {
-///         inbox.deliver(&mut shard, event, &mut caused)?;
-///     }
-/// }
-/// assert_eq!(shard.tally()?.digest, 0xa845b6270ad92ecb);
-/// # Ok::<(), lapdes_port::Error>(())
-/// ```
 pub struct Inbox {
     ticks: Ticks,
     /// For each tick, how many of its events have yet to arrive.
@@ -83,6 +61,29 @@ impl Inbox {
     ///
     /// # Errors
     /// If the event was not expected, comes out of the order of ticks, or cannot be [handled](Shard::handle).
+    ///
+    /// # Example
+    /// ```
+    /// use std::collections::BTreeMap;
+    /// use lapdes_port::Workload;
+    ///
+    /// let workload = Workload::open("model=phold n_ent=5 end_time=20")?;
+    /// let (mut shard, mut inbox, mut caused) = (workload.shard()?, workload.inbox(), Vec::new());
+    /// // This simulator's ties are last in, first out.
+    /// let mut pending = BTreeMap::<u64, Vec<_>>::new();
+    /// shard.start(&mut caused)?;
+    /// loop {
+    ///     for event in caused.drain(..) {
+    ///         pending.entry(inbox.expect(&event)).or_default().push(event);
+    ///     }
+    ///     let Some((_, events)) = pending.pop_first() else { break };
+    ///     for event in events.iter().rev() {
+    ///         inbox.deliver(&mut shard, event, &mut caused)?;
+    ///     }
+    /// }
+    /// assert_eq!(shard.tally()?.digest, 0xa845b6270ad92ecb);
+    /// # Ok::<(), lapdes_port::Error>(())
+    /// ```
     #[inline]
     pub fn deliver(&mut self, shard: &mut Shard, event: &Event, caused: &mut Vec<Event>) -> Result<(), Error> {
         let tick = self.ticks.of(event.time);

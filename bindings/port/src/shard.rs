@@ -5,8 +5,7 @@ use std::time::Instant;
 use crate::summary::{Summary, check_counter};
 use crate::{Entity, Error, Event, Placement, Tally, Workload};
 
-/// The entities of one rank. A port [starts](Self::start) them, queues their first events, [starts the
-/// clock](Self::start_clock), runs, and prints what [`finish`](Self::finish) gives.
+/// The entities of one rank. A port starts them, queues their first events, starts the clock, runs, and finishes.
 pub struct Shard {
     placement: Placement,
     rank: u32,

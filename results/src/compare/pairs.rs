@@ -7,6 +7,11 @@ use crate::machine_kinds::MachineKinds;
 use crate::point::{Point, Workload};
 use crate::{Error, Gap, Results, Series, Setup};
 
+/// A workload, with its kind of machine if those are kept apart.
+type WorkloadOnKind<'a> = (Workload<'a>, Option<&'a str>);
+/// A rank count and a route.
+type Site = (u32, String);
+
 /// The points of a results file that form one side of a comparison.
 pub struct Side<'a> {
     pub results: &'a Results,
@@ -58,12 +63,12 @@ impl<'a> Side<'a> {
         self.kinds.map_or_else(|| key.0.to_owned(), |kinds| kinds.full_name(key))
     }
 
-    fn workload(&self, point: &'a Point, hardware: &str) -> (Workload<'a>, Option<&'a str>) {
+    fn workload(&self, point: &'a Point, hardware: &str) -> WorkloadOnKind<'a> {
         (point.workload(), self.kinds.map(|kinds| kinds.of_hardware(hardware)))
     }
 
     /// The rank counts and routes with which each workload was tried.
-    fn sites(&self) -> HashMap<(Workload<'a>, Option<&'a str>), HashSet<(u32, String)>> {
+    fn sites(&self) -> HashMap<WorkloadOnKind<'a>, HashSet<Site>> {
         let mut sites = HashMap::<_, HashSet<_>>::new();
         for (point, hardware) in self.points() {
             sites.entry(self.workload(point, hardware)).or_default().insert(site(&point.setup));
@@ -72,7 +77,7 @@ impl<'a> Side<'a> {
     }
 }
 
-fn site(setup: &Setup) -> (u32, String) {
+fn site(setup: &Setup) -> Site {
     (setup.ranks, setup.route())
 }
 
@@ -97,7 +102,7 @@ pub fn by_workload<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
     let workload = |series: &&'a Series| base.workload(&series.point, series.key().1);
     let candidates: HashMap<_, _> = group_by(new.series.iter().copied(), workload).into_iter().collect();
     let (base_sites, new_sites) = (base.sites(), new.sites());
-    let is_alone = |sites: &HashSet<(u32, String)>| sites.iter().all(|&(ranks, _)| ranks == 1);
+    let is_alone = |sites: &HashSet<Site>| sites.iter().all(|&(ranks, _)| ranks == 1);
     let mut pairs = Vec::new();
     for &one in &base.series {
         let workload = workload(&one);

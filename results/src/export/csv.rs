@@ -1,4 +1,8 @@
-use crate::group::distinct;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::group::{distinct, group_by};
+use crate::point::Point;
 use crate::report::Report;
 
 const COLUMNS: &str = "name,file,date,scenario,model,engine,transport,ranks,events_per_second,lower,upper,repeats,events,run_seconds,peak_memory_bytes,digest";
@@ -9,7 +13,11 @@ pub fn render(reports: &[Report<'_>]) -> Result<String, Box<dyn std::error::Erro
     let files = || reports.iter().flat_map(|report| report.files.iter().map(|file| (report.machine, file)));
     let rows =
         || files().flat_map(|(machine, file)| file.history().map(move |series| ((machine, &file.label), series)));
-    let keys = distinct(rows().flat_map(|(_, series)| series.setup().parameters.keys().map(String::as_str)));
+    // A long history has few points, whose parameters are formatted only once.
+    let points = group_by(rows().map(|(_, series)| &series.point), |point| Arc::as_ptr(point));
+    let keys = distinct(points.iter().flat_map(|(_, alike)| alike[0].setup.parameters.keys().map(String::as_str)));
+    let format = |point: &Point| keys.iter().map(|key| point.setup.parameter(key)).collect::<Vec<_>>();
+    let parameters: HashMap<_, _> = points.iter().map(|(address, alike)| (*address, format(alike[0]))).collect();
     let mut writer = csv::Writer::from_writer(Vec::new());
     writer.write_record(
         COLUMNS
@@ -53,7 +61,7 @@ pub fn render(reports: &[Report<'_>]) -> Result<String, Box<dyn std::error::Erro
                 .into_iter()
                 .chain(figures)
                 .chain([digest])
-                .chain(keys.iter().map(|key| setup.parameter(key)))
+                .chain(parameters[&Arc::as_ptr(&series.point)].iter().cloned())
                 .chain([user_label, text(run.setup_seconds), text(series.rate_with_setup())])
                 .chain([setup.nodes.max(1).to_string(), machine.to_owned(), text(series.events_per_cpu_second())])
                 .chain([disturbed, series.doubt_about_clock().is_some().to_string(), simulator])

@@ -20,12 +20,22 @@ pub struct CoreTimes {
     pub stolen: f64,
 }
 
-/// The times of the cores that this thread may run on.
-pub fn allowed_core_times() -> Option<BTreeMap<CoreId, CoreTimes>> {
-    let mut times = parse_core_times(&read_to_string("/proc/stat").ok()?);
-    let allowed = allowed_cores()?;
-    times.retain(|core, _| allowed.contains(core));
-    (!times.is_empty()).then_some(times)
+/// The cores that this thread may run on.
+pub struct Cores {
+    pub times: BTreeMap<CoreId, CoreTimes>,
+    /// The threads that run or wait to, at this instant. It is 0 unless these are all of the machine's cores.
+    pub runnable: u32,
+}
+
+impl Cores {
+    pub fn read() -> Option<Self> {
+        let stat = read_to_string("/proc/stat").ok()?;
+        let (mut times, allowed) = (parse_core_times(&stat), allowed_cores()?);
+        let are_all = times.keys().all(|core| allowed.contains(core));
+        let runnable = stat.lines().find_map(|line| line.strip_prefix("procs_running ")?.parse().ok());
+        times.retain(|core, _| allowed.contains(core));
+        (!times.is_empty()).then(|| Self { times, runnable: runnable.filter(|_| are_all).unwrap_or(0) })
+    }
 }
 
 fn parse_core_times(stat: &str) -> BTreeMap<CoreId, CoreTimes> {

@@ -25,6 +25,8 @@ pub struct Disturbance {
     pub run_queue: f64,
     /// Other processes ran on its cores.
     pub other_processes: f64,
+    /// Not a loss, but the risk of one: the share of all runnable threads that had no core.
+    pub overload: f64,
     /// The hypervisor ran something else.
     pub stolen: f64,
     /// A cgroup's quota was used up.
@@ -53,6 +55,8 @@ pub struct NodeSample {
     pub boot_id: String,
     pub cores: BTreeMap<CoreId, CoreSample>,
     pub throttled_seconds: f64,
+    /// The threads that were runnable both before and after the run, if it may use all cores.
+    pub runnable: u32,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -70,9 +74,10 @@ struct Node {
     seconds: f64,
     cpu_seconds: f64,
     cores: BTreeMap<CoreId, CoreSample>,
-    /// These two are left at zero if the run is oversubscribed.
+    /// These three are left at zero if the run is oversubscribed.
     longest_run_queue_seconds: f64,
     throttled_seconds: f64,
+    runnable: u32,
 }
 
 /// `samples` are in rank order.
@@ -103,6 +108,7 @@ fn by_node(samples: &[RankSample]) -> Option<BTreeMap<&str, Node>> {
             let waits = threads.iter().filter_map(|thread| thread.run_queue_seconds);
             node.longest_run_queue_seconds = waits.fold(node.longest_run_queue_seconds, f64::max);
             node.throttled_seconds = node.throttled_seconds.max(seen.throttled_seconds);
+            node.runnable = node.runnable.max(seen.runnable);
         }
     }
     Some(nodes)
@@ -122,11 +128,15 @@ impl Node {
 
         // A wait that other processes cannot have caused is one for the run's own threads.
         let run_queue_seconds = self.longest_run_queue_seconds.min(others_seconds + rounding);
+        // On an overloaded machine a run may keep its core by luck, while other processes queue for the spare ones.
+        let are_spare_cores_taken = spare_cores > 0.0 && others_seconds > 0.5 * spare_cores * seconds;
+        let overload = (1.0 - cores / f64::from(self.runnable)).max(0.0);
         let stolen_seconds = self.cores.values().map(|core| core.stolen).fold(0.0, f64::max) - TICK_SECONDS;
         let share = |lost: f64, of_cores: f64| (lost / (seconds * of_cores)).clamp(0.0, 1.0);
         Disturbance {
             run_queue: share(run_queue_seconds, 1.0),
             other_processes: share(on_own_cores, cores - spare_cores),
+            overload: if are_spare_cores_taken { overload } else { 0.0 },
             stolen: share(stolen_seconds, 1.0),
             throttled: share(self.throttled_seconds, ranks.min(cores)),
         }
@@ -138,6 +148,7 @@ impl Disturbance {
         Self {
             run_queue: self.run_queue.max(other.run_queue),
             other_processes: self.other_processes.max(other.other_processes),
+            overload: self.overload.max(other.overload),
             stolen: self.stolen.max(other.stolen),
             throttled: self.throttled.max(other.throttled),
         }
@@ -152,7 +163,7 @@ mod tests {
     fn process(node: &str, ranks: u32, cpu_seconds: f64, run_queue_seconds: f64, busy: &[f64]) -> RankSample {
         let core = |(id, &busy): (CoreId, &f64)| (id, CoreSample { physical_core: id, busy, stolen: 0.0 });
         let cores = (0..).zip(busy).map(core).collect();
-        let node = NodeSample { boot_id: node.to_owned(), cores, throttled_seconds: 0.0 };
+        let node = NodeSample { boot_id: node.to_owned(), cores, throttled_seconds: 0.0, runnable: 0 };
         RankSample {
             seconds: 1.0,
             run_queue_seconds: Some(run_queue_seconds),
@@ -196,6 +207,15 @@ mod tests {
         assert_eq!(losses(&[quiet(), quiet()]), [0.0; 4]);
         let samples = [quiet(), process("b", 1, 0.7, 0.3, &[1.0]), quiet()];
         assert_eq!((losses(&samples), usage_of(&samples).cpu_seconds), ([30.0, 29.0, 0.0, 0.0], Some(2.7)));
+    }
+
+    #[test]
+    fn an_overloaded_machine_counts_even_if_the_run_kept_its_core() {
+        let overload = |runnable, busy: &[f64]| {
+            let samples = changed(process("a", 1, 1.0, 0.0, busy), |node| node.runnable = runnable);
+            usage_of(&samples).disturbance.unwrap().overload
+        };
+        assert_eq!([overload(4, &[1.0, 1.0]), overload(2, &[1.0, 1.0]), overload(4, &[1.0, 0.1])], [0.5, 0.0, 0.0]);
     }
 
     #[test]

@@ -1,12 +1,9 @@
 //! Reads the counters before and after a stretch of work.
 
-use std::collections::BTreeMap;
 use std::process::{Child, ExitStatus};
 use std::time::Instant;
 
-use super::counters::{
-    CoreId, CoreTimes, allowed_core_times, boot_id, physical_core, run_queue_seconds, throttled_seconds,
-};
+use super::counters::{CoreId, CoreTimes, Cores, boot_id, physical_core, run_queue_seconds, throttled_seconds};
 use super::judge::{CoreSample, NodeSample, ProcessSample, RankSample, Usage, usage_of};
 use crate::system::process::{Processes, available_cores, resources};
 
@@ -23,18 +20,13 @@ pub struct Meter {
 struct ProcessCounters {
     whose: Processes,
     cpu_seconds: Option<f64>,
-    cores: Option<BTreeMap<CoreId, CoreTimes>>,
+    cores: Option<Cores>,
     throttled_seconds: Option<f64>,
 }
 
 impl ProcessCounters {
     fn read(whose: Processes) -> Self {
-        Self {
-            whose,
-            cores: allowed_core_times(),
-            throttled_seconds: throttled_seconds(),
-            cpu_seconds: cpu_seconds(whose),
-        }
+        Self { whose, cores: Cores::read(), throttled_seconds: throttled_seconds(), cpu_seconds: cpu_seconds(whose) }
     }
 
     fn since(&self, ranks: u32, seconds: f64) -> ProcessSample {
@@ -43,15 +35,16 @@ impl ProcessCounters {
     }
 
     fn node_since(&self, seconds: f64) -> Option<NodeSample> {
-        let (before, after) = (self.cores.as_ref()?, allowed_core_times()?);
+        let (before, after) = (self.cores.as_ref()?, Cores::read()?);
         let core_sample = |(&core, after): (&CoreId, &CoreTimes)| {
-            let stolen = after.stolen - before.get(&core)?.stolen;
-            let busy = seconds - stolen - (after.unused - before.get(&core)?.unused);
+            let stolen = after.stolen - before.times.get(&core)?.stolen;
+            let busy = seconds - stolen - (after.unused - before.times.get(&core)?.unused);
             Some((core, CoreSample { physical_core: physical_core(core), busy, stolen }))
         };
         Some(NodeSample {
             boot_id: boot_id(),
-            cores: after.iter().filter_map(core_sample).collect(),
+            runnable: before.runnable.min(after.runnable),
+            cores: after.times.iter().filter_map(core_sample).collect(),
             throttled_seconds: increase(self.throttled_seconds, throttled_seconds()).unwrap_or(0.0),
         })
     }
@@ -117,7 +110,7 @@ impl Meter {
 
     /// How many cores this process may run on, whatever its cgroup's quota.
     pub fn allowed_cores() -> Option<u32> {
-        allowed_core_times().map(|cores| cores.len() as u32)
+        Cores::read().map(|cores| cores.times.len() as u32)
     }
 
     /// Sleeps for `duration`, and returns how many of this process's cores were busy meanwhile, on average.
