@@ -137,3 +137,15 @@ fn spinning_shows_in_events_per_cpu_second() {
     assert_near(number(&compared["points"][0]["new_events_per_cpu_second"]), 4e5, 1e-9);
     folder.lapdes("compare r.jsonl --engines sequential,bsp").succeeds().prints(&["per CPU-second", "0.500"]);
 }
+
+#[test]
+fn disturbed_runs_that_were_replaced_change_no_interval() {
+    let folder = Folder::new();
+    let good = records(&folder);
+    let replaced: Vec<_> = spoilt(&good, 5).into_iter().filter(|record| record["engine"] == "bsp").collect();
+    folder.write_records("good.jsonl", &good).write_records("r.jsonl", &[replaced, good].concat());
+    for file in ["good.jsonl", "r.jsonl"] {
+        let compared = folder.lapdes(&format!("compare {file} --engines sequential,bsp --json")).json();
+        assert_near(number(&compared["geometric_mean"]["interval"][0]), 1.9548, 1e-4);
+    }
+}

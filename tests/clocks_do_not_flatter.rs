@@ -38,8 +38,10 @@ fn a_claim_that_leaves_its_process_unexplained_earns_no_place() {
         ]);
         assert!(!report.stdout.contains("| 2.00 |") && !report.stdout.contains("2.00 (2 ranks)"), "{}", report.stdout);
     }
+    assert!(!folder.lapdes("report r.jsonl --format bencher").succeeds().stdout.contains("bsp"));
     let compared = folder.lapdes("compare r.jsonl --engines sequential,bsp --json").json();
     assert_eq!([&compared["verdict"], &compared["points"][0]["verdict"]], ["cannot-be-judged"; 2]);
+    report(&folder, &external(&good, 0.02, Some(0.02), 0.45)).prints(&["clock in doubt"]);
     report(&folder, &external(&good, 400.0, None, 0.79)).prints(&["claims more time than its process took"]);
 }
 
@@ -88,6 +90,10 @@ fn a_point_that_meets_the_time_limit_is_slower_than_a_bound() {
     assert!(!folder.lapdes("report r.jsonl --format html").succeeds().stdout.contains("class=\"alarm\""));
     folder.write_records("base.jsonl", &good);
     folder.lapdes("compare base.jsonl r.jsonl").exits(1, &["beyond the time limit"]).prints(&["SLOWER than 20.0 s"]);
+
+    let starting_in = |seconds: f64| with(&timed_out(5, 20.0), "bsp", 5, "startup_seconds", json!(seconds));
+    report(&folder, &starting_in(10.0)).prints(&["| under 0.100 |"]);
+    assert!(!report(&folder, &starting_in(21.0)).stdout.contains("| under"));
 
     // The other repeats took a second: this one hung, unless the limit was close.
     report(&folder, &timed_out(1, 20.0)).prints(&["FAILED at 1 point"]);

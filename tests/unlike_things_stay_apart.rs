@@ -144,3 +144,42 @@ fn a_long_history_is_drawn_as_a_line_and_exported_whole() {
     assert!(page.stdout.len() < 200_000);
     assert_eq!(folder.lapdes("report r.jsonl --format csv").succeeds().stdout.lines().count(), 3001);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_simulator_is_one_at_all_its_points_and_another_after_any_change() {
+    let folder = Folder::new();
+    let suite = |scenario: &str| {
+        folder.lapdes(&format!(
+            "suite {scenario} --engines none --external a.toml --ranks 1,2 --repeat 1 --resume --out r.jsonl"
+        ))
+    };
+    let adapter = |argument: &str| {
+        let command = format!(r#"["{{parallel?./several:./one}}", "{argument}", "{{workload}}"]"#);
+        folder.write("a.toml", format!("name = 'other'\nthreads = true\ncommand = {command}"));
+    };
+    let answer = |scenario: &str| {
+        let record = folder.lapdes(&format!("run {scenario} --json")).json();
+        format!(
+            "events {} digest {} setup_seconds 0 run_seconds 1",
+            record["events"],
+            record["digest"].as_str().unwrap()
+        )
+    };
+    let [phold, circuit] = ["phold --set n_ent=2 --set end_time=9", "circuit --set width=2 --set products=1"];
+    let script =
+        format!("case $1$2 in typo*) exit 3;; *phold*) echo {};; *) echo {};; esac", answer(phold), answer(circuit));
+    folder.script("one", &script);
+    folder.script("several", &format!("{script} # another program"));
+
+    adapter("typo");
+    suite(phold).exits(1, &["2 points failed"]);
+    adapter("map");
+    suite(phold).succeeds();
+    folder.lapdes("compare r.jsonl r.jsonl").exits(0, &["--resume ran it again"]);
+    let of_earlier_ones = || rates(&folder, "r.jsonl").iter().filter(|(name, _)| name.contains("+simulator=")).count();
+    assert_eq!(of_earlier_ones(), 0);
+    adapter("heap");
+    suite(circuit).succeeds();
+    assert_eq!(of_earlier_ones(), 2);
+}

@@ -79,11 +79,14 @@ fn the_reference_engine_can_be_outvoted_and_a_dispute_has_no_winner() {
     assert_eq!(exported(folder.write_records("r.jsonl", &gang), "r.jsonl"), ["sequential"]);
     let duel: Vec<_> = gang.iter().filter(|record| record["engine"] != "conservative").cloned().collect();
     assert_eq!(exported(folder.write_records("r.jsonl", &duel), "r.jsonl"), ["sequential"]);
+    let then_killed = with(&duel, "sequential", 4, "skipped", json!(KILLED));
+    assert_eq!(exported(folder.write_records("r.jsonl", &then_killed), "r.jsonl"), [""; 0]);
 
     // So it does across the two sides of a comparison.
     let wrong: Vec<_> = gang.iter().filter(|record| record["engine"] == "bsp").cloned().collect();
     folder.write_records("wrong.jsonl", &wrong).write_records("good.jsonl", &good);
-    folder.lapdes("compare wrong.jsonl good.jsonl").exits(0, &["wrong.jsonl: synchronization/", "it disagrees"]);
+    let mended = ["wrong.jsonl: synchronization/", "it disagrees", "error: no point has a rate on both sides"];
+    folder.lapdes("compare wrong.jsonl good.jsonl").exits(1, &mended);
     folder.lapdes("compare good.jsonl wrong.jsonl").exits(1, &["a wrong result at 1 point"]);
     folder.lapdes("compare wrong.jsonl good.jsonl --engines bsp,sequential").exits(1, &["a wrong result at 1 point"]);
 }

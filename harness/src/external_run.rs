@@ -5,7 +5,6 @@ use std::rc::Rc;
 use lapdes_benchmark::{Scenario, Workload};
 use lapdes_results::{Measurement, Record, Setup};
 
-use crate::failure::note_time_limit;
 use crate::{Adapter, Cluster, Failure, Outcome, Site, SystemUnderTest};
 
 /// A workload that an adapter has been found able to run.
@@ -64,7 +63,7 @@ impl ExternalRun {
     pub fn record(&self, cluster: &Cluster<'_>, outcome: Result<Measurement, String>, label: Option<&str>) -> Record {
         let mut record = cluster.record(self.setup.clone(), outcome, self.site, label);
         record.origin.simulator = self.system.simulator(&self.workload, self.site).ok().flatten().map(Box::new);
-        note_time_limit(&mut record, self.system.time_limit(cluster));
+        self.system.note_time_limit(&mut record, cluster);
         record
     }
 }

@@ -5,8 +5,9 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use lapdes_benchmark::{Point, Workload};
-use lapdes_results::{Measurement, Setup, Simulator};
+use lapdes_results::{Measurement, Record, Setup, Simulator};
 
+use crate::failure::note_time_limit;
 use crate::{Adapter, Cluster, Failure, Method, Outcome, RunJob, Site, TransportKind, check_memory, job};
 
 /// A simulator that can run workloads, and so be measured and verified.
@@ -124,6 +125,14 @@ impl SystemUnderTest {
         match self {
             Self::Engine(_) => cluster.time_limit,
             Self::Adapter(adapter) => Some(adapter.time_limit(cluster.time_limit)),
+        }
+    }
+
+    /// Notes the time limit in a record whose run has met it, and how much of that another simulator needs to start.
+    pub(crate) fn note_time_limit(&self, record: &mut Record, cluster: &Cluster<'_>) {
+        note_time_limit(record, self.time_limit(cluster));
+        if let (Self::Adapter(adapter), Some(_)) = (self, record.time_limit_seconds) {
+            record.startup_seconds = adapter.startup_seconds(record.setup.ranks, cluster.time_limit);
         }
     }
 

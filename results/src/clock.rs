@@ -3,10 +3,11 @@
 use crate::Measurement;
 use crate::units::seconds;
 
-/// A simulator's own times must explain its process's. It is forgiven this share of them, for tearing down, and the
-/// same share of its start-up, which varies, and a little more.
+/// A simulator's own times must explain its process's. It is forgiven a share of them, for tearing down, a share of
+/// its start-up, which varies, and a little more.
 const FORGIVEN_SHARE: f64 = 0.5;
-const FORGIVEN_SECONDS: f64 = 0.05;
+const FORGIVEN_SHARE_OF_STARTUP: f64 = 0.1;
+const FORGIVEN_SECONDS: f64 = 0.03;
 
 impl Measurement {
     /// In a shorter run, cold caches and one turn of the scheduler outweigh the engine.
@@ -34,7 +35,8 @@ impl Measurement {
     pub fn doubt_about_clock(&self) -> Option<String> {
         let (wall, startup) = self.process_times()?;
         let claimed = self.run_seconds + self.setup_seconds.unwrap_or(0.0);
-        if wall <= (1.0 + FORGIVEN_SHARE) * (claimed + startup) + FORGIVEN_SECONDS {
+        let explained = (1.0 + FORGIVEN_SHARE) * claimed + (1.0 + FORGIVEN_SHARE_OF_STARTUP) * startup;
+        if wall <= explained + FORGIVEN_SECONDS {
             return None;
         }
         let (setup, advice) = match self.setup_seconds {

@@ -20,23 +20,25 @@ pub struct Collector {
     mismatch: Option<Error>,
 }
 
-/// An engine's name, a model and a platform. Adapters for different models may share a name.
+/// An engine's name, one of its adapter's [scopes](Origin::scopes), and a platform.
 type AdapterUse = (String, String, Arc<Platform>);
 
-fn adapter_use(setup: &Setup, platform: &Arc<Platform>) -> AdapterUse {
-    (setup.engine.clone(), setup.model.clone(), platform.clone())
+fn adapter_uses(setup: &Setup, origin: &Origin, platform: &Arc<Platform>) -> [AdapterUse; 2] {
+    origin.scopes(&setup.model).map(|scope| (setup.engine.clone(), scope, platform.clone()))
 }
 
 impl Collector {
     /// Takes the next record, in the order in which they were written.
     pub fn add(&mut self, record: Record) {
-        let Record { setup, outcome, origin, failed, time_limit_seconds } = record;
+        let Record { setup, outcome, origin, failed, time_limit_seconds, startup_seconds } = record;
+        let seconds_allowed = time_limit_seconds.map(|limit| limit - startup_seconds.unwrap_or(0.0));
         let is_resumed = origin.command.iter().any(|argument| argument == "--resume");
         let point = self.shared_point(setup);
         let platform = self.shared_platform(Platform::of(&origin));
         let simulator = origin.simulator_id().to_owned();
         if point.setup.is_external() {
-            self.last_simulators.insert(adapter_use(&point.setup, &platform), simulator.clone());
+            let uses = adapter_uses(&point.setup, &origin, &platform);
+            self.last_simulators.extend(uses.map(|used| (used, simulator.clone())));
         }
         let position =
             *self.positions.entry((point.name.clone(), platform.clone(), simulator)).or_insert(self.all.len());
@@ -49,7 +51,7 @@ impl Collector {
         }
         match outcome {
             Ok(run) => repeats.add_run(run, is_resumed),
-            Err(reason) if failed => repeats.add_failure(Failure { reason, time_limit_seconds }),
+            Err(reason) if failed => repeats.add_failure(Failure { reason, seconds_allowed }),
             Err(reason) => repeats.add_skip(reason),
         }
     }
@@ -77,20 +79,26 @@ impl Collector {
     /// If records with the same name did different work.
     pub fn finish(self, label: &str) -> Result<Results, Error> {
         let Self { mut all, last_simulators, mismatch, positions, .. } = self;
-        drop(positions);
         if let Some(error) = mismatch {
             return Err(Error(format!("{label}: {error}")));
         }
         // The last simulator to run under a name keeps it, so that dashboards follow one that is being worked on.
-        for repeats in &mut all {
-            let own = repeats.origin.undated.simulator_id();
-            let last = last_simulators.get(&adapter_use(&repeats.point.setup, &repeats.platform));
-            if last.is_some_and(|last| last != own) {
-                let mut setup = repeats.point.setup.clone();
-                setup.options.insert("simulator".to_owned(), own.to_owned());
-                repeats.point = Arc::new(Point::new(setup));
+        for index in 0..all.len() {
+            let Repeats { point, platform, origin, .. } = &all[index];
+            let own = origin.undated.simulator_id().to_owned();
+            let uses = point.setup.is_external().then(|| adapter_uses(&point.setup, &origin.undated, platform));
+            let mut last_ones = uses.iter().flatten().filter_map(|used| last_simulators.get(used));
+            let Some(last) = last_ones.find(|&last| *last != own) else { continue };
+            let successor = positions.get(&(point.name.clone(), platform.clone(), last.clone()));
+            let mut setup = point.setup.clone();
+            setup.options.insert("simulator".to_owned(), own);
+            all[index].point = Arc::new(Point::new(setup));
+            // Mending a crash takes another command or program.
+            if successor.is_some_and(|&successor| all[successor].has_resumed_run) {
+                all[index].clear_failure();
             }
         }
+        drop(positions);
         Ok(Results::of_repeats(label, all))
     }
 }

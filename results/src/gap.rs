@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::point::{Platform, Point};
-use crate::{Origin, Setup};
+use crate::{Origin, Series, Setup};
 
 /// A point that has no rate.
 #[derive(Clone, Debug)]
@@ -19,6 +19,8 @@ pub struct Gap {
     pub reason: String,
     /// If it failed only by being too slow for a time limit, the seconds that a run takes at least.
     pub slower_than_seconds: Option<f64>,
+    /// The runs that were verified before it failed. They give no rate, but still show the right answer.
+    pub(crate) witness: Option<Series>,
     pub(crate) point: Arc<Point>,
     pub(crate) platform: Arc<Platform>,
 }
@@ -48,7 +50,16 @@ impl GapKind {
 impl Gap {
     pub(crate) fn new(point: Arc<Point>, platform: Arc<Platform>, origin: Origin, why: (GapKind, String)) -> Self {
         let (kind, reason) = why;
-        Self { setup: point.setup.clone(), origin, kind, reason, slower_than_seconds: None, point, platform }
+        Self {
+            setup: point.setup.clone(),
+            origin,
+            kind,
+            reason,
+            slower_than_seconds: None,
+            witness: None,
+            point,
+            platform,
+        }
     }
 
     /// Its kind and reason, as in `wrong: a run failed verification`.

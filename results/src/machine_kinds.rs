@@ -2,13 +2,14 @@
 //!
 //! Hardware that differs in anything but its name is another kind, with one exception. The cores and nodes of an MPI
 //! run follow from its rank count, so a scaling study on one cluster has different hardware at each point. Hardware
-//! that ran nothing but MPI therefore joins a kind with the same root machine, unless both ran the same point.
+//! that ran nothing but MPI therefore joins a kind with the same root machine, unless both ran MPI on the same
+//! rank and node count, which must then have had different cores.
 
 use std::collections::{HashMap, HashSet};
 
 use crate::group::group_by;
 use crate::point::Point;
-use crate::{Host, Results};
+use crate::{Host, Results, Setup};
 
 pub struct MachineKinds<'a> {
     /// Each kind is named by its first hardware.
@@ -16,10 +17,13 @@ pub struct MachineKinds<'a> {
     by_hardware: HashMap<&'a str, &'a str>,
 }
 
+/// The ranks, their threads for each process if that was given, and the nodes.
+type MpiSite<'a> = (u32, Option<&'a String>, u32);
+
 struct Kind<'a> {
     name: &'a str,
     root: Host,
-    points: HashSet<&'a str>,
+    mpi_sites: HashSet<MpiSite<'a>>,
 }
 
 impl<'a> MachineKinds<'a> {
@@ -37,16 +41,18 @@ impl<'a> MachineKinds<'a> {
         let mut by_hardware = HashMap::new();
         for (hardware, runs) in groups {
             let root = Host { available_cores: 0, ..runs[0].2.host.clone() };
-            let points: HashSet<_> = runs.iter().map(|(point, ..)| point.name.as_str()).collect();
+            let over_mpi = runs.iter().filter(|(point, ..)| is_mpi(point)).map(|(point, ..)| &point.setup);
+            let site = |setup: &'a Setup| (setup.ranks, setup.options.get("threads-per-process"), setup.nodes);
+            let mpi_sites: HashSet<_> = over_mpi.map(site).collect();
             let may_join = runs.iter().all(|(point, ..)| is_mpi(point));
             let fits = |kind: &&mut Kind<'_>| {
-                may_join && kind.root.hardware() == root.hardware() && kind.points.is_disjoint(&points)
+                may_join && kind.root.hardware() == root.hardware() && kind.mpi_sites.is_disjoint(&mpi_sites)
             };
             let kind = match kinds.iter_mut().find(fits) {
                 Some(kind) => kind,
-                None => kinds.push_mut(Kind { name: hardware, root, points: HashSet::new() }),
+                None => kinds.push_mut(Kind { name: hardware, root, mpi_sites: HashSet::new() }),
             };
-            kind.points.extend(points);
+            kind.mpi_sites.extend(mpi_sites);
             by_hardware.insert(hardware, kind.name);
         }
         Self { names: kinds.iter().map(|kind| kind.name).collect(), by_hardware }

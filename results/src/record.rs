@@ -40,6 +40,8 @@ pub struct Record {
     pub failed: bool,
     /// If it failed by running out of time, the limit.
     pub time_limit_seconds: Option<f64>,
+    /// How much of that limit another simulator needs to start, if that is known.
+    pub startup_seconds: Option<f64>,
 }
 
 /// All that it takes to repeat a run.
@@ -116,6 +118,8 @@ pub struct Simulator {
     pub command: Vec<String>,
     /// The SHA-256 of the program.
     pub program_hash: Option<String>,
+    /// The models that the adapter runs. Adapters for different ones may share a name.
+    pub models: Vec<String>,
     /// The version that the adapter gives.
     pub version: Option<String>,
 }
@@ -137,6 +141,12 @@ impl Origin {
     /// The [id](Simulator::id) of what an adapter ran. It is `unknown` in any other record, and in those of release 0.1.
     pub fn simulator_id(&self) -> &str {
         self.simulator.as_ref().map_or("unknown", |simulator| &simulator.id)
+    }
+
+    /// Two ways to name the work that an adapter ran `model` as part of. Simulators of one name that share either are
+    /// rivals for that name.
+    pub(crate) fn scopes(&self, model: &str) -> [String; 2] {
+        [model.to_owned(), self.simulator.as_ref().map_or(model.to_owned(), |simulator| simulator.models.join(","))]
     }
 
     pub(crate) fn is_debug(&self) -> bool {
@@ -193,7 +203,7 @@ impl Record {
     /// Puts a record together. Whether a reason is a failure's is guessed; set `failed` if you know.
     pub fn new(setup: Setup, outcome: Result<Measurement, String>, origin: Origin) -> Self {
         let failed = outcome.as_ref().is_err_and(|reason| sounds_like_a_failure(reason));
-        Self { setup, outcome, origin, failed, time_limit_seconds: None }
+        Self { setup, outcome, origin, failed, time_limit_seconds: None, startup_seconds: None }
     }
 
     /// The record as one flat JSON object.
@@ -212,6 +222,7 @@ impl Record {
             absence.insert("skipped".to_owned(), reason.as_str().into());
             absence.insert("failed".to_owned(), self.failed.into());
             absence.extend(self.time_limit_seconds.map(|limit| ("time_limit_seconds".to_owned(), limit.into())));
+            absence.extend(self.startup_seconds.map(|startup| ("startup_seconds".to_owned(), startup.into())));
             absence.extend(MEASURED_KEYS.map(|key| (key.to_owned(), Value::Null)));
         }
         let measurement = self.outcome.as_ref().ok();
@@ -255,6 +266,7 @@ impl Record {
         let mut record = Self::new(setup, outcome, origin);
         record.failed = json["failed"].as_bool().unwrap_or(record.failed);
         record.time_limit_seconds = json["time_limit_seconds"].as_f64().filter(|&limit| limit > 0.0);
+        record.startup_seconds = json["startup_seconds"].as_f64().filter(|&startup| startup > 0.0);
         Ok(record)
     }
 }

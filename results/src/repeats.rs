@@ -16,33 +16,42 @@ pub struct Repeats {
     failure: Option<Failure>,
     skip: Option<String>,
     remark: Option<String>,
+    pub has_resumed_run: bool,
 }
 
 pub struct Failure {
     pub reason: String,
-    /// The limit, if it ran out of time.
-    pub time_limit_seconds: Option<f64>,
+    /// If it ran out of time, how much it had after its start-up.
+    pub seconds_allowed: Option<f64>,
 }
 
 impl Repeats {
     pub fn new(point: Arc<Point>, platform: Arc<Platform>, origin: SharedOrigin) -> Self {
         let runs = Vec::with_capacity(1);
-        Self { point, platform, origin, runs, failure: None, skip: None, remark: None }
+        Self { point, platform, origin, runs, failure: None, skip: None, remark: None, has_resumed_run: false }
     }
 
     pub fn add_run(&mut self, mut run: Measurement, is_resumed: bool) {
         run.per_rank.shrink_to_fit();
         run.sends_by_time.shrink_to_fit();
-        if let Some(Failure { reason, .. }) = self.failure.take_if(|_| is_resumed) {
-            self.remark = Some(format!("a repeat failed, and --resume ran it again: {reason}"));
-        }
         self.runs.push(run);
+        if is_resumed {
+            self.has_resumed_run = true;
+            self.clear_failure();
+        }
+    }
+
+    /// For when `--resume` has run the point since it failed.
+    pub fn clear_failure(&mut self) {
+        let Some(Failure { reason, .. }) = self.failure.take() else { return };
+        let note = if self.runs.is_empty() { &mut self.skip } else { &mut self.remark };
+        *note = Some(format!("a repeat failed, and --resume ran it again: {reason}"));
     }
 
     /// A later time-out does not hide a crash.
     pub fn add_failure(&mut self, failure: Failure) {
-        let has_crashed = self.failure.as_ref().is_some_and(|earlier| earlier.time_limit_seconds.is_none());
-        if !(has_crashed && failure.time_limit_seconds.is_some()) {
+        let has_crashed = self.failure.as_ref().is_some_and(|earlier| earlier.seconds_allowed.is_none());
+        if !(has_crashed && failure.seconds_allowed.is_some()) {
             self.failure = Some(failure);
         }
     }
@@ -55,12 +64,16 @@ impl Repeats {
         }
     }
 
-    pub fn judge(self) -> Result<Series, Box<Gap>> {
+    pub fn judge(mut self) -> Result<Series, Box<Gap>> {
         let Some(why) = self.why_unrated() else {
             return Ok(Series::new(self.point, self.platform, self.origin, self.runs, self.remark));
         };
         let slower_than_seconds = self.slower_than_seconds().filter(|_| why.0 == GapKind::Failed);
-        Err(Box::new(Gap { slower_than_seconds, ..Gap::new(self.point, self.platform, self.origin.whole(), why) }))
+        let gap = Gap::new(self.point.clone(), self.platform.clone(), self.origin.whole(), why);
+        self.runs.retain(|run| gap.kind == GapKind::Failed && run.verified == Some(true) && run.digest.is_some());
+        let witness =
+            (!self.runs.is_empty()).then(|| Series::new(self.point, self.platform, self.origin, self.runs, None));
+        Err(Box::new(Gap { slower_than_seconds, witness, ..gap }))
     }
 
     fn why_unrated(&self) -> Option<(GapKind, String)> {
@@ -85,7 +98,7 @@ impl Repeats {
 
     /// If another repeat finished in under half of the limit, the one that met the limit hung, and was not slow.
     fn slower_than_seconds(&self) -> Option<f64> {
-        let limit = self.failure.as_ref()?.time_limit_seconds?;
+        let limit = self.failure.as_ref()?.seconds_allowed.filter(|&seconds| seconds > 0.0)?;
         let quickest = self.runs.iter().map(Measurement::seconds_with_setup).fold(limit, f64::min);
         (quickest >= limit / 2.0).then_some(quickest)
     }

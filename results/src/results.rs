@@ -159,7 +159,8 @@ impl Results {
 pub(crate) fn check_together(files: &mut [Results]) {
     let all: Vec<_> = files.iter().flat_map(Results::history).collect();
     let has_release = all.iter().any(|series| !series.undated_origin().is_debug());
-    let mut verdicts = cross_check(&all).into_iter();
+    let witnesses = files.iter().flat_map(|file| &file.gaps).filter_map(|gap| gap.witness.as_ref());
+    let mut verdicts = cross_check(&all.into_iter().chain(witnesses).collect::<Vec<_>>()).into_iter();
     for file in files {
         file.exclude(GapKind::Wrong, |_| verdicts.next().flatten());
         file.exclude(GapKind::Debug, |series| {

@@ -127,13 +127,15 @@ impl Series {
         LogEstimate { mean: counted.mean, variance: all.variance * self.runs().len() as f64, ..all }
     }
 
-    /// How far each repeat lies from the mean. One that does not count gets zero, and the others are scaled up to give
-    /// the variance that [`log_rate_by`](Self::log_rate_by) has.
-    fn deviations(&self, clock: Clock) -> Vec<f64> {
+    /// How far a repeat lies from the mean, in each of the first `rounds`. One that does not count gets zero, unless
+    /// there is a later one to take its place. They are scaled to the variance of [`log_rate_by`](Self::log_rate_by).
+    fn deviations(&self, clock: Clock, rounds: usize) -> Vec<f64> {
         let estimate = self.log_rate_by(clock);
         let has_one = self.counted().count() == 1;
-        let deviation = |run| if has_one || self.counts(run) { clock.log_rate(run) - estimate.mean } else { 0.0 };
-        let deviations: Vec<_> = self.runs().iter().map(deviation).collect();
+        let deviation = |run| (has_one || self.counts(run)).then(|| clock.log_rate(run) - estimate.mean);
+        let mut later = self.runs()[rounds..].iter().filter_map(deviation);
+        let of_round = |run| deviation(run).or_else(|| later.next()).unwrap_or(0.0);
+        let deviations: Vec<_> = self.runs()[..rounds].iter().map(of_round).collect();
         let variance = LogEstimate::of(deviations.iter().copied()).variance;
         let scale = if variance > 0.0 { (estimate.variance / variance).sqrt() } else { 1.0 };
         deviations.into_iter().map(|deviation| scale * deviation).collect()
@@ -222,7 +224,7 @@ pub(crate) fn mean_by_rounds(weighted: &[(f64, &Series)], clock: Clock) -> LogEs
         mean += weight * estimate.mean;
         degrees_of_freedom += weight * estimate.degrees_of_freedom;
         total_weight += weight;
-        deviations.iter_mut().zip(series.deviations(clock)).for_each(|(sum, own)| *sum += weight * own);
+        deviations.iter_mut().zip(series.deviations(clock, rounds)).for_each(|(sum, own)| *sum += weight * own);
     }
     let by_rounds = LogEstimate::of(deviations.into_iter());
     let degrees_of_freedom = by_rounds.degrees_of_freedom.min((degrees_of_freedom / total_weight).round());

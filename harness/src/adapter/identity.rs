@@ -31,13 +31,29 @@ impl Adapter {
         let mut words = self.command.iter().map(|word| values.fill(word)).collect::<Result<Vec<_>, _>>()?;
         words.retain(|word| !word.is_empty());
         simulator.program_hash = words.first().and_then(|program| hash_file(&find_program(program.as_ref())?).ok());
-        let scripts = words.iter().skip(1).map(PathBuf::from).filter(|path| self.is_script(path));
-        let script_hashes: Vec<_> = scripts.map(|path| hash_file(&path).ok()).collect();
+        simulator.models = self.models.iter().map(|&model| model.to_owned()).collect();
 
-        let settings = self.settings(&mut values)?;
-        let whole = serde_json::json!([settings, simulator.program_hash, script_hashes]).to_string();
+        let whole = serde_json::json!([self.settings(&mut values)?, self.program_hashes(workload)?]).to_string();
         simulator.id = hexadecimal(&Sha256::digest(whole))[..ID_DIGITS].to_owned();
         Ok(simulator)
+    }
+
+    /// Those of the program and its scripts, on one rank and on several. A word that depends on the point in any other
+    /// way is passed over, since the id must be the same at every point.
+    fn program_hashes(&self, workload: &Workload) -> Outcome<Vec<Option<String>>> {
+        let mut files = Vec::new();
+        for ranks in [1, 2] {
+            let mut values = Values::new(self, workload, ranks);
+            let words = self.command.iter().map(|word| values.fill_but_for_the_point(word));
+            let mut words = words.collect::<Result<Vec<_>, _>>()?.into_iter().filter(|word| !word.is_empty());
+            files.extend(words.next().and_then(|program| find_program(program.as_ref())));
+            files.extend(words.map(PathBuf::from).filter(|path| self.is_script(path)));
+        }
+        files.sort();
+        files.dedup();
+        let mut hashes: Vec<_> = files.iter().map(|path| hash_file(path).ok()).collect();
+        hashes.sort();
+        Ok(hashes)
     }
 
     /// All that the adapter says of how to run and time the simulator, in a form that is the same at every point.

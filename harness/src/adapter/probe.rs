@@ -10,6 +10,7 @@ use crate::Outcome;
 
 /// The first start of a program also reads it from disk.
 const STARTS: usize = 2;
+const PATIENCE_FOR_A_START: Duration = Duration::from_secs(3);
 const LONGEST_PROBE: Duration = Duration::from_secs(30);
 /// A probe grows by at most this factor at a time, up to a length that no simulator does in a second.
 const MOST_GROWTH: f64 = 32.0;
@@ -72,7 +73,9 @@ impl Adapter {
     }
 
     fn run_probe(&self, workload: &Workload, ranks: u32, time_limit: Option<Duration>) -> Outcome<Finished> {
-        self.run_process(workload, ranks, self.time_limit(time_limit).min(LONGEST_PROBE), None)
+        // A start-up that is longer than the user's limit must still be measured, or it would pass for slow work.
+        let limit = time_limit.map_or(self.timeout, |limit| limit.max(PATIENCE_FOR_A_START)).min(LONGEST_PROBE);
+        self.run_process(workload, ranks, limit, None)
     }
 
     /// A workload whose time is in proportion to `length`.

@@ -58,6 +58,13 @@ impl Values {
         self.fill_some(template, |placeholder| placeholder.starts_with("env:") || placeholder.starts_with("path:"))
     }
 
+    /// Also fills in the variant, and choices between one rank and several.
+    pub fn fill_but_for_the_point(&mut self, template: &Entry) -> Result<String, InputError> {
+        self.fill_some(template, |key| {
+            ["env:", "path:", "parallel?", "variant"].iter().any(|start| key.starts_with(start))
+        })
+    }
+
     fn fill_some(&mut self, template: &Entry, is_wanted: fn(&str) -> bool) -> Result<String, InputError> {
         let (mut filled, mut rest) = (String::new(), template.text()?);
         while let Some((before, after)) = rest.split_once('{') {

@@ -10,7 +10,6 @@ use super::disturbance::{Retries, look_at_machine};
 use super::expected::Expected;
 use super::plan::{Group, Plan, PlannedPoint, Status};
 use super::run_log::RunLog;
-use crate::failure::note_time_limit;
 use crate::origin::origin;
 use crate::{Cluster, Failure, Outcome, ResultFile, Site};
 
@@ -293,7 +292,7 @@ impl Execution<'_, '_> {
         let mut record = self.cluster.record(planned.setup.clone(), outcome, planned.site, self.label.as_deref());
         record.failed = was_tried && record.outcome.is_err();
         record.origin.simulator = planned.simulator.clone().map(Box::new);
-        note_time_limit(&mut record, planned.system.time_limit(self.cluster));
+        planned.system.note_time_limit(&mut record, self.cluster);
         self.out.append(&record)
     }
 }

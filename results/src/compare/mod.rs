@@ -24,11 +24,7 @@ use crate::{DisturbedRuns, Error, Estimate, Results, Series};
 pub fn compare(base: &Results, new: &Results, threshold: f64) -> Result<Comparison, Error> {
     let kinds = kinds_to_keep_apart(base, new);
     let [base, new] = [base, new].map(|results| Side::whole(results, kinds.as_ref()));
-    let mut comparison = compare_pairs(&base, &new, pairs::by_name(&base, &new), threshold, Vec::new())?;
-    // The change that mends a wrong answer must pass.
-    let mended = faults::changed_answers(&base, &new, is_disproved).into_iter();
-    comparison.warnings.extend(mended.map(|fault| format!("{}: {}: {}", base.results.label, fault.name, fault.reason)));
-    Ok(comparison)
+    compare_pairs(&base, &new, pairs::by_name(&base, &new), threshold, Vec::new())
 }
 
 /// Like [`compare`], for the first of `engines` in `base` and the second in `new`, which may be one
@@ -65,7 +61,12 @@ fn compare_pairs(
     faults.extend(pairs.iter().filter_map(faults::lost_digest));
     let mut faulty = HashSet::new();
     faults.retain(|fault| faulty.insert(fault.name.clone()));
-    pairs.retain(|pair| [pair.base, pair.new].iter().all(|series| !faulty.contains(&new.name(series.key()))));
+    // The change that mends a wrong answer must pass, but the wrong rate is nothing to compare with.
+    let disproved = faults::changed_answers(base, new, is_disproved);
+    let unsound: HashSet<_> = faulty.iter().chain(disproved.iter().map(|fault| &fault.name)).collect();
+    pairs.retain(|pair| [pair.base, pair.new].iter().all(|series| !unsound.contains(&new.name(series.key()))));
+    let mut warnings = warnings::warnings(base, new, &pairs);
+    warnings.extend(disproved.iter().map(|fault| format!("{}: {}: {}", base.results.label, fault.name, fault.reason)));
     if pairs.is_empty() && faults.is_empty() && !shares_a_name(base, new) {
         return Err(nothing_in_common(base, new));
     }
@@ -79,7 +80,7 @@ fn compare_pairs(
         geometric_mean,
         only_in_base: only_in_base.into_iter().filter(is_sound).collect(),
         only_in_new: only_in_new.into_iter().filter(is_sound).collect(),
-        warnings: warnings::warnings(base, new, &pairs),
+        warnings,
         faults,
         disturbed_runs: disturbed_runs(&pairs),
     })

@@ -27,7 +27,9 @@ pub fn github_benchmark(reports: &[Report<'_>]) -> Value {
 }
 
 pub fn bencher(reports: &[Report<'_>]) -> Value {
-    let entries = points(reports).map(|(name, series)| {
+    // The format has no room for a caveat.
+    let credible = points(reports).filter(|(_, series)| series.doubt_about_clock().is_none());
+    let entries = credible.map(|(name, series)| {
         let rate = series.rate();
         let (lower, upper) = rate.interval.unwrap_or((rate.value, rate.value));
         (name, json!({"throughput": {"value": rate.value, "lower_value": lower, "upper_value": upper}}))

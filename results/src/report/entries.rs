@@ -17,7 +17,7 @@ pub fn entries<'a>(series: &[&'a Series]) -> Vec<RankingEntry<'a>> {
     let labels = Labels::among(series);
     let mut entries = Vec::new();
     for (label, own) in group_by(series.iter().copied(), |one| labels.of_engine(one)) {
-        let differ_in_nodes = !with_several(&own, |setup| (&setup.transport, setup.ranks), route).is_empty();
+        let differ_in_nodes = !with_several(&own, |one| (&one.setup().transport, one.setup().ranks), route).is_empty();
         let route = |setup: &Setup| if differ_in_nodes { setup.route() } else { setup.transport.clone() };
         let routes = distinct(own.iter().map(|one| route(one.setup())).filter(|route| route != "none"));
         if routes.len() < 2 {
@@ -47,17 +47,23 @@ impl<'a> RankingEntry<'a> {
 pub struct Labels<'a> {
     /// By engine and rank count.
     with_several_routes: HashSet<(&'a String, u32)>,
-    /// The adapters' names under which different simulators ran one model, in different files or labels.
+    /// The adapters' names under which different simulators ran, in different files or labels.
     with_several_simulators: HashSet<&'a String>,
 }
 
 impl<'a> Labels<'a> {
     pub fn among(series: &[&'a Series]) -> Self {
-        let adapters = |setup: &'a Setup| (&setup.engine, &setup.options, &setup.model);
-        let mixed = with_several(series, adapters, |one| one.undated_origin().simulator_id());
+        let mixed = |scope: usize| {
+            let adapter = |one: &'a Series| {
+                let setup = one.setup();
+                (&setup.engine, &setup.options, one.undated_origin().scopes(&setup.model)[scope].clone())
+            };
+            let external: Vec<_> = series.iter().copied().filter(|one| one.setup().is_external()).collect();
+            with_several(&external, adapter, |one| one.undated_origin().simulator_id())
+        };
         Self {
-            with_several_routes: with_several(series, |setup| (&setup.engine, setup.ranks), route),
-            with_several_simulators: mixed.into_iter().map(|(engine, ..)| engine).collect(),
+            with_several_routes: with_several(series, |one| (&one.setup().engine, one.setup().ranks), route),
+            with_several_simulators: (0..2).flat_map(mixed).map(|(engine, ..)| engine).collect(),
         }
     }
 
@@ -85,10 +91,10 @@ fn route(series: &Series) -> String {
 /// The keys under which `series` have more than one value.
 fn with_several<'a, Key: Clone + Eq + std::hash::Hash, Value: PartialEq>(
     series: &[&'a Series],
-    key: impl Fn(&'a Setup) -> Key,
+    key: impl Fn(&'a Series) -> Key,
     value: impl Fn(&'a Series) -> Value,
 ) -> HashSet<Key> {
-    let groups = group_by(series.iter().copied(), |one| key(one.setup())).into_iter();
+    let groups = group_by(series.iter().copied(), |one| key(one)).into_iter();
     let differ = |alike: &[&'a Series]| alike.windows(2).any(|pair| value(pair[0]) != value(pair[1]));
     groups.filter(|(_, alike)| differ(alike)).map(|(key, _)| key).collect()
 }

@@ -95,7 +95,7 @@ impl Report<'_> {
             Some(vec![fault.point.name.clone(), format!("over {}", seconds(bound)), rate.unwrap_or("–".to_owned())])
         };
         let rows = distinct(self.faults.iter().filter_map(row));
-        filled(Table::new(&["point", "time, with start-up and set-up", "events/s"], 1, rows))
+        filled(Table::new(&["point", "time with set-up", "events/s with set-up"], 1, rows))
     }
 
     pub fn doubt_table(&self) -> Option<Table> {

@@ -67,6 +67,9 @@ impl Ranking<'_> {
         if self.short_workloads > 0 {
             method += &format!(" Left out as too short to time: {}.", plural(self.short_workloads as u64, "workload"));
         }
+        if self.rows.iter().any(|row| !row.bounds.is_empty()) {
+            method += " Where an engine met the time limit, its ratio is a bound that counts set-up on both sides.";
+        }
         if self.does_setup_change_order() {
             method +=
                 " Building the entities and queueing their first events is set-up, and counting it changes the order.";
