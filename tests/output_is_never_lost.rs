@@ -16,8 +16,12 @@ fn start(folder: &Folder, arguments: &str) -> Child {
 
 /// An adapter whose simulator is `script`, and a suite that runs it.
 fn suite_of(folder: &Folder, script: &str) -> &'static str {
-    folder.script("simulator", script);
-    folder.write("a.toml", "name = 'other'\ncommand = ['./simulator']\nevents = 'events (.+)'\nseconds = 'took (.+)'");
+    // The suite's probes have another size, and are over at once.
+    folder.script("simulator", &format!("[ $1 = 50 ] || exit\n{script}"));
+    folder.write(
+        "a.toml",
+        "name = 'other'\ncommand = ['./simulator', '{n_ent}']\nevents = 'events (.+)'\nseconds = 'took (.+)'",
+    );
     "suite compute --set n_ent=50 --set s_ent=100 --set ops_ent=1 --engines sequential --external a.toml --out r.jsonl"
 }
 

@@ -89,7 +89,7 @@ fn a_suite_ranks_a_registered_engine_and_resumes() {
     assert_eq!(records.iter().filter(|record| record["engine"] == "lockstep").count(), 4);
     assert!(records.len() == 22 && records.iter().all(|record| record["verified"] == true));
     folder.lapdes("report r.jsonl").succeeds().prints(&["| lockstep |"]);
-    folder.my_engine("check lockstep --ranks 1,2 --transport threads").exits(0, &["in 52 cases, and skips 4"]);
+    folder.my_engine("check lockstep --ranks 1,2 --transport threads").exits(0, &["in 56 cases, and skips 6"]);
 }
 
 #[test]

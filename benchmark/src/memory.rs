@@ -188,8 +188,8 @@ impl<'a> Footprint<'a> {
             }
             _ => remote,
         };
-        // Buffers are reused in turn, so each grows to the size of a batch. MPI needs one at each end.
-        let buffers = if self.over_mpi { 3.0 } else { 2.0 };
+        // Buffers are reused in turn, so each grows to the size of a batch. MPI needs them at both ends.
+        let buffers = if self.over_mpi { 4.0 } else { 2.0 };
         // A rank that is a window behind holds what the others have sent, beside its own events.
         remote + buffers * in_batches + in_window.min(self.ranks * EVENTS_IN_A_STEP)
     }

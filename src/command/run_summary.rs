@@ -29,15 +29,15 @@ pub fn disturbance(records: &[Record]) -> Option<String> {
 /// Disturbed repeats count only if there is no other.
 pub fn median(records: &[Record]) -> Option<(&Setup, &Measurement, String)> {
     let is_clean = |run: &Measurement| run.disturbed != Some(true);
+    let all = runs(records).count();
     let has_clean_run = runs(records).any(is_clean);
     let mut runs: Vec<_> = runs(records).filter(|run| !has_clean_run || is_clean(run)).collect();
     runs.sort_by(|a, b| a.events_per_second.total_cmp(&b.events_per_second));
-    let spread = match runs[..] {
-        [slowest, .., fastest] => {
-            let [slowest, fastest] = [slowest, fastest].map(|run| count(run.events_per_second));
-            format!(" (median of {}, from {slowest} to {fastest})", runs.len())
-        }
-        _ => String::new(),
+    let [slowest, fastest] = [runs.first()?, runs.last()?].map(|run| count(run.events_per_second));
+    let spread = match (all, all - runs.len()) {
+        (1, _) => String::new(),
+        (_, 0) => format!(" (median of {all}, from {slowest} to {fastest})"),
+        (_, disturbed) => format!(" (median of {all} less {disturbed} disturbed, from {slowest} to {fastest})"),
     };
     Some((&records.first()?.setup, runs.get(runs.len().saturating_sub(1) / 2)?, spread))
 }
