@@ -184,8 +184,8 @@ fn no_rank_can_start_before_the_others() {
 #[test]
 fn a_rank_that_was_busy_for_longer_than_the_run_fails_it() {
     let imitate_clock_start = |link: &mut Link<'_>| {
-        link.gather(1_i64)?;
-        link.broadcast(2_i64).map(drop)
+        // A start has one barrier before its meter starts, and one before its clock does.
+        (0..2).try_for_each(|_| link.gather(1_i64).and_then(|_| link.broadcast(2_i64)).map(drop))
     };
     let engine = EarlyStarter { early: Rank(1), imitate_clock_start, work: Duration::from_millis(500) };
     let result = Simulation::new(&Ticks).run(&engine, 2);
