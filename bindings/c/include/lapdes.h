@@ -32,39 +32,16 @@ typedef struct lapdes_checkpoint lapdes_checkpoint;
 // One entity. It may move between threads, and keeps its workload alive.
 typedef struct lapdes_entity lapdes_entity;
 
-// Holds back a tick's events until the last of them has arrived, and then has a [`Shard`] handle them in order.
+// Holds back a tick's events until the last of them has arrived, and then has a shard handle them in order.
 //
 // Several times can fall in one tick, and a simulator breaks ties in its own way. The inbox counts the events that
 // the simulator holds for each tick, so it knows the last without a second event behind each arrival.
-//
-// ```
-// use std::collections::BTreeMap;
-// use lapdes_port::Workload;
-//
-// let workload = Workload::open("model=phold n_ent=5 end_time=20")?;
-// let (mut shard, mut inbox, mut caused) = (workload.shard()?, workload.inbox(), Vec::new());
-// // This simulator's ties are last in, first out.
-// let mut pending = BTreeMap::<u64, Vec<_>>::new();
-// shard.start(&mut caused)?;
-// loop {
-//     for event in caused.drain(..) {
-//         pending.entry(inbox.expect(&event)).or_default().push(event);
-//     }
-//     let Some((_, events)) = pending.pop_first() else { break };
-//     for event in events.iter().rev() {
-//         inbox.deliver(&mut shard, event, &mut caused)?;
-//     }
-// }
-// assert_eq!(shard.tally()?.digest, 0xa845b6270ad92ecb);
-// # Ok::<(), lapdes_port::Error>(())
-// ```
 typedef struct lapdes_inbox lapdes_inbox;
 
 // A workload's entities, dealt out to ranks. It is the same in every process, and threads may share it.
 typedef struct lapdes_placement lapdes_placement;
 
-// The entities of one rank. A port [starts](Self::start) them, queues their first events, [starts the
-// clock](Self::start_clock), runs, and prints what [`finish`](Self::finish) gives.
+// The entities of one rank. A port starts them, queues their first events, starts the clock, runs, and finishes.
 typedef struct lapdes_shard lapdes_shard;
 
 // The memory behind a list of events.
@@ -296,7 +273,8 @@ double lapdes_placement_lookahead(const struct lapdes_placement *placement, uint
 // The least lookahead between any two ranks. It is infinite if no link joins two. Returns NaN for null.
 double lapdes_placement_least_lookahead(const struct lapdes_placement *placement);
 
-// Builds the entities of one rank. For a sequential simulator, `placement` is null and `rank` is 0.
+// Builds the entities of one rank. For a sequential simulator, `placement` is null and `rank` is 0. Otherwise the entities are those of the
+// workload that `placement` was built from.
 //
 // # Safety
 // `shard` is null or points to room for a pointer, which need not be aligned.
