@@ -21,6 +21,8 @@ impl Measurement {
     /// Notes how long another simulator's whole process took, and how long it takes with next to no work.
     pub fn note_process_times(&mut self, wall_seconds: f64, startup_seconds: Option<f64>) {
         self.counters.insert("wall_seconds".to_owned(), wall_seconds);
+        // A simulator's own counter of this name must not excuse its clock.
+        self.counters.remove("startup_seconds");
         self.counters.extend(startup_seconds.map(|startup| ("startup_seconds".to_owned(), startup)));
     }
 
@@ -73,4 +75,12 @@ impl Measurement {
     pub fn events_per_cpu_second(&self) -> Option<f64> {
         self.cpu_seconds.filter(|&seconds| seconds > 0.0).map(|seconds| self.events as f64 / seconds)
     }
+}
+
+#[test]
+fn a_simulator_cannot_report_its_own_start_up() {
+    let mut run = Measurement { run_seconds: 1.0, ..Measurement::default() };
+    run.counters.insert("startup_seconds".to_owned(), 99.0);
+    run.note_process_times(100.0, None);
+    assert_eq!(run.process_times(), None);
 }

@@ -14,7 +14,8 @@ pub struct Shard {
     /// Set-up begins when the workload is opened.
     opened: Instant,
     started: Option<Instant>,
-    stopped: Option<Instant>,
+    /// With the events that had been handled by then.
+    stopped: Option<(Instant, u64)>,
     counters: Vec<(String, f64)>,
 }
 
@@ -74,7 +75,7 @@ impl Shard {
     /// # Errors
     /// If the clock has been started, or an event has been handled, which would be work off the clock.
     pub fn start_clock(&mut self) -> Result<(), Error> {
-        if self.started.is_some() || self.entities.iter().any(|entity| entity.0.events() > 0) {
+        if self.started.is_some() || self.events() > 0 {
             return Err(Error::Argument("the clock must be started once, and before any event is handled".into()));
         }
         self.started = Some(Instant::now());
@@ -83,7 +84,11 @@ impl Shard {
 
     /// Stops the clock, if the port has more to do between the run and [`finish`](Self::finish).
     pub fn stop_clock(&mut self) {
-        self.stopped = self.started.map(|_| Instant::now());
+        self.stopped = self.started.map(|_| (Instant::now(), self.events()));
+    }
+
+    fn events(&self) -> u64 {
+        self.entities.iter().map(|entity| entity.0.events()).sum()
     }
 
     /// Adds one of the simulator's own figures, such as `rollbacks`, to the result. lapdes sums it over the ranks.
@@ -107,9 +112,15 @@ impl Shard {
     /// Stops the clock if it still runs, and returns this rank's line of results for the port to print.
     ///
     /// # Errors
-    /// If the clock was never started, or as for [`tally`](Self::tally).
+    /// If the clock was never started, or was stopped before the last event, or as for [`tally`](Self::tally).
     pub fn finish(&self) -> Result<String, Error> {
-        let stopped = self.stopped.unwrap_or_else(Instant::now);
+        let stopped = match self.stopped {
+            Some((_, events)) if events != self.events() => {
+                return Err(Error::Argument("events were handled after the clock was stopped".into()));
+            }
+            Some((stopped, _)) => stopped,
+            None => Instant::now(),
+        };
         let started = self.started.ok_or_else(|| Error::Argument("the clock was never started".into()))?;
         let summary = Summary {
             tally: self.tally()?,
