@@ -49,12 +49,12 @@ pub struct Worker<'a, Q> {
     common: &'a Common<Q>,
     outboxes: Outboxes<'a>,
     lookahead: f64,
-    traffic: Traffic,
+    wake_ups: u64,
 }
 
 impl<'a, Q> Worker<'a, Q> {
     pub fn new(common: &'a Common<Q>, layout: &'a Layout, lookahead: f64) -> Self {
-        Self { common, outboxes: Outboxes::of_groups(layout), lookahead, traffic: Traffic::default() }
+        Self { common, outboxes: Outboxes::of_groups(layout), lookahead, wake_ups: 0 }
     }
 
     pub fn run<M: Model>(mut self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error>
@@ -82,7 +82,9 @@ impl<'a, Q> Worker<'a, Q> {
                 began = ended;
             }
         }
-        let mut figures = self.traffic.counters();
+        // A wake-up is a message, but no null message: it says nothing of time.
+        let mut figures = Traffic::default().counters();
+        figures.extend(counters([("messages", self.wake_ups as f64), ("wake_ups", self.wake_ups as f64)]));
         figures.extend(counters([("batches", batch_count as f64), ("turns", turns as f64)]));
         Ok(figures)
     }
@@ -107,7 +109,7 @@ impl<'a, Q> Worker<'a, Q> {
     fn wake_another(&mut self, mut scheduler: MutexGuard<'_, Scheduler>, link: &mut Link<'_>) -> Result<(), Error> {
         let Some(idle) = scheduler.worker_to_wake() else { return Ok(()) };
         drop(scheduler);
-        self.traffic.count_message(false);
+        self.wake_ups += 1;
         link.send(idle, &mut Vec::new())?;
         link.flush()
     }
