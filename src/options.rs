@@ -9,6 +9,7 @@ use lapdes_benchmark::{KernelKind, Scenario};
 use lapdes_engines::{
     EngineKind, EngineOptions, Launch, MAX_RANKS, Placement, Protocol, QueueKind, Strategy, UnknownName,
 };
+use lapdes_files::Entry;
 use lapdes_harness::{Cluster, Failure, Method, Outcome, Registry, Site, TransportKind};
 
 /// Parses one of a named enum's choices, and lists them in the help.
@@ -54,7 +55,17 @@ pub struct ScenarioArgs {
 
 impl ScenarioArgs {
     pub fn load(&self, registry: &Registry) -> Outcome<Scenario> {
+        warn_of_repeated_keys(&self.settings);
         registry.scenario(&self.scenario, &self.settings)
+    }
+}
+
+pub fn warn_of_repeated_keys(settings: &[String]) {
+    let entries: Vec<_> = settings.iter().filter_map(|setting| Entry::assignment(setting, "--set").ok()).collect();
+    for (index, Entry { key, value, .. }) in entries.iter().enumerate() {
+        if entries[index + 1..].iter().any(|later| later.is(key)) {
+            tell!("warning: `{key}` is set twice, and {value} is dropped; to sweep it, give `suite` --set {key}=A,B");
+        }
     }
 }
 
@@ -108,7 +119,7 @@ impl TuningArgs {
     }
 
     /// With those flags that mean something to `engine`.
-    pub fn method(&self, engine: &str, registry: &Registry) -> Method {
+    fn method(&self, engine: &str, registry: &Registry) -> Method {
         let mut method = Method::new(engine);
         if !registry.shares_entities(engine) {
             method.placement = self.placement;

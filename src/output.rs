@@ -16,9 +16,22 @@ pub struct Output(Option<PathBuf>);
 
 impl Output {
     /// Checks, before any work is done, that the file can be written, and is neither one of the
-    /// `inputs` nor a results file, whose measurements could not be made again.
+    /// `inputs` nor a results file, whose measurements could not be made again. Its name must not promise a picture.
     pub fn prepare(path: Option<&Path>, inputs: &[impl AsRef<Path>]) -> Outcome<Self> {
         let Some(path) = path else { return Ok(Self(None)) };
+        let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        if ["pdf", "png", "svg"].contains(&ending.as_str()) {
+            return Err(Failure::BadInput(format!(
+                "{} would not be a .{ending} file, since this output is text or a page; `lapdes report FILE --figures \
+                 DIR` writes each chart as .svg, which rsvg-convert turns into .png or .pdf, and as .tex for pdflatex",
+                path.display()
+            )));
+        }
+        Self::prepare_any(path, inputs)
+    }
+
+    /// Like [`prepare`](Self::prepare), for a file of any name.
+    pub fn prepare_any(path: &Path, inputs: &[impl AsRef<Path>]) -> Outcome<Self> {
         let refuse = |what: &str| Err(Failure::BadInput(format!("{} {what}; write to another file", path.display())));
         let is_same = |input: &Path| input.canonicalize().is_ok_and(|input| path.canonicalize().ok() == Some(input));
         if path.is_file() && inputs.iter().any(|input| is_same(input.as_ref())) {

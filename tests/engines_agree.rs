@@ -122,6 +122,8 @@ fn corner_cases() -> Vec<Case> {
         ("phold", "n_ent=20 remote=1 min_delay=0 end_time=20"),
         ("phold", "n_ent=20 mean=0 min_delay=0.1 end_time=3"),
         ("phold", "n_ent=5 min_delay=9 end_time=3"),
+        ("phold", "n_ent=20 end_time=30 remote=0.8 min_delay=0.1 ops_ent=40 m_ent=9 hot_share=0.5 hot_ent=2"),
+        ("phold", "n_ent=20 end_time=30 remote=0.8 min_delay=0 ops_ent=3 m_ent=300 payload_bytes=128"),
         ("graph", "n_ent=48 topology=ring degree=1 cluster=3 min_delay=0.01 far_delay=2 end_time=12"),
         ("graph", "n_ent=40 topology=scale-free fan_out=2.5 timer_gap=2 mean=0 ops_ent=40 phases=2 end_time=8"),
         ("queueing-network", "n_ent=20 ops_ent=40 end_time=10"),

@@ -48,6 +48,13 @@ fn assert_refused_until_it_fits(folder: &Folder, command: &str, step_megabytes: 
 }
 
 #[test]
+fn the_copies_of_a_large_state_are_foreseen() {
+    let phold = "phold --set n_ent=1000 --set m_ent=1e4 --set end_time=20";
+    assert_foreseen(&Folder::new(), phold);
+    assert_foreseen(&Folder::new(), &format!("{phold} --engine optimistic --ranks 2 --transport threads"));
+}
+
+#[test]
 fn large_events_in_lockstep_are_foreseen_on_every_engine() {
     let folder = Folder::new();
     assert_foreseen(&folder, PADDED_MESH);

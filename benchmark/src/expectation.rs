@@ -33,6 +33,8 @@ pub struct Expectation {
     pub(crate) event_bytes: f64,
     pub(crate) time_bins: f64,
     pub(crate) skewed: bool,
+    /// Whether the lists are part of the state, which the optimistic engine saves.
+    pub(crate) are_lists_state: bool,
     /// The number of links that the model declares.
     pub(crate) links: f64,
     /// The share of those whose reverse is a link too.

@@ -45,6 +45,8 @@ const EVENTS_IN_A_BATCH: f64 = 32768.0;
 /// The most events in an optimistic rank's history, and the most bytes that it takes with its spare room.
 const HISTORY_EVENTS: f64 = 8192.0;
 const HISTORY_BYTES: f64 = 40e6;
+/// An entity's log under periodic state saving, without its checkpoints.
+const PERIODIC_LOG_BYTES: f64 = 300.0;
 
 /// An entity's row in a record: as data and as JSON, in the worker and in the command.
 const REPORTED_ENTITY_BYTES: f64 = 150.0;
@@ -233,7 +235,11 @@ impl<'a> Footprint<'a> {
         // An entry holds an event, the state before it, and the events that it caused.
         let entry_bytes = 3.0 * event_bytes + entity_bytes;
         let entries = (pending_events / self.ranks).min(HISTORY_EVENTS);
-        entities * 8.0 + self.ranks * (entries * entry_bytes).min(HISTORY_BYTES)
+        let list_bytes = if self.expected.are_lists_state { self.expected.longest_list * 8.0 } else { 0.0 };
+        let recent = self.ranks * (entries * (entry_bytes + list_bytes)).min(HISTORY_BYTES);
+        // Under periodic saving, an entity's oldest checkpoint may outlast all of its uncommitted events.
+        let oldest = if list_bytes > 0.0 { PERIODIC_LOG_BYTES + entity_bytes + list_bytes } else { 0.0 };
+        entities * (8.0 + oldest) + recent
     }
 
     /// Any rank may count for any entity.

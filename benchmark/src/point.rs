@@ -37,6 +37,13 @@ impl Point {
         resolve(&self.model, &self.parameters, ranks).map_err(on_ranks)
     }
 
+    /// A sentence for the user, if the payload is larger than was asked for.
+    pub fn rounding_note(&self) -> Option<String> {
+        let asked = self.parameters.get("payload_bytes")?.value.whole()?;
+        let used = self.workload.parameters().get("payload_bytes")?.as_u64()?;
+        (used != asked).then(|| format!("payload_bytes = {asked} is rounded up to {used}"))
+    }
+
     /// The formulas of a weak-scaling point. It is empty unless a parameter grows with the ranks, as in `n_ent = "1000
     /// * ranks"`. Then it has every parameter that is given by a formula, since those may depend on that one.
     pub fn weak_scaling(&self) -> Parameters {

@@ -3,13 +3,15 @@
 use std::path::Path;
 
 use lapdes_engines::{MAX_RANKS, named_enum};
-use lapdes_files::{Entry, InputError, Table, Value, read_text};
+use lapdes_files::{Entry, InputError, Table, Value, normalize_key, read_text};
 
 use crate::choice::Choice;
 use crate::{CustomModel, ModelKind, Point, Workload};
 
 const FORMAT: u32 = 1;
 const FILE_KEYS: &[&str] = &["format", "name", "description", "model", "parameters", "sweep", "quick"];
+/// The keys of a grid that say how to run a workload, unless the model has a parameter of that name.
+const OPTION_KEYS: [&str; 5] = ["queue", "placement", "transport", "strategy", "protocol"];
 const MAX_POINTS: usize = 100_000;
 
 named_enum! {
@@ -76,7 +78,7 @@ impl Scenario {
         let keys = scenario.model.keys();
         scenario.parameters.allow_only(&keys)?;
         for grid in [&scenario.sweep, &scenario.quick] {
-            grid.allow_only(&[&keys[..], &["ranks"]].concat())?;
+            grid.allow_only(&[&keys[..], &["ranks"], &OPTION_KEYS].concat())?;
             if let Some(empty) = grid.entries().iter().find(|entry| entry.items().is_empty()) {
                 return Err(grid.error_at(&empty.key, format!("`{}` needs at least one value", empty.key)));
             }
@@ -118,6 +120,26 @@ impl Scenario {
         self.parameters.allow_only(&self.model.keys())
     }
 
+    /// Like [`set`](Self::set), but `KEY=A,B` sweeps the key over those values, at either size. Text that may hold a
+    /// comma stays whole: a registered model's, and the path of a file that exists.
+    pub fn set_or_sweep(&mut self, assignment: &str) -> Result<(), InputError> {
+        self.set(assignment)?;
+        let entry = Entry::assignment(assignment, "--set")?;
+        if let Some(list) = self.as_list(&entry) {
+            let list = list?;
+            self.parameters.set(list.items()[0].clone());
+            self.sweep.set(list);
+        }
+        Ok(())
+    }
+
+    fn as_list(&self, entry: &Entry) -> Option<Result<Entry, InputError>> {
+        let text = entry.value.text().filter(|text| text.contains(','))?;
+        let takes_text = self.model.keys().into_iter().any(|key| entry.is(key) && self.model.takes_text(key));
+        let stays_whole = takes_text && (self.model() == ModelKind::Custom || Path::new(text).exists());
+        (!stays_whole).then(|| entry.split_at_commas())
+    }
+
     /// The workload of `[parameters]`, on one rank.
     pub fn workload(&self) -> Result<Workload, InputError> {
         Ok(self.point()?.workload)
@@ -126,21 +148,46 @@ impl Scenario {
     /// The point of `[parameters]`.
     pub fn point(&self) -> Result<Point, InputError> {
         self.refuse_empty_file()?;
-        Point::new(&self.model, &self.parameters, Vec::new())
+        Point::new(&self.model, &self.parameters, Vec::new()).map_err(|error| {
+            let is_list = |entry: &&Entry| self.as_list(entry).is_some_and(|list| list.is_ok());
+            let list = self.parameters.entries().iter().find(is_list);
+            list.map_or(error, |entry| {
+                entry.must_be("one value, with a point for decimals; only `suite` sweeps a list")
+            })
+        })
     }
 
     fn refuse_empty_file(&self) -> Result<(), InputError> {
         self.empty_file.as_ref().map_or(Ok(()), |source| Err(InputError::empty(source)))
     }
 
-    /// Every combination of the swept values, the last key changing fastest. Combinations that
-    /// resolve to the same workload count once.
-    pub fn sweep(&self, size: SweepSize) -> Result<Vec<Point>, InputError> {
-        self.refuse_empty_file()?;
+    fn grid(&self, size: SweepSize) -> Table {
         let mut grid = self.sweep.clone();
         if size == SweepSize::Quick {
             self.quick.entries().iter().for_each(|entry| grid.set(entry.clone()));
         }
+        grid
+    }
+
+    fn option_keys(&self) -> impl Iterator<Item = &'static str> {
+        let own = self.model.keys();
+        OPTION_KEYS.into_iter().filter(move |key| !own.iter().any(|own| normalize_key(own) == *key))
+    }
+
+    /// The grid's lists of `queue`, `placement`, `transport`, `strategy` and `protocol`, unchecked. They change how a
+    /// workload runs, and so are no part of the [`sweep`](Self::sweep).
+    pub fn swept_options(&self, size: SweepSize) -> Table {
+        let (mut grid, mut options) = (self.grid(size), Table::new(&self.name));
+        self.option_keys().filter_map(|key| grid.remove(key)).for_each(|entry| options.set(entry));
+        options
+    }
+
+    /// Every combination of the swept values, the last key changing fastest. Combinations that
+    /// resolve to the same workload count once.
+    pub fn sweep(&self, size: SweepSize) -> Result<Vec<Point>, InputError> {
+        self.refuse_empty_file()?;
+        let mut grid = self.grid(size);
+        self.option_keys().for_each(|key| drop(grid.remove(key)));
         let ranks = grid.remove("ranks");
         let ranks =
             ranks.iter().flat_map(Entry::items).map(|item| item.whole(1..=MAX_RANKS)).collect::<Result<Vec<_>, _>>()?;

@@ -130,7 +130,7 @@ impl Workload {
     /// Like [`visit`](Self::visit), but a payload has no padding. The digest is the same, and `visitor` is compiled
     /// for fewer models.
     pub fn visit_unpadded<V: ModelVisitor>(&self, options: &RunOptions, visitor: V) -> Result<V::Output, Error> {
-        Ok(self.built_in()?.give_to(Visiting(visitor), Kernel::new(options.kernel)?, options.per_entity))
+        self.give_unpadded_to(options, Visiting(visitor))
     }
 
     /// Like [`visit_unpadded`](Self::visit_unpadded), to count: the model has the same events and cost hints, but skips its kernel.
@@ -142,6 +142,11 @@ impl Workload {
     /// Like [`visit`](Self::visit), but `consumer` keeps the model.
     pub fn give_to<C: ModelConsumer>(&self, options: &RunOptions, consumer: C) -> Result<C::Output, Error> {
         Ok(self.built_in()?.give_padded_to(consumer, Kernel::new(options.kernel)?, options.per_entity))
+    }
+
+    /// Like [`visit_unpadded`](Self::visit_unpadded), but `consumer` keeps the model.
+    pub fn give_unpadded_to<C: ModelConsumer>(&self, options: &RunOptions, consumer: C) -> Result<C::Output, Error> {
+        Ok(self.built_in()?.give_to(consumer, Kernel::new(options.kernel)?, options.per_entity))
     }
 
     /// The custom model, which must have been declared as an `M`.
@@ -167,8 +172,9 @@ impl Workload {
 
             fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
                 let Self(options, ranks) = self;
-                // Only the two yardsticks of speed, which have no links, are compiled for each queue.
-                if M::HAS_LINKS {
+                // Only the two yardsticks of speed, which have no links and no state on the heap, are compiled for
+                // each queue.
+                if const { M::HAS_LINKS || std::mem::needs_drop::<M::State>() } {
                     options.run_on_engine(&CompactEngine(options.built_in_engine()), model, ranks)
                 } else {
                     options.run(model, ranks)

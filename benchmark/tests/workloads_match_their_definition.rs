@@ -261,6 +261,7 @@ fn expectations_match_runs() {
         ("lapdes", "n_ent=30 s_ent=5000 p_send=0.3 invert=true m_ent=30 ops_ent=50 end_time=4 rules=simian"),
         ("phold", "n_ent=5000 start_events=2 end_time=20"),
         ("phold", "n_ent=100 mean=0 end_time=20"),
+        ("phold", "n_ent=5000 end_time=20 ops_ent=40 m_ent=7"),
     ] {
         let (expected, (events, totals)) = (workload(model, settings).expectation(), run(model, settings));
         for (measured, expected) in

@@ -100,6 +100,20 @@ impl Entry {
         Ok(Self { key: key.trim().to_owned(), value, place: place.to_owned() })
     }
 
+    /// Reads its text as a list, such as `0.1,0.5`, which may stand in brackets.
+    pub fn split_at_commas(&self) -> Result<Self, InputError> {
+        let text = self.text()?;
+        let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
+        let items: Vec<_> = bare.split(',').map(|item| item.trim().trim_matches(['"', '\''])).collect();
+        // The second half of 1,000 or of 0,05 would read as a number, but is surely not meant as one.
+        let is_digit_group = |item: &str| matches!(item.as_bytes(), [b'0', b'0'..=b'9', ..]);
+        if items.iter().any(|item| item.is_empty() || is_digit_group(item)) {
+            return Err(self.must_be("a value, or a list such as 0.5,1000 with no comma inside a number"));
+        }
+        let item = |text: &str| Self { value: Value::Text(text.to_owned()), ..self.clone() };
+        Ok(Self { value: Value::List(items.into_iter().map(item).collect()), ..self.clone() })
+    }
+
     /// Whether it has this key, in any spelling.
     pub fn is(&self, key: &str) -> bool {
         normalize_key(&self.key) == normalize_key(key)

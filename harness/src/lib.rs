@@ -43,7 +43,7 @@ pub use registry::{Additions, EngineList, ModelList, Registry};
 pub use result_file::{ResultFile, read_results};
 pub use scaling::{Hindrance, hindrances};
 pub use site::{Site, TransportKind};
-pub use suite::{Plan, SuiteOptions, Tally};
+pub use suite::{OptionLists, Plan, SuiteOptions, Tally};
 #[allow(deprecated)]
 pub use system_under_test::Contender;
 pub use system_under_test::SystemUnderTest;

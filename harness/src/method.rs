@@ -79,6 +79,10 @@ impl Method {
         self.built_in_engine().map(|_| self.queue.clone())
     }
 
+    pub(crate) fn strategy_used(&self) -> Option<String> {
+        (self.built_in_engine() == Some(EngineKind::Shared)).then(|| self.engine_options_used().strategy.to_string())
+    }
+
     /// The flags that are not at their defaults.
     pub(crate) fn changed_flags(&self) -> BTreeMap<String, String> {
         let flags = |method: &Self| {

@@ -43,7 +43,7 @@ impl SystemUnderTest {
         }
     }
 
-    fn is_parallel(&self, cluster: &Cluster<'_>, wanted: &[u32]) -> bool {
+    pub(crate) fn is_parallel(&self, cluster: &Cluster<'_>, wanted: &[u32]) -> bool {
         match self {
             Self::Adapter(adapter) => adapter.is_parallel(),
             Self::Engine(method) => {

@@ -2,6 +2,7 @@
  * Usage: lapdes-ross --synch=1 -- "model=phold n_ent=1000" [PLACEMENT] */
 #include <lapdes.h>
 #include <ross.h>
+#include <string.h>
 #include <unistd.h>
 
 #ifndef USE_RAND_TIEBREAKER
@@ -11,12 +12,14 @@
 typedef struct {
   lapdes_event event;
   lapdes_checkpoint *before; /* Its receiver as it was, until the event is committed or undone. */
+  unsigned char padding[];
 } message;
 
 static lapdes_workload *workload;
 static lapdes_placement *placement;
 static lapdes_shard *shard;
 static lapdes_events caused;
+static size_t padding_bytes;
 /* By id, and null for another rank's. It saves two calls of the library for each event that stays on this rank. */
 static tw_lp **local_lps;
 
@@ -38,7 +41,9 @@ static void send_caused(tw_lp *sender) {
     /* ROSS's priority is a double, which cannot hold all 64 bits of lapdes_event_priority. */
     scheduled->sig.priority = event->sequence * 0x1p-32;
     scheduled->sig.event_tiebreaker[0] = event->source * 0x1p-32;
-    *(message *)tw_event_data(scheduled) = (message){*event, NULL};
+    message *sent = tw_event_data(scheduled);
+    *sent = (message){*event, NULL};
+    if (padding_bytes > 0) memset(sent->padding, 1, padding_bytes);
     tw_event_send(scheduled);
   }
   g_tw_lookahead = lookahead;
@@ -126,7 +131,7 @@ static void define_lps(void) {
   g_tw_custom_lp_global_to_local_map = local_lp;
   /* ROSS needs an LP on every rank. */
   const tw_lpid lps = ROSS_MAX(lapdes_shard_entities(shard), 1);
-  tw_define_lps(lps, sizeof(message));
+  tw_define_lps(lps, sizeof(message) + padding_bytes);
   g_tw_lp_types = &type;
   tw_lp_setup_types();
 }
@@ -177,7 +182,8 @@ int main(int argc, char **argv) {
   tw_init(&argc, &argv);
   if (argc < 2 || argc > 3) tw_error(TW_LOC, "usage: lapdes-ross [ROSS's options] -- WORKLOAD [PLACEMENT]");
   const char *method = argc == 3 ? argv[2] : NULL;
-  check(lapdes_workload_open(argv[1], &workload));
+  check(lapdes_workload_open_padded(argv[1], &workload));
+  padding_bytes = lapdes_workload_padding_bytes(workload);
   check(lapdes_placement_build(workload, method, tw_nnodes(), &placement));
   check(lapdes_shard_build(workload, placement, (uint32_t)g_tw_mynode, &shard));
   set_lookahead_and_end();

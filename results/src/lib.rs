@@ -4,16 +4,19 @@ mod clock;
 mod collector;
 mod compare;
 mod cross_check;
+mod csv_text;
 mod disturbance;
 mod error;
 mod export;
 mod gap;
 mod group;
 mod host;
+mod latex;
 mod machine_kinds;
 mod markdown;
 mod measurement;
 mod name;
+mod overhead;
 /// Draws the HTML pages of the other lapdes crates. It is not a stable API, and changes with their needs.
 #[doc(hidden)]
 pub mod page;
@@ -26,15 +29,17 @@ mod series;
 mod statistics;
 mod table;
 pub mod units;
+mod upgrade;
 
 pub use collector::Collector;
 pub use compare::{Change, Comparison, Fault, Verdict, compare, compare_engines};
 pub use disturbance::{Disturbance, DisturbedRuns};
 pub use error::Error;
-pub use export::{Format, LeftOut, export, export_against, left_out};
+pub use export::{Format, LeftOut, export, export_against, figures, left_out};
 pub use gap::{Gap, GapKind};
 pub use host::{Host, HostKind};
 pub use measurement::{EntityShare, LoadStretch, Measurement, RankShare};
+pub use page::Figure;
 pub use record::{Origin, Record, Setup, Simulator};
 pub use results::Results;
 pub use series::Series;

@@ -49,6 +49,8 @@ pub struct Measurement {
     pub queue: Option<String>,
     /// The protocol that ran, if the engine has several: `null-messages` or `reduction` for the conservative engine.
     pub protocol: Option<String>,
+    /// The shared engine's strategy.
+    pub strategy: Option<String>,
     /// The placement used.
     pub placement: Option<String>,
     /// The kernel path used.

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use crate::upgrade::upgrade;
 use crate::{Error, Host, HostKind, Measurement};
 
 /// The version of the record format that this release writes, and the newest that it reads.
@@ -201,7 +202,8 @@ fn sounds_like_a_failure(reason: &str) -> bool {
 
 impl Record {
     /// Puts a record together. Whether a reason is a failure's is guessed; set `failed` if you know.
-    pub fn new(setup: Setup, outcome: Result<Measurement, String>, origin: Origin) -> Self {
+    pub fn new(mut setup: Setup, mut outcome: Result<Measurement, String>, origin: Origin) -> Self {
+        upgrade(&mut setup, outcome.as_mut().ok());
         let failed = outcome.as_ref().is_err_and(|reason| sounds_like_a_failure(reason));
         Self { setup, outcome, origin, failed, time_limit_seconds: None, startup_seconds: None }
     }

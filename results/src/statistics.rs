@@ -20,6 +20,23 @@ pub struct Estimate {
     pub interval: Option<(f64, f64)>,
 }
 
+impl Estimate {
+    /// Two or three repeats can give an interval of many decades, whose ends tell nothing.
+    pub(crate) fn is_vague(&self) -> bool {
+        self.interval.is_some_and(|(lower, upper)| upper > 100.0 * lower)
+    }
+
+    /// Its interval in words, if it has one. `format` writes an end.
+    pub(crate) fn describe_interval(&self, format: impl Fn(f64) -> String) -> Option<String> {
+        let (lower, upper) = self.interval?;
+        Some(if self.is_vague() {
+            "too few repeats".to_owned()
+        } else {
+            format!("{} to {}", format(lower), format(upper))
+        })
+    }
+}
+
 /// An estimate of the logarithm of a rate or of a ratio, with its sampling variance and degrees of freedom.
 #[derive(Clone, Copy, Debug)]
 pub struct LogEstimate {

@@ -6,6 +6,7 @@ use lapdes_harness::{Cluster, Failure, Outcome, Registry, read_results};
 use lapdes_results::{Format, export};
 
 use super::suite;
+use crate::built_in::is_study;
 use crate::console::write_out;
 use crate::options::refuse_launcher;
 use crate::progress::Terminal;
@@ -29,7 +30,7 @@ pub fn run(
     }
     let mut args = parse(arguments)?;
     if args.scenarios.is_empty() {
-        args.scenarios = registry.scenario_names().map(str::to_owned).collect();
+        args.scenarios = registry.scenario_names().filter(|name| !is_study(name)).map(str::to_owned).collect();
     }
 
     refuse_launcher("cargo bench")?;

@@ -86,6 +86,7 @@ pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
                 "--group merges the entities of a trace, but {subject} is not a trace"
             )));
         }
+        crate::options::warn_of_repeated_keys(&args.settings);
         let workload = workload_of_one_size(&registry.scenario(subject, &args.settings)?)?;
         check_workload_memory(&workload, &ranks)?;
         warn_if_unoptimised();

@@ -65,6 +65,7 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
     options.record = args.record.is_some();
     options.trace = trace.path();
     let machine_file = (BUILT_IN_MACHINES.read(&args.machine)?, args.machine.display().to_string());
+    crate::options::warn_of_repeated_keys(&args.settings);
     let mut job = ReplayJob::new(&args.program, machine_file, args.processors, &args.settings, options, registry)?;
     if args.real && job.processors > available_cores() {
         return Err(Failure::BadInput(format!(

@@ -1,7 +1,8 @@
 use std::path::{Path, PathBuf};
 
 use lapdes_harness::{Failure, Outcome, read_results};
-use lapdes_results::{Format, export, export_against, left_out};
+use lapdes_results::units::plural;
+use lapdes_results::{Figure, Format, export, export_against, figures, left_out};
 
 use crate::console::write_out;
 use crate::output::Output;
@@ -21,6 +22,9 @@ pub struct Args {
     /// Write to this file instead of stdout
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Write each chart into this folder: as .svg, as .tex for pgfplots, and its data as .csv
+    #[arg(long, value_name = "DIR")]
+    figures: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -30,18 +34,20 @@ enum FormatName {
     Csv,
     GithubBenchmark,
     Bencher,
+    Latex,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
+    let out = Output::prepare(args.out.as_deref(), &args.files)?;
     let format = match args.format {
         Some(FormatName::Html) => Format::Html,
         Some(FormatName::Markdown) => Format::Markdown,
         Some(FormatName::Csv) => Format::Csv,
         Some(FormatName::GithubBenchmark) => Format::GithubBenchmark,
         Some(FormatName::Bencher) => Format::Bencher,
+        Some(FormatName::Latex) => Format::Latex,
         None => args.out.as_deref().map_or(Format::Markdown, format_by_extension),
     };
-    let out = Output::prepare(args.out.as_deref(), &args.files)?;
     let files = args.files.iter().map(|path| read_results(path, terminal)).collect::<Outcome<Vec<_>>>()?;
     let left_out = left_out(&files);
     left_out.lines.iter().for_each(|line| tell!("note: {line}"));
@@ -52,24 +58,41 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         Some(baseline) => export_against(&files, format, baseline)?,
         None => export(&files, format)?,
     };
+    if let Some(folder) = &args.figures {
+        write_figures(folder, &figures(&files)?, &args.files)?;
+    }
     // Freeing a long history piece by piece would take a sixth of the command's time.
     std::mem::forget(files);
-    if args.out.is_none() {
+    if args.out.is_none() && (args.figures.is_none() || args.format.is_some()) {
         write_out(format_args!("{text}"));
     }
     out.write_with(|| Ok(text))?;
     if left_out.rated == 0 { Err(Failure::Failed("every point is wrong or failed".into())) } else { Ok(()) }
 }
 
+fn write_figures(folder: &Path, figures: &[Figure], inputs: &[PathBuf]) -> Outcome {
+    std::fs::create_dir_all(folder).map_err(Failure::cannot("make the folder", folder))?;
+    let mut files = Vec::new();
+    for Figure { name, svg, csv, tex, .. } in figures {
+        for (ending, text) in [("svg", svg), ("csv", csv), ("tex", tex)] {
+            files.push((Output::prepare_any(&folder.join(format!("{name}.{ending}")), inputs)?, text));
+        }
+    }
+    files.into_iter().try_for_each(|(file, text)| file.write_with(|| Ok(text.clone())))?;
+    tell!("Wrote {} to {}, each as .svg, .tex and .csv.", plural(figures.len() as u64, "figure"), folder.display());
+    Ok(())
+}
+
 fn format_by_extension(path: &Path) -> Format {
     match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
         Some("html" | "htm") => Format::Html,
         Some("csv") => Format::Csv,
+        Some("tex") => Format::Latex,
         Some("md" | "markdown" | "txt") | None => Format::Markdown,
         Some(extension) => {
             tell!(
                 "warning: the extension .{extension} names no format, so {} gets Markdown; choose with --format html, \
-                 csv, github-benchmark or bencher",
+                 csv, latex, github-benchmark or bencher",
                 path.display()
             );
             Format::Markdown

@@ -58,6 +58,7 @@ pub struct Args {
 impl Args {
     /// The run that these flags ask for. It touches no file.
     pub fn job(&self, point: &Point, site: Site, registry: &Registry) -> Outcome<RunJob> {
+        point.rounding_note().inspect(|note| tell!("note: {note}"));
         let engine = self.engine.as_deref().unwrap_or(default_engine(site.ranks).name());
         let mut job = RunJob::new(point.workload_on(site.ranks)?, self.tuning.method_for_only(engine, registry)?);
         job.method.per_entity = self.per_entity;

@@ -2,21 +2,24 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use lapdes_benchmark::SweepSize;
+use lapdes_benchmark::{KernelKind, SweepSize};
+use lapdes_engines::{Placement, Protocol, Strategy};
 use lapdes_harness::{
-    Adapter, Cluster, Failure, Outcome, Plan, Registry, ResultFile, SuiteOptions, SystemUnderTest, Tally, TransportKind,
+    Adapter, Cluster, Failure, Method, OptionLists, Outcome, Plan, Registry, ResultFile, SuiteOptions, SystemUnderTest,
+    Tally, TransportKind,
 };
 use lapdes_results::Measurement;
 use lapdes_results::units::{plural, seconds};
 
 use crate::built_in;
 use crate::console::{reserve_stdout_for, warn_if_unoptimised};
-use crate::options::{TuningArgs, choice, count, label, time_limit};
+use crate::options::{choice, count, label, time_limit, warn_of_repeated_keys};
 use crate::progress::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Scenario files or names; `extended` adds six realistic ones to the paper's eight [default: those eight]
+    /// Scenario files or names; `extended` adds six realistic ones to the paper's eight, and `studies` is the standard
+    /// sweeps of PHOLD [default: those eight]
     #[arg(value_name = "SCENARIO")]
     pub scenarios: Vec<String>,
     /// This program's engines to run, or none [default: all, except `shared` when MPI is asked for]
@@ -25,9 +28,6 @@ pub struct Args {
     /// Rank counts for every scenario [default: each scenario's own; in a cluster's job, up to its size]
     #[arg(long, value_name = "1,2", value_delimiter = ',', value_parser = count)]
     ranks: Vec<u32>,
-    /// How ranks exchange messages [default: mpi if this build has it, else threads]
-    #[arg(long, value_parser = choice!(TransportKind))]
-    transport: Option<TransportKind>,
     /// Run T ranks as threads of each MPI process; --ranks stays the total
     #[arg(long, value_name = "T", default_value_t = 1, value_parser = count)]
     pub threads_per_process: u32,
@@ -37,11 +37,14 @@ pub struct Args {
     /// Runs of each point, after a warm-up
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = count)]
     repeat: u32,
-    /// Fix a parameter in every scenario, as in --set rules=simian
+    /// Fix a parameter in every scenario, as in --set rules=simian, or sweep it, as in --set remote=0.1,0.5
     #[arg(long = "set", value_name = "KEY=VALUE")]
     settings: Vec<String>,
     #[command(flatten)]
-    tuning: TuningArgs,
+    lists: ListArgs,
+    /// The instructions of the compute kernel
+    #[arg(long, default_value_t, value_parser = choice!(KernelKind))]
+    kernel: KernelKind,
     /// Also run another simulator, through an adapter file or a built-in adapter; ADAPTER:VARIANT picks one variant
     #[arg(long, value_name = "ADAPTER")]
     external: Vec<PathBuf>,
@@ -65,6 +68,43 @@ pub struct Args {
     dry_run: bool,
 }
 
+/// The options that a suite can sweep. Each replaces the list of that name in a scenario's `[sweep]`.
+#[derive(clap::Args)]
+struct ListArgs {
+    /// How ranks exchange messages [default: mpi if this build has it, else threads]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice!(TransportKind))]
+    transport: Vec<TransportKind>,
+    /// Which rank gets which entity [default: balanced]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice!(Placement))]
+    placement: Vec<Placement>,
+    /// How the conservative engine's ranks learn which events are safe [default: auto]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice!(Protocol))]
+    protocol: Vec<Protocol>,
+    /// Which safe work the shared engine hands out first [default: longest-first]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice!(Strategy))]
+    strategy: Vec<Strategy>,
+    /// The event queue of a built-in engine [default: ladder]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    queue: Vec<String>,
+}
+
+impl ListArgs {
+    fn lists(&self) -> OptionLists {
+        let mut lists = OptionLists::default();
+        lists.transports.clone_from(&self.transport);
+        lists.placements.clone_from(&self.placement);
+        lists.protocols.clone_from(&self.protocol);
+        lists.strategies.clone_from(&self.strategy);
+        lists.queues.clone_from(&self.queue);
+        lists
+    }
+
+    fn only_transport(&self) -> Option<TransportKind> {
+        let first = self.transport.first().copied();
+        first.filter(|first| self.transport.iter().all(|other| other == first))
+    }
+}
+
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
     let (Some(tally), Some(path)) = (execute(args, registry, terminal, cluster)?, &args.out) else { return Ok(()) };
     let done = if tally.runs > 0 { "Done" } else { "Nothing was left to run" };
@@ -84,7 +124,9 @@ pub fn execute(
 ) -> Outcome<Option<Tally>> {
     cluster.limit_time(args.time_limit);
     cluster.use_threads(args.threads_per_process);
-    let mut plan = Plan::new(&options(args, registry, terminal, cluster.insists_on_mpi(args.transport))?, cluster)?;
+    warn_of_repeated_keys(&args.settings);
+    let is_over_mpi = cluster.insists_on_mpi(args.lists.only_transport());
+    let mut plan = Plan::new(&options(args, registry, terminal, is_over_mpi)?, cluster)?;
     let Some(path) = args.out.as_ref().filter(|_| !args.dry_run) else {
         say!("{}", plan.describe());
         return Ok(None);
@@ -132,7 +174,7 @@ fn options(args: &Args, registry: &Registry, terminal: &Terminal, is_over_mpi: b
     options.settings.clone_from(&args.settings);
     options.size = args.size;
     options.ranks.clone_from(&args.ranks);
-    options.transport = args.transport;
+    options.lists = args.lists.lists();
     options.repeat = args.repeat;
     options.without_reference = args.no_reference;
     options.label.clone_from(&args.label);
@@ -141,10 +183,14 @@ fn options(args: &Args, registry: &Registry, terminal: &Terminal, is_over_mpi: b
         false => args.engines.iter().any(|wanted| wanted == *engine),
     };
     let engines = registry.engines().iter().filter(is_wanted);
-    options.contenders.extend(engines.map(|engine| SystemUnderTest::Engine(args.tuning.method(engine, registry))));
+    for engine in engines {
+        let mut method = Method::new(engine);
+        method.kernel = args.kernel;
+        options.contenders.push(SystemUnderTest::Engine(method));
+    }
     for path in &args.external {
         for mut adapter in Adapter::load_variants(path, registry)? {
-            adapter.tune(args.tuning.placement, args.threads_per_process, terminal);
+            adapter.tune(Placement::default(), args.threads_per_process, terminal);
             options.contenders.push(SystemUnderTest::Adapter(Rc::new(adapter)));
         }
     }

@@ -5,7 +5,7 @@ use std::process::Command;
 use super::Folder;
 
 /// Reports what the browser made of the page in the frame.
-const PROBE: &str = r#"<iframe width="1200" height="900" src="PAGE" onload="
+const PROBE: &str = r#"<iframe width="WIDTH" height="900" src="PAGE" onload="
   const page = this.contentDocument, all = (selector) => [...page.querySelectorAll(selector)];
   const drawn = () => all('figure svg').filter((svg) => svg.checkVisibility() && svg.getBoundingClientRect().height > 100);
   const unfolded = drawn().length;
@@ -13,6 +13,7 @@ const PROBE: &str = r#"<iframe width="1200" height="900" src="PAGE" onload="
   const facts = {
     text: page.body.textContent,
     unfolded,
+    overflowing: all('.ranking .scroll').filter((box) => box.scrollWidth > box.clientWidth).length,
     charts: drawn().length,
     foreign: all('script, img, iframe, link, [src], [href], [onerror]').length,
     broken: all('svg').filter((svg) => /NaN|inf/.test(svg.innerHTML.replace(/>[^<]*</g, ''))).length,
@@ -29,7 +30,8 @@ fn text_of(source: &str) -> String {
 }
 
 /// Checks that the page has at least so many charts, holds nothing that runs or loads, and shows each phrase as
-/// text: in its source, and in a browser if `scripts/test` names one. Returns how many charts are not folded away.
+/// text: in its source, and in a browser if `scripts/test` names one. Returns how many charts are not folded away,
+/// without the small ones beside them.
 #[track_caller]
 pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) -> usize {
     let source = folder.read(page);
@@ -37,10 +39,26 @@ pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) -
     let text = text_of(&source);
     phrases.iter().for_each(|phrase| assert!(text.contains(phrase), "no `{phrase}` in {text}"));
     let outside_folds = source.split("<details>").map(|part| part.rsplit("</details>").next().unwrap());
-    let unfolded = outside_folds.map(|part| part.matches("<svg").count()).sum();
-    let Some(browser) = std::env::var_os("LAPDES_TEST_BROWSER") else { return unfolded };
+    let count = |mark| outside_folds.clone().map(|part| part.matches(mark).count()).sum::<usize>();
+    let (unfolded, beside) = (count("<svg"), count("<figure class=\"beside\""));
+    let Some(facts) = load(folder, page, 1200) else { return unfolded - beside };
+    assert!(facts["charts"].as_u64().unwrap() >= charts && facts["foreign"] == 0 && facts["broken"] == 0, "{facts}");
+    phrases
+        .iter()
+        .for_each(|phrase| assert!(facts["text"].as_str().unwrap().contains(phrase), "no `{phrase}` in {facts}"));
+    assert_eq!(facts["unfolded"], unfolded);
+    unfolded - beside
+}
 
-    folder.write("probe.html", PROBE.replace("PAGE", page));
+/// How many of the ranking's tables are cut off in a window of this many pixels. Without a browser, none is.
+pub fn overflowing_tables(folder: &Folder, page: &str, width: u32) -> u64 {
+    load(folder, page, width).map_or(0, |facts| facts["overflowing"].as_u64().unwrap())
+}
+
+/// What [`PROBE`] finds, if `scripts/test` names a browser.
+fn load(folder: &Folder, page: &str, width: u32) -> Option<serde_json::Value> {
+    let browser = std::env::var_os("LAPDES_TEST_BROWSER")?;
+    folder.write("probe.html", PROBE.replace("PAGE", page).replace("WIDTH", &width.to_string()));
     let mut command = Command::new(browser);
     command.args([
         "--headless",
@@ -60,11 +78,5 @@ pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) -
     parts.for_each(|part| {
         bytes.extend([u8::from_str_radix(&part[..2], 16).unwrap()].into_iter().chain(part[2..].bytes()))
     });
-    let facts: serde_json::Value = serde_json::from_slice(&bytes).unwrap();
-    assert!(facts["charts"].as_u64().unwrap() >= charts && facts["foreign"] == 0 && facts["broken"] == 0, "{facts}");
-    phrases
-        .iter()
-        .for_each(|phrase| assert!(facts["text"].as_str().unwrap().contains(phrase), "no `{phrase}` in {facts}"));
-    assert_eq!(facts["unfolded"], unfolded);
-    unfolded
+    Some(serde_json::from_slice(&bytes).unwrap())
 }

@@ -114,6 +114,17 @@ uint32_t lapdes_workload_version(void);
 // `workload` is null or points to room for a pointer, which need not be aligned.
 enum lapdes_status lapdes_workload_open(const char *description, struct lapdes_workload **workload);
 
+// Like lapdes_workload_open, for a port that adds lapdes_workload_padding_bytes to each event. It takes any
+// payload_bytes.
+//
+// # Safety
+// As for lapdes_workload_open.
+enum lapdes_status lapdes_workload_open_padded(const char *description, struct lapdes_workload **workload);
+
+// The bytes that a port must store and send with each event, to give it the size that payload_bytes asks for. Returns 0
+// for null.
+uint32_t lapdes_workload_padding_bytes(const struct lapdes_workload *workload);
+
 // Frees a workload. Entities that were built from it remain usable. Null is allowed.
 void lapdes_workload_free(struct lapdes_workload *workload);
 

@@ -108,6 +108,30 @@ pub unsafe extern "C" fn lapdes_workload_open(description: *const c_char, worklo
     unsafe { give(workload, "workload", open) }
 }
 
+/// Like lapdes_workload_open, for a port that adds lapdes_workload_padding_bytes to each event. It takes any
+/// payload_bytes.
+///
+/// # Safety
+/// As for lapdes_workload_open.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lapdes_workload_open_padded(
+    description: *const c_char,
+    workload: *mut Box<Workload>,
+) -> Status {
+    // SAFETY: the caller promises the zero byte.
+    let description = unsafe { text(description) };
+    let open = || Ok(Box::new(Workload::open_padded(&required(description, "description")?)?));
+    // SAFETY: the caller promises room for a pointer.
+    unsafe { give(workload, "workload", open) }
+}
+
+/// The bytes that a port must store and send with each event, to give it the size that payload_bytes asks for. Returns 0
+/// for null.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_workload_padding_bytes(workload: Option<&Workload>) -> u32 {
+    workload.map_or(0, Workload::padding_bytes)
+}
+
 /// Frees a workload. Entities that were built from it remain usable. Null is allowed.
 #[unsafe(no_mangle)]
 pub extern "C" fn lapdes_workload_free(workload: Option<Box<Workload>>) {

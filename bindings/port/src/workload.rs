@@ -19,6 +19,7 @@ pub struct Workload {
     entities: u32,
     lookahead: f64,
     end_time: f64,
+    padding_bytes: u32,
     ticks: Ticks,
     pub(crate) opened: Instant,
 }
@@ -55,6 +56,21 @@ impl Workload {
     /// # Errors
     /// If a key is unknown, missing or out of range, or one entity would not fit in memory.
     pub fn open(description: &str) -> Result<Self, Error> {
+        let workload = Self::open_padded(description)?;
+        if workload.padding_bytes > 0 {
+            let problem = "`payload_bytes` is more than the 8 that an event of this library carries, and this port \
+                           does not pad its events";
+            return Err(Error::Workload(problem.into()));
+        }
+        Ok(workload)
+    }
+
+    /// Like [`open`](Self::open), for a port that adds [`padding_bytes`](Self::padding_bytes) to each event. It takes
+    /// any `payload_bytes`.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub fn open_padded(description: &str) -> Result<Self, Error> {
         let opened = Instant::now();
         let mut choice = Table::new(PLACE);
         let mut settings = Vec::new();
@@ -69,12 +85,22 @@ impl Workload {
         settings.into_iter().try_for_each(|setting| scenario.set_from(setting, PLACE))?;
         let workload = scenario.workload()?;
         check_memory(&workload)?;
-        let kept = workload.give_to(&RunOptions::new(EngineKind::Sequential), EraseType { trace: trace::wanted() })?;
-        let too_large =
-            || Error::Workload("`payload_bytes` is more than the 8 that an event of this library carries".into());
+        let padding_bytes = workload.payload_bytes().saturating_sub(size_of::<u64>()) as u32;
+        let (options, erase) = (RunOptions::new(EngineKind::Sequential), EraseType { trace: trace::wanted() });
+        let kept = match padding_bytes {
+            0 => workload.give_to(&options, erase)?,
+            _ => workload.give_unpadded_to(&options, erase)?,
+        };
+        let too_large = || Error::Workload("this model's events do not fit in those of this library".into());
         let (entities, model) = kept.ok_or_else(too_large)?;
         let (lookahead, end_time) = (workload.lookahead(), workload.end_time().0);
-        Ok(Self { model, entities, lookahead, end_time, ticks: Ticks::up_to(end_time + lookahead), opened })
+        let ticks = Ticks::up_to(end_time + lookahead);
+        Ok(Self { model, entities, lookahead, end_time, padding_bytes, ticks, opened })
+    }
+
+    /// The bytes that a port must store and send with each [`Event`], to give it the size that `payload_bytes` asks for.
+    pub fn padding_bytes(&self) -> u32 {
+        self.padding_bytes
     }
 
     /// How many entities there are. They are numbered from 0.

@@ -122,3 +122,29 @@ fn mistakes_are_refused_in_words() {
     assert!(refusal(shard.add_counter("digest", 1.0)).contains("already"));
     assert!(refusal(shard.add_counter("null messages", 1.0)).contains("only lower-case"));
 }
+
+#[test]
+fn a_port_gets_a_large_payload_only_if_it_pads_its_events() {
+    let dials = "model=phold n_ent=9 end_time=30 ops_ent=40 m_ent=9 hot_share=0.3";
+    let padded = format!("{dials} payload_bytes=128");
+    assert!(Workload::open(&padded).err().unwrap().to_string().contains("does not pad its events"));
+    let workload = Workload::open_padded(&padded).unwrap();
+    assert_eq!((workload.padding_bytes(), Workload::open_padded(dials).unwrap().padding_bytes()), (120, 0));
+    let (mut shard, mut pending) = (workload.shard().unwrap(), Vec::new());
+    shard.start(&mut pending).unwrap();
+    while let Some(next) = (0..pending.len()).min_by(|&one, &other| pending[one].time.total_cmp(&pending[other].time)) {
+        let event = pending.swap_remove(next);
+        shard.handle(&event, &mut pending).unwrap();
+    }
+    assert_eq!(shard.tally().unwrap(), run_by_priority(dials));
+}
+
+#[test]
+fn no_event_is_handled_after_the_clock_has_stopped() {
+    let (mut shard, mut pending) = (Workload::open("model=phold n_ent=1").unwrap().shard().unwrap(), Vec::new());
+    shard.start(&mut pending).unwrap();
+    shard.start_clock().unwrap();
+    shard.stop_clock();
+    shard.handle(&pending[0], &mut Vec::new()).unwrap();
+    assert!(shard.finish().unwrap_err().to_string().contains("after the clock was stopped"));
+}

@@ -109,6 +109,12 @@ pub trait Model: Sync {
         None
     }
 
+    /// For a state that owns heap memory: the most that [`state_bytes`](Self::state_bytes) can be, for any entity at any
+    /// time. If that is small, the optimistic engine clones the state before every event, which is faster.
+    fn largest_state_bytes(&self) -> Option<usize> {
+        None
+    }
+
     /// For predictions: what an event cost to handle, in the unit of [`load_hint`](Self::load_hint).
     fn cost_hint(&self, _event: &Event<Self::Payload>, _outcome: Self::Outcome) -> f64 {
         1.0

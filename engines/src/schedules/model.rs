@@ -232,4 +232,9 @@ impl<S: Sizes, const LINKS: bool> Model for RandomModel<S, LINKS> {
     fn state_bytes(&self, _: &S::State) -> Option<usize> {
         std::mem::needs_drop::<S::State>().then_some(self.shape.state_bytes)
     }
+
+    /// With an even number of entities, so that small states on the heap meet both ways of saving.
+    fn largest_state_bytes(&self) -> Option<usize> {
+        self.entities().is_multiple_of(2).then_some(self.shape.state_bytes)
+    }
 }

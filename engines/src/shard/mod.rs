@@ -241,6 +241,12 @@ impl<'a, M: Model> Shard<'a, M> {
         self.entities[self.slots.of(id)].changing.clone()
     }
 
+    /// The most that [`state_bytes`](Self::state_bytes) can be, if the model says.
+    #[inline(always)]
+    pub fn largest_state_bytes(&self) -> Option<usize> {
+        self.model.largest_state_bytes()
+    }
+
     /// The bytes that a copy of an entity's state takes, if the model says.
     #[inline]
     pub fn state_bytes(&self, id: EntityId) -> Option<usize> {

@@ -1,7 +1,7 @@
 //! Reads an adapter file, with its variants.
 
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::Arc;
 use std::time::Duration;
 
 use lapdes_benchmark::ModelKind;
@@ -23,6 +23,7 @@ const KEYS: &[&str] = &[
     "launcher",
     "threads",
     "needs_lookahead",
+    "pads_events",
     "environment",
     "scratch_folder",
     "events",
@@ -98,13 +99,14 @@ impl Adapter {
             launcher: file.get("launcher").map(words).transpose()?.unwrap_or_default(),
             has_threads: file.flag("threads")?.unwrap_or(false),
             needs_lookahead: file.flag("needs_lookahead")?.unwrap_or(false),
+            pads_events: file.flag("pads_events")?.unwrap_or(false),
             environment: file.table("environment")?,
             scratch_folder: file.flag("scratch_folder")?.unwrap_or(false),
             reader,
             timeout: Duration::from_secs_f64(file.number("timeout_seconds", Range::positive(1e7))?.unwrap_or(600.0)),
             placement: Placement::default(),
             threads_per_process: 1,
-            startups: Mutex::default(),
+            startups: Arc::default(),
         })
     }
 }

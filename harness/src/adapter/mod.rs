@@ -1,5 +1,6 @@
 //! Adapters, which put another simulator into the suite. `docs/adapters.md` describes the format.
 
+mod dials;
 mod excerpt;
 mod file;
 mod identity;
@@ -12,10 +13,10 @@ mod template;
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use lapdes_benchmark::{ModelKind, Scenario, Workload};
+use lapdes_benchmark::{Scenario, Workload};
 use lapdes_engines::{Placement, available_cores, launcher_variables};
 use lapdes_files::{Entry, InputError, Table};
 use lapdes_results::Measurement;
@@ -33,6 +34,7 @@ use crate::{Listener, Outcome};
 const TRACE_VARIABLE: &str = "LAPDES_TRACE";
 
 /// How to run another simulator and read its output.
+#[derive(Clone)]
 pub struct Adapter {
     name: String,
     /// Empty if the file has no variants.
@@ -45,6 +47,7 @@ pub struct Adapter {
     launcher: Vec<Entry>,
     has_threads: bool,
     needs_lookahead: bool,
+    pads_events: bool,
     environment: Table,
     scratch_folder: bool,
     reader: Reader,
@@ -52,26 +55,34 @@ pub struct Adapter {
     placement: Placement,
     threads_per_process: u32,
     /// The seconds that it takes to start, by rank count, as far as they have been measured.
-    startups: Mutex<HashMap<u32, Option<f64>>>,
+    startups: Arc<Mutex<HashMap<u32, Option<f64>>>>,
 }
 
 impl Adapter {
     /// Gives the simulator the user's placement and threads for each process, through its placeholders. `listener` is
     /// told of any that it has no placeholder for.
     pub fn tune(&mut self, placement: Placement, threads_per_process: u32, listener: &dyn Listener) {
-        let accepts = |flag: &str, is_given: bool| {
-            let placeholder = flag.replace('-', "_");
-            let has_placeholder = self.templates().any(|word| template::mentions(word, &placeholder));
-            if is_given && self.is_parallel() && !has_placeholder {
-                let name = &self.name;
-                listener.tell(&format!("note: {name} runs without --{flag}, as its adapter has no {{{placeholder}}}"));
-            }
-            is_given && has_placeholder
-        };
-        let takes_placement = accepts("placement", placement != Placement::default());
-        let takes_threads = accepts("threads-per-process", threads_per_process > 1);
-        self.placement = if takes_placement { placement } else { Placement::default() };
+        self.place(placement, listener);
+        let takes_threads = threads_per_process > 1 && self.accepts("threads-per-process", listener);
         self.threads_per_process = if takes_threads { threads_per_process } else { 1 };
+    }
+
+    pub(crate) fn place(&mut self, placement: Placement, listener: &dyn Listener) {
+        let takes_it = placement != Placement::default() && self.accepts("placement", listener);
+        self.placement = if takes_it { placement } else { Placement::default() };
+    }
+
+    fn accepts(&self, flag: &str, listener: &dyn Listener) -> bool {
+        let (name, placeholder) = (&self.name, flag.replace('-', "_"));
+        let has_placeholder = self.mentions(&placeholder);
+        if self.is_parallel() && !has_placeholder {
+            listener.tell(&format!("note: {name} runs without --{flag}, as its adapter has no {{{placeholder}}}"));
+        }
+        has_placeholder
+    }
+
+    fn mentions(&self, placeholder: &str) -> bool {
+        self.templates().any(|word| template::mentions(word, placeholder))
     }
 
     fn templates(&self) -> impl Iterator<Item = &Entry> {
@@ -139,9 +150,8 @@ impl Adapter {
         if let Some(rules) = self.rules.as_ref().filter(differs) {
             return Ok(Some(format!("{} follows the {rules} rules only", self.name)));
         }
-        let payload_bytes = workload.parameters().get("payload_bytes").and_then(serde_json::Value::as_u64);
-        if workload.model() == ModelKind::Graph && payload_bytes > Some(8) {
-            return Ok(Some("an event of a port carries at most 8 bytes of payload".to_owned()));
+        if let Some(reason) = self.missing_dial(workload) {
+            return Ok(Some(reason));
         }
         if self.placement == Placement::Adaptive {
             return Ok(Some(format!("{} can take only a fixed placement", self.name)));

@@ -10,6 +10,7 @@ use super::standard_line;
 const PATTERN_KEYS: [&str; 6] = ["events", "seconds", "setup_seconds", "digest", "counters", "extra_events_per_entity"];
 
 /// How a simulator's output is read.
+#[derive(Clone)]
 pub enum Reader {
     StandardLine,
     Patterns(Box<Patterns>),
@@ -45,6 +46,7 @@ impl Reader {
     }
 }
 
+#[derive(Clone)]
 pub struct Patterns {
     events: Regex,
     seconds: Regex,

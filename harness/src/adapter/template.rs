@@ -6,6 +6,7 @@ use lapdes_files::{Entry, InputError, excerpt, normalize_key, suggest};
 use serde_json::Value;
 
 use super::Adapter;
+use super::dials::unused_dials;
 
 pub struct Values {
     known: Parameters,
@@ -23,7 +24,9 @@ impl Values {
         {
             *edges = path.display().to_string().into();
         }
-        let settings = known.iter().map(|(key, value)| format!(" {key}={}", plain(value)));
+        let unused = unused_dials(workload);
+        let settings = known.iter().filter(|(key, _)| !unused.contains(&key.as_str()));
+        let settings = settings.map(|(key, value)| format!(" {key}={}", plain(value)));
         let description = format!("model={}{}", workload.model_name(), settings.collect::<String>());
         let number = |key: &str| known.get(key).and_then(Value::as_f64);
         // A sweep's small counts fit in one process.

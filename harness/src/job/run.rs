@@ -40,6 +40,7 @@ impl Job for RunJob {
         let Some(report) = registry.runner.run(&order, ranks)? else { return Ok(None) };
         let (mut measured, totals) = summarize(&self.workload, report);
         measured.queue = self.method.queue_used();
+        measured.strategy = self.method.strategy_used();
         if registry.shares_entities(&self.method.engine) {
             measured.imbalance = None;
             measured.best_imbalance = None;

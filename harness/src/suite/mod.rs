@@ -1,5 +1,6 @@
 //! Runs every scenario's sweep on every engine and rank count.
 
+mod configurations;
 mod disturbance;
 mod estimate;
 mod execute;
@@ -9,5 +10,6 @@ mod rank_counts;
 mod resume;
 mod run_log;
 
+pub use configurations::OptionLists;
 pub use execute::Tally;
 pub use plan::{Plan, SuiteOptions};

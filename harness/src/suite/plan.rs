@@ -3,10 +3,11 @@
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use lapdes_benchmark::{Kernel, Point, SweepSize, Workload};
+use lapdes_benchmark::{Kernel, Point, Scenario, SweepSize, Workload};
 use lapdes_results::units::{plural, seconds};
 use lapdes_results::{Measurement, Setup, Simulator};
 
+use super::configurations::{Configuration, OptionLists, PlacedAdapters};
 use super::estimate::{self, AdapterCosts};
 use super::rank_counts;
 use crate::{Cluster, Failure, Outcome, Site, SystemUnderTest, TransportKind};
@@ -20,7 +21,7 @@ const REFERENCE_SLOWDOWN: f64 = 5.0;
 pub struct SuiteOptions {
     /// The scenarios, as paths or names.
     pub scenarios: Vec<String>,
-    /// Settings of the form `KEY=VALUE`, which apply to every scenario.
+    /// Settings of the form `KEY=VALUE`, which apply to every scenario. `KEY=A,B` sweeps a key.
     pub settings: Vec<String>,
     /// Which of each scenario's sweeps to run.
     pub size: SweepSize,
@@ -31,6 +32,8 @@ pub struct SuiteOptions {
     pub ranks: Vec<u32>,
     /// The transport, if not the default.
     pub transport: Option<TransportKind>,
+    /// The options to sweep.
+    pub lists: OptionLists,
     /// How many times to run each point.
     pub repeat: u32,
     /// The user's name for this build.
@@ -43,6 +46,8 @@ pub struct SuiteOptions {
 pub struct Plan<'c, 'a> {
     pub(super) cluster: &'c mut Cluster<'a>,
     pub(super) groups: Vec<Group>,
+    /// Those of its points.
+    names: HashSet<String>,
     pub(super) repeat: u32,
     pub(super) label: Option<String>,
     without_reference: bool,
@@ -109,38 +114,33 @@ impl<'c, 'a> Plan<'c, 'a> {
     /// If a scenario, a setting or an adapter is invalid.
     pub fn new(options: &SuiteOptions, cluster: &'c mut Cluster<'a>) -> Outcome<Self> {
         cluster.tells_progress = false;
+        let mut lists = options.lists.clone();
+        lists.transports.extend(options.transport);
         let mut plan = Self {
-            cores: cluster.cores(Site::new(2, options.transport)),
+            cores: cluster.cores(Site::new(2, lists.transports.first().copied())),
             cluster,
             groups: Vec::new(),
+            names: HashSet::new(),
             repeat: options.repeat,
             label: options.label.clone(),
             without_reference: options.without_reference,
             is_resumed: false,
         };
-        let mut names = HashSet::new();
         let mut is_used = vec![false; options.contenders.len()];
+        let (mut adapters, mut notes) = (PlacedAdapters::default(), HashSet::new());
         for name in &options.scenarios {
-            let mut scenario = plan.cluster.registry.scenario(name, &options.settings)?;
-            for system in &options.contenders {
-                match system {
-                    SystemUnderTest::Engine(method) => drop(Kernel::new(method.kernel)?),
-                    SystemUnderTest::Adapter(adapter) => {
-                        adapter.impose_rules(&mut scenario, &options.settings, plan.cluster.listener)?
-                    }
-                }
-            }
+            let scenario = plan.scenario(name, options)?;
+            let lists = lists.or_swept(&scenario.swept_options(options.size), plan.cluster.registry)?;
+            let configure = |system| lists.configure(system, plan.cluster, &mut adapters);
+            let configurations: Vec<_> = options.contenders.iter().map(configure).collect();
             for point in scenario.sweep(options.size)? {
+                if let Some(note) = point.rounding_note().filter(|note| notes.insert(note.clone())) {
+                    plan.cluster.listener.tell(&format!("note: {note}"));
+                }
                 let first_group = plan.groups.len();
-                let wanted = plan.rank_counts(options, &point);
-                for (system, is_used) in options.contenders.iter().zip(&mut is_used) {
-                    for ranks in system.rank_counts(plan.cluster, &point.workload, &wanted) {
-                        let workload = point.workload_on(ranks)?;
-                        let planned = plan.plan_point(options, (scenario.name(), &point), &workload, system, ranks)?;
-                        if names.insert(planned.setup.name()) {
-                            plan.add_to_group(planned, workload, first_group);
-                            *is_used = true;
-                        }
+                for (own, is_used) in configurations.iter().zip(&mut is_used) {
+                    for configuration in own {
+                        *is_used |= plan.add(options, (scenario.name(), &point), configuration, first_group)?;
                     }
                 }
             }
@@ -155,6 +155,41 @@ impl<'c, 'a> Plan<'c, 'a> {
         }
         plan.estimate_times();
         Ok(plan)
+    }
+
+    fn scenario(&self, name: &str, options: &SuiteOptions) -> Outcome<Scenario> {
+        let mut scenario = self.cluster.registry.scenario(name, &[])?;
+        options.settings.iter().try_for_each(|setting| scenario.set_or_sweep(setting))?;
+        for system in &options.contenders {
+            match system {
+                SystemUnderTest::Engine(method) => drop(Kernel::new(method.kernel)?),
+                SystemUnderTest::Adapter(adapter) => {
+                    adapter.impose_rules(&mut scenario, &options.settings, self.cluster.listener)?
+                }
+            }
+        }
+        Ok(scenario)
+    }
+
+    /// Plans a point of a scenario on each rank count. Returns whether any of them is new to the plan.
+    fn add(
+        &mut self,
+        options: &SuiteOptions,
+        (scenario, point): (&str, &Point),
+        configuration: &Configuration,
+        first_group: usize,
+    ) -> Outcome<bool> {
+        let wanted = self.rank_counts(options, point, configuration.transport);
+        let mut has_added = false;
+        for ranks in configuration.system.rank_counts(self.cluster, &point.workload, &wanted) {
+            let workload = point.workload_on(ranks)?;
+            let planned = self.plan_point(options, (scenario, point), &workload, configuration, ranks)?;
+            if self.names.insert(planned.setup.name()) {
+                self.add_to_group(planned, workload, first_group);
+                has_added = true;
+            }
+        }
+        Ok(has_added)
     }
 
     fn estimate_times(&mut self) {
@@ -177,9 +212,9 @@ impl<'c, 'a> Plan<'c, 'a> {
         }
     }
 
-    fn rank_counts(&self, options: &SuiteOptions, point: &Point) -> Vec<u32> {
+    fn rank_counts(&self, options: &SuiteOptions, point: &Point, transport: Option<TransportKind>) -> Vec<u32> {
         let sweeps_ranks = point.ranks.len() > 1 || (point.ranks.is_empty() && !point.weak_scaling().is_empty());
-        let own = match self.cluster.job_size(options.transport) {
+        let own = match self.cluster.job_size(transport) {
             _ if !options.ranks.is_empty() => return options.ranks.clone(),
             Some(size) if sweeps_ranks => rank_counts::within_job(&point.ranks, size),
             _ if point.ranks.is_empty() => vec![1],
@@ -195,13 +230,14 @@ impl<'c, 'a> Plan<'c, 'a> {
         options: &SuiteOptions,
         (scenario, point): (&str, &Point),
         workload: &Workload,
-        system: &SystemUnderTest,
+        configuration: &Configuration,
         ranks: u32,
     ) -> Outcome<PlannedPoint> {
-        let site = system.site(self.cluster, ranks, options.transport)?;
+        let (system, transport) = (&configuration.system, configuration.transport);
+        let site = system.site(self.cluster, ranks, transport)?;
         // Where lapdes starts the ranks, the user may ask for more than the job has cores.
         let is_bounded = self.cluster.is_launched() || options.ranks.is_empty();
-        let skip_reason = match self.cluster.job_size(options.transport).filter(|&size| is_bounded && ranks > size) {
+        let skip_reason = match self.cluster.job_size(transport).filter(|&size| is_bounded && ranks > size) {
             Some(size) => Some(format!("this job has only {}", plural(size, "rank"))),
             None => system.skip_reason(self.cluster, workload, site)?,
         };

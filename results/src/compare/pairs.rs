@@ -34,8 +34,34 @@ impl<'a> Side<'a> {
     }
 
     /// `engine` is an engine's name with its options. The bare name is enough if the file has that engine with only one
-    /// set of options.
-    pub fn only_engine(mut self, engine: &str) -> Result<Self, Error> {
+    /// set of options. As in the ranking, ` over ` and a transport or a route may follow.
+    pub fn only_engine(self, engine: &str) -> Result<Self, Error> {
+        let is_known = self.points().any(|(point, _)| point.engine == engine);
+        match engine.rsplit_once(" over ").filter(|_| !is_known) {
+            Some((engine, route)) => self.only_engine(engine)?.only_route(engine, route),
+            None => {
+                self.only_on_any_route(engine.strip_suffix(" (unverified)").filter(|_| !is_known).unwrap_or(engine))
+            }
+        }
+    }
+
+    /// A run on one rank takes no route, and so belongs to each.
+    fn only_route(mut self, engine: &str, wanted: &str) -> Result<Self, Error> {
+        let routes = distinct(self.points().map(|(point, _)| point.setup.route()).filter(|route| route != "none"));
+        let is_exact = routes.iter().any(|route| route == wanted);
+        let takes_it = |setup: &Setup| if is_exact { setup.route() == wanted } else { setup.transport == wanted };
+        if !self.points().any(|(point, _)| takes_it(&point.setup)) {
+            let (file, routes) = (&self.results.label, routes.join(", "));
+            let others = if routes.is_empty() { routes } else { format!(", but over {routes}") };
+            return Err(Error(format!("in {file}, `{engine}` did not run over `{wanted}`{others}")));
+        }
+        let belongs = |setup: &Setup| takes_it(setup) || setup.transport == "none";
+        self.series.retain(|series| belongs(series.setup()));
+        self.gaps.retain(|gap| belongs(&gap.setup));
+        Ok(self)
+    }
+
+    fn only_on_any_route(mut self, engine: &str) -> Result<Self, Error> {
         let points = || self.points().map(|(point, _)| point);
         let known = distinct(points().map(|point| point.engine.as_str()));
         let named = distinct(points().filter(|point| point.setup.engine == engine).map(|point| point.engine.as_str()));
@@ -103,13 +129,16 @@ pub fn by_workload<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
     let candidates: HashMap<_, _> = group_by(new.series.iter().copied(), workload).into_iter().collect();
     let (base_sites, new_sites) = (base.sites(), new.sites());
     let is_alone = |sites: &HashSet<Site>| sites.iter().all(|&(ranks, _)| ranks == 1);
+    let do_sides_differ = base.series.len() != new.series.len()
+        || base.series.iter().zip(&new.series).any(|(one, other)| !std::ptr::eq(*one, *other));
     let mut pairs = Vec::new();
     for &one in &base.series {
         let workload = workload(&one);
         let Some(others) = candidates.get(&workload) else { continue };
         let (own, theirs) = (&base_sites[&workload], &new_sites[&workload]);
         let ignores_ranks = !one.setup().is_weak() && (is_alone(own) || is_alone(theirs));
-        for &other in others {
+        // Two routes of one engine share its run on one rank, which is no comparison.
+        for &other in others.iter().filter(|&&other| !do_sides_differ || !std::ptr::eq(one, other)) {
             let (first, second) = (one.setup(), other.setup());
             let has_better_match = || theirs.contains(&site(first)) || own.contains(&site(second));
             if ignores_ranks || first.ranks == second.ranks && (first.route() == second.route() || !has_better_match())

@@ -87,8 +87,7 @@ fn change_row(point: &Change) -> Vec<String> {
 }
 
 fn row(name: &str, rates: [String; 2], ratio: Estimate, memory: [String; 2], verdict: Verdict) -> Vec<String> {
-    let interval =
-        ratio.interval.map_or("unknown".to_owned(), |(lower, upper)| format!("{lower:.2} to {}", significant(upper)));
+    let interval = ratio.describe_interval(significant).unwrap_or("unknown".to_owned());
     let verdict = match verdict {
         Verdict::Slower => "SLOWER",
         Verdict::Faster => "faster",

@@ -1,77 +1,150 @@
-use std::collections::HashMap;
-use std::sync::Arc;
+//! A row for each point, with all that is known of it. Figures other than the rate are those of the median repeat.
+
+use std::collections::{BTreeSet, HashSet};
 
 use crate::group::{distinct, group_by};
-use crate::point::Point;
+use crate::overhead::Overhead;
 use crate::report::Report;
+use crate::{Error, Estimate, Series, csv_text};
 
-const COLUMNS: &str = "name,file,date,scenario,model,engine,transport,ranks,events_per_second,lower,upper,repeats,events,run_seconds,peak_memory_bytes,digest";
-/// These columns follow the parameters, so that the columns before them keep their positions.
-const LAST_COLUMNS: &str = "label,setup_seconds,events_per_second_with_setup,nodes,machine,events_per_cpu_second,disturbed_repeats,clock_in_doubt,simulator";
-
-pub fn render(reports: &[Report<'_>]) -> Result<String, Box<dyn std::error::Error>> {
-    let files = || reports.iter().flat_map(|report| report.files.iter().map(|file| (report.machine, file)));
-    let rows =
-        || files().flat_map(|(machine, file)| file.history().map(move |series| ((machine, &file.label), series)));
-    // A long history has few points, whose parameters are formatted only once.
-    let points = group_by(rows().map(|(_, series)| &series.point), |point| Arc::as_ptr(point));
-    let keys = distinct(points.iter().flat_map(|(_, alike)| alike[0].setup.parameters.keys().map(String::as_str)));
-    let format = |point: &Point| keys.iter().map(|key| point.setup.parameter(key)).collect::<Vec<_>>();
-    let parameters: HashMap<_, _> = points.iter().map(|(address, alike)| (*address, format(alike[0]))).collect();
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(
-        COLUMNS
-            .split(',')
-            .chain(keys.iter().copied())
-            .chain(LAST_COLUMNS.split(','))
-            .map(|title| escape_formula(title.to_owned())),
-    )?;
-    for ((machine, label), series) in rows() {
-        let (setup, rate, run) = (series.setup(), series.rate(), series.typical());
-        let texts = [
-            &series.point.name,
-            label,
-            &series.date().to_owned(),
-            &setup.scenario,
-            &setup.model,
-            &setup.engine,
-            &setup.transport,
-        ]
-        .map(String::clone);
-        let figures = [
-            Some(setup.ranks.into()),
-            Some(rate.value),
-            rate.interval.map(|(lower, _)| lower),
-            rate.interval.map(|(_, upper)| upper),
-            Some(series.runs().len() as f64),
-            Some(run.events as f64),
-            Some(run.run_seconds),
-            run.peak_memory_bytes.map(|peak| peak as f64),
-        ];
-        let text = |figure: Option<f64>| figure.map(|figure| figure.to_string()).unwrap_or_default();
-        let figures = figures.map(text);
-        let user_label = series.undated_origin().label.clone().unwrap_or_default();
-        let counted = series.disturbed_runs();
-        let disturbed = text((counted.unknown < counted.runs).then_some(counted.disturbed as f64));
-        let simulator =
-            series.undated_origin().simulator.as_ref().map(|simulator| simulator.id.clone()).unwrap_or_default();
-        let digest = run.digest.clone().unwrap_or("unverified".to_owned());
-        writer.write_record(
-            texts
-                .into_iter()
-                .chain(figures)
-                .chain([digest])
-                .chain(parameters[&Arc::as_ptr(&series.point)].iter().cloned())
-                .chain([user_label, text(run.setup_seconds), text(series.rate_with_setup())])
-                .chain([setup.nodes.max(1).to_string(), machine.to_owned(), text(series.events_per_cpu_second())])
-                .chain([disturbed, series.doubt_about_clock().is_some().to_string(), simulator])
-                .map(escape_formula),
-        )?;
-    }
-    Ok(String::from_utf8(writer.into_inner()?)?)
+struct Row<'a> {
+    machine: &'a str,
+    file: &'a str,
+    series: &'a Series,
+    rate: Estimate,
 }
 
-/// Keeps a spreadsheet from running a cell as a formula.
-fn escape_formula(cell: String) -> String {
-    if cell.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{cell}") } else { cell }
+type Column = (&'static str, fn(&Row<'_>) -> String);
+
+const FIRST_COLUMNS: [Column; 16] = [
+    ("name", |row| row.series.point.name.clone()),
+    ("file", |row| row.file.to_owned()),
+    ("date", |row| row.series.date().to_owned()),
+    ("scenario", |row| row.series.setup().scenario.clone()),
+    ("model", |row| row.series.setup().model.clone()),
+    ("engine", |row| row.series.setup().engine.clone()),
+    ("transport", |row| row.series.setup().transport.clone()),
+    ("ranks", |row| row.series.setup().ranks.to_string()),
+    ("events_per_second", |row| row.rate.value.to_string()),
+    ("lower", |row| cell(row.rate.interval.map(|(lower, _)| lower))),
+    ("upper", |row| cell(row.rate.interval.map(|(_, upper)| upper))),
+    ("repeats", |row| row.series.runs().len().to_string()),
+    ("events", |row| row.series.typical().events.to_string()),
+    ("run_seconds", |row| row.series.typical().run_seconds.to_string()),
+    ("peak_memory_bytes", |row| cell(row.series.typical().peak_memory_bytes)),
+    ("digest", |row| row.series.typical().digest.clone().unwrap_or("unverified".to_owned())),
+];
+
+/// These follow the parameters. A new one goes at the end, so that the others keep their positions.
+const LATER_COLUMNS: [Column; 9] = [
+    ("label", |row| cell(row.series.undated_origin().label.as_ref())),
+    ("setup_seconds", |row| cell(row.series.typical().setup_seconds)),
+    ("events_per_second_with_setup", |row| cell(row.series.rate_with_setup())),
+    ("nodes", |row| row.series.setup().nodes.max(1).to_string()),
+    ("machine", |row| row.machine.to_owned()),
+    ("events_per_cpu_second", |row| cell(row.series.events_per_cpu_second())),
+    ("disturbed_repeats", |row| {
+        let counted = row.series.disturbed_runs();
+        cell((counted.unknown < counted.runs).then_some(counted.disturbed))
+    }),
+    ("clock_in_doubt", |row| row.series.doubt_about_clock().is_some().to_string()),
+    ("simulator", |row| cell(row.series.undated_origin().simulator.as_ref().map(|simulator| &simulator.id))),
+];
+
+const RUN_COLUMNS: [Column; 17] = [
+    ("configuration", |row| row.series.point.engine.clone()),
+    ("queue", |row| used(row, "queue", &row.series.typical().queue)),
+    ("placement", |row| used(row, "placement", &row.series.typical().placement)),
+    ("protocol", |row| used(row, "protocol", &row.series.typical().protocol)),
+    ("strategy", |row| used(row, "strategy", &row.series.typical().strategy)),
+    ("kernel", |row| used(row, "kernel", &row.series.typical().kernel)),
+    ("threads_per_process", |row| used(row, "threads-per-process", &None)),
+    ("verified", |row| row.series.is_verified().to_string()),
+    ("oversubscribed", |row| row.series.typical().oversubscribed.to_string()),
+    ("too_short", |row| row.series.typical().is_too_short().to_string()),
+    ("sends", |row| cell(row.series.typical().sends)),
+    ("receives", |row| cell(row.series.typical().receives)),
+    ("ops", |row| cell(row.series.typical().ops)),
+    ("cpu_seconds", |row| cell(row.series.typical().cpu_seconds)),
+    ("imbalance", |row| cell(row.series.typical().imbalance)),
+    ("best_imbalance", |row| cell(row.series.typical().best_imbalance)),
+    ("speedup_cap", |row| cell(row.series.typical().speedup_cap)),
+];
+
+fn cell(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+/// What really ran, or else what was asked for.
+fn used(row: &Row<'_>, option: &str, recorded: &Option<String>) -> String {
+    cell(recorded.as_ref().or(row.series.setup().options.get(option)))
+}
+
+/// The columns that depend on what the files hold.
+struct Keys<'a> {
+    parameters: Vec<&'a str>,
+    options: BTreeSet<&'a str>,
+    counters: BTreeSet<&'a str>,
+    counts: BTreeSet<&'a str>,
+}
+
+impl<'a> Keys<'a> {
+    fn of(all: &[&'a Series]) -> Self {
+        // A long history has few points.
+        let points = group_by(all.iter().map(|series| &series.point), |point| std::sync::Arc::as_ptr(point));
+        let setups = || points.iter().map(|(_, alike)| &alike[0].setup);
+        let has_column = |option: &str| RUN_COLUMNS.iter().any(|(title, _)| *title == option.replace('-', "_"));
+        let options = setups().flat_map(|setup| setup.options.keys()).map(String::as_str);
+        let runs = || all.iter().map(|series| series.typical());
+        Self {
+            parameters: distinct(setups().flat_map(|setup| setup.parameters.keys()).map(String::as_str)),
+            options: options.filter(|&option| option != "simulator" && !has_column(option)).collect(),
+            counters: distinct(runs().flat_map(|run| run.counters.keys()).map(String::as_str)).into_iter().collect(),
+            counts: distinct(runs().flat_map(|run| run.counts.keys()).map(String::as_str)).into_iter().collect(),
+        }
+    }
+
+    /// A title that an earlier column has gets a prefix, such as `counter_`.
+    fn header(&self) -> Vec<String> {
+        let titles = |columns: &[Column]| Vec::from_iter(columns.iter().map(|(title, _)| (*title).to_owned()));
+        let parameters = self.parameters.iter().map(|&key| key.to_owned()).collect();
+        let mut header = [titles(&FIRST_COLUMNS), parameters, titles(&LATER_COLUMNS)].concat();
+        let mut taken: HashSet<_> = header.iter().cloned().collect();
+        let mut add = |prefix: &str, mut title: String| {
+            while !taken.insert(title.clone()) {
+                title = format!("{prefix}_{title}");
+            }
+            header.push(title);
+        };
+        titles(&RUN_COLUMNS).into_iter().for_each(|title| add("run", title));
+        Overhead::ALL.into_iter().for_each(|overhead| add("run", overhead.key().to_owned()));
+        self.options.iter().for_each(|option| add("option", option.replace('-', "_")));
+        self.counters.iter().for_each(|&counter| add("counter", counter.to_owned()));
+        self.counts.iter().for_each(|&count| add("count", count.to_owned()));
+        header
+    }
+
+    fn cells(&self, row: &Row<'_>) -> Vec<String> {
+        let (setup, run) = (row.series.setup(), row.series.typical());
+        let mut cells = Vec::from_iter(FIRST_COLUMNS.iter().map(|(_, cell)| cell(row)));
+        cells.extend(self.parameters.iter().map(|key| setup.parameter(key)));
+        cells.extend(LATER_COLUMNS.iter().chain(&RUN_COLUMNS).map(|(_, cell)| cell(row)));
+        cells.extend(Overhead::ALL.map(|overhead| cell(overhead.of(row.series))));
+        cells.extend(self.options.iter().map(|&option| cell(setup.options.get(option))));
+        cells.extend(self.counters.iter().map(|&counter| cell(run.counters.get(counter))));
+        cells.extend(self.counts.iter().map(|&count| cell(run.counts.get(count))));
+        cells
+    }
+}
+
+pub fn render(reports: &[Report<'_>]) -> Result<String, Error> {
+    let mut rows = Vec::new();
+    for report in reports {
+        for file in report.files {
+            let row = |series| Row { machine: report.machine, file: &file.label, series, rate: Series::rate(series) };
+            rows.extend(file.history().map(row));
+        }
+    }
+    let keys = Keys::of(&Vec::from_iter(rows.iter().map(|row| row.series)));
+    csv_text::write([keys.header()].into_iter().chain(rows.iter().map(|row| keys.cells(row))))
 }

@@ -18,7 +18,7 @@ pub fn github_benchmark(reports: &[Report<'_>]) -> Value {
         let caveats: String = series.caveats().iter().map(|caveat| format!(", {caveat}")).collect();
         let extra = format!("{repeats}, {digest_note}{label}{caveats}, on {}", series.platform.hardware);
         let mut entry = json!({"name": name, "unit": "events/s", "value": rate.value, "extra": extra});
-        if let Some((lower, upper)) = rate.interval {
+        if let Some((lower, upper)) = rate.interval.filter(|_| !rate.is_vague()) {
             entry["range"] = format!("± {:.0}", (upper - lower) / 2.0).into();
         }
         entry

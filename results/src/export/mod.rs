@@ -5,7 +5,7 @@ mod dashboards;
 
 use crate::group::distinct;
 use crate::report::{self, Report, Selection};
-use crate::{Error, Results};
+use crate::{Error, Figure, Results};
 
 /// An output format for results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +21,8 @@ pub enum Format {
     GithubBenchmark,
     /// The Bencher Metric Format.
     Bencher,
+    /// The tables of the Markdown, for a paper.
+    Latex,
 }
 
 /// Renders results. Where several files have a point, the newest gives its figure; HTML also draws
@@ -45,11 +47,17 @@ pub fn export_against(files: &[Results], format: Format, baseline: &str) -> Resu
     render(&reports, format)
 }
 
+/// Every chart of the page that [`export`] draws, each for files of its own.
+pub fn figures(files: &[Results]) -> Result<Vec<Figure>, Error> {
+    report::page(&Selection::new(files).reports()).figures()
+}
+
 fn render(reports: &[Report<'_>], format: Format) -> Result<String, Error> {
     match format {
         Format::Html => report::page(reports).to_html(),
         Format::Markdown => Ok(report::markdown(reports)),
-        Format::Csv => csv::render(reports).map_err(|error| Error(format!("cannot write CSV: {error}"))),
+        Format::Csv => csv::render(reports),
+        Format::Latex => Ok(report::latex(reports)),
         Format::GithubBenchmark => Ok(format!("{:#}\n", dashboards::github_benchmark(reports))),
         Format::Bencher => Ok(format!("{:#}\n", dashboards::bencher(reports))),
     }

@@ -1,27 +1,33 @@
 //! What a chart shows, as plain data.
 
 use super::Axis;
+use super::axis::FittedAxis;
+use super::style::{LIMIT_DASHES, Style};
 use crate::Estimate;
 
-/// Colours that people with colour blindness can tell apart come first.
-const PALETTE: [u32; 10] =
-    [0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0x332288, 0x999933, 0x882255, 0x555555];
+/// A curve among others gets about this many markers.
+const MARKERS_ON_A_CURVE: usize = 6;
 
 #[derive(Clone, Debug)]
 pub struct Chart {
     pub(super) title: String,
+    /// What its files are named after.
+    pub(super) name: String,
     pub(super) x: Axis,
     pub(super) y: Axis,
     pub(super) plots: Vec<Plot>,
     pub(super) wide: bool,
+    /// Whether x runs down the left side, where long names of categories have room.
+    pub(super) is_sideways: bool,
+    /// The smaller charts that a page shows beside it, which share its legend.
+    pub(super) explanations: Vec<Chart>,
 }
 
 /// One entry of the legend. An empty label leaves it out.
 #[derive(Clone, Debug)]
-pub struct Plot {
+pub(super) struct Plot {
     pub label: String,
-    /// An index into the palette.
-    pub colour: usize,
+    pub style: Style,
     pub mark: Mark,
 }
 
@@ -66,12 +72,27 @@ impl Sample {
 }
 
 impl Plot {
-    pub(super) fn rgb(&self) -> u32 {
-        PALETTE[self.colour % PALETTE.len()]
+    /// The dashes of its line, if it has one.
+    pub fn dashes(&self) -> Option<&'static [f64]> {
+        match self.mark {
+            Mark::JoinedDots(_) => Some(self.style.dashes),
+            Mark::Curve(_) => Some(&[]),
+            Mark::Dashes(_) => Some(LIMIT_DASHES),
+            Mark::Dots(_) | Mark::Boxes(_) | Mark::Notes(_) => None,
+        }
+    }
+
+    /// The points of its line or its dots.
+    pub fn samples(&self) -> Vec<Sample> {
+        match &self.mark {
+            Mark::Dots(samples) | Mark::JoinedDots(samples) => samples.clone(),
+            Mark::Curve(points) | Mark::Dashes(points) => points.iter().map(|&(x, y)| Sample::exact(x, y)).collect(),
+            Mark::Boxes(_) | Mark::Notes(_) => Vec::new(),
+        }
     }
 
     /// The points that the axes must make room for. A wide error bar may run off the chart.
-    pub(super) fn extent(&self) -> Vec<(f64, f64)> {
+    fn extent(&self) -> Vec<(f64, f64)> {
         match &self.mark {
             Mark::Dots(samples) | Mark::JoinedDots(samples) => {
                 let ends = |sample: &Sample| {
@@ -89,7 +110,20 @@ impl Plot {
 
 impl Chart {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
-        Self { title: title.into(), x, y, plots: Vec::new(), wide: false }
+        let (title, plots, explanations) = (title.into(), Vec::new(), Vec::new());
+        Self { name: title.clone(), title, x, y, plots, wide: false, is_sideways: false, explanations }
+    }
+
+    pub(crate) fn named(self, name: String) -> Self {
+        Self { name, ..self }
+    }
+
+    pub(crate) fn sideways(self) -> Self {
+        Self { is_sideways: true, ..self }
+    }
+
+    pub(crate) fn explained_by(self, charts: impl Iterator<Item = Chart>) -> Self {
+        Self { explanations: charts.filter(|chart| !chart.is_empty()).collect(), ..self }
     }
 
     /// Takes the page's whole width.
@@ -97,8 +131,9 @@ impl Chart {
         Self { wide: true, ..self }
     }
 
-    pub fn plot(mut self, label: impl Into<String>, colour: usize, mark: Mark) -> Self {
-        let plot = Plot { label: label.into(), colour, mark };
+    /// Plots with the same `style` have the same colour, marker and dashes.
+    pub fn plot(mut self, label: impl Into<String>, style: usize, mark: Mark) -> Self {
+        let plot = Plot { label: label.into(), style: Style::numbered(style), mark };
         if !plot.extent().is_empty() {
             self.plots.push(plot);
         }
@@ -107,5 +142,27 @@ impl Chart {
 
     pub(crate) fn is_empty(&self) -> bool {
         self.plots.is_empty()
+    }
+
+    pub(super) fn fitted_axes(&self) -> (FittedAxis<'_>, FittedAxis<'_>) {
+        let extent: Vec<_> = self.plots.iter().flat_map(Plot::extent).collect();
+        let x = self.x.fit(extent.iter().map(|point| point.0), self.is_sideways);
+        (x, self.y.fit(extent.iter().map(|point| point.1), false))
+    }
+
+    /// The n of "every n-th point of `plot` has a marker", if any has.
+    pub(super) fn marker_stride(&self, plot: &Plot) -> Option<usize> {
+        let curves = self.plots.iter().filter(|plot| matches!(plot.mark, Mark::Curve(_)));
+        match &plot.mark {
+            Mark::Dots(_) | Mark::JoinedDots(_) => Some(1),
+            Mark::Curve(points) if curves.count() > 1 => Some(points.len().div_ceil(MARKERS_ON_A_CURVE)),
+            _ => None,
+        }
+    }
+
+    /// Whether `plot` needs an entry in the legend. One that is named on the axis does not.
+    pub(super) fn is_in_legend(&self, plot: &Plot) -> bool {
+        let is_named_on_axis = self.is_sideways && matches!(plot.mark, Mark::Dots(_));
+        !plot.label.is_empty() && !is_named_on_axis
     }
 }

@@ -2,14 +2,19 @@
 
 mod axis;
 mod chart;
+mod figure;
 mod heat_map;
+mod pgfplots;
+mod style;
 mod svg;
 
 pub use axis::Axis;
-pub use chart::{Chart, Mark, Note, Plot, Sample};
+pub use chart::{Chart, Mark, Note, Sample};
+pub use figure::Figure;
 pub(crate) use heat_map::{Cell, HeatMap};
 use minijinja::value::Serde;
 use serde::Serialize;
+pub(crate) use style::GREY;
 
 use crate::{Error, Table};
 

@@ -1,15 +1,14 @@
 //! Parallel efficiency under strong and weak scaling.
 
-use super::axes::index_of;
-use super::entries::entries;
+use super::axes::Settings;
+use super::entries::{Styles, entries};
 use super::protocols;
+use super::selection::by_scenario;
 use crate::group::{distinct, group_by};
-use crate::page::{Axis, Chart, Mark, Sample};
+use crate::page::{Axis, Chart, GREY, Mark, Sample};
 use crate::statistics::TAIL;
 use crate::units::{percent, plural};
 use crate::{Estimate, Series, Table};
-
-const GREY: usize = 9;
 
 pub const METHOD: &str = "Efficiency is the rate on P ranks over P times the rate on one. Under strong scaling all \
     rank counts do the same work; under weak scaling the size grows with them.";
@@ -18,12 +17,18 @@ pub const METHOD: &str = "Efficiency is the rate on P ranks over P times the rat
 pub struct Study<'a> {
     series: Vec<&'a Series>,
     baseline: &'a Series,
+    /// Its parameters, in words.
+    settings: String,
 }
 
 pub fn studies<'a>(series: &[&'a Series]) -> Vec<Study<'a>> {
-    let on_ranks = series.iter().copied().filter(|one| one.setup().ranks > 0);
-    let points = group_by(on_ranks, |one| one.point.workload());
-    points.into_iter().filter_map(|(_, series)| Study::new(series)).collect()
+    let mut studies = Vec::new();
+    for (_, own) in by_scenario(series) {
+        let settings = Settings::among(&own);
+        let points = group_by(own.into_iter().filter(|one| one.setup().ranks > 0), |one| &one.point.settings);
+        studies.extend(points.into_iter().filter_map(|(_, series)| Study::new(series, &settings)));
+    }
+    studies
 }
 
 /// Selects each scenario's strong and weak study with the most rank counts. A strong study with only two rank counts
@@ -38,13 +43,14 @@ pub fn main_studies<'s, 'a>(studies: &'s [Study<'a>]) -> Vec<&'s Study<'a>> {
 impl<'a> Study<'a> {
     /// The baseline is the fastest configuration of the sequential engine, so that a slow baseline cannot inflate the
     /// efficiency. Without a sequential run, it is the fastest run on the fewest ranks.
-    fn new(series: Vec<&'a Series>) -> Option<Self> {
+    fn new(series: Vec<&'a Series>, settings: &Settings) -> Option<Self> {
         let class = |one: &Series| (one.setup().ranks, !one.has_digest(), one.setup().engine != "sequential");
         let order = |one: &&Series, other: &&Series| {
             class(one).cmp(&class(other)).then(other.log_rate().mean.total_cmp(&one.log_rate().mean))
         };
         let baseline = series.iter().copied().min_by(order)?;
-        Some(Self { series, baseline }).filter(|study| study.rank_counts().len() > 1)
+        Some(Self { series, baseline, settings: settings.of(baseline.setup()) })
+            .filter(|study| study.rank_counts().len() > 1)
     }
 
     fn is_weak(&self) -> bool {
@@ -84,13 +90,16 @@ impl<'a> Study<'a> {
         lines
     }
 
-    /// An engine's position in `engines` decides its colour, so that it is the same in all charts.
-    pub fn chart(&self, engines: &[String]) -> Chart {
-        let counts = self.rank_counts();
-        let position = |one: &Series| counts.partition_point(|&count| count < one.setup().ranks) as f64;
+    /// Whether some engine ran on several rank counts. If none did, the speed-ups say the same more clearly.
+    pub fn has_line(&self) -> bool {
+        self.lines().iter().any(|(_, line)| line.len() > 1)
+    }
+
+    pub fn chart(&self, styles: &Styles) -> Chart {
+        let position = |one: &Series| f64::from(one.setup().ranks);
         let setup = self.baseline.setup();
-        let title = format!("{} scaling of {} at {}", self.kind(), setup.scenario, setup.point(", "));
-        let x = Axis::categories("ranks", counts.iter().map(u32::to_string).collect());
+        let title = format!("{} scaling of {} at {}", self.kind(), setup.scenario, self.settings);
+        let x = Axis::of_dial("ranks", self.rank_counts().into_iter().map(f64::from).collect());
         let y = Axis::linear(format!("efficiency against {}", self.baseline_label())).including([1.0]);
 
         let cap = |one: &&Series| Some((position(one), one.typical().speedup_cap? / f64::from(one.setup().ranks)));
@@ -98,14 +107,15 @@ impl<'a> Study<'a> {
         caps.sort_by(|one, other| one.0.total_cmp(&other.0));
         caps.dedup_by_key(|(position, _)| *position);
         let mut chart = Chart::new(title, x, y).plot("cap from skew", GREY, Mark::Dashes(caps));
-        for (place, (label, line)) in self.lines().into_iter().enumerate() {
+        let lines = self.lines();
+        let styles = styles.of(lines.iter().map(|(label, _)| label.as_str()));
+        for ((label, line), style) in lines.into_iter().zip(styles) {
             let samples: Vec<_> =
                 line.iter().map(|one| Sample::estimated(position(one), self.efficiency(one))).collect();
-            let colour = if engines.contains(&label) { index_of(engines, &label) } else { place };
-            chart = chart.plot("", colour, protocols::mark(&line, &samples));
-            chart = chart.plot(label, colour, Mark::JoinedDots(samples));
+            chart = chart.plot("", style, protocols::mark(&line, &samples));
+            chart = chart.plot(label, style, Mark::JoinedDots(samples));
         }
-        chart
+        chart.named(format!("{} {} scaling at {}", setup.scenario, self.kind(), self.settings))
     }
 }
 
@@ -122,7 +132,7 @@ pub fn table(studies: &[&Study<'_>]) -> Table {
             };
             let steps = line.iter().zip(protocols::changes(&line)).map(step).collect::<Vec<_>>().join("; ");
             let kind = study.kind().to_lowercase();
-            rows.push(vec![setup.scenario.clone(), setup.point(", "), kind, label, study.baseline_label(), steps]);
+            rows.push(vec![setup.scenario.clone(), study.settings.clone(), kind, label, study.baseline_label(), steps]);
         }
     }
     Table::new(&["scenario", "parameters", "scaling", "engine", "against", "efficiency by ranks"], 6, rows)

@@ -1,8 +1,8 @@
 //! The engines that a report sets side by side.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use crate::group::{distinct, group_by};
+use crate::group::{distinct, group_by, positions};
 use crate::point::Workload;
 use crate::{Series, Setup};
 
@@ -40,6 +40,21 @@ impl<'a> RankingEntry<'a> {
         let workloads = group_by(self.series.iter().copied(), |one| one.point.workload());
         let widest = |runs: Vec<&'a Series>| runs.into_iter().max_by_key(|one| one.setup().ranks);
         workloads.into_iter().filter_map(|(workload, runs)| Some((workload, widest(runs)?))).collect()
+    }
+}
+
+/// Gives each engine one style in all charts of a report.
+pub struct Styles(HashMap<String, usize>);
+
+impl Styles {
+    pub fn among(series: &[&Series]) -> Self {
+        Self(positions(entries(series).into_iter().map(|entry| entry.label)))
+    }
+
+    /// The styles of one chart's lines. A line that is no entry of the ranking gets one that no entry has.
+    pub fn of<'l>(&self, labels: impl Iterator<Item = &'l str>) -> Vec<usize> {
+        let mut unused = self.0.len()..;
+        labels.map(|label| self.0.get(label).copied().or_else(|| unused.next()).unwrap_or_default()).collect()
     }
 }
 

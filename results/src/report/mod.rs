@@ -1,33 +1,38 @@
-//! The report on one or more results files, as a page and as Markdown.
+//! The report on one or more results files, as a page and as text.
 
 mod axes;
 mod details;
 mod efficiency;
 mod entries;
 mod notes;
-mod overview;
 mod protocols;
 mod ranking;
+mod rates;
 mod selection;
+mod sweep;
+mod text;
 mod trend;
 mod winners;
 
 use std::collections::HashMap;
 
+use entries::Styles;
 use ranking::Ranking;
 use selection::by_scenario;
 pub use selection::{Report, Selection};
+pub use text::{latex, markdown};
 
-use crate::markdown::{escape, table};
+use crate::Table;
 use crate::page::Page;
-use crate::units::{bytes, count};
-use crate::{Series, Table};
+use crate::units::plural;
 
 const TITLE: &str = "lapdes report";
 const SCALING: &str = "Scaling";
 const WINNERS: &str = "Which engine won where";
 const SIMULATORS: &str = "What the adapters ran";
 const LEFT_OUT: &str = "Points without a rate";
+/// Of one scenario. More would make a page too heavy to load.
+const MOST_SWEEPS: usize = 32;
 
 /// What is said first if there are several reports.
 fn several_machines(reports: &[Report<'_>]) -> Option<String> {
@@ -55,14 +60,14 @@ pub fn page(reports: &[Report<'_>]) -> Page {
         if report.is_one_of_several {
             page.part(format!("On {}", report.machine));
         }
-        let engines: Vec<_> = entries::entries(&report.credible).into_iter().map(|entry| entry.label).collect();
-        add_overview(&mut page, report, &engines);
-        add_details(&mut page, report, &engines);
+        let styles = Styles::among(&report.credible);
+        add_overview(&mut page, report, &styles);
+        add_details(&mut page, report, &styles);
     }
     page
 }
 
-fn add_overview(page: &mut Page, report: &Report<'_>, engines: &[String]) {
+fn add_overview(page: &mut Page, report: &Report<'_>, styles: &Styles) {
     if let Some(disturbance) = report.disturbance() {
         page.text(disturbance);
     }
@@ -75,7 +80,11 @@ fn add_overview(page: &mut Page, report: &Report<'_>, engines: &[String]) {
     let scenarios = by_scenario(&report.credible);
     if !report.latest.is_empty() {
         page.heading("Engines side by side");
-        page.charts(scenarios.iter().map(|(scenario, series)| overview::chart(scenario, series, engines)));
+        let main_sweeps = scenarios.iter().filter_map(|(name, series)| sweep::sweeps(name, series).into_iter().next());
+        page.charts(main_sweeps.map(|sweep| sweep.rates(styles)));
+        if report.credible.iter().any(|series| series.setup().ranks > 1) {
+            page.text(sweep::METHOD);
+        }
         for note in report.caveats() {
             page.text(note);
         }
@@ -84,17 +93,17 @@ fn add_overview(page: &mut Page, report: &Report<'_>, engines: &[String]) {
     let studies = efficiency::studies(&report.credible);
     let main_studies = efficiency::main_studies(&studies);
     if !main_studies.is_empty() {
-        page.heading(SCALING).charts(main_studies.iter().map(|study| study.chart(engines)));
+        page.heading(SCALING).charts(main_studies.iter().map(|study| study.chart(styles)));
         page.text(efficiency::METHOD).folded("The same in figures", efficiency::table(&main_studies));
     }
     let history = trend::History::of(report.files);
-    let trends: Vec<_> = scenarios.iter().filter_map(|(name, series)| history.chart(name, series, engines)).collect();
+    let trends: Vec<_> = scenarios.iter().filter_map(|(name, series)| history.chart(name, series, styles)).collect();
     if !trends.is_empty() {
         page.heading("Trend").charts(trends);
     }
 }
 
-fn add_details(page: &mut Page, report: &Report<'_>, engines: &[String]) {
+fn add_details(page: &mut Page, report: &Report<'_>, styles: &Styles) {
     page.heading("In detail").folded(WINNERS, winners::table(report));
     if let Some(table) = report.simulators() {
         page.folded(SIMULATORS, table);
@@ -103,86 +112,23 @@ fn add_details(page: &mut Page, report: &Report<'_>, engines: &[String]) {
     for (scenario, all) in by_scenario(&report.latest) {
         let mut section = Page::new(format!("{scenario}: the paper's views, and all figures"));
         if let Some(series) = credible.get(scenario) {
-            let charts = details::rates(scenario, series).into_iter().chain(details::speedups(series, engines));
+            let sweeps = sweep::sweeps(scenario, series);
+            let (drawn, omitted) = sweeps.split_at(sweeps.len().min(MOST_SWEEPS));
+            if !omitted.is_empty() {
+                let omitted = plural(omitted.len() as u64, "more sweep");
+                section.text(format!("The table below has {omitted} than are drawn side by side."));
+            }
+            let charts = drawn.iter().skip(1).map(|sweep| sweep.rates(styles));
+            let charts = charts.chain(details::rates(scenario, series));
+            let charts = charts.chain(drawn.iter().flat_map(|sweep| sweep.speedups(styles)));
             let studies = efficiency::studies(series);
-            let charts = charts.chain(studies.iter().map(|study| study.chart(engines)));
+            let charts = charts.chain(studies.iter().filter(|study| study.has_line()).map(|study| study.chart(styles)));
             section.charts(charts.chain(details::rank_times(series)).chain(details::imbalances(series)));
         }
-        section.table(figures(&all));
+        section.table(rates::table(&all));
         page.fold(section);
     }
     if let Some(table) = report.left_out() {
         page.heading(LEFT_OUT).table(table);
     }
-}
-
-pub fn markdown(reports: &[Report<'_>]) -> String {
-    let mut parts = vec![format!("# {TITLE}")];
-    parts.extend(several_machines(reports).map(|note| escape(&note)));
-    for report in reports {
-        parts.extend(report.is_one_of_several.then(|| format!("# On {}", escape(report.machine))));
-        add_markdown(&mut parts, report);
-    }
-    parts.join("\n\n") + "\n"
-}
-
-fn add_markdown(parts: &mut Vec<String>, report: &Report<'_>) {
-    let heading = |text: &str| format!("## {}", escape(text));
-    let section = |(title, body): (&str, Table)| [heading(title), table(&body)];
-    parts.extend(report.disturbance().map(|disturbance| escape(&disturbance)));
-    let ranking = Ranking::new(report);
-    parts.extend(section(("Ranking", ranking.table())));
-    parts.extend([table(&ranking.heat_map().table()), escape(&ranking.method())]);
-    parts.extend(unplaced(report).flat_map(section));
-    if !report.latest.is_empty() {
-        parts.extend(section((WINNERS, winners::table(report))));
-        parts.extend(report.caveats().iter().chain([&report.provenance()]).map(|note| escape(note)));
-    }
-    parts.extend(report.simulators().into_iter().flat_map(|table| section((SIMULATORS, table))));
-    let studies = efficiency::studies(&report.credible);
-    let main_studies = efficiency::main_studies(&studies);
-    if !main_studies.is_empty() {
-        parts.extend(section((SCALING, efficiency::table(&main_studies))));
-        parts.push(escape(efficiency::METHOD));
-    }
-    for (scenario, series) in by_scenario(&report.latest) {
-        parts.extend(section((scenario, figures(&series))));
-    }
-    parts.extend(report.left_out().into_iter().flat_map(|table| section((LEFT_OUT, table))));
-}
-
-fn figures(series: &[&Series]) -> Table {
-    let row = |series: &&Series| {
-        let (setup, rate, run) = (series.setup(), series.rate(), series.typical());
-        let caveats: String = series.caveats().iter().map(|caveat| format!(", {caveat}")).collect();
-        let or_dash = |figure: Option<String>| figure.unwrap_or("–".to_owned());
-        vec![
-            setup.point(", "),
-            series.engine_label(),
-            format!("{}{caveats}", setup.route()),
-            setup.ranks.to_string(),
-            count(rate.value),
-            or_dash(rate.interval.map(|(lower, upper)| format!("{} to {}", count(lower), count(upper)))),
-            or_dash(series.rate_with_setup().map(count)),
-            series.counted().count().to_string(),
-            or_dash(series.events_per_cpu_second().map(count)),
-            or_dash(run.peak_memory_bytes.map(|peak| bytes(peak as f64))),
-        ]
-    };
-    Table::new(
-        &[
-            "parameters",
-            "engine",
-            "transport",
-            "ranks",
-            "events/s",
-            "interval",
-            "with set-up",
-            "repeats",
-            "events/CPU-s",
-            "memory",
-        ],
-        3,
-        series.iter().map(row),
-    )
 }

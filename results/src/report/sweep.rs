@@ -1,53 +1,174 @@
-//! A scenario's one chart: a line for each engine, along the parameter that the scenario is about.
+//! The engines side by side along one dial: their rates, what explains those, and their speed-ups.
 
-use super::axes::{self, Dimension, index_of};
-use super::entries::{RankingEntry, entries};
+use std::collections::HashMap;
+
+use super::axes::{self, Axes, Dimension, Horizontal};
+use super::entries::{Styles, entries};
 use super::protocols;
-use crate::Series;
-use crate::group::{distinct, group_by, positions};
-use crate::page::{Axis, Chart, Mark, Sample};
+use crate::group::{distinct, group_by};
+use crate::overhead::Overhead;
+use crate::page::{Axis, Chart, GREY, Mark, Sample};
+use crate::statistics::TAIL;
 use crate::units::plural;
+use crate::{Estimate, Series};
 
-/// An engine's position in `engines` decides its colour, so that it is the same in all charts.
-pub fn chart(scenario: &str, series: &[&Series], engines: &[String]) -> Chart {
-    let mut others = axes::varying(series);
-    let parameter = others.iter().find(|dimension| matches!(dimension, Dimension::Parameter(_)));
-    let swept = parameter.or(others.last()).cloned().unwrap_or(Dimension::Size);
-    others.retain(|dimension| ![&swept, &Dimension::Ranks].contains(&dimension));
+pub const METHOD: &str = "Beside each rate stands what its median repeat spent on synchronisation. Rollback efficiency \
+    is committed events over executed ones; ROSS's own figure is converted to that. A null message is one without \
+    events, and a round is a step of all ranks together. An engine that has none of something, or does not say, has no \
+    line there.";
 
-    // Any other parameters that vary are fixed at the values with the most points, or on a tie with the most events.
-    let slices = group_by(series.iter().copied(), |one| axes::describe(&others, one.setup()));
-    let size = |slice: &[&Series]| (slice.len(), slice.iter().map(|one| one.typical().events).max());
-    let (fixed, slice) = slices.into_iter().max_by_key(|(_, slice)| size(slice)).unwrap_or_default();
-
-    let ticks = swept.values(&slice);
-    let title = if fixed.is_empty() { scenario.to_owned() } else { format!("{scenario} at {fixed}") };
-    let x = Axis::categories(swept.title(series[0].setup()), ticks.clone());
-    let mut chart = Chart::new(title, x, Axis::log("events per second"));
-    let positions = positions(&ticks);
-    let position = |one: &&Series| positions[&swept.value(one.setup())];
-    for entry in entries(&slice) {
-        let mut line = line(&entry, &swept);
-        line.sort_by_cached_key(position);
-        let samples: Vec<_> = line.iter().map(|one| Sample::estimated(position(one) as f64, one.rate())).collect();
-        let colour = index_of(engines, &entry.label);
-        let label = match distinct(line.iter().map(|one| one.setup().ranks))[..] {
-            [ranks] if ranks > 1 && swept != Dimension::Ranks => format!("{}, {}", entry.label, plural(ranks, "rank")),
-            _ => entry.label,
-        };
-        if let ([only], Dimension::Ranks) = (&samples[..], &swept) {
-            // An engine that ran on one rank count only is extended as a dashed line, to compare the others with.
-            let level = [only.x, ticks.len() as f64 - 1.0].map(|x| (x, only.y));
-            chart = chart.plot("", colour, Mark::Dashes(level.to_vec()));
-        }
-        chart = chart.plot("", colour, protocols::mark(&line, &samples));
-        chart = chart.plot(label, colour, Mark::JoinedDots(samples));
-    }
-    chart
+/// The points of a scenario at which all dials but one are fixed.
+pub struct Sweep<'a> {
+    scenario: &'a str,
+    /// The fixed dials that other sweeps of the scenario set otherwise, in words.
+    fixed: String,
+    /// Whether it stands for its scenario, whose name its files then have alone.
+    is_main: bool,
+    series: Vec<&'a Series>,
+    horizontal: Option<Horizontal>,
 }
 
-fn line<'a>(entry: &RankingEntry<'a>, swept: &Dimension) -> Vec<&'a Series> {
-    let most_ranks = entry.series.iter().map(|one| one.setup().ranks).max();
-    let is_shown = |one: &&Series| *swept == Dimension::Ranks || Some(one.setup().ranks) == most_ranks;
-    entry.series.iter().copied().filter(is_shown).collect()
+struct Line<'a> {
+    label: String,
+    style: usize,
+    series: Vec<&'a Series>,
+}
+
+/// All sweeps of a scenario. The first is the one with the most points, or on a tie with the most events.
+pub fn sweeps<'a>(scenario: &'a str, series: &[&'a Series]) -> Vec<Sweep<'a>> {
+    let axes = Axes::for_engines(series);
+    let others = axes.iter().flat_map(|axes| &axes.others).filter(|&dimension| *dimension != Dimension::Ranks);
+    let others: Vec<_> = others.cloned().collect();
+    let mut slices = group_by(series.iter().copied(), |one| axes::describe(&others, one.setup()));
+    let size = |slice: &[&Series]| (slice.len(), slice.iter().map(|one| one.typical().events).max());
+    let main = (0..slices.len()).max_by_key(|&index| size(&slices[index].1));
+    main.into_iter().for_each(|main| slices[..=main].rotate_right(1));
+    let sweep = |(index, (fixed, series)): (usize, (String, Vec<&'a Series>))| {
+        let horizontal = axes.as_ref().map(|axes| axes.horizontal(&series));
+        Sweep { scenario, fixed, is_main: index == 0, series, horizontal }
+    };
+    slices.into_iter().enumerate().map(sweep).collect()
+}
+
+fn exact(value: f64) -> Estimate {
+    Estimate { value, interval: None }
+}
+
+impl<'a> Sweep<'a> {
+    fn title(&self) -> String {
+        if self.fixed.is_empty() { self.scenario.to_owned() } else { format!("{} at {}", self.scenario, self.fixed) }
+    }
+
+    fn name(&self, what: &str) -> String {
+        format!("{} {what} {}", self.scenario, if self.is_main { "" } else { &self.fixed })
+    }
+
+    fn is_along_ranks(&self) -> bool {
+        self.horizontal.as_ref().is_some_and(|horizontal| horizontal.dimension == Dimension::Ranks)
+    }
+
+    /// A line for each engine. Unless ranks are the dial, it is on the most ranks that the engine ran on.
+    fn lines(&self, series: &[&'a Series], styles: &Styles) -> Vec<Line<'a>> {
+        let entries = entries(series);
+        let styles = styles.of(entries.iter().map(|entry| entry.label.as_str()));
+        let mut lines = Vec::new();
+        for (entry, style) in entries.into_iter().zip(styles) {
+            let mut series = entry.series;
+            let most_ranks = series.iter().map(|one| one.setup().ranks).max().unwrap_or(1);
+            series.retain(|one| self.is_along_ranks() || one.setup().ranks == most_ranks);
+            self.horizontal.iter().for_each(|horizontal| horizontal.sort(&mut series));
+            let label = match most_ranks > 1 && !self.is_along_ranks() {
+                true => format!("{}, {}", entry.label, plural(most_ranks, "rank")),
+                false => entry.label,
+            };
+            lines.push(Line { label, style, series });
+        }
+        lines.sort_by_key(|line| line.style);
+        lines
+    }
+
+    /// A chart of one figure. If nothing varies, each engine that has the figure gets a row.
+    fn chart(&self, title: String, y: Axis, lines: &[Line<'a>], figure: impl Fn(&Series) -> Option<Estimate>) -> Chart {
+        let Some(horizontal) = &self.horizontal else {
+            let rows: Vec<_> = lines.iter().filter_map(|line| Some((line, figure(line.series[0])?))).collect();
+            let x = Axis::categories("", rows.iter().map(|(line, _)| line.label.clone()).collect());
+            return rows.iter().enumerate().fold(Chart::new(title, x, y).sideways(), |chart, (row, (line, figure))| {
+                chart.plot(&line.label, line.style, Mark::Dots(vec![Sample::estimated(row as f64, *figure)]))
+            });
+        };
+        lines.iter().fold(Chart::new(title, horizontal.axis.clone(), y), |chart, line| {
+            let samples = line.series.iter().filter_map(|one| Some(Sample::estimated(horizontal.x(one), figure(one)?)));
+            chart.plot(&line.label, line.style, Mark::JoinedDots(samples.collect()))
+        })
+    }
+
+    /// The rates, with the overheads beside them.
+    pub fn rates(&self, styles: &Styles) -> Chart {
+        let lines = self.lines(&self.series, styles);
+        let mut chart = self.chart(self.title(), Axis::log("events per second"), &lines, |one| Some(one.rate()));
+        if let Some(horizontal) = &self.horizontal {
+            let last = self.series.iter().map(|one| horizontal.x(one)).fold(f64::MIN, f64::max);
+            for line in &lines {
+                let sample = |one: &&Series| Sample::estimated(horizontal.x(one), one.rate());
+                let samples: Vec<_> = line.series.iter().map(sample).collect();
+                if let ([only], true) = (&samples[..], self.is_along_ranks()) {
+                    // An engine that ran on one rank count only is extended as a level, to compare the others with.
+                    chart = chart.plot("", line.style, Mark::Dashes(vec![(only.x, only.y), (last, only.y)]));
+                }
+                chart = chart.plot("", line.style, protocols::mark(&line.series, &samples));
+            }
+        }
+        let overheads = Overhead::ALL.into_iter().map(|overhead| self.overhead(overhead, &lines));
+        chart.named(self.name("rate")).explained_by(overheads)
+    }
+
+    fn overhead(&self, overhead: Overhead, lines: &[Line<'a>]) -> Chart {
+        let (title, y, is_log) = match overhead {
+            Overhead::Efficiency => ("Rollback efficiency", "committed over executed events", false),
+            Overhead::NullMessages => ("Null messages for each event", "null messages per event", true),
+            Overhead::Rounds => ("Rounds for each event", "rounds per event", true),
+            Overhead::Waiting => ("Share of the time spent waiting", "share of the run time", false),
+        };
+        let y = if is_log { Axis::log(y) } else { Axis::linear(y).including([1.0]) };
+        let figure = |one: &Series| overhead.of(one).filter(|&figure| !is_log || figure > 0.0).map(exact);
+        self.chart(format!("{title}: {}", self.title()), y, lines, figure).named(self.name(overhead.key()))
+    }
+
+    /// A chart for each rank count, or one along the ranks. The baseline is the fastest configuration of the sequential
+    /// engine, so that a slow one cannot inflate the speed-up.
+    pub fn speedups(&self, styles: &Styles) -> Vec<Chart> {
+        let mut sequential: Vec<_> = self.series.iter().filter(|one| one.setup().engine == "sequential").collect();
+        sequential.sort_by(|a, b| a.log_rate().mean.total_cmp(&b.log_rate().mean));
+        let baselines: HashMap<_, _> = sequential.iter().map(|one| (&one.point.settings, one.log_rate())).collect();
+        let is_shown = |one: &&Series| one.setup().ranks > 1 && baselines.contains_key(&one.point.settings);
+        let parallel: Vec<_> = self.series.iter().copied().filter(is_shown).collect();
+        let speedup = |one: &Series| Some(one.log_rate().over(baselines[&one.point.settings]).estimate(TAIL));
+        let panel = |(_, runs): (_, Vec<&'a Series>)| {
+            let what = match distinct(runs.iter().map(|one| one.setup().ranks))[..] {
+                [ranks] => format!("Speed-up on {}", plural(ranks, "rank")),
+                _ => "Speed-up".to_owned(),
+            };
+            let lines = self.lines(&runs, styles);
+            let chart =
+                self.chart(format!("{what}: {}", self.title()), Axis::linear("over sequential"), &lines, speedup);
+            let caps = Mark::Dashes(self.caps(&runs, lines.len()));
+            chart.plot("cap from skew and rank count", GREY, caps).named(self.name(&what))
+        };
+        group_by(parallel, |one| (!self.is_along_ranks()).then_some(one.setup().ranks)).into_iter().map(panel).collect()
+    }
+
+    fn caps(&self, runs: &[&Series], rows: usize) -> Vec<(f64, f64)> {
+        let x = |one| self.horizontal.as_ref().map_or(0.0, |horizontal| horizontal.x(one));
+        let mut caps: Vec<_> = runs.iter().filter_map(|one| Some((x(one), one.typical().speedup_cap?))).collect();
+        caps.sort_by(|one, other| one.0.total_cmp(&other.0));
+        caps.dedup_by_key(|(x, _)| *x);
+        let &[(_, only)] = &caps[..] else { return caps };
+        let ends = match &self.horizontal {
+            Some(_) => {
+                self.series.iter().map(|one| x(one)).fold([f64::MAX, f64::MIN], |[a, b], x| [a.min(x), b.max(x)])
+            }
+            None => [-0.45, rows as f64 - 0.55],
+        };
+        ends.map(|end| (end, only)).to_vec()
+    }
 }

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::axes::index_of;
-use super::entries::Labels;
+use super::entries::{Labels, Styles};
 use crate::group::{distinct, group_by};
 use crate::page::{Axis, Chart, Mark, Sample};
 use crate::statistics::{LogEstimate, TAIL};
@@ -42,7 +41,7 @@ impl<'a> History<'a> {
         history
     }
 
-    pub fn chart(&self, scenario: &str, series: &[&Series], engines: &[String]) -> Option<Chart> {
+    pub fn chart(&self, scenario: &str, series: &[&Series], styles: &Styles) -> Option<Chart> {
         let labels = Labels::among(series);
         let groups = group_by(series.iter().copied(), |one| (one.setup().ranks, labels.of(one)));
         let lines: Vec<_> = groups.iter().map(|(_, points)| self.mean_rates(points)).collect();
@@ -51,17 +50,19 @@ impl<'a> History<'a> {
         }
         let x = Axis::categories("label, or date (UTC)", self.ticks.clone());
         let mut chart = Chart::new(format!("Trend of the mean rate: {scenario}"), x, Axis::log("events per second"));
-        for (place, (((ranks, engine), _), line)) in groups.iter().zip(lines).enumerate() {
+        // An engine's own style is for its line on one rank.
+        let styles =
+            styles.of(groups.iter().map(|((ranks, engine), _)| if *ranks == 1 { engine.as_str() } else { "" }));
+        for ((((ranks, engine), _), line), style) in groups.iter().zip(lines).zip(styles) {
             let mark = match line.len() {
                 ..=MOST_DOTS => Mark::JoinedDots(
                     line.iter().map(|&(build, rate)| Sample::estimated(build as f64, rate.estimate(TAIL))).collect(),
                 ),
                 _ => Mark::Curve(line.iter().map(|&(build, rate)| (build as f64, rate.mean.exp())).collect()),
             };
-            let colour = if *ranks == 1 { index_of(engines, engine) } else { place.max(engines.len()) };
-            chart = chart.plot(format!("{engine}, {}", plural(*ranks, "rank")), colour, mark);
+            chart = chart.plot(format!("{engine}, {}", plural(*ranks, "rank")), style, mark);
         }
-        Some(chart)
+        Some(chart.named(format!("{scenario} trend")))
     }
 
     /// The mean rate of `points` in each build that ran any, if there are several such. It is taken only over the

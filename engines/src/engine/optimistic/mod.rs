@@ -52,6 +52,9 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
     queue: Q,
 ) -> Result<Counters, Error> {
     if const { Copies::suit::<M>() } {
+        return time_warp::<M, Q, Copies>(shard, link, queue);
+    }
+    if shard.largest_state_bytes().is_some_and(|bytes| bytes <= Copies::LARGEST_STATE_BYTES) {
         time_warp::<M, Q, Copies>(shard, link, queue)
     } else {
         time_warp::<M, Q, Periodic<M>>(shard, link, queue)

@@ -32,9 +32,11 @@ pub trait Saver<M: Model> {
 pub struct Copies;
 
 impl Copies {
+    pub const LARGEST_STATE_BYTES: usize = 512;
+
     /// Whether the model's state is small and owns no heap memory, so that copying it for every event is cheap.
     pub const fn suit<M: Model>() -> bool {
-        size_of::<M::State>() <= 512 && !std::mem::needs_drop::<M::State>()
+        size_of::<M::State>() <= Self::LARGEST_STATE_BYTES && !std::mem::needs_drop::<M::State>()
     }
 }
 

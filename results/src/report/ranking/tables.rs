@@ -52,9 +52,9 @@ impl Ranking<'_> {
         }
         let score = row.score(Clock::Run).filter(|_| is_measured(row));
         let score = score.map(|score| score.estimate(tail(self.qualified().count())));
-        let interval = score.and_then(|score| score.interval).filter(|_| row.label != self.baseline);
-        let span = |(lower, upper)| format!("{} to {}", significant(lower), significant(upper));
-        [score.map(|score| significant(score.value)), interval.map(span)].map(|cell| cell.unwrap_or(NOTHING.to_owned()))
+        let interval =
+            score.and_then(|score| score.describe_interval(significant)).filter(|_| row.label != self.baseline);
+        [score.map(|score| significant(score.value)), interval].map(|cell| cell.unwrap_or(NOTHING.to_owned()))
     }
 
     pub fn method(&self) -> String {
@@ -81,11 +81,11 @@ impl Ranking<'_> {
         let mut columns: Vec<_> = self.rows.iter().map(cells_by_scenario).collect();
         let mut cells =
             |scenario| columns.iter_mut().map(|own| own.remove(scenario).unwrap_or_else(Cell::empty)).collect();
-        HeatMap {
-            corner: format!("rate against {}", self.baseline),
-            columns: self.rows.iter().map(|row| row.label.clone()).collect(),
-            rows: self.scenarios.iter().map(|&scenario| (scenario.to_owned(), cells(scenario))).collect(),
-        }
+        HeatMap::new(
+            format!("rate against {}", self.baseline),
+            self.rows.iter().map(|row| row.label.clone()).collect(),
+            self.scenarios.iter().map(|&scenario| (scenario.to_owned(), cells(scenario))).collect(),
+        )
     }
 }
 

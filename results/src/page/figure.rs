@@ -1,0 +1,83 @@
+//! A page's charts as files of their own.
+
+use std::collections::HashSet;
+
+use super::{Block, Chart, Mark, Page, pgfplots, svg};
+use crate::{Error, csv_text};
+
+/// With its endings and a number, a name stays well within any file system's limit.
+const LONGEST_NAME: usize = 120;
+
+/// One chart, ready for a paper.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Figure {
+    /// A name for its files, of lower-case letters, digits, `-` and `_`. No other figure of the report has it.
+    pub name: String,
+    /// The picture, with its title and legend.
+    pub svg: String,
+    /// Its data: a row for each point, with the ends of its 95% interval.
+    pub csv: String,
+    /// The picture for pgfplots.
+    pub tex: String,
+}
+
+impl Page {
+    /// A chart that the page shows twice is given once.
+    pub(crate) fn figures(&self) -> Result<Vec<Figure>, Error> {
+        let mut charts = Vec::new();
+        self.gather_charts(&mut String::new(), &mut charts);
+        let (mut seen, mut names) = (HashSet::new(), HashSet::new());
+        let mut figures = Vec::new();
+        for (stem, chart) in charts {
+            let svg = svg::draw(chart, svg::Place::File);
+            if !seen.insert((stem.clone(), svg.clone())) {
+                continue;
+            }
+            let numbered = (2..).map(|number| format!("{stem}-{number}"));
+            let name = [stem.clone()].into_iter().chain(numbered).find(|name| names.insert(name.clone()));
+            figures.push(Figure { name: name.unwrap_or_default(), svg, csv: data(chart)?, tex: pgfplots::draw(chart) });
+        }
+        Ok(figures)
+    }
+
+    /// `part` is the title of the part that the charts stand in, if the page has parts.
+    fn gather_charts<'a>(&'a self, part: &mut String, found: &mut Vec<(String, &'a Chart)>) {
+        for block in &self.blocks {
+            match block {
+                Block::Part(title) => part.clone_from(title),
+                Block::Folded(section) => section.gather_charts(part, found),
+                Block::Charts(charts) => {
+                    let all = charts.iter().flat_map(|chart| [chart].into_iter().chain(&chart.explanations));
+                    found.extend(all.map(|chart| (file_name(&format!("{} {part}", chart.name)), chart)));
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+fn file_name(text: &str) -> String {
+    let words = text.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_');
+    let mut name = Vec::from_iter(words.filter(|word| !word.is_empty())).join("-").to_ascii_lowercase();
+    name.truncate(LONGEST_NAME);
+    name
+}
+
+/// A box is given by its length, with its two ends for the interval.
+fn data(chart: &Chart) -> Result<String, Error> {
+    let x_title = if chart.x.label.is_empty() { "engine" } else { &chart.x.label };
+    let mut rows = vec![["series", x_title, &chart.y.label, "lower", "upper"].map(str::to_owned)];
+    for plot in chart.plots.iter().filter(|plot| !plot.label.is_empty()) {
+        let mut add = |x, y: f64, interval: Option<(f64, f64)>| {
+            let [lower, upper] =
+                interval.map_or_else(Default::default, |ends| <[f64; 2]>::from(ends).map(|end| end.to_string()));
+            rows.push([plot.label.clone(), chart.x.describe(x), y.to_string(), lower, upper]);
+        };
+        match &plot.mark {
+            Mark::Boxes(boxes) => boxes.iter().for_each(|&[(x, from), (_, to)]| add(x, to - from, Some((from, to)))),
+            _ => plot.samples().iter().for_each(|sample| add(sample.x, sample.y, sample.interval)),
+        }
+    }
+    csv_text::write(rows)
+}
