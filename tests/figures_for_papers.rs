@@ -130,6 +130,18 @@ fn other_simulators_efficiency_means_what_ours_does() {
     assert!(figure(shared, "null_messages") == 0.0 && figure(shared, "wake_ups") > 0.0, "{shared:?}");
 }
 
+#[cfg(unix)]
+#[test]
+fn an_adapter_reads_a_negative_efficiency() {
+    let folder = Folder::new();
+    folder.script("ross", "echo Events 1000 Time 1 Efficiency -300.00 %");
+    let patterns = "events = 'Events (\\d+)'\nseconds = 'Time (\\d+)'\ncounters.ross_efficiency = 'Efficiency (\\S+)'";
+    folder.write("a.toml", format!("name = 'ross'\nmodel = 'phold'\ncommand = ['./ross']\n{patterns}"));
+    folder.lapdes("run phold --set n_ent=100 --set end_time=21 --external a.toml --out r.jsonl").succeeds();
+    folder.lapdes("report r.jsonl --out r.csv").succeeds();
+    assert_eq!(rows(&folder, "r.csv")[0]["efficiency"], "0.2");
+}
+
 #[test]
 fn a_dozen_engines_with_two_repeats_stay_readable() {
     let folder = Folder::new();

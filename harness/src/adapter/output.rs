@@ -99,8 +99,8 @@ impl Patterns {
         }
         measured.events = events as u64;
         measured.run_seconds = seconds;
-        // A simulator may print a counter in only some of its modes.
-        let counter = |(name, pattern): &(String, Regex)| Some((name.clone(), figure(name, pattern, 0.0).ok()?));
+        // A simulator may print a counter in only some of its modes. ROSS's efficiency may be negative.
+        let counter = |(name, pattern): &(String, Regex)| Some((name.clone(), figure(name, pattern, -1e18).ok()?));
         measured.counters = self.counters.iter().filter_map(counter).collect();
         Ok(measured)
     }
