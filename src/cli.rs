@@ -35,9 +35,11 @@ enum Command {
     Check(command::check::Args),
     /// Run the sweeps of several scenarios on several engines, into a results file
     Suite(command::suite::Args),
+    /// Take the score of an engine or another simulator: one number, on fixed work
+    Score(command::score::Args),
     /// Compare two results files or two engines, and exit 1 on a real slowdown or a wrong result
     Compare(command::compare::Args),
-    /// Turn results files into a page, a summary or data for a dashboard
+    /// Turn results files into a page, a leaderboard, figures or data for a dashboard
     Report(command::report::Args),
     /// Fit La-pdes's distributions to a trace, and make a scenario that mimics it
     Fit(command::fit::Args),
@@ -75,7 +77,7 @@ fn definition(registry: &Registry) -> clap::Command {
         "queue" => argument.value_parser(PossibleValuesParser::new(registry.queues())),
         _ => argument,
     };
-    let subcommands = ["explain", "run", "check", "suite"];
+    let subcommands = ["explain", "run", "check", "suite", "score"];
     subcommands.into_iter().fold(Cli::command(), |cli, name| cli.mut_subcommand(name, |found| found.mut_args(offer)))
 }
 
@@ -118,6 +120,9 @@ fn run(registry: &Registry) -> Outcome {
         }
         Command::Suite(args) => {
             lead(args.threads_per_process, &|cluster| command::suite::run(&args, registry, terminal, cluster))
+        }
+        Command::Score(args) => {
+            lead(args.ranks.threads_per_process, &|cluster| command::score::run(&args, registry, terminal, cluster))
         }
         Command::Compare(args) => command::compare::run(&args, terminal),
         Command::Report(args) => command::report::run(&args, terminal),

@@ -79,7 +79,7 @@ pub fn say_page_table(table: lapdes_results::Table) {
     say_table(&table.header.iter().map(String::as_str).collect::<Vec<_>>(), table.first_number, table.rows);
 }
 
-fn say_rows(rows: impl Iterator<Item = Vec<String>>, first_number: usize) {
+pub fn say_rows(rows: impl Iterator<Item = Vec<String>>, first_number: usize) {
     let mut table = Table::new();
     table.load_style(presets::NOTHING).add_rows(rows);
     for (index, column) in table.column_iter_mut().enumerate() {

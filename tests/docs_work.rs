@@ -74,8 +74,16 @@ fn try_line(line: &str, folder: &Folder) -> bool {
             return false;
         }
     };
+    // A score's work is fixed, and takes minutes. `scores.rs` runs it.
+    if arguments.starts_with("score") && !arguments.contains("--dry-run") {
+        let help = folder.lapdes("score --help").succeeds().stdout;
+        let mut flags = arguments.split(' ').filter(|word| word.starts_with("--"));
+        assert!(flags.all(|flag| help.contains(&format!("{flag} "))), "{line}");
+        return false;
+    }
     let shrink = if arguments.starts_with("suite") && !arguments.contains("--dry-run") { TINY_SUITE } else { "" };
     let binary = if program == "my-engine" { outside().programs().join(program) } else { BINARY.into() };
+    let arguments = arguments.replace("results/published", &repository("results/published").display().to_string());
     let mut shell = Command::new("sh");
     shell.args(["-c", &format!(r#"PATH="$0:$PATH" "$1" {arguments}{shrink}"#)]);
     shell.arg(Path::new(BINARY).parent().unwrap()).arg(binary);

@@ -6,6 +6,7 @@
 
 mod adapter;
 mod address_space;
+mod anonymous;
 mod check;
 mod cluster;
 mod external_run;
@@ -17,6 +18,7 @@ mod machines;
 mod method;
 mod origin;
 mod own_program;
+mod pins;
 mod registry;
 mod request;
 mod result_file;
@@ -39,11 +41,12 @@ pub use listener::Listener;
 pub use machines::check_memory;
 pub use method::Method;
 pub use origin::is_release_build;
+pub use pins::check_pins;
 pub use registry::{Additions, EngineList, ModelList, Registry};
 pub use result_file::{ResultFile, read_results};
 pub use scaling::{Hindrance, hindrances};
 pub use site::{Site, TransportKind};
-pub use suite::{OptionLists, Plan, SuiteOptions, Tally};
+pub use suite::{OptionLists, Plan, ScoreOptions, ScorePlan, SuiteOptions, Tally};
 #[allow(deprecated)]
 pub use system_under_test::Contender;
 pub use system_under_test::SystemUnderTest;

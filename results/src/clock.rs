@@ -18,6 +18,11 @@ impl Measurement {
         self.run_seconds < Self::SHORTEST_TIMED_SECONDS
     }
 
+    /// Whether other work on its machine is known to have spoilt its time.
+    pub fn is_disturbed(&self) -> bool {
+        self.disturbed == Some(true)
+    }
+
     /// Notes how long another simulator's whole process took, and how long it takes with next to no work.
     pub fn note_process_times(&mut self, wall_seconds: f64, startup_seconds: Option<f64>) {
         self.counters.insert("wall_seconds".to_owned(), wall_seconds);
@@ -60,7 +65,7 @@ impl Measurement {
 
     /// The time of set-up and run together. If a simulator does not say how long it sets up, all of its process's time
     /// counts, less its start-up.
-    pub(crate) fn seconds_with_setup(&self) -> f64 {
+    pub fn seconds_with_setup(&self) -> f64 {
         let unexplained = || self.process_times().map(|(wall, startup)| (wall - startup - self.run_seconds).max(0.0));
         self.run_seconds + self.setup_seconds.or_else(unexplained).unwrap_or(0.0)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::point::{Platform, Point, SharedOrigin};
 use crate::repeats::{Failure, Repeats};
-use crate::{Error, Origin, Record, Results, Setup};
+use crate::{Error, Origin, Record, Results, Score, Setup};
 
 /// Makes [`Results`] from records as they are read. That takes far less memory than a list of them all.
 #[derive(Default)]
@@ -18,6 +18,9 @@ pub struct Collector {
     last_simulators: HashMap<AdapterUse, String>,
     /// The first point whose records did different work.
     mismatch: Option<Error>,
+    /// The records that are part of a score.
+    scored: Vec<Record>,
+    has_unscored_runs: bool,
 }
 
 /// An engine's name, one of its adapter's [scopes](Origin::scopes), and a platform.
@@ -30,6 +33,10 @@ fn adapter_uses(setup: &Setup, origin: &Origin, platform: &Arc<Platform>) -> [Ad
 impl Collector {
     /// Takes the next record, in the order in which they were written.
     pub fn add(&mut self, record: Record) {
+        match record.origin.score {
+            Some(_) => self.scored.push(record.clone()),
+            None => self.has_unscored_runs = true,
+        }
         let Record { setup, outcome, origin, failed, time_limit_seconds, startup_seconds } = record;
         let seconds_allowed = time_limit_seconds.map(|limit| limit - startup_seconds.unwrap_or(0.0));
         let is_resumed = origin.command.iter().any(|argument| argument == "--resume");
@@ -78,7 +85,8 @@ impl Collector {
     /// # Errors
     /// If records with the same name did different work.
     pub fn finish(self, label: &str) -> Result<Results, Error> {
-        let Self { mut all, last_simulators, mismatch, positions, .. } = self;
+        let Self { mut all, last_simulators, mismatch, positions, scored, has_unscored_runs, .. } = self;
+        let scores = Score::all_in(&scored).map_err(|error| Error(format!("{label}: {error}")))?;
         if let Some(error) = mismatch {
             return Err(Error(format!("{label}: {error}")));
         }
@@ -99,6 +107,6 @@ impl Collector {
             }
         }
         drop(positions);
-        Ok(Results::of_repeats(label, all))
+        Ok(Results::of_repeats(label, all).with_scores(scores, has_unscored_runs))
     }
 }

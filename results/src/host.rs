@@ -16,6 +16,8 @@ pub struct Host {
     pub cores: u32,
     /// The logical cores that the job was allowed to use.
     pub available_cores: u32,
+    /// Processor packages, or 0 if that is not known.
+    pub sockets: u32,
     /// Installed memory.
     pub memory_bytes: u64,
     /// The operating system and its version.
@@ -56,6 +58,7 @@ impl Host {
             arch: std::env::consts::ARCH.to_owned(),
             cores: cpus.len() as u32,
             available_cores: std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32),
+            sockets: sockets(),
             memory_bytes: system.as_ref().map_or(0, System::total_memory),
             os: System::long_os_version().unwrap_or_default(),
         }
@@ -71,4 +74,11 @@ impl Host {
             self.memory_bytes as f64 / 1e9
         )
     }
+}
+
+/// Only Linux tells.
+fn sockets() -> u32 {
+    let processors = std::fs::read_dir("/sys/devices/system/cpu").into_iter().flatten().flatten();
+    let package = |entry: std::fs::DirEntry| std::fs::read(entry.path().join("topology/physical_package_id")).ok();
+    crate::group::distinct(processors.filter_map(package)).len() as u32
 }

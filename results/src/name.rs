@@ -94,7 +94,7 @@ impl Setup {
 }
 
 /// Formats a value without quotes, and a whole number without a decimal point.
-fn plain(value: &Value) -> String {
+pub(crate) fn plain(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
         Value::Number(number) if number.is_f64() => {

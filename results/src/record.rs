@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::upgrade::upgrade;
-use crate::{Error, Host, HostKind, Measurement};
+use crate::{Error, Host, HostKind, Measurement, Sitting};
 
 /// The version of the record format that this release writes, and the newest that it reads.
 const FORMAT_VERSION: u32 = 1;
@@ -105,6 +105,9 @@ pub struct Origin {
     /// What an adapter ran.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub simulator: Option<Box<Simulator>>,
+    /// The score that the run is part of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub score: Option<Box<Sitting>>,
 }
 
 /// Another simulator, as an adapter ran it.

@@ -7,7 +7,7 @@ use crate::cross_check::cross_check;
 use crate::group::{distinct, group_by, positions};
 use crate::point::Platform;
 use crate::repeats::Repeats;
-use crate::{Collector, Error, Gap, GapKind, Record, Series};
+use crate::{Collector, Error, Gap, GapKind, Record, Score, Series};
 
 /// The contents of one results file.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +27,8 @@ pub struct Results {
     ages: Arc<HashMap<String, usize>>,
     /// That of the oldest point.
     pub(crate) date: String,
+    scores: Vec<Score>,
+    has_unscored_runs: bool,
 }
 
 impl Results {
@@ -56,6 +58,20 @@ impl Results {
         results
     }
 
+    pub(crate) fn with_scores(self, scores: Vec<Score>, has_unscored_runs: bool) -> Self {
+        Self { scores, has_unscored_runs, ..self }
+    }
+
+    /// What `lapdes score` wrote to the file, checked against the pinned answers.
+    pub fn scores(&self) -> &[Score] {
+        &self.scores
+    }
+
+    /// Whether any of its records is no part of a score.
+    pub fn has_unscored_runs(&self) -> bool {
+        self.has_unscored_runs
+    }
+
     /// The points that have no rate.
     pub fn gaps(&self) -> &[Gap] {
         &self.gaps
@@ -82,6 +98,8 @@ impl Results {
             superseded: select(&self.superseded),
             ages: self.ages.clone(),
             date: self.date.clone(),
+            scores: self.scores.clone(),
+            has_unscored_runs: self.has_unscored_runs,
         };
         selection.list_left_out();
         selection

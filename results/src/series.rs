@@ -46,7 +46,7 @@ impl Clock {
 }
 
 fn is_clean(run: &Measurement) -> bool {
-    run.disturbed != Some(true)
+    !run.is_disturbed()
 }
 
 impl Series {

@@ -14,5 +14,6 @@ pub mod replay;
 pub mod report;
 pub mod run;
 mod run_summary;
+pub mod score;
 pub mod simian;
 pub mod suite;

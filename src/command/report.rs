@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 
 use lapdes_harness::{Failure, Outcome, read_results};
 use lapdes_results::units::plural;
-use lapdes_results::{Figure, Format, export, export_against, figures, left_out};
+use lapdes_results::{Figure, Format, Results, export, export_against, figures, left_out};
 
 use crate::console::write_out;
 use crate::output::Output;
@@ -49,11 +49,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         None => args.out.as_deref().map_or(Format::Markdown, format_by_extension),
     };
     let files = args.files.iter().map(|path| read_results(path, terminal)).collect::<Outcome<Vec<_>>>()?;
-    let left_out = left_out(&files);
-    left_out.lines.iter().for_each(|line| tell!("note: {line}"));
-    if left_out.rated == 0 && left_out.faults == 0 {
-        return Err(Failure::BadInput("there is no finished run to report on".into()));
-    }
+    let has_scores = files.iter().any(|file| !file.scores().is_empty());
+    let fault = if has_scores { check_scores(&files, args)? } else { check_points(&files)? };
     let text = match &args.baseline {
         Some(baseline) => export_against(&files, format, baseline)?,
         None => export(&files, format)?,
@@ -67,7 +64,34 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         write_out(format_args!("{text}"));
     }
     out.write_with(|| Ok(text))?;
-    if left_out.rated == 0 { Err(Failure::Failed("every point is wrong or failed".into())) } else { Ok(()) }
+    fault.map_or(Ok(()), |fault| Err(Failure::Failed(fault.into())))
+}
+
+/// Tells what is left out. Returns why the command must fail once its report is written, if it must.
+fn check_points(files: &[Results]) -> Outcome<Option<&'static str>> {
+    let left_out = left_out(files);
+    left_out.lines.iter().for_each(|line| tell!("note: {line}"));
+    if left_out.rated == 0 && left_out.faults == 0 {
+        return Err(Failure::BadInput("there is no finished run to report on".into()));
+    }
+    Ok((left_out.rated == 0).then_some("every point is wrong or failed"))
+}
+
+/// The same for files of scores.
+fn check_scores(files: &[Results], args: &Args) -> Outcome<Option<&'static str>> {
+    if let Some(other) = files.iter().find(|file| file.has_unscored_runs()) {
+        let file = &other.label;
+        return Err(Failure::BadInput(format!("{file} holds runs that are no part of a score; report on those apart")));
+    }
+    if args.baseline.is_some() {
+        return Err(Failure::BadInput("these are scores, which need no --baseline".into()));
+    }
+    let mut is_faulty = false;
+    for (file, score) in files.iter().flat_map(|file| file.scores().iter().map(move |score| (&file.label, score))) {
+        score.problems.iter().for_each(|problem| tell!("warning: {file}: {}: {problem}", score.system.engine));
+        is_faulty |= score.faulty;
+    }
+    Ok(is_faulty.then_some("a score has a wrong or failed run"))
 }
 
 fn write_figures(folder: &Path, figures: &[Figure], inputs: &[PathBuf]) -> Outcome {

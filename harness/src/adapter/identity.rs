@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 
 use lapdes_benchmark::Workload;
 use lapdes_files::Entry;
@@ -36,6 +37,24 @@ impl Adapter {
         let whole = serde_json::json!([self.settings(&mut values)?, self.program_hashes(workload)?]).to_string();
         simulator.id = hexadecimal(&Sha256::digest(whole))[..ID_DIGITS].to_owned();
         Ok(simulator)
+    }
+
+    /// How many words of a command on several ranks are the launcher's.
+    pub(crate) fn launcher_words(&self, workload: &Workload) -> usize {
+        let mut values = Values::new(self, workload, 2);
+        self.launcher.iter().filter(|word| values.fill(word).is_ok_and(|word| !word.is_empty())).count()
+    }
+
+    /// The first line with a digit that its launcher prints for `--version`, if that is an MPI's.
+    pub(crate) fn launcher_version(&self, workload: &Workload) -> Option<String> {
+        let program = Values::new(self, workload, 2).fill(self.launcher.first()?).ok()?;
+        // Any other program might take the flag for something else.
+        let name = Path::new(&program).file_name()?.to_str()?;
+        ["mpiexec", "mpirun", "srun"].iter().find(|&launcher| name.starts_with(launcher))?;
+        let output = Command::new(&program).arg("--version").stdin(Stdio::null()).output().ok()?;
+        let text = String::from_utf8_lossy(&output.stdout);
+        let line = text.lines().find(|line| line.contains(|letter: char| letter.is_ascii_digit()))?;
+        Some(Vec::from_iter(line.split_whitespace()).join(" "))
     }
 
     /// Those of the program and its scripts, on one rank and on several. A word that depends on the point in any other

@@ -39,7 +39,7 @@ impl Retries {
         if run.is_too_short() {
             return false;
         }
-        if run.disturbed != Some(true) {
+        if !run.is_disturbed() {
             self.vain_repeats = 0;
             return false;
         }

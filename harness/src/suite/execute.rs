@@ -10,6 +10,7 @@ use super::disturbance::{Retries, look_at_machine};
 use super::expected::Expected;
 use super::plan::{Group, Plan, PlannedPoint, Status};
 use super::run_log::RunLog;
+use super::score::Scoring;
 use crate::origin::origin;
 use crate::{Cluster, Failure, Outcome, ResultFile, Site};
 
@@ -35,7 +36,8 @@ struct Execution<'a, 'b> {
     cluster: &'b mut Cluster<'a>,
     /// Kept only inside a cluster's job, which may be killed in the middle of a run.
     run_log: Option<RunLog>,
-    out: &'b mut ResultFile,
+    out: Option<&'b mut ResultFile>,
+    scoring: Option<&'b mut Scoring>,
     label: Option<String>,
     estimated_seconds: f64,
     done_seconds: f64,
@@ -51,6 +53,11 @@ impl Plan<'_, '_> {
     /// # Errors
     /// If a record cannot be stored, or a launcher's ranks stop responding after a failed run.
     pub fn execute(self, out: &mut ResultFile) -> Outcome<Tally> {
+        self.execute_into(Some(out), None)
+    }
+
+    /// With `scoring`, it stops at the first point that fails, since there can then be no score.
+    pub(super) fn execute_into(self, out: Option<&mut ResultFile>, scoring: Option<&mut Scoring>) -> Outcome<Tally> {
         let (estimated_seconds, runs_planned) = (self.estimated_seconds(), self.runs_left());
         let to_run = self.all_points().filter(|planned| planned.runs_left(self.repeat) > 0);
         if let Some(warning) = to_run.map(|planned| planned.site.ranks).max().and_then(look_at_machine) {
@@ -59,11 +66,13 @@ impl Plan<'_, '_> {
         let Plan { cluster, mut groups, repeat, label, is_resumed, .. } = self;
         let build = origin(Site::ALONE, label.as_deref()).build();
         let is_in_job = cluster.is_launched() || Allocation::detect().is_some();
-        let run_log = out.path().filter(|_| is_in_job).map(|path| RunLog::beside(path, build));
+        let run_log =
+            out.as_deref().and_then(ResultFile::path).filter(|_| is_in_job).map(|path| RunLog::beside(path, build));
         let mut execution = Execution {
             cluster,
             run_log,
             out,
+            scoring,
             label,
             estimated_seconds,
             done_seconds: 0.0,
@@ -87,7 +96,7 @@ impl Plan<'_, '_> {
                 _ => {
                     tally.finished += 1;
                     tally.too_short += u64::from(planned.runs.iter().any(Measurement::is_too_short));
-                    tally.disturbed += u64::from(planned.runs.iter().all(|run| run.disturbed == Some(true)));
+                    tally.disturbed += u64::from(planned.runs.iter().all(Measurement::is_disturbed));
                 }
             }
         }
@@ -148,6 +157,9 @@ impl Execution<'_, '_> {
                         self.warm_up(planned, &group.workload)?;
                     }
                     self.run(group, index, expected)?;
+                    if self.scoring.is_some() && matches!(group.points[index].status, Status::Failed) {
+                        return Ok(());
+                    }
                 }
             }
         }
@@ -200,9 +212,12 @@ impl Execution<'_, '_> {
         match (problem, outcome) {
             (Some(problem), _) | (None, Err(problem)) => self.fail(planned, &problem),
             (None, Ok(run)) => {
-                let (made, total, rate) = (self.runs_made, self.runs_planned, count(run.events_per_second));
-                let name = planned.setup.name();
-                let disturbed = if run.disturbed == Some(true) { ", disturbed" } else { "" };
+                let (name, rate) = match self.scoring {
+                    Some(_) => (planned.setup.scenario.clone(), run.events as f64 / run.seconds_with_setup()),
+                    None => (planned.setup.name(), run.events_per_second),
+                };
+                let (made, total, rate) = (self.runs_made, self.runs_planned, count(rate));
+                let disturbed = if run.is_disturbed() { ", disturbed" } else { "" };
                 let line = format!("[{made}/{total}] {name}: {rate} events per second{disturbed}");
                 self.cluster.listener.step(self.fraction(), &line);
                 if let Some(doubt) = run.doubt_about_clock().filter(|_| planned.runs.is_empty()) {
@@ -293,6 +308,7 @@ impl Execution<'_, '_> {
         record.failed = was_tried && record.outcome.is_err();
         record.origin.simulator = planned.simulator.clone().map(Box::new);
         planned.system.note_time_limit(&mut record, self.cluster);
-        self.out.append(&record)
+        self.scoring.iter_mut().for_each(|scoring| scoring.adopt(&mut record));
+        self.out.as_mut().map_or(Ok(()), |out| out.append(&record))
     }
 }

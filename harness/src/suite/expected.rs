@@ -3,7 +3,7 @@
 use lapdes_results::Measurement;
 
 use super::plan::Group;
-use crate::verify;
+use crate::verify::{verify, verify_against};
 
 /// A resumed suite runs the reference again only if it is estimated to take at most this long. Otherwise a short job
 /// might spend all its time repeating references.
@@ -14,12 +14,16 @@ pub enum Expected {
     /// An earlier run that was verified. It stands in for the reference until a run differs from it.
     Recorded(Measurement),
     Reference(Measurement),
+    Pinned(Measurement),
     /// There is no reference, so runs can only be compared with the first. That verifies none of them.
     FirstRun(Option<Measurement>),
 }
 
 impl Expected {
     pub fn of(group: &Group) -> Self {
+        if let Some(answer) = &group.pinned {
+            return Self::Pinned(answer.clone());
+        }
         let mut earlier = group.points.iter().flat_map(|planned| &planned.runs).filter(|run| run.digest.is_some());
         let agrees = |run: &Measurement, first| run.verified == Some(true) && run.disagreement(first).is_none();
         match earlier.clone().next() {
@@ -41,7 +45,7 @@ impl Expected {
         let needs_reference = match self {
             Self::NotYetKnown => true,
             Self::Recorded(recorded) => run.disagreement(recorded).is_some(),
-            Self::Reference(_) | Self::FirstRun(_) => false,
+            Self::Reference(_) | Self::Pinned(_) | Self::FirstRun(_) => false,
         };
         if needs_reference {
             *self = match (reference(), &*self) {
@@ -52,6 +56,7 @@ impl Expected {
         }
         match self {
             Self::Recorded(answer) | Self::Reference(answer) => verify(run, answer),
+            Self::Pinned(answer) => verify_against(run, answer, "the pinned answer"),
             Self::FirstRun(first) => {
                 let difference = run.disagreement(first.get_or_insert_with(|| run.clone()))?;
                 Some(format!("mismatch: this run and the workload's first gave {difference}"))

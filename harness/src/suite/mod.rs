@@ -9,7 +9,9 @@ mod plan;
 mod rank_counts;
 mod resume;
 mod run_log;
+mod score;
 
 pub use configurations::OptionLists;
 pub use execute::Tally;
 pub use plan::{Plan, SuiteOptions};
+pub use score::{ScoreOptions, ScorePlan, pinned_point};

@@ -61,6 +61,8 @@ pub(super) struct Group {
     pub points: Vec<PlannedPoint>,
     pub reference_seconds: f64,
     pub without_reference: bool,
+    /// The right answer, if it is known in advance.
+    pub pinned: Option<Measurement>,
 }
 
 pub(super) struct PlannedPoint {
@@ -100,7 +102,11 @@ impl Group {
     }
 
     /// The point that gets an extra, unrecorded run before the others: the first that uses an engine of this program.
+    /// A score has none, since its runs are long and it takes their median.
     pub fn warm_up(&self, repeat: u32) -> Option<&PlannedPoint> {
+        if self.pinned.is_some() {
+            return None;
+        }
         let is_own = |planned: &PlannedPoint| matches!(planned.system, SystemUnderTest::Engine(_));
         self.points.iter().find(|planned| is_own(planned) && !planned.is_deferred && planned.runs_left(repeat) > 0)
     }
@@ -113,19 +119,9 @@ impl<'c, 'a> Plan<'c, 'a> {
     /// # Errors
     /// If a scenario, a setting or an adapter is invalid.
     pub fn new(options: &SuiteOptions, cluster: &'c mut Cluster<'a>) -> Outcome<Self> {
-        cluster.tells_progress = false;
         let mut lists = options.lists.clone();
         lists.transports.extend(options.transport);
-        let mut plan = Self {
-            cores: cluster.cores(Site::new(2, lists.transports.first().copied())),
-            cluster,
-            groups: Vec::new(),
-            names: HashSet::new(),
-            repeat: options.repeat,
-            label: options.label.clone(),
-            without_reference: options.without_reference,
-            is_resumed: false,
-        };
+        let mut plan = Self::empty(options, lists.transports.first().copied(), cluster);
         let mut is_used = vec![false; options.contenders.len()];
         let (mut adapters, mut notes) = (PlacedAdapters::default(), HashSet::new());
         for name in &options.scenarios {
@@ -155,6 +151,24 @@ impl<'c, 'a> Plan<'c, 'a> {
         }
         plan.estimate_times();
         Ok(plan)
+    }
+
+    pub(super) fn empty(
+        options: &SuiteOptions,
+        transport: Option<TransportKind>,
+        cluster: &'c mut Cluster<'a>,
+    ) -> Self {
+        cluster.tells_progress = false;
+        Self {
+            cores: cluster.cores(Site::new(2, transport)),
+            cluster,
+            groups: Vec::new(),
+            names: HashSet::new(),
+            repeat: options.repeat,
+            label: options.label.clone(),
+            without_reference: options.without_reference,
+            is_resumed: false,
+        }
     }
 
     fn scenario(&self, name: &str, options: &SuiteOptions) -> Outcome<Scenario> {
@@ -192,7 +206,7 @@ impl<'c, 'a> Plan<'c, 'a> {
         Ok(has_added)
     }
 
-    fn estimate_times(&mut self) {
+    pub(super) fn estimate_times(&mut self) {
         let limit = self.cluster.time_limit;
         let mut costs = HashMap::new();
         for Group { workload, points, .. } in &mut self.groups {
@@ -225,7 +239,7 @@ impl<'c, 'a> Plan<'c, 'a> {
         own.into_iter().map(in_whole_processes).collect()
     }
 
-    fn plan_point(
+    pub(super) fn plan_point(
         &mut self,
         options: &SuiteOptions,
         (scenario, point): (&str, &Point),
@@ -269,7 +283,13 @@ impl<'c, 'a> Plan<'c, 'a> {
             points: vec![planned],
             reference_seconds,
             without_reference: self.without_reference,
+            pinned: None,
         });
+    }
+
+    pub(super) fn add_pinned(&mut self, planned: PlannedPoint, workload: Workload, answer: Measurement) {
+        let (points, pinned) = (vec![planned], Some(answer));
+        self.groups.push(Group { workload, points, reference_seconds: 0.0, without_reference: true, pinned });
     }
 
     pub(super) fn all_points(&self) -> impl Iterator<Item = &PlannedPoint> {

@@ -74,7 +74,7 @@ fn id(simulator: Option<&Simulator>) -> Option<&str> {
 }
 
 /// The cores that an MPI run had on its root's machine follow from its rank count.
-fn is_same_machine(record: &Record, here: &Host) -> bool {
+pub(super) fn is_same_machine(record: &Record, here: &Host) -> bool {
     let mut there = record.origin.host.clone();
     if record.setup.transport == "mpi" {
         there.available_cores = here.available_cores;

@@ -5,6 +5,7 @@ mod dashboards;
 
 use crate::group::distinct;
 use crate::report::{self, Report, Selection};
+use crate::score::Leaderboard;
 use crate::{Error, Figure, Results};
 
 /// An output format for results.
@@ -27,9 +28,17 @@ pub enum Format {
 
 /// Renders results. Where several files have a point, the newest gives its figure; HTML also draws
 /// the trend, and CSV keeps them all. A wrong or failed point has no figure in any format. Each kind of machine is
-/// reported apart.
+/// reported apart. Files that hold nothing but scores give a leaderboard instead.
 pub fn export(files: &[Results], format: Format) -> Result<String, Error> {
-    render(&Selection::new(files).reports(), format)
+    let Some(leaderboard) = Leaderboard::of(files) else { return render(&Selection::new(files).reports(), format) };
+    match format {
+        Format::Html => leaderboard.document().into_page().to_html(),
+        Format::Markdown => Ok(leaderboard.document().into_markdown()),
+        Format::Latex => Ok(leaderboard.document().into_latex()),
+        Format::Csv => leaderboard.csv(),
+        Format::GithubBenchmark => Ok(format!("{:#}\n", leaderboard.github_benchmark())),
+        Format::Bencher => Ok(format!("{:#}\n", leaderboard.bencher())),
+    }
 }
 
 /// Like [`export`], but the ranking's scores are against the engine `baseline`, on each kind of machine that ran it.
@@ -49,15 +58,18 @@ pub fn export_against(files: &[Results], format: Format, baseline: &str) -> Resu
 
 /// Every chart of the page that [`export`] draws, each for files of its own.
 pub fn figures(files: &[Results]) -> Result<Vec<Figure>, Error> {
-    report::page(&Selection::new(files).reports()).figures()
+    match Leaderboard::of(files) {
+        Some(leaderboard) => leaderboard.document().into_page().figures(),
+        None => report::page(&Selection::new(files).reports()).figures(),
+    }
 }
 
 fn render(reports: &[Report<'_>], format: Format) -> Result<String, Error> {
     match format {
         Format::Html => report::page(reports).to_html(),
-        Format::Markdown => Ok(report::markdown(reports)),
+        Format::Markdown => Ok(report::document(reports).into_markdown()),
         Format::Csv => csv::render(reports),
-        Format::Latex => Ok(report::latex(reports)),
+        Format::Latex => Ok(report::document(reports).into_latex()),
         Format::GithubBenchmark => Ok(format!("{:#}\n", dashboards::github_benchmark(reports))),
         Format::Bencher => Ok(format!("{:#}\n", dashboards::bencher(reports))),
     }

@@ -20,7 +20,7 @@ use entries::Styles;
 use ranking::Ranking;
 use selection::by_scenario;
 pub use selection::{Report, Selection};
-pub use text::{latex, markdown};
+pub use text::document;
 
 use crate::Table;
 use crate::page::Page;

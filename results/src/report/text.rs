@@ -1,46 +1,18 @@
-//! The report without its charts, as Markdown or as LaTeX.
+//! The report without its charts.
 
 use super::ranking::Ranking;
 use super::selection::{Report, by_scenario};
 use super::{LEFT_OUT, SCALING, SIMULATORS, TITLE, WINNERS, efficiency, rates, several_machines, unplaced, winners};
-use crate::{Table, latex, markdown};
+use crate::Table;
+use crate::document::{Document, Part};
 
-enum Part {
-    Title(String),
-    Heading(String),
-    Text(String),
-    Table(Table),
-}
-
-pub fn markdown(reports: &[Report<'_>]) -> String {
-    let render = |part| match part {
-        Part::Title(text) => format!("# {}", markdown::escape(&text)),
-        Part::Heading(text) => format!("## {}", markdown::escape(&text)),
-        Part::Text(text) => markdown::escape(&text),
-        Part::Table(table) => markdown::table(&table),
-    };
-    Vec::from_iter(parts(reports).into_iter().map(render)).join("\n\n") + "\n"
-}
-
-pub fn latex(reports: &[Report<'_>]) -> String {
-    let render = |part| match part {
-        Part::Title(text) => format!("\\section*{{{}}}", latex::escape(&text)),
-        Part::Heading(text) => format!("\\subsection*{{{}}}", latex::escape(&text)),
-        Part::Text(text) => latex::escape(&text),
-        Part::Table(table) => latex::table(&table),
-    };
-    let body = Vec::from_iter(parts(reports).into_iter().map(render)).join("\n\n");
-    latex::file(r"\usepackage{booktabs,graphicx}", &body)
-}
-
-fn parts(reports: &[Report<'_>]) -> Vec<Part> {
-    let mut parts = vec![Part::Title(TITLE.to_owned())];
-    parts.extend(several_machines(reports).map(Part::Text));
+pub fn document(reports: &[Report<'_>]) -> Document {
+    let mut parts = Vec::from_iter(several_machines(reports).map(Part::Text));
     for report in reports {
         parts.extend(report.is_one_of_several.then(|| Part::Title(format!("On {}", report.machine))));
         add_report(&mut parts, report);
     }
-    parts
+    Document { title: TITLE.to_owned(), parts }
 }
 
 fn add_report(parts: &mut Vec<Part>, report: &Report<'_>) {

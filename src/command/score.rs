@@ -1,0 +1,174 @@
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use lapdes_harness::{
+    Adapter, Cluster, Failure, Outcome, Registry, ResultFile, ScoreOptions, ScorePlan, SystemUnderTest, check_pins,
+};
+use lapdes_results::units::count;
+use lapdes_results::{Class, Score, Sitting};
+use serde_json::json;
+
+use crate::console::{reserve_stdout_for, say_facts, say_json, say_table, warn_if_unoptimised};
+use crate::options::{self, RankArgs, TuningArgs, default_engine, time_limit};
+use crate::progress::Terminal;
+
+const ONLY_FOR_ENGINES: [&str; 6] = ["engine", "transport", "protocol", "strategy", "queue", "kernel"];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The work: small for slow simulators and CI, standard for a workstation, large for a cluster
+    #[arg(long, default_value_t, value_parser = class())]
+    class: Class,
+    /// The engine to score [default: sequential on one rank, conservative on more]
+    #[arg(long)]
+    engine: Option<String>,
+    /// Score another simulator instead, through an adapter file or a built-in adapter; ADAPTER:VARIANT picks one variant
+    #[arg(long, value_name = "ADAPTER", conflicts_with_all = ONLY_FOR_ENGINES)]
+    external: Option<PathBuf>,
+    #[command(flatten)]
+    pub ranks: RankArgs,
+    #[command(flatten)]
+    tuning: TuningArgs,
+    /// Runs of each workload, at least 3
+    #[arg(long, value_name = "N", default_value_t = Sitting::FEWEST_REPEATS, value_parser = repeats)]
+    repeat: u32,
+    /// Append the records to this file, which can be published: it names no host, user or folder
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Go on with the file's last score of this class and system, and replace its disturbed runs
+    #[arg(long, requires = "out")]
+    resume: bool,
+    /// Fail a run that takes longer, including its start and set-up
+    #[arg(long, value_name = "SECONDS", value_parser = time_limit)]
+    time_limit: Option<Duration>,
+    /// Only list the class's workloads, and say how long they would take
+    #[arg(long, conflicts_with = "resume")]
+    dry_run: bool,
+    /// Score nothing, but work out the class's pinned answers again
+    #[arg(long, conflicts_with_all = ["dry_run", "out", "json", "engine", "external", "repeat"])]
+    check_pins: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn class() -> impl TypedValueParser<Value = Class> {
+    PossibleValuesParser::new(Class::ALL.iter().map(|class| class.name())).try_map(|name| name.parse::<Class>())
+}
+
+fn repeats(text: &str) -> Result<u32, String> {
+    let enough = Some(options::count(text)?).filter(|&repeats| repeats >= Sitting::FEWEST_REPEATS);
+    enough.ok_or_else(|| format!("a score takes at least {} runs of each workload", Sitting::FEWEST_REPEATS))
+}
+
+pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
+    if args.check_pins {
+        let site = args.ranks.site(cluster, None)?;
+        let witnesses = check_pins(args.class, site, cluster)?;
+        say!("The pinned answers of class {} are those of {witnesses}.", args.class);
+        return Ok(());
+    }
+    cluster.limit_time(args.time_limit);
+    let options = options(args, registry, terminal, cluster)?;
+    let mut plan = ScorePlan::new(&options, cluster)?;
+    if args.dry_run {
+        return describe(args, &plan);
+    }
+    let mut out = open(args, &mut plan, terminal)?;
+    warn_if_unoptimised();
+    tell!("{}", plan.describe());
+
+    let score = plan.execute(out.as_mut())?;
+    match args.json {
+        true if args.out.as_deref().is_some_and(lapdes_files::is_stdout) => {}
+        true => say_json(&json!(score)),
+        false => print(&score),
+    }
+    if score.faulty {
+        return Err(Failure::Failed(format!("there is no score: {}", score.problems.join("; "))));
+    }
+    if args.json {
+        score.problems.iter().for_each(|problem| tell!("warning: the score is not valid: {problem}"));
+    }
+    Ok(())
+}
+
+fn options(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome<ScoreOptions> {
+    let (system, ranks) = if let Some(path) = &args.external {
+        let mut adapter = Adapter::load(path, registry)?;
+        adapter.tune(args.tuning.placement, args.ranks.threads_per_process, terminal);
+        (SystemUnderTest::Adapter(Rc::new(adapter)), args.ranks.ranks.unwrap_or(args.ranks.threads_per_process))
+    } else {
+        let ranks = args.ranks.site(cluster, args.engine.as_deref())?.ranks;
+        let engine = args.engine.as_deref().unwrap_or(default_engine(ranks).name());
+        (SystemUnderTest::Engine(args.tuning.method_for_only(engine, registry)?), ranks)
+    };
+    let mut options = ScoreOptions::new(system, args.class);
+    options.ranks = ranks;
+    options.transport = args.ranks.transport;
+    options.repeat = args.repeat;
+    Ok(options)
+}
+
+fn open(args: &Args, plan: &mut ScorePlan<'_, '_>, terminal: &Terminal) -> Outcome<Option<ResultFile>> {
+    let Some(path) = &args.out else { return Ok(None) };
+    let name = path.display();
+    if args.resume && lapdes_files::is_stream(path) {
+        return Err(Failure::BadInput(format!("--resume needs a file to read, and {name} is a stream")));
+    }
+    reserve_stdout_for(path);
+    let (out, earlier) = ResultFile::open(path, terminal)?;
+    if earlier.iter().any(|record| record.origin.score.is_none()) {
+        return Err(Failure::BadInput(format!("{name} holds runs that are no part of a score; write to another file")));
+    }
+    let is_resumed = args.resume && plan.resume(&earlier);
+    if !is_resumed && !earlier.is_empty() {
+        let why =
+            if args.resume { "none is of this class, system and machine" } else { "--resume would go on with one" };
+        tell!("note: adding a new score to those in {name}; {why}");
+    }
+    Ok(Some(out))
+}
+
+fn describe(args: &Args, plan: &ScorePlan<'_, '_>) -> Outcome {
+    let workloads = args.class.workloads(Class::VERSION)?;
+    if args.json {
+        say_json(&json!({"version": Class::VERSION, "class": args.class, "workloads": workloads}));
+        return Ok(());
+    }
+    say!("{}", plan.describe());
+    let rows = workloads.iter().map(|workload| {
+        let events = count(workload.answer().events as f64);
+        vec![workload.name.clone(), workload.model.clone(), workload.settings().join(" "), events]
+    });
+    say_table(&["workload", "model", "parameters", "events"], 3, rows);
+    Ok(())
+}
+
+fn print(score: &Score) {
+    let figure = score.score.map_or("none".to_owned(), |score| format!("{} events per second", count(score)));
+    say!("lapdes score: {figure}{}", if score.valid { "" } else { ", NOT VALID" });
+    let Score { sitting, system, .. } = score;
+    let mut facts = Vec::from_iter(score.problems.iter().map(|problem| ("because", problem.clone())));
+    facts.extend(score.describe_interval().map(|interval| ("95% interval", interval)));
+    let benchmark = format!("version {}, class {}, median of {} runs", sitting.version, sitting.class, sitting.repeats);
+    facts.extend([
+        ("benchmark", benchmark),
+        ("simulator", system.simulator.clone()),
+        ("machine", system.machine.clone()),
+    ]);
+    facts.extend(score.notes.iter().map(|note| ("note", note.clone())));
+    say_facts(facts);
+    if score.score.is_none() {
+        return;
+    }
+    let rate = |rate: Option<f64>| format!("{:>6}", rate.map(count).unwrap_or_default());
+    let cells = Vec::from_iter(score.workloads.iter().map(|it| [it.name.clone(), rate(it.events_per_second)]));
+    let (left, right) = cells.split_at(cells.len().div_ceil(2));
+    let row =
+        |(index, first): (usize, &[String; 2])| [&first[..], right.get(index).map_or(&[], |second| second)].concat();
+    say!("");
+    crate::console::say_rows(left.iter().enumerate().map(row), usize::MAX);
+}

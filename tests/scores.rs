@@ -1,0 +1,289 @@
+//! A score is right, valid only by the rules, fit to publish, and checked wherever it is read.
+#![cfg(unix)]
+
+mod common;
+
+use std::sync::LazyLock;
+
+use common::browser::assert_page;
+use common::records::changed;
+use common::{Folder, assert_near, lapdes, number, repository};
+use serde_json::{Value, json};
+
+const WORKLOADS: usize = 15;
+
+fn workloads(class: &str) -> Vec<Value> {
+    lapdes(&format!("score --class {class} --dry-run --json")).json()["workloads"].as_array().unwrap().clone()
+}
+
+/// A folder with `secret-folder/a.toml`, whose simulator prints the pinned answers at once and logs its calls.
+/// `before_printing` may change `$digest` or exit.
+fn instant_simulator(before_printing: &str) -> Folder {
+    let answer = |workload: &Value| {
+        let events = &workload["events"];
+        let patterns = workload["parameters"].as_object().unwrap().iter();
+        let tests = patterns.map(|(key, value)| format!("has {key}={}", value.to_string().trim_matches('"')));
+        let tests = Vec::from_iter(tests).join(" && ");
+        format!("has model={} && {tests} && events={events} digest={}\n", workload["model"], workload["digest"])
+    };
+    let mut all = workloads("small");
+    // Where one workload's parameters are among another's, the longer list must come last.
+    all.sort_by_key(|workload| workload["parameters"].as_object().unwrap().len());
+    let answers: String = all.iter().map(answer).collect();
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("secret-folder")).unwrap();
+    let body = format!(
+        "given=\" $1 \"; has() {{ case $given in *\" $1 \"*) ;; *) false;; esac; }}\n{answers}\
+         [ -n \"$events\" ] || exit 9\necho \"$1\" >> calls\n{before_printing}\n\
+         echo events $events digest $digest setup_seconds 1 run_seconds 3"
+    );
+    let program = folder.script("secret-folder/simulator", &body);
+    let command = format!("[{program:?}, '{{workload}}', '--log={}']", folder.path("secret-folder/log").display());
+    let launcher = "['env', 'HOSTS=secret-node']";
+    folder.write("secret-folder/a.toml", format!("name = 'other'\ncommand = {command}\nlauncher = {launcher}"));
+    folder
+}
+
+const INSTANT: &str = "score --class small --external secret-folder/a.toml --out secret-folder/s.jsonl";
+
+/// The records of a valid score, in which each run takes 4 s with its set-up.
+static VALID: LazyLock<Vec<Value>> = LazyLock::new(|| {
+    let folder = instant_simulator("");
+    folder.lapdes(INSTANT).succeeds();
+    changed(&folder.records("secret-folder/s.jsonl"), |record| {
+        (record["profile"], record["disturbed"]) = (json!("release"), json!(false));
+    })
+});
+
+/// The row of the CSV leaderboard for `records`, as JSON of strings.
+fn judged(records: &[Value], status: i32, phrases: &[&str]) -> Value {
+    let folder = Folder::new();
+    let text = folder.write_records("s.jsonl", records).lapdes("report s.jsonl --format csv").exits(status, phrases);
+    let mut reader = csv::Reader::from_reader(text.stdout.as_bytes());
+    json!(reader.deserialize::<std::collections::HashMap<String, String>>().next().unwrap().unwrap())
+}
+
+fn figure(row: &Value, key: &str) -> f64 {
+    row[key].as_str().unwrap().parse().unwrap()
+}
+
+fn with_first(change: impl Fn(&mut Value)) -> Vec<Value> {
+    let mut records = VALID.clone();
+    change(&mut records[0]);
+    records
+}
+
+#[test]
+fn an_engine_gives_the_pinned_answers_and_its_score_follows_from_its_records() {
+    let folder = Folder::new();
+    let arguments = "score --class small --out s.jsonl --json";
+    #[cfg(feature = "mpi")]
+    let finished = folder.run(common::launched(2, common::BINARY, arguments));
+    #[cfg(not(feature = "mpi"))]
+    let finished = folder.lapdes(&format!("{arguments} --ranks 2"));
+    let score = finished.exits(0, &["[45/45] moving-hot-spot"]).json();
+    assert_eq!([&score["class"], &score["version"], &score["ranks"]], [&json!("small"), &json!(1), &json!(2)]);
+    assert_eq!(score["problems"].to_string().contains("--release"), cfg!(debug_assertions));
+    assert_eq!(score["valid"], score["problems"] == json!([]));
+
+    let records = folder.records("s.jsonl");
+    assert!(records.len() == 3 * WORKLOADS && records.iter().all(|record| record["verified"] == true));
+    let median = |workload: &Value| {
+        let own = records.iter().filter(|record| record["scenario"] == workload["name"]);
+        let rate = |run: &Value| number(&run["events"]) / (number(&run["setup_seconds"]) + number(&run["run_seconds"]));
+        let mut rates: Vec<_> = own.map(rate).collect();
+        rates.sort_by(f64::total_cmp);
+        assert_near(number(&workload["events_per_second"]), rates[1], 1e-12);
+        rates[1].ln()
+    };
+    let mean = score["workloads"].as_array().unwrap().iter().map(median).sum::<f64>() / WORKLOADS as f64;
+    assert_near(number(&score["score"]), mean.exp(), 1e-12);
+    assert!(number(&score["interval"][0]) < mean.exp() && mean.exp() < number(&score["interval"][1]));
+}
+
+#[test]
+fn the_reference_gives_the_small_classs_pins() {
+    lapdes("score --class small --check-pins").succeeds().prints(&["are those of the reference"]);
+}
+
+#[test]
+fn the_classes_are_frozen_and_sized_as_the_manual_says() {
+    let [small, standard, large] = ["small", "standard", "large"].map(workloads);
+    let digests = [&small, &standard, &large].map(|class| {
+        let digest = |workload: &Value| u64::from_str_radix(workload["digest"].as_str().unwrap(), 16).unwrap();
+        format!("{:016x}", class.iter().map(digest).fold(0, u64::wrapping_add))
+    });
+    assert_eq!(
+        digests,
+        ["ef39ec25c37d78ad", "10bea4765558d969", "555a8c490970a65c"],
+        "a change to a class needs a new version"
+    );
+    let names = |class: &[Value]| Vec::from_iter(class.iter().map(|workload| workload["name"].clone()));
+    assert!(names(&small) == names(&standard) && names(&small) == names(&large) && small.len() == WORKLOADS);
+
+    let folder = Folder::new();
+    let work = |workload: &Value| number(&workload["events"]) + number(&workload["ops"]) / 100.0;
+    for (standard, large) in standard.iter().zip(&large) {
+        assert!((25.0..35.0).contains(&(work(large) / work(standard))), "{large}");
+        let parameters = toml::to_string(&large["parameters"]).unwrap();
+        folder.write("s.toml", format!("model = {}\n[parameters]\n{parameters}", large["model"]));
+        let expected = folder.lapdes("explain s.toml --json").json();
+        assert!(number(&expected["speedup_cap"]) > 1000.0 && number(&expected["memory_bytes"]) < 16e9, "{expected}");
+        assert_near(number(&large["events"]), number(&expected["events"]), 0.15);
+    }
+}
+
+#[test]
+fn the_score_is_the_geometric_mean_of_medians_with_set_up_on_the_clock() {
+    let logs = workloads("small").into_iter().map(|workload| (number(&workload["events"]) / 4.0).ln());
+    let expected = (logs.sum::<f64>() / WORKLOADS as f64).exp();
+    let row = judged(&VALID, 0, &[]);
+    assert_eq!(row["valid"], "true");
+    assert_near(figure(&row, "score"), expected, 1e-12);
+
+    // Neither one lucky round nor the rate that a record states moves it.
+    let mut records = changed(&VALID, |record| record["events_per_second"] = json!(1e12));
+    records[..WORKLOADS].iter_mut().for_each(|record| record["run_seconds"] = json!(2.6));
+    let row = judged(&records, 0, &[]);
+    assert_near(figure(&row, "score"), expected, 1e-12);
+    let standard_error = (4.0_f64 / 3.6).ln() / 3.0 * std::f64::consts::FRAC_PI_2.sqrt();
+    assert_near(figure(&row, "upper"), expected * (4.302653 * standard_error).exp(), 1e-6);
+}
+
+#[test]
+fn a_score_that_breaks_a_rule_is_not_valid_and_a_wrong_one_exits_1() {
+    let in_all = |key: &'static str, value: Value| changed(&VALID, |record| record[key] = value.clone());
+    let slow_process = changed(&VALID, |record| record["counters"] = json!({"wall_seconds": 9, "startup_seconds": 0}));
+    let claiming_one_repeat = changed(&VALID[..WORKLOADS], |record| record["score"]["repeats"] = json!(1));
+    for (records, status, why) in [
+        (with_first(|record| record["disturbed"] = json!(true)), 0, "disturbed a run of event-queue"),
+        (with_first(|record| record["run_seconds"] = json!(0.009)), 0, "too short to time"),
+        (in_all("profile", json!("debug")), 0, "--release"),
+        (slow_process, 0, "took far longer than it says"),
+        (VALID[1..].to_vec(), 0, "fewer than 3 runs of event-queue"),
+        (claiming_one_repeat, 0, "fewer than 3 runs of 15 workloads"),
+        (with_first(|record| record["ranks"] = json!(2)), 0, "not all of one simulator"),
+        (with_first(|record| record["host"]["cpu"] = json!("Other")), 0, "not all of one simulator"),
+        (in_all("digest", json!("0000000000000001")), 1, "wrong result"),
+        (with_first(|record| record["events"] = json!(9e9 as u64)), 1, "wrong result"),
+        (with_first(|record| record["digest"] = Value::Null), 1, "no digest"),
+        (with_first(|record| record["named_by"] = json!(["n_ent"])), 1, "other parameters"),
+        (changed(&VALID, |record| record["score"]["class"] = json!("large")), 1, "other parameters"),
+    ] {
+        let row = judged(&records, status, &[why]);
+        assert_eq!([&row["valid"], &row["score"]], ["false", ""], "{why}");
+    }
+    let folder = Folder::new();
+    folder.write_records("s.jsonl", &changed(&VALID, |record| record["score"]["version"] = json!(2)));
+    folder.lapdes("report s.jsonl").exits(2, &["version 2", "upgrade lapdes"]);
+}
+
+#[test]
+fn a_wrong_or_failed_run_ends_the_score_and_stays_in_its_file() {
+    for (fault, why) in [("digest=1", "wrong result"), ("echo $PWD/secret-folder >&2; exit 3", "a run failed")] {
+        let folder = instant_simulator(&format!("has model=phold && {{ {fault}; }}"));
+        let finished = folder.lapdes(&format!("{INSTANT} --json")).exits(1, &[why, "phold"]);
+        let score: Value = serde_json::from_str(&finished.stdout).unwrap();
+        assert_eq!([&score["score"], &score["valid"]], [&Value::Null, &json!(false)]);
+        assert_eq!(folder.records("secret-folder/s.jsonl").len(), 9);
+        assert!(!folder.read("secret-folder/s.jsonl").contains("secret"));
+        folder.lapdes(&format!("{INSTANT} --resume")).exits(1, &[why]).prints(&["none, NOT VALID"]);
+        assert_eq!(folder.records("secret-folder/s.jsonl").len(), 9);
+    }
+}
+
+#[test]
+fn resuming_makes_only_the_runs_that_are_missing_or_disturbed() {
+    let folder = instant_simulator("");
+    folder.lapdes(INSTANT).succeeds().prints(&["lapdes score: ", "version 1, class small", "other, 1 rank", "circuit"]);
+    let mut records = changed(&folder.records("secret-folder/s.jsonl")[..40], |it| it["disturbed"] = json!(false));
+    records[3]["disturbed"] = json!(true);
+    folder.write_records("secret-folder/s.jsonl", &records);
+    folder.lapdes(&format!("{INSTANT} --resume")).exits(0, &["6 runs of 15 points"]);
+    let sittings = || folder.lapdes("report secret-folder/s.jsonl --format csv").succeeds().stdout.lines().count() - 1;
+    assert_eq!((folder.records("secret-folder/s.jsonl").len(), sittings()), (46, 1));
+
+    folder.lapdes(&format!("{INSTANT} --resume --ranks 2")).exits(0, &["none is of this class, system and machine"]);
+    folder.lapdes(INSTANT).exits(0, &["adding a new score"]);
+    assert_eq!(sittings(), 3);
+}
+
+#[test]
+fn a_scores_file_names_no_host_user_or_folder() {
+    let folder = instant_simulator("");
+    folder.lapdes(&format!("{INSTANT} --ranks 2")).succeeds();
+    let text = folder.read("secret-folder/s.jsonl");
+    assert!(!text.contains('/') && !text.contains("secret"), "{text}");
+    let record = &folder.records("secret-folder/s.jsonl")[0];
+    assert_eq!([&record["host"]["name"], &record["hosts"][0]["name"]], ["", ""]);
+    assert_eq!(
+        record["command"],
+        json!(["lapdes", "score", "--class", "small", "--external", "a.toml", "--ranks", "2"])
+    );
+    assert_eq!([&record["simulator"]["command"][0], &record["simulator"]["command"][2]], ["simulator", "--log=log"]);
+    assert!(cfg!(not(target_os = "linux")) || number(&record["host"]["sockets"]) >= 1.0);
+}
+
+#[test]
+fn what_cannot_be_scored_is_refused_before_it_runs() {
+    let folder = instant_simulator("");
+    let adapter = folder.read("secret-folder/a.toml");
+    folder.write("one-model.toml", format!("model = 'lapdes'\n{adapter}"));
+    folder.write("no-digest.toml", format!("events = '(1)'\nseconds = '(1)'\n{adapter}"));
+    folder.lapdes("run phold --set n_ent=4 --out runs.jsonl").succeeds();
+    folder.write_records("s.jsonl", &VALID);
+    for (arguments, why) in [
+        ("score --repeat 2", "at least 3"),
+        ("score --external one-model.toml", "cannot run `phold`"),
+        ("score --external no-digest.toml", "gives no digest"),
+        ("score --engine sequential --ranks 2", "cannot run `event-queue`"),
+        ("score --out runs.jsonl", "no part of a score"),
+        ("report s.jsonl runs.jsonl", "no part of a score"),
+    ] {
+        folder.lapdes(arguments).exits(2, &[why]);
+    }
+    assert!(!folder.path("calls").exists());
+}
+
+#[test]
+fn the_leaderboard_ranks_across_machines_and_gives_the_score_for_each_core() {
+    let elsewhere = changed(&VALID, |record| {
+        (record["engine"], record["ranks"], record["run_seconds"]) = (json!("wide"), json!(8), json!(1.0));
+        for pointer in ["/host", "/hosts/0"] {
+            let host = record.pointer_mut(pointer).unwrap();
+            (host["cpu"], host["cores"], host["available_cores"]) = (json!("Wide CPU"), json!(4), json!(4));
+        }
+    });
+    let (plain, wide) = (judged(&VALID, 0, &[]), judged(&elsewhere, 0, &[]));
+    assert_near(figure(&wide, "score"), 2.0 * figure(&plain, "score"), 1e-12);
+    assert_near(figure(&wide, "score_per_core"), figure(&plain, "score_per_core") / 2.0, 1e-12);
+
+    let folder = Folder::new();
+    folder.write_records("a.jsonl", &VALID).write_records("b.jsonl", &elsewhere).write_records("c.jsonl", &VALID[1..]);
+    let report = "report a.jsonl a.jsonl b.jsonl c.jsonl";
+    let table =
+        folder.lapdes(report).succeeds().prints(&["| 1 | wide, 8 ranks | Wide CPU, 1 node", "| 2 | other, 1 rank"]);
+    assert!(!table.prints(&["## Not valid", "| c.jsonl | small |"]).stdout.contains("| 3 |"));
+    folder.lapdes(&format!("{report} --out s.html --figures f")).succeeds();
+    assert_page(&folder, "s.html", 1, &["Class small, version 1", "moving-hot-spot"]);
+    assert_eq!(folder.read("f/score-small.csv").lines().count(), 3);
+    assert_eq!(folder.lapdes(&format!("{report} --format bencher")).json().as_object().unwrap().len(), 2);
+}
+
+#[test]
+fn every_published_score_is_valid_and_anonymous() {
+    let published = std::fs::read_dir(repository("results/published")).unwrap().map(|entry| entry.unwrap().path());
+    let files: Vec<_> = published.chain([repository("tests/fixtures/v1/score.jsonl")]).collect();
+    assert!(files.len() > 1);
+    for file in files {
+        let mut report = common::command("report --format csv");
+        report.arg(&file);
+        let finished = Folder::new().run(report).succeeds();
+        assert!(finished.stderr.is_empty() && finished.stdout.starts_with("file,version,class,valid"), "{finished:?}");
+        for line in std::fs::read_to_string(&file).unwrap().lines() {
+            let record: Value = serde_json::from_str(line).unwrap();
+            let commands = format!("{}{}", record["command"], record["simulator"]);
+            assert!(record["host"]["name"] == "" && !commands.contains('/'), "{}: {line}", file.display());
+        }
+    }
+}
