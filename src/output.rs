@@ -22,8 +22,9 @@ impl Output {
         let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         if ["pdf", "png", "svg"].contains(&ending.as_str()) {
             return Err(Failure::BadInput(format!(
-                "{} would not be a .{ending} file, since this output is text or a page; `lapdes report FILE --figures \
-                 DIR` writes each chart as .svg, which rsvg-convert turns into .png or .pdf, and as .tex for pdflatex",
+                "{} would not be a .{ending} file, since this output is text or a page. A browser prints any page. For a \
+                 suite's charts, `lapdes report FILE --figures DIR` writes .svg, which rsvg-convert turns into .png or \
+                 .pdf, and .tex for pdflatex",
                 path.display()
             )));
         }

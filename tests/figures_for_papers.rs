@@ -36,7 +36,10 @@ fn tick(svg: &str, label: &str) -> f64 {
 #[test]
 fn overheads_are_charted_and_exported_as_the_records_have_them() {
     let folder = lookahead_study();
-    let written = folder.lapdes("report r.jsonl --figures f").exits(0, &["figures to f"]);
+    let written = folder.lapdes("report r.jsonl --figures f").exits(0, &["figures to f", "have a caveat"]);
+    assert!(["svg", "tex"].iter().all(|ending| folder.read(&format!("f/phold-rate.{ending}")).contains("too short")));
+    let ranks = rows(&folder, "f/phold-time-of-each-rank.csv");
+    assert_eq!(Vec::from_iter(ranks.iter().take(3).map(|row| figure(row, "rank"))), [0.0, 1.0, 0.0]);
     assert_eq!(written.stdout, "");
     folder.lapdes("report r.jsonl --out r.csv").succeeds();
     let (table, records) = (rows(&folder, "r.csv"), folder.records("r.jsonl"));
@@ -90,7 +93,7 @@ fn a_figure_has_a_numeric_axis_its_legend_and_its_data() {
     folder
         .lapdes(&format!("suite phold {uneven} --engines sequential,bsp --transport threads --repeat 1 --out u.jsonl"));
     folder.lapdes("report u.jsonl --figures u --out u.html").succeeds();
-    let svg = folder.read("u/phold-rate.svg");
+    let svg = folder.read("u/phold-rate-seed-1.svg");
     let [low, middle, high] = ["0.2", "0.25", "0.6"].map(|label| tick(&svg, label));
     assert_near((middle - low) / (high - low), 0.125, 0.01);
     let titles = ["Speed-up on 2 ranks: phold at seed = 1", "phold at seed = 2", "remote=0.25, end_time=20, seed=1"];
@@ -166,6 +169,8 @@ fn a_dozen_engines_with_two_repeats_stay_readable() {
     };
     let [pale, dark] = ["0.257 <small", "0.0129 <small"].map(brightness);
     assert!(pale - dark > 60, "{pale} and {dark}");
+
+    assert!(rows(&folder, "f/synchronization-rate.csv").iter().skip(1).all(|row| row["upper"].is_empty()));
 
     // With one point, each engine has a row.
     let svg = folder.read("f/synchronization-rate.svg");

@@ -50,9 +50,13 @@ const INSTANT: &str = "score --class small --external secret-folder/a.toml --out
 static VALID: LazyLock<Vec<Value>> = LazyLock::new(|| {
     let folder = instant_simulator("");
     folder.lapdes(INSTANT).succeeds();
-    changed(&folder.records("secret-folder/s.jsonl"), |record| {
+    let mut records = folder.records("secret-folder/s.jsonl");
+    for (second, record) in records.iter_mut().enumerate() {
         (record["profile"], record["disturbed"]) = (json!("release"), json!(false));
-    })
+        record["counters"] = json!({"wall_seconds": 2, "startup_seconds": 0.001});
+        record["date"] = json!(format!("2026-01-01T00:00:{second:02}Z"));
+    }
+    records
 });
 
 /// The row of the CSV leaderboard for `records`, as JSON of strings.
@@ -141,25 +145,36 @@ fn the_score_is_the_geometric_mean_of_medians_with_set_up_on_the_clock() {
     assert_eq!(row["valid"], "true");
     assert_near(figure(&row, "score"), expected, 1e-12);
 
+    // A process that took 1.3 times what it says, beyond its start-up, has all but a tenth of that on the clock.
+    let hiding = changed(&VALID, |record| {
+        record["counters"]["wall_seconds"] = json!(1.1 * number(&record["counters"]["startup_seconds"]) + 0.03 + 5.2);
+    });
+    assert_near(figure(&judged(&hiding, 0, &[]), "score"), expected * 1.1 / 1.3, 1e-12);
+
     // Neither one lucky round nor the rate that a record states moves it.
     let mut records = changed(&VALID, |record| record["events_per_second"] = json!(1e12));
-    records[..WORKLOADS].iter_mut().for_each(|record| record["run_seconds"] = json!(2.6));
+    records[..WORKLOADS].iter_mut().for_each(|record| record["run_seconds"] = json!(2.7));
     let row = judged(&records, 0, &[]);
     assert_near(figure(&row, "score"), expected, 1e-12);
-    let standard_error = (4.0_f64 / 3.6).ln() / 3.0 * std::f64::consts::FRAC_PI_2.sqrt();
+    let standard_error = (4.0_f64 / 3.7).ln() / 3.0 * std::f64::consts::FRAC_PI_2.sqrt();
     assert_near(figure(&row, "upper"), expected * (4.302653 * standard_error).exp(), 1e-6);
 }
 
 #[test]
 fn a_score_that_breaks_a_rule_is_not_valid_and_a_wrong_one_exits_1() {
     let in_all = |key: &'static str, value: Value| changed(&VALID, |record| record[key] = value.clone());
-    let slow_process = changed(&VALID, |record| record["counters"] = json!({"wall_seconds": 9, "startup_seconds": 0}));
+    let slow_process = changed(&VALID, |it| it["counters"]["wall_seconds"] = json!(9));
+    let unprobed =
+        changed(&VALID, |record| drop(record["counters"].as_object_mut().unwrap().remove("startup_seconds")));
     let claiming_one_repeat = changed(&VALID[..WORKLOADS], |record| record["score"]["repeats"] = json!(1));
     for (records, status, why) in [
         (with_first(|record| record["disturbed"] = json!(true)), 0, "disturbed a run of event-queue"),
         (with_first(|record| record["run_seconds"] = json!(0.009)), 0, "too short to time"),
         (in_all("profile", json!("debug")), 0, "--release"),
         (slow_process, 0, "took far longer than it says"),
+        (unprobed, 0, "nothing checks the clock"),
+        (in_all("cpu_seconds", json!(9)), 0, "more cores than ranks"),
+        ([&VALID[..2 * WORKLOADS], &VALID[..2 * WORKLOADS]].concat(), 0, "fewer than 3 runs"),
         (VALID[1..].to_vec(), 0, "fewer than 3 runs of event-queue"),
         (claiming_one_repeat, 0, "fewer than 3 runs of 15 workloads"),
         (with_first(|record| record["ranks"] = json!(2)), 0, "not all of one simulator"),
@@ -187,7 +202,7 @@ fn a_wrong_or_failed_run_ends_the_score_and_stays_in_its_file() {
         assert_eq!([&score["score"], &score["valid"]], [&Value::Null, &json!(false)]);
         assert_eq!(folder.records("secret-folder/s.jsonl").len(), 9);
         assert!(!folder.read("secret-folder/s.jsonl").contains("secret"));
-        folder.lapdes(&format!("{INSTANT} --resume")).exits(1, &[why]).prints(&["none, NOT VALID"]);
+        folder.lapdes(&format!("{INSTANT} --resume")).exits(1, &[why, "start again"]).prints(&["none, NOT VALID"]);
         assert_eq!(folder.records("secret-folder/s.jsonl").len(), 9);
     }
 }
@@ -195,7 +210,13 @@ fn a_wrong_or_failed_run_ends_the_score_and_stays_in_its_file() {
 #[test]
 fn resuming_makes_only_the_runs_that_are_missing_or_disturbed() {
     let folder = instant_simulator("");
-    folder.lapdes(INSTANT).succeeds().prints(&["lapdes score: ", "version 1, class small", "other, 1 rank", "circuit"]);
+    folder.lapdes(INSTANT).succeeds().prints(&[
+        "lapdes score: ",
+        "version 1, class small",
+        "other (build ",
+        "1 rank",
+        "circuit",
+    ]);
     let mut records = changed(&folder.records("secret-folder/s.jsonl")[..40], |it| it["disturbed"] = json!(false));
     records[3]["disturbed"] = json!(true);
     folder.write_records("secret-folder/s.jsonl", &records);
@@ -203,7 +224,7 @@ fn resuming_makes_only_the_runs_that_are_missing_or_disturbed() {
     let sittings = || folder.lapdes("report secret-folder/s.jsonl --format csv").succeeds().stdout.lines().count() - 1;
     assert_eq!((folder.records("secret-folder/s.jsonl").len(), sittings()), (46, 1));
 
-    folder.lapdes(&format!("{INSTANT} --resume --ranks 2")).exits(0, &["none is of this class, system and machine"]);
+    folder.lapdes(&format!("{INSTANT} --resume --ranks 2")).exits(0, &["none has this class"]);
     folder.lapdes(INSTANT).exits(0, &["adding a new score"]);
     assert_eq!(sittings(), 3);
 }
@@ -213,7 +234,7 @@ fn a_scores_file_names_no_host_user_or_folder() {
     let folder = instant_simulator("");
     folder.lapdes(&format!("{INSTANT} --ranks 2")).succeeds();
     let text = folder.read("secret-folder/s.jsonl");
-    assert!(!text.contains('/') && !text.contains("secret"), "{text}");
+    assert!(!text.contains(folder.path("").to_str().unwrap()) && !text.contains("secret"), "{text}");
     let record = &folder.records("secret-folder/s.jsonl")[0];
     assert_eq!([&record["host"]["name"], &record["hosts"][0]["name"]], ["", ""]);
     assert_eq!(
@@ -256,13 +277,20 @@ fn the_leaderboard_ranks_across_machines_and_gives_the_score_for_each_core() {
     });
     let (plain, wide) = (judged(&VALID, 0, &[]), judged(&elsewhere, 0, &[]));
     assert_near(figure(&wide, "score"), 2.0 * figure(&plain, "score"), 1e-12);
-    assert_near(figure(&wide, "score_per_core"), figure(&plain, "score_per_core") / 2.0, 1e-12);
+    assert_near(figure(&wide, "score_per_core"), figure(&plain, "score_per_core") / 4.0, 1e-12);
+    // Only for its own engines does lapdes know that the ranks shared these cores.
+    let own = changed(&elsewhere, |record| record["transport"] = json!("threads"));
+    assert_eq!(judged(&own, 0, &[])["cores_used"], "4");
+    let in_job =
+        changed(&elsewhere, |it| (it["oversubscribed"], it["simulator"]["job_nodes"]) = (json!(true), json!(2)));
+    let row = judged(&in_job, 0, &[]);
+    assert!(row["machine"].to_string().contains("a job of 2 nodes") && row["remarks"] == "", "{row}");
 
     let folder = Folder::new();
     folder.write_records("a.jsonl", &VALID).write_records("b.jsonl", &elsewhere).write_records("c.jsonl", &VALID[1..]);
     let report = "report a.jsonl a.jsonl b.jsonl c.jsonl";
     let table =
-        folder.lapdes(report).succeeds().prints(&["| 1 | wide, 8 ranks | Wide CPU, 1 node", "| 2 | other, 1 rank"]);
+        folder.lapdes(report).succeeds().prints(&["| 1 | wide (build ", "8 ranks | Wide CPU, 1 node", "| 2 | other"]);
     assert!(!table.prints(&["## Not valid", "| c.jsonl | small |"]).stdout.contains("| 3 |"));
     folder.lapdes(&format!("{report} --out s.html --figures f")).succeeds();
     assert_page(&folder, "s.html", 1, &["Class small, version 1", "moving-hot-spot"]);

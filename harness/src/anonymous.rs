@@ -1,7 +1,5 @@
 //! Takes out of a record what tells of its user: the names of hosts and accounts, and local paths.
 
-use std::path::Path;
-
 use lapdes_benchmark::Workload;
 use lapdes_results::Record;
 
@@ -50,24 +48,35 @@ impl Anonymiser {
         }
     }
 
+    /// Of a path it keeps the last part, and a flag that stands before it.
     fn clean(&self, text: &str) -> String {
-        // A folder's name may hold any of the separators.
-        let text = if Path::new(text).is_absolute() { file_name(text) } else { text };
-        let clean_piece = |piece: &str| {
-            let word = piece.trim_end_matches(SEPARATORS);
-            let file_name = file_name(word);
-            let shown = if self.names.iter().any(|name| name == file_name) { HIDDEN } else { file_name };
-            format!("{shown}{}", &piece[word.len()..])
+        let flag_length = match text.find(['/', '\\']) {
+            None => 0,
+            Some(slash) if text.starts_with('-') => text[..slash].find('=').map_or(slash.min(2), |equals| equals + 1),
+            Some(slash) => text[..slash].rfind([' ', '=']).map_or(0, |separator| separator + 1),
         };
-        text.split_inclusive(SEPARATORS).map(clean_piece).collect()
+        let (flag, rest) = text.split_at_checked(flag_length).unwrap_or(("", text));
+        let hide_names = |part: &str| self.names.iter().fold(part.to_owned(), |part, name| hide(&part, name));
+        hide_names(flag) + &hide_names(file_name(rest))
     }
 }
 
-/// What may stand around a path or a name within one argument.
-const SEPARATORS: [char; 7] = [' ', '=', ',', ':', ';', '@', '\n'];
+/// Replaces `name` wherever it is not part of a longer word, together with any domain that follows it.
+fn hide(text: &str, name: &str) -> String {
+    let is_in_word = |letter: char| letter.is_alphanumeric();
+    let (mut hidden, mut rest) = (String::new(), text);
+    while let Some((before, after)) = rest.split_once(name) {
+        hidden += before;
+        let is_whole = !hidden.ends_with(is_in_word) && !after.starts_with(is_in_word);
+        hidden += if is_whole { HIDDEN } else { name };
+        let has_domain = is_whole && after.starts_with('.');
+        rest = after.trim_start_matches(|letter| has_domain && (is_in_word(letter) || ".-".contains(letter)));
+    }
+    hidden + rest
+}
 
 fn file_name(path: &str) -> &str {
-    path.rsplit(['/', '\\']).next().unwrap_or(path)
+    path.rsplit(['/', '\\']).find(|part| !part.is_empty()).unwrap_or_default()
 }
 
 /// Without the program's folder, the adapter's folder, and the flags that say where results go.
@@ -83,4 +92,20 @@ fn repeatable_command(command: &[String]) -> Vec<String> {
         }
     }
     kept
+}
+
+#[test]
+fn names_and_folders_are_hidden_however_they_stand() {
+    let names = ["alice", "vm"].map(str::to_owned).to_vec();
+    let anonymiser = Anonymiser { launcher_words: 0, launcher_version: None, names };
+    for (given, kept) in [
+        ("alice@vm.lab.example.org:22", "NAME@NAME:22"),
+        ("--me=vm-ib0", "--me=NAME-ib0"),
+        ("--log=/home/alice/Secret Grant/log", "--log=log"),
+        ("-I/home/alice/", "-INAME"),
+        ("1.0 (/home/alice)", "1.0 NAME)"),
+        ("kvm malice n_ent=4", "kvm malice n_ent=4"),
+    ] {
+        assert_eq!(anonymiser.clean(given), kept);
+    }
 }

@@ -12,6 +12,7 @@ mod cluster;
 mod external_run;
 mod failure;
 mod guard;
+mod hash;
 mod job;
 mod listener;
 mod machines;

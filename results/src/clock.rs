@@ -8,6 +8,10 @@ use crate::units::seconds;
 const FORGIVEN_SHARE: f64 = 0.5;
 const FORGIVEN_SHARE_OF_STARTUP: f64 = 0.1;
 const FORGIVEN_SECONDS: f64 = 0.03;
+/// In a score, a smaller share is forgiven, and the rest is put on the clock.
+const FORGIVEN_SHARE_IN_A_SCORE: f64 = 0.1;
+/// A launcher and a runtime's own threads take some processor time too.
+const MOST_CORES_FOR_A_RANK: f64 = 1.5;
 
 impl Measurement {
     /// In a shorter run, cold caches and one turn of the scheduler outweigh the engine.
@@ -65,9 +69,30 @@ impl Measurement {
 
     /// The time of set-up and run together. If a simulator does not say how long it sets up, all of its process's time
     /// counts, less its start-up.
-    pub fn seconds_with_setup(&self) -> f64 {
+    pub(crate) fn seconds_with_setup(&self) -> f64 {
         let unexplained = || self.process_times().map(|(wall, startup)| (wall - startup - self.run_seconds).max(0.0));
         self.run_seconds + self.setup_seconds.or_else(unexplained).unwrap_or(0.0)
+    }
+
+    /// The rate that counts for a score: committed events over the time of set-up and run. If a simulator's process
+    /// took much longer than it says, that time is on the clock too, so that no work can hide.
+    pub fn scored_rate(&self) -> f64 {
+        let least_by_process = |(wall, startup): (f64, f64)| {
+            let without_startup = wall - (1.0 + FORGIVEN_SHARE_OF_STARTUP) * startup - FORGIVEN_SECONDS;
+            without_startup / (1.0 + FORGIVEN_SHARE_IN_A_SCORE)
+        };
+        self.events as f64 / self.seconds_with_setup().max(self.process_times().map_or(0.0, least_by_process))
+    }
+
+    pub(crate) fn has_process_times(&self) -> bool {
+        self.process_times().is_some()
+    }
+
+    /// Whether it took more processor time than `ranks` ranks can.
+    pub(crate) fn uses_more_cores_than(&self, ranks: u32) -> bool {
+        let elapsed = self.process_times().map_or(self.seconds_with_setup(), |(wall, _)| wall);
+        let most = MOST_CORES_FOR_A_RANK * f64::from(ranks) * (elapsed + FORGIVEN_SECONDS);
+        self.cpu_seconds.is_some_and(|used| used > most)
     }
 
     /// The rate with set-up on the clock, if set-up took more than a tenth of the run time.

@@ -6,6 +6,7 @@ use crate::Table;
 const MOST_ROWS: usize = 36;
 /// A column with a longer cell wraps.
 const LONGEST_UNWRAPPED_CELL: usize = 45;
+const LONGEST_UNBROKEN_WORD: usize = 22;
 
 /// A file that a paper can `\input`, and that also compiles by itself, with `preamble`. LaTeX sets `\@nodocument` to
 /// `\relax` when a document begins, which tells the two apart.
@@ -47,7 +48,7 @@ pub fn table(table: &Table) -> String {
 
 /// For pdfLaTeX with its default fonts. A letter that those lack is given by its code point.
 pub fn escape(text: &str) -> String {
-    let is_one_long_word = text.len() > LONGEST_UNWRAPPED_CELL && !text.contains(' ');
+    let has_long_word = text.split(' ').any(|word| word.len() > LONGEST_UNBROKEN_WORD);
     let mut escaped = String::new();
     for letter in text.chars() {
         match letter {
@@ -56,8 +57,8 @@ pub fn escape(text: &str) -> String {
             '[' | ']' | '*' => escaped.extend(['{', letter, '}']),
             // Two of them would join into a dash.
             '-' if escaped.ends_with('-') => escaped += "{}-",
-            // The name of a point may break here.
-            '/' | ',' if is_one_long_word => escaped.extend([&letter.to_string(), "\\allowbreak{}"]),
+            // The name of a point or a configuration may break here.
+            '/' | ',' | '+' | '=' if has_long_word => escaped.extend([&letter.to_string(), "\\allowbreak{}"]),
             '\\' => escaped += "\\textbackslash{}",
             '~' => escaped += "\\textasciitilde{}",
             '^' => escaped += "\\textasciicircum{}",

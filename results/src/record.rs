@@ -126,6 +126,9 @@ pub struct Simulator {
     pub models: Vec<String>,
     /// The version that the adapter gives.
     pub version: Option<String>,
+    /// The nodes of the Slurm job that it ran in, if any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub job_nodes: Option<u32>,
 }
 
 impl Origin {

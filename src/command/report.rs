@@ -103,6 +103,11 @@ fn write_figures(folder: &Path, figures: &[Figure], inputs: &[PathBuf]) -> Outco
         }
     }
     files.into_iter().try_for_each(|(file, text)| file.write_with(|| Ok(text.clone())))?;
+    let mut doubtful = figures.iter().filter_map(|figure| Some((&figure.name, figure.caveat.as_ref()?)));
+    if let Some((name, caveat)) = doubtful.next() {
+        let figures = plural(1 + doubtful.count() as u64, "figure");
+        tell!("warning: the titles of {figures} have a caveat, such as that of {name}: {caveat}");
+    }
     tell!("Wrote {} to {}, each as .svg, .tex and .csv.", plural(figures.len() as u64, "figure"), folder.display());
     Ok(())
 }

@@ -34,7 +34,7 @@ pub struct Args {
     /// Runs of each workload, at least 3
     #[arg(long, value_name = "N", default_value_t = Sitting::FEWEST_REPEATS, value_parser = repeats)]
     repeat: u32,
-    /// Append the records to this file, which can be published: it names no host, user or folder
+    /// Append the records to this file, for publishing; they leave out this host's and user's names, and folders
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Go on with the file's last score of this class and system, and replace its disturbed runs
@@ -78,7 +78,12 @@ pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut 
     }
     let mut out = open(args, &mut plan, terminal)?;
     warn_if_unoptimised();
-    tell!("{}", plan.describe());
+    match plan.has_faulted() {
+        true => {
+            tell!("note: that score had a wrong or failed run, which no later run mends; start again without --resume")
+        }
+        false => tell!("{}", plan.describe()),
+    }
 
     let score = plan.execute(out.as_mut())?;
     match args.json {
@@ -125,8 +130,11 @@ fn open(args: &Args, plan: &mut ScorePlan<'_, '_>, terminal: &Terminal) -> Outco
     }
     let is_resumed = args.resume && plan.resume(&earlier);
     if !is_resumed && !earlier.is_empty() {
-        let why =
-            if args.resume { "none is of this class, system and machine" } else { "--resume would go on with one" };
+        let why = if args.resume {
+            "none has this class, --repeat, system, build and machine"
+        } else {
+            "--resume would go on with one"
+        };
         tell!("note: adding a new score to those in {name}; {why}");
     }
     Ok(Some(out))

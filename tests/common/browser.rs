@@ -40,7 +40,7 @@ pub fn assert_page(folder: &Folder, page: &str, charts: u64, phrases: &[&str]) -
     phrases.iter().for_each(|phrase| assert!(text.contains(phrase), "no `{phrase}` in {text}"));
     let outside_folds = source.split("<details>").map(|part| part.rsplit("</details>").next().unwrap());
     let count = |mark| outside_folds.clone().map(|part| part.matches(mark).count()).sum::<usize>();
-    let (unfolded, beside) = (count("<svg"), count("<figure class=\"beside\""));
+    let (unfolded, beside) = (count("<svg"), count("<figure class=\"beside"));
     let Some(facts) = load(folder, page, 1200) else { return unfolded - beside };
     assert!(facts["charts"].as_u64().unwrap() >= charts && facts["foreign"] == 0 && facts["broken"] == 0, "{facts}");
     phrases

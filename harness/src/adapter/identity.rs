@@ -1,7 +1,7 @@
 //! Says which simulator an adapter runs, so that only runs of the same one are pooled.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -14,10 +14,10 @@ use super::Adapter;
 use super::process::find_program;
 use super::template::Values;
 use crate::Outcome;
+use crate::hash::{SHORT_DIGITS, hash_file, hexadecimal};
 
 /// What an interpreter runs. Other files among the arguments may be outputs, which change with every run.
 const SCRIPT_ENDINGS: [&str; 8] = ["py", "lua", "js", "jl", "rb", "sh", "jar", "so"];
-const ID_DIGITS: usize = 8;
 
 impl Adapter {
     /// What would run now. The files are read anew each time, since they may be rebuilt during a suite.
@@ -32,10 +32,11 @@ impl Adapter {
         let mut words = self.command.iter().map(|word| values.fill(word)).collect::<Result<Vec<_>, _>>()?;
         words.retain(|word| !word.is_empty());
         simulator.program_hash = words.first().and_then(|program| hash_file(&find_program(program.as_ref())?).ok());
+        simulator.job_nodes = std::env::var("SLURM_JOB_NUM_NODES").ok().and_then(|nodes| nodes.trim().parse().ok());
         simulator.models = self.models.iter().map(|&model| model.to_owned()).collect();
 
         let whole = serde_json::json!([self.settings(&mut values)?, self.program_hashes(workload)?]).to_string();
-        simulator.id = hexadecimal(&Sha256::digest(whole))[..ID_DIGITS].to_owned();
+        simulator.id = hexadecimal(&Sha256::digest(whole))[..SHORT_DIGITS].to_owned();
         Ok(simulator)
     }
 
@@ -99,20 +100,4 @@ fn starts_like_a_program(path: &Path) -> bool {
     let mut start = [0; 4];
     let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
     is_read && (start.starts_with(b"#!") || start == *b"\x7fELF")
-}
-
-fn hash_file(path: &Path) -> io::Result<String> {
-    let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
-    let mut hasher = Sha256::new();
-    loop {
-        let length = reader.fill_buf().inspect(|bytes| hasher.update(bytes))?.len();
-        if length == 0 {
-            return Ok(hexadecimal(&hasher.finalize()));
-        }
-        reader.consume(length);
-    }
-}
-
-fn hexadecimal(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

@@ -186,6 +186,11 @@ impl Adapter {
         })
     }
 
+    /// The same adapter, with its own time limit multiplied.
+    pub(crate) fn with_patience(&self, factor: u32) -> Self {
+        Self { timeout: self.timeout * factor, ..self.clone() }
+    }
+
     /// The user's limit, or else the adapter's own.
     pub(crate) fn time_limit(&self, given: Option<Duration>) -> Duration {
         given.unwrap_or(self.timeout)

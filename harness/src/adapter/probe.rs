@@ -40,7 +40,7 @@ impl Adapter {
             let workload = self.probe_workload(Work::Events, ranks, 1.0)?;
             // A simulator that refuses so little work has started all the same.
             let times = (0..STARTS).map(|_| Some(self.run_probe(&workload, ranks, time_limit).ok()?.account.seconds));
-            times.collect::<Option<Vec<_>>>()?.into_iter().reduce(f64::min)
+            times.flatten().reduce(f64::min)
         };
         let mut known = self.startups.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         *known.entry(ranks).or_insert_with(measure)

@@ -1,5 +1,6 @@
 //! The runs of a score: a suite of one system on a class's workloads, whose answers are known.
 
+use std::rc::Rc;
 use std::time::SystemTime;
 
 use lapdes_benchmark::{Kernel, Point, Scenario};
@@ -9,8 +10,8 @@ use super::configurations::Configuration;
 use super::plan::{Plan, Status, SuiteOptions};
 use super::resume::is_same_machine;
 use crate::anonymous::Anonymiser;
-use crate::origin::origin;
-use crate::{Cluster, Failure, Outcome, ResultFile, Site, SystemUnderTest, TransportKind};
+use crate::hash::{SHORT_DIGITS, hash_file};
+use crate::{Cluster, Failure, Outcome, ResultFile, Site, SystemUnderTest, TransportKind, own_program};
 
 /// What is to be scored.
 #[derive(Clone)]
@@ -76,7 +77,7 @@ impl<'c, 'a> ScorePlan<'c, 'a> {
         check_system(&system, ranks)?;
         let suite = SuiteOptions { ranks: vec![ranks], repeat, without_reference: true, ..SuiteOptions::default() };
         let mut plan = Plan::empty(&suite, transport, cluster);
-        let configuration = Configuration { system, transport };
+        let configuration = Configuration { system: with_patience_for(class, system), transport };
         for pinned in class.workloads(Class::VERSION)? {
             let point = pinned_point(&pinned)?;
             let refuse = |reason: &str| {
@@ -97,7 +98,8 @@ impl<'c, 'a> ScorePlan<'c, 'a> {
         plan.estimate_times();
         let began = humantime::format_rfc3339_millis(SystemTime::now()).to_string();
         let anonymiser = Anonymiser::new(&configuration.system, &plan.groups[0].workload, ranks);
-        let scoring = Scoring { sitting: Sitting::new(class, repeat, began), anonymiser, records: Vec::new() };
+        let scoring =
+            Scoring { sitting: Sitting::new(class, repeat, program_hash()?, began), anonymiser, records: Vec::new() };
         Ok(Self { plan, scoring })
     }
 
@@ -106,7 +108,7 @@ impl<'c, 'a> ScorePlan<'c, 'a> {
         self.plan.describe()
     }
 
-    /// Goes on with the last sitting among `records` that is of this class, system, build and kind of machine. Its
+    /// Goes on with the last sitting among `records` that is of this class, repeats, system, build and kind of machine. Its
     /// disturbed runs are made again. Returns whether there is one.
     pub fn resume(&mut self, records: &[Record]) -> bool {
         let Some(sitting) = records.iter().rev().find_map(|record| self.sitting_to_continue(record)) else {
@@ -125,11 +127,16 @@ impl<'c, 'a> ScorePlan<'c, 'a> {
         let planned = self.plan.all_points().find(|planned| planned.setup.name() == record.setup.name())?;
         let machines = self.plan.cluster.known_machines(Site::ALONE);
         let simulator = record.origin.simulator.as_ref().map(|simulator| &simulator.id);
-        let is_alike = (sitting.version, sitting.class, sitting.repeats) == (own.version, own.class, own.repeats)
-            && record.origin.build() == origin(Site::ALONE, None).build()
+        let is_alike = *sitting
+            == Sitting::new(own.class, own.repeats, own.program_hash.clone(), sitting.began.clone())
             && is_same_machine(record, &machines.0[0].host)
             && simulator == planned.simulator.as_ref().map(|simulator| &simulator.id);
         is_alike.then_some(sitting)
+    }
+
+    /// Whether the sitting that it goes on with has a wrong or failed run, and so can give no score.
+    pub fn has_faulted(&self) -> bool {
+        self.scoring.score().is_ok_and(|earlier| earlier.faulty)
     }
 
     /// Makes the runs, up to the first that is wrong or fails, and appends each one's record to `out`.
@@ -137,12 +144,27 @@ impl<'c, 'a> ScorePlan<'c, 'a> {
     /// # Errors
     /// If a record cannot be stored.
     pub fn execute(mut self, out: Option<&mut ResultFile>) -> Outcome<Score> {
-        let has_faulted = self.scoring.score().is_ok_and(|earlier| earlier.faulty);
-        if !has_faulted {
+        if !self.has_faulted() {
             self.plan.execute_into(out, Some(&mut self.scoring))?;
         }
         self.scoring.score()
     }
+}
+
+/// An adapter's own time limit is meant for a suite's points, and would cut off a slow simulator in a larger class.
+fn with_patience_for(class: Class, system: SystemUnderTest) -> SystemUnderTest {
+    let SystemUnderTest::Adapter(adapter) = &system else { return system };
+    let factor = match class {
+        Class::Small => 1,
+        Class::Standard => 10,
+        _ => 300,
+    };
+    SystemUnderTest::Adapter(Rc::new(adapter.with_patience(factor)))
+}
+
+fn program_hash() -> Outcome<String> {
+    let hash = own_program::with_path(|path| hash_file(path).map_err(Failure::cannot("read", path)))?;
+    Ok(hash[..SHORT_DIGITS].to_owned())
 }
 
 fn check_system(system: &SystemUnderTest, ranks: u32) -> Outcome {

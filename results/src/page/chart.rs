@@ -13,6 +13,8 @@ pub struct Chart {
     pub(super) title: String,
     /// What its files are named after.
     pub(super) name: String,
+    /// What a reader must know of its points, which goes wherever its title does.
+    pub(super) caveat: Option<String>,
     pub(super) x: Axis,
     pub(super) y: Axis,
     pub(super) plots: Vec<Plot>,
@@ -66,8 +68,9 @@ impl Sample {
         Self { x, y, interval: None }
     }
 
+    /// An interval that is too wide to tell anything is left out.
     pub fn estimated(x: f64, y: Estimate) -> Self {
-        Self { x, y: y.value, interval: y.interval }
+        Self { x, y: y.value, interval: y.interval.filter(|_| !y.is_vague()) }
     }
 }
 
@@ -111,11 +114,19 @@ impl Plot {
 impl Chart {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
         let (title, plots, explanations) = (title.into(), Vec::new(), Vec::new());
-        Self { name: title.clone(), title, x, y, plots, wide: false, is_sideways: false, explanations }
+        Self { name: title.clone(), title, caveat: None, x, y, plots, wide: false, is_sideways: false, explanations }
     }
 
     pub(crate) fn named(self, name: String) -> Self {
         Self { name, ..self }
+    }
+
+    pub(crate) fn with_caveat(self, caveat: Option<String>) -> Self {
+        Self { caveat, ..self }
+    }
+
+    pub(super) fn full_title(&self) -> String {
+        self.caveat.as_ref().map_or(self.title.clone(), |caveat| format!("{} ({caveat})", self.title))
     }
 
     pub(crate) fn sideways(self) -> Self {

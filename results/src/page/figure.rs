@@ -14,6 +14,8 @@ const LONGEST_NAME: usize = 120;
 pub struct Figure {
     /// A name for its files, of lower-case letters, digits, `-` and `_`. No other figure of the report has it.
     pub name: String,
+    /// What its title says is amiss with some of its points, such as runs that were too short to time.
+    pub caveat: Option<String>,
     /// The picture, with its title and legend.
     pub svg: String,
     /// Its data: a row for each point, with the ends of its 95% interval.
@@ -36,7 +38,13 @@ impl Page {
             }
             let numbered = (2..).map(|number| format!("{stem}-{number}"));
             let name = [stem.clone()].into_iter().chain(numbered).find(|name| names.insert(name.clone()));
-            figures.push(Figure { name: name.unwrap_or_default(), svg, csv: data(chart)?, tex: pgfplots::draw(chart) });
+            figures.push(Figure {
+                name: name.unwrap_or_default(),
+                caveat: chart.caveat.clone(),
+                svg,
+                csv: data(chart)?,
+                tex: pgfplots::draw(chart),
+            });
         }
         Ok(figures)
     }
@@ -64,19 +72,27 @@ fn file_name(text: &str) -> String {
     name
 }
 
-/// A box is given by its length, with its two ends for the interval.
 fn data(chart: &Chart) -> Result<String, Error> {
+    let is_of_ranks = chart.plots.iter().any(|plot| matches!(plot.mark, Mark::Boxes(_)));
     let x_title = if chart.x.label.is_empty() { "engine" } else { &chart.x.label };
-    let mut rows = vec![["series", x_title, &chart.y.label, "lower", "upper"].map(str::to_owned)];
+    let titles = if is_of_ranks { &["rank", "seconds"][..] } else { &[&chart.y.label, "lower", "upper"] };
+    let mut rows = vec![Vec::from_iter(["series", x_title].iter().chain(titles).map(|&title| title.to_owned()))];
     for plot in chart.plots.iter().filter(|plot| !plot.label.is_empty()) {
-        let mut add = |x, y: f64, interval: Option<(f64, f64)>| {
-            let [lower, upper] =
-                interval.map_or_else(Default::default, |ends| <[f64; 2]>::from(ends).map(|end| end.to_string()));
-            rows.push([plot.label.clone(), chart.x.describe(x), y.to_string(), lower, upper]);
+        let mut add = |x, figures: &[Option<f64>]| {
+            let figures = figures.iter().map(|figure| figure.map(|it| it.to_string()).unwrap_or_default());
+            rows.push([plot.label.clone(), chart.x.describe(x)].into_iter().chain(figures).collect());
         };
-        match &plot.mark {
-            Mark::Boxes(boxes) => boxes.iter().for_each(|&[(x, from), (_, to)]| add(x, to - from, Some((from, to)))),
-            _ => plot.samples().iter().for_each(|sample| add(sample.x, sample.y, sample.interval)),
+        if let Mark::Boxes(boxes) = &plot.mark {
+            // A report has boxes only for the time of each rank, in the order of the ranks within each engine.
+            for of_engine in boxes.chunk_by(|one, other| one[0].0.round() == other[0].0.round()) {
+                for (rank, &[(x, from), (_, to)]) in (0..).zip(of_engine) {
+                    add(x, &[Some(f64::from(rank)), Some(to - from)]);
+                }
+            }
+        }
+        for sample in plot.samples() {
+            let (lower, upper) = sample.interval.unzip();
+            add(sample.x, &[Some(sample.y), lower, upper]);
         }
     }
     csv_text::write(rows)

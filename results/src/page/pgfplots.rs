@@ -32,11 +32,17 @@ fn layout(chart: &Chart, axes: &Axes<'_>) -> Vec<String> {
     let entries = chart.plots.iter().filter(|plot| chart.is_in_legend(plot));
     let longest = entries.map(|plot| plot.label.chars().count()).max().unwrap_or(0);
     let size = match chart.is_sideways {
-        true => format!(r"scale only axis, width=0.5\linewidth, height={}em", axes.x.ticks.len().max(2)),
+        true => {
+            let lines = axes.x.ticks.iter().map(|(_, label)| label.chars().count().div_ceil(LETTERS_ACROSS * 2 / 5));
+            let height = axes.x.ticks.len().max(2) * lines.max().unwrap_or(1);
+            let labels = r"yticklabel style={text width=0.4\linewidth, align=flush right}";
+            format!(r"scale only axis, width=0.48\linewidth, height={height}em, {labels}")
+        }
         false => r"width=\linewidth, height=0.7\linewidth".to_owned(),
     };
+    let title_width = if chart.is_sideways { 0.55 } else { 0.7 };
     vec![
-        format!(r"title={{{}}}, title style={{align=center, text width=0.7\linewidth}}", escape(&chart.title)),
+        format!(r"title={{{}}}, title style={{align=center, text width={title_width}\linewidth}}", escape(&chart.full_title())),
         size,
         r"font=\footnotesize, tick label style={font=\scriptsize}, tick pos=left, xminorticks=false, yminorticks=false, scaled ticks=false".to_owned(),
         "ymajorgrids, grid style={black!12}".to_owned(),
@@ -49,9 +55,14 @@ impl Axes<'_> {
     fn options(&self) -> Vec<String> {
         let (across, up) = if self.is_sideways { (&self.y, &self.x) } else { (&self.x, &self.y) };
         let mut options = [axis_options('x', across), axis_options('y', up)].concat();
-        let letters: usize = across.ticks.iter().map(|(_, label)| label.chars().count() + 1).sum();
         let room = if self.is_sideways { LETTERS_ACROSS / 2 } else { LETTERS_ACROSS * 3 / 4 };
-        options.extend((letters > room).then(|| "xticklabel style={rotate=30, anchor=north east}".to_owned()));
+        let collide = |pair: &[(f64, String)]| {
+            let letters = pair[0].1.chars().count() + pair[1].1.chars().count() + 2;
+            2.0 * (across.share(pair[1].0) - across.share(pair[0].0)) * (room as f64) < letters as f64
+        };
+        options.extend(
+            across.ticks.windows(2).any(collide).then(|| "xticklabel style={rotate=30, anchor=north east}".to_owned()),
+        );
         options.extend(self.is_sideways.then(|| "y dir=reverse, xmajorgrids".to_owned()));
         options
     }

@@ -117,14 +117,15 @@ pub struct Axes {
 }
 
 impl Axes {
-    /// Along the parameter that the scenario is about: the one with the most values, and a size only for want of
-    /// another. `None` if nothing varies.
+    /// Along the parameter that the scenario is about: the one with the most values, and on a tie not a size.
+    /// Ranks compete only with a size. `None` if nothing varies.
     pub fn for_engines(series: &[&Series]) -> Option<Self> {
+        let has_other_dial = parameters_that_vary(series).iter().any(|dimension| !dimension.is_size());
         Self::along_best(series, |dimension, values| match dimension {
             Dimension::Size => (0, 0, 0),
             Dimension::Ranks => (1, values, 0),
-            _ if dimension.is_size() => (1, values, 1),
-            _ => (2, values, 0),
+            _ if dimension.is_size() => (if has_other_dial { 2 } else { 1 }, values, 1),
+            _ => (2, values, 2),
         })
     }
 

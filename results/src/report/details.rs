@@ -2,6 +2,7 @@
 
 use super::axes::{self, Axes, Dimension};
 use super::entries::Labels;
+use super::notes::caveat_of_chart;
 use super::protocols;
 use crate::Series;
 use crate::group::{distinct, group_by, positions};
@@ -18,6 +19,7 @@ pub fn rates(scenario: &str, series: &[&Series]) -> Vec<Chart> {
     let y = Axis::log("events per second").including(rates);
     let panel = |(engine, runs): (String, Vec<&Series>)| {
         let mut chart = Chart::new(format!("Event rate of {engine}: {scenario}"), horizontal.axis.clone(), y.clone());
+        chart = chart.with_caveat(caveat_of_chart(runs.iter().copied()));
         for (label, mut line) in group_by(runs, describe) {
             horizontal.sort(&mut line);
             let samples: Vec<_> = line.iter().map(|one| Sample::estimated(horizontal.x(one), one.rate())).collect();

@@ -2,6 +2,7 @@
 
 use super::axes::Settings;
 use super::entries::{Styles, entries};
+use super::notes::caveat_of_chart;
 use super::protocols;
 use super::selection::by_scenario;
 use crate::group::{distinct, group_by};
@@ -107,6 +108,7 @@ impl<'a> Study<'a> {
         caps.sort_by(|one, other| one.0.total_cmp(&other.0));
         caps.dedup_by_key(|(position, _)| *position);
         let mut chart = Chart::new(title, x, y).plot("cap from skew", GREY, Mark::Dashes(caps));
+        chart = chart.with_caveat(caveat_of_chart(self.series.iter().copied()));
         let lines = self.lines();
         let styles = styles.of(lines.iter().map(|(label, _)| label.as_str()));
         for ((label, line), style) in lines.into_iter().zip(styles) {

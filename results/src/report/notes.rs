@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::selection::Report;
-use crate::group::distinct;
+use crate::group::{distinct, group_by};
 use crate::units::{count, plural, seconds};
 use crate::{DisturbedRuns, Gap, Measurement, Series, Table};
 
@@ -109,6 +109,19 @@ impl Report<'_> {
         });
         filled(Table::new(&["file", "point", "reason"], 3, rows))
     }
+}
+
+/// What is amiss with the points of a chart, in a few words, since a figure leaves the report without its notes.
+pub fn caveat_of_chart<'a>(series: impl Iterator<Item = &'a Series>) -> Option<String> {
+    let (mut points, mut caveats) = (0_u64, Vec::new());
+    for one in series {
+        points += 1;
+        caveats.extend(one.caveats());
+        caveats.extend(one.rate().is_vague().then_some("with too few repeats for an error bar"));
+    }
+    let counts = group_by(caveats, |&caveat| caveat).into_iter().map(|(caveat, all)| format!("{} {caveat}", all.len()));
+    let counts = Vec::from_iter(counts).join(", ");
+    (!counts.is_empty()).then(|| format!("of {}, {counts}", plural(points, "point")))
 }
 
 fn filled(table: Table) -> Option<Table> {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::axes::{self, Axes, Dimension, Horizontal};
 use super::entries::{Styles, entries};
+use super::notes::caveat_of_chart;
 use super::protocols;
 use crate::group::{distinct, group_by};
 use crate::overhead::Overhead;
@@ -22,8 +23,6 @@ pub struct Sweep<'a> {
     scenario: &'a str,
     /// The fixed dials that other sweeps of the scenario set otherwise, in words.
     fixed: String,
-    /// Whether it stands for its scenario, whose name its files then have alone.
-    is_main: bool,
     series: Vec<&'a Series>,
     horizontal: Option<Horizontal>,
 }
@@ -43,11 +42,11 @@ pub fn sweeps<'a>(scenario: &'a str, series: &[&'a Series]) -> Vec<Sweep<'a>> {
     let size = |slice: &[&Series]| (slice.len(), slice.iter().map(|one| one.typical().events).max());
     let main = (0..slices.len()).max_by_key(|&index| size(&slices[index].1));
     main.into_iter().for_each(|main| slices[..=main].rotate_right(1));
-    let sweep = |(index, (fixed, series)): (usize, (String, Vec<&'a Series>))| {
+    let sweep = |(fixed, series): (String, Vec<&'a Series>)| {
         let horizontal = axes.as_ref().map(|axes| axes.horizontal(&series));
-        Sweep { scenario, fixed, is_main: index == 0, series, horizontal }
+        Sweep { scenario, fixed, series, horizontal }
     };
-    slices.into_iter().enumerate().map(sweep).collect()
+    slices.into_iter().map(sweep).collect()
 }
 
 fn exact(value: f64) -> Estimate {
@@ -60,7 +59,7 @@ impl<'a> Sweep<'a> {
     }
 
     fn name(&self, what: &str) -> String {
-        format!("{} {what} {}", self.scenario, if self.is_main { "" } else { &self.fixed })
+        format!("{} {what} {}", self.scenario, self.fixed)
     }
 
     fn is_along_ranks(&self) -> bool {
@@ -89,14 +88,16 @@ impl<'a> Sweep<'a> {
 
     /// A chart of one figure. If nothing varies, each engine that has the figure gets a row.
     fn chart(&self, title: String, y: Axis, lines: &[Line<'a>], figure: impl Fn(&Series) -> Option<Estimate>) -> Chart {
+        let drawn = lines.iter().flat_map(|line| &line.series).copied().filter(|one| figure(one).is_some());
+        let new_chart = |x| Chart::new(title, x, y).with_caveat(caveat_of_chart(drawn));
         let Some(horizontal) = &self.horizontal else {
             let rows: Vec<_> = lines.iter().filter_map(|line| Some((line, figure(line.series[0])?))).collect();
             let x = Axis::categories("", rows.iter().map(|(line, _)| line.label.clone()).collect());
-            return rows.iter().enumerate().fold(Chart::new(title, x, y).sideways(), |chart, (row, (line, figure))| {
+            return rows.iter().enumerate().fold(new_chart(x).sideways(), |chart, (row, (line, figure))| {
                 chart.plot(&line.label, line.style, Mark::Dots(vec![Sample::estimated(row as f64, *figure)]))
             });
         };
-        lines.iter().fold(Chart::new(title, horizontal.axis.clone(), y), |chart, line| {
+        lines.iter().fold(new_chart(horizontal.axis.clone()), |chart, line| {
             let samples = line.series.iter().filter_map(|one| Some(Sample::estimated(horizontal.x(one), figure(one)?)));
             chart.plot(&line.label, line.style, Mark::JoinedDots(samples.collect()))
         })
@@ -140,6 +141,8 @@ impl<'a> Sweep<'a> {
         let mut sequential: Vec<_> = self.series.iter().filter(|one| one.setup().engine == "sequential").collect();
         sequential.sort_by(|a, b| a.log_rate().mean.total_cmp(&b.log_rate().mean));
         let baselines: HashMap<_, _> = sequential.iter().map(|one| (&one.point.settings, one.log_rate())).collect();
+        let y_label =
+            if sequential.len() > baselines.len() { "over the fastest sequential" } else { "over sequential" };
         let is_shown = |one: &&Series| one.setup().ranks > 1 && baselines.contains_key(&one.point.settings);
         let parallel: Vec<_> = self.series.iter().copied().filter(is_shown).collect();
         let speedup = |one: &Series| Some(one.log_rate().over(baselines[&one.point.settings]).estimate(TAIL));
@@ -149,8 +152,7 @@ impl<'a> Sweep<'a> {
                 _ => "Speed-up".to_owned(),
             };
             let lines = self.lines(&runs, styles);
-            let chart =
-                self.chart(format!("{what}: {}", self.title()), Axis::linear("over sequential"), &lines, speedup);
+            let chart = self.chart(format!("{what}: {}", self.title()), Axis::linear(y_label), &lines, speedup);
             let caps = Mark::Dashes(self.caps(&runs, lines.len()));
             chart.plot("cap from skew and rank count", GREY, caps).named(self.name(&what))
         };

@@ -7,6 +7,7 @@ mod leaderboard;
 mod rules;
 mod system;
 
+use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
 pub use class::{Class, PinnedWorkload};
@@ -30,6 +31,8 @@ pub struct Sitting {
     pub class: Class,
     /// How many runs each workload is to have.
     pub repeats: u32,
+    /// The start of the SHA-256 of the lapdes program, which tells builds of an engine apart.
+    pub program_hash: String,
     /// When it was started, which tells it from others in its file.
     pub began: String,
 }
@@ -39,8 +42,8 @@ impl Sitting {
     pub const FEWEST_REPEATS: u32 = 3;
 
     /// A sitting of this release's version.
-    pub fn new(class: Class, repeats: u32, began: String) -> Self {
-        Self { version: Class::VERSION, class, repeats, began }
+    pub fn new(class: Class, repeats: u32, program_hash: String, began: String) -> Self {
+        Self { version: Class::VERSION, class, repeats, program_hash, began }
     }
 }
 
@@ -88,7 +91,11 @@ impl Score {
     /// # Errors
     /// If a sitting is of a version that this release does not know.
     pub fn all_in(records: &[Record]) -> Result<Vec<Self>, Error> {
-        let tagged = records.iter().filter_map(|record| Some((record.origin.score.as_deref()?, record)));
+        // Joining a file with a copy of it must not make more repeats.
+        let mut seen = HashSet::new();
+        let distinct =
+            records.iter().filter(|record| record.origin.score.is_some() && seen.insert(record.to_json_text()));
+        let tagged = distinct.filter_map(|record| Some((record.origin.score.as_deref()?, record)));
         let sittings = group_by(tagged, |&(sitting, _)| sitting).into_iter();
         sittings.map(|(sitting, own)| Self::of(sitting, &Vec::from_iter(own.iter().map(|&(_, it)| it)))).collect()
     }
@@ -128,7 +135,7 @@ impl Score {
 
 /// It is taken from the count and the times, and not from the rate that the record gives.
 fn log_rate(run: &&Measurement) -> f64 {
-    (run.events as f64 / run.seconds_with_setup()).ln()
+    run.scored_rate().ln()
 }
 
 fn median(logs: &[f64]) -> Option<f64> {

@@ -1,9 +1,10 @@
 //! Decides which runs of a sitting count, and whether its score is valid.
 
+use super::system::are_nodes_known;
 use super::{PinnedWorkload, Sitting};
 use crate::group::distinct;
 use crate::units::{plural, seconds};
-use crate::{Measurement, Record};
+use crate::{Measurement, Record, Setup};
 
 #[derive(Default)]
 pub struct Findings<'a> {
@@ -35,7 +36,7 @@ impl<'a> Findings<'a> {
             findings.problem(&unfinished, &format!("there are fewer than {repeats} runs"), "; --resume makes the rest");
             findings.problem(&disturbed, "other work disturbed a run", "; on a quiet machine, --resume replaces it");
         }
-        findings.check_clocks(pinned);
+        findings.check_clocks(pinned, &records[0].setup);
         findings.check_system(records);
         findings
     }
@@ -64,18 +65,22 @@ impl<'a> Findings<'a> {
         })
     }
 
-    fn check_clocks(&mut self, pinned: &[PinnedWorkload]) {
-        let workloads_where = |is_amiss: fn(&[&Measurement]) -> bool| {
+    fn check_clocks(&mut self, pinned: &[PinnedWorkload], setup: &Setup) {
+        let workloads_where = |is_amiss: &dyn Fn(&[&Measurement]) -> bool| {
             let found = pinned.iter().zip(&self.counted).filter(|(_, runs)| !runs.is_empty() && is_amiss(runs));
             Vec::from_iter(found.map(|(workload, _)| workload.name.as_str()))
         };
-        let too_short = workloads_where(|runs| runs.iter().any(|run| run.is_too_short()));
+        let too_short = workloads_where(&|runs| runs.iter().any(|run| run.is_too_short()));
         let doubted =
-            workloads_where(|runs| 2 * runs.iter().filter_map(|run| run.doubt_about_clock()).count() >= runs.len());
-        let unwatched = workloads_where(|runs| runs.iter().any(|run| run.disturbed.is_none()));
+            workloads_where(&|runs| 2 * runs.iter().filter_map(|run| run.doubt_about_clock()).count() >= runs.len());
+        let unwatched = workloads_where(&|runs| runs.iter().any(|run| run.disturbed.is_none()));
+        let unchecked = workloads_where(&|runs| setup.is_external() && !runs.iter().all(|run| run.has_process_times()));
+        let too_wide = workloads_where(&|runs| runs.iter().all(|run| run.uses_more_cores_than(setup.ranks)));
         let shortest = seconds(Measurement::SHORTEST_TIMED_SECONDS);
         self.problem(&too_short, &format!("under {shortest} is too short to time a run"), "; take a larger class");
         self.problem(&doubted, "the simulator's process took far longer than it says for the runs", "");
+        self.problem(&unchecked, "its start-up could not be timed, so nothing checks the clock", "");
+        self.problem(&too_wide, "it used more cores than ranks in the runs", "; give its threads as --ranks");
         if !unwatched.is_empty() {
             self.notes.push("it is not known whether other work disturbed the runs".to_owned());
         }
@@ -93,7 +98,7 @@ impl<'a> Findings<'a> {
         if distinct(records.iter().map(system)).len() > 1 {
             self.problems.push("the runs are not all of one simulator, configuration and kind of machine".to_owned());
         }
-        if self.counted.iter().flatten().any(|run| run.oversubscribed) {
+        if are_nodes_known(records[0]) && self.counted.iter().flatten().any(|run| run.oversubscribed) {
             self.notes.push("the ranks outnumbered the cores".to_owned());
         }
     }

@@ -11,13 +11,13 @@ use crate::units::plural;
 pub struct ScoredSystem {
     /// The engine or the adapter, with its options.
     pub engine: String,
-    /// The same with its version, ranks and transport.
+    /// The same with its version, build, ranks and transport.
     pub simulator: String,
     /// The processor, nodes, sockets, cores and memory.
     pub machine: String,
     /// How many ranks it ran on.
     pub ranks: u32,
-    /// The ranks, or the cores that they shared if those were fewer.
+    /// The ranks, or for an engine of lapdes, the cores that they shared if those were fewer.
     pub cores_used: u32,
     /// The command line that repeats it.
     pub command: Vec<String>,
@@ -26,16 +26,13 @@ pub struct ScoredSystem {
 impl ScoredSystem {
     pub(super) fn of(record: &Record) -> Self {
         let (setup, origin) = (&record.setup, &record.origin);
-        // lapdes sees only its own node of those that another simulator's launcher may use.
-        let is_watched = record.outcome.as_ref().is_ok_and(|run| run.disturbed.is_some());
-        let are_nodes_known = !setup.is_external() || setup.ranks == 1 || is_watched;
         let of_each_kind = origin.hosts.iter().map(|kind| kind.host.available_cores.saturating_mul(kind.nodes));
         let cores = of_each_kind.fold(0, u32::saturating_add);
-        let cores_used = if are_nodes_known && cores > 0 { setup.ranks.min(cores) } else { setup.ranks };
+        let cores_used = if !setup.is_external() && cores > 0 { setup.ranks.min(cores) } else { setup.ranks };
         Self {
             engine: setup.engine_with_options(),
             simulator: simulator(record),
-            machine: machine(record, are_nodes_known),
+            machine: machine(record),
             ranks: setup.ranks,
             cores_used: cores_used.max(1),
             command: origin.command.clone(),
@@ -43,11 +40,22 @@ impl ScoredSystem {
     }
 }
 
+/// lapdes sees only its own node of those that another simulator's launcher may use.
+pub(super) fn are_nodes_known(record: &Record) -> bool {
+    let ran_here = record.outcome.as_ref().is_ok_and(|run| run.disturbed.is_some() && !run.oversubscribed);
+    !record.setup.is_external() || record.setup.ranks == 1 || ran_here
+}
+
 fn simulator(Record { setup, origin, .. }: &Record) -> String {
     let version = match &origin.simulator {
         Some(simulator) => simulator.version.as_ref().map_or(String::new(), |version| format!(" {version}")),
         None => format!(" of lapdes {}", origin.version),
     };
+    let build = match &origin.simulator {
+        Some(simulator) => Some(&simulator.id),
+        None => origin.score.as_ref().map(|sitting| &sitting.program_hash),
+    };
+    let version = format!("{version} (build {})", build.map_or("unknown", String::as_str));
     let transport = match (&origin.mpi_library, setup.transport.as_str()) {
         (Some(library), _) => format!(" over {library}"),
         (None, "threads") => " as threads".to_owned(),
@@ -56,10 +64,15 @@ fn simulator(Record { setup, origin, .. }: &Record) -> String {
     format!("{}{version}, {}{transport}", setup.engine_with_options(), plural(setup.ranks, "rank"))
 }
 
-fn machine(Record { origin, .. }: &Record, are_nodes_known: bool) -> String {
+fn machine(record: &Record) -> String {
+    let origin = &record.origin;
     let describe = |kind: &crate::HostKind| {
         let (host, gigabytes) = (&kind.host, kind.host.memory_bytes as f64 / 1e9);
-        let nodes = if are_nodes_known { plural(kind.nodes, "node") } else { "uncounted nodes".to_owned() };
+        let nodes = match origin.simulator.as_ref().and_then(|simulator| simulator.job_nodes) {
+            _ if are_nodes_known(record) => plural(kind.nodes, "node"),
+            Some(nodes) => format!("a job of {}", plural(nodes, "node")),
+            None => "uncounted nodes".to_owned(),
+        };
         let sockets = if host.sockets > 0 { format!("{}, ", plural(host.sockets, "socket")) } else { String::new() };
         format!("{}, {nodes} of {sockets}{} and {gigabytes:.0} GB", host.cpu, plural(host.cores, "core"))
     };

@@ -33,11 +33,11 @@ pub enum Place {
 
 pub fn draw(chart: &Chart, place: Place) -> String {
     let (size, font_size) = match place {
-        Place::Beside => ((290.0, 125.0), 11.0),
+        Place::Beside => ((if chart.is_sideways { 560.0 } else { 290.0 }, 125.0), 11.0),
         _ => ((if chart.wide { 1160.0 } else { 560.0 }, 250.0), FONT_SIZE),
     };
     let mut canvas = Canvas::default();
-    let top = if place == Place::File { draw_title(&mut canvas, &chart.title, size.0) } else { MARGIN };
+    let top = if place == Place::File { draw_title(&mut canvas, &chart.full_title(), size.0) } else { MARGIN };
     let frame = Frame::new(chart, size, top, font_size);
     frame.draw(&mut canvas);
     for plot in &chart.plots {
@@ -136,10 +136,11 @@ impl Serialize for Chart {
             let title = chart.title.split_once(':').map_or(chart.title.as_str(), |(own, _)| own);
             let mut chart = chart.clone();
             chart.y.label.clear();
-            json!({"title": title, "svg": draw(&chart, Place::Beside)})
+            json!({"title": title, "is_sideways": chart.is_sideways, "svg": draw(&chart, Place::Beside)})
         };
         let explanations: Vec<_> = self.explanations.iter().map(explanation).collect();
         let svg = draw(self, Place::Page);
-        json!({"title": self.title, "wide": self.wide, "svg": svg, "explanations": explanations}).serialize(serializer)
+        json!({"title": self.full_title(), "wide": self.wide, "svg": svg, "explanations": explanations})
+            .serialize(serializer)
     }
 }
