@@ -173,8 +173,8 @@ fn marker_options(style: Style, stride: Option<usize>) -> String {
         Shape::Square => ("square*", 1.6),
         Shape::Triangle | Shape::InvertedTriangle => ("triangle*", 2.4),
         Shape::Diamond => ("diamond*", 2.4),
-        // pgfplots has no star that can be filled.
-        Shape::Star => ("pentagon*", 2.1),
+        // pgfplots has no star that can be filled, and its pentagon looks like a circle in print.
+        Shape::Star => (if style.is_filled { "asterisk" } else { "x" }, 2.8),
     };
     let turn = if style.shape == Shape::InvertedTriangle { ", rotate=180" } else { "" };
     let fill = if style.is_filled { "" } else { ", fill=white" };
