@@ -10,7 +10,7 @@ use lapdes_results::units::count;
 use lapdes_results::{Class, Score, Sitting};
 use serde_json::json;
 
-use crate::console::{reserve_stdout_for, say_facts, say_json, say_table, warn_if_unoptimised};
+use crate::console::{reserve_stdout_for, say_facts, say_json, say_rows, say_table, warn_if_unoptimised};
 use crate::options::{self, RankArgs, TuningArgs, default_engine, time_limit};
 use crate::progress::Terminal;
 
@@ -178,5 +178,5 @@ fn print(score: &Score) {
     let row =
         |(index, first): (usize, &[String; 2])| [&first[..], right.get(index).map_or(&[], |second| second)].concat();
     say!("");
-    crate::console::say_rows(left.iter().enumerate().map(row), usize::MAX);
+    say_rows(left.iter().enumerate().map(row), usize::MAX);
 }

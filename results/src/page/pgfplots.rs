@@ -3,7 +3,7 @@
 use super::axis::FittedAxis;
 use super::chart::Plot;
 use super::style::{Shape, Style};
-use super::{Chart, Mark, Sample};
+use super::{Chart, Mark, Note, Sample};
 use crate::latex::{self, escape};
 
 const PREAMBLE: &str = r"\usepackage{pgfplots}\pgfplotsset{compat=1.16}";
@@ -40,14 +40,17 @@ fn layout(chart: &Chart, axes: &Axes<'_>) -> Vec<String> {
         }
         false => r"width=\linewidth, height=0.7\linewidth".to_owned(),
     };
+    let title = escape(&chart.full_title());
     let title_width = if chart.is_sideways { 0.55 } else { 0.7 };
+    let legend_columns = (LETTERS_ACROSS / (longest + 9)).max(1);
     vec![
-        format!(r"title={{{}}}, title style={{align=center, text width={title_width}\linewidth}}", escape(&chart.full_title())),
+        format!(r"title={{{title}}}, title style={{align=center, text width={title_width}\linewidth}}"),
         size,
-        r"font=\footnotesize, tick label style={font=\scriptsize}, tick pos=left, xminorticks=false, yminorticks=false, scaled ticks=false".to_owned(),
-        "ymajorgrids, grid style={black!12}".to_owned(),
-        format!("legend columns={}, legend cell align=left, legend style={{column sep=0.3em}}", (LETTERS_ACROSS / (longest + 9)).max(1)),
-        r"legend style={at={(xticklabel cs:0.5,1.5em)}, anchor=north, draw=none, font=\scriptsize}".to_owned(),
+        r"font=\footnotesize, tick label style={font=\scriptsize}, tick pos=left, scaled ticks=false".to_owned(),
+        "xminorticks=false, yminorticks=false, ymajorgrids, grid style={black!12}".to_owned(),
+        format!("legend columns={legend_columns}, legend cell align=left"),
+        r"legend style={at={(xticklabel cs:0.5,1.5em)}, anchor=north, draw=none, font=\scriptsize, column sep=0.3em}"
+            .to_owned(),
     ]
 }
 
@@ -75,6 +78,12 @@ impl Axes<'_> {
     fn pair(&self, x: f64, y: f64) -> String {
         let [x, y] = [x, y].map(number);
         if self.is_sideways { format!("({y},{x})") } else { format!("({x},{y})") }
+    }
+
+    /// A rectangle's corners, and a gap that parts it from the next.
+    fn outline(&self, [(x0, y0), (x1, y1)]: [(f64, f64); 2]) -> Option<String> {
+        let corners = [(x0, y0), (x0, y1), (x1, y1), (x1, y0)].into_iter().map(|corner| self.place(corner));
+        Some(corners.collect::<Option<Vec<_>>>()?.join(" ") + " (nan,nan)")
     }
 
     /// With the lengths of its error bar, which ends at the edge of the chart.
@@ -114,26 +123,10 @@ fn draw_plot(chart: &Chart, plot: &Plot, axes: &Axes<'_>) -> String {
     let colour = format!("color={{rgb,255:red,{red};green,{green};blue,{blue}}}");
     let mut options = vec![colour.clone()];
     let points: Vec<_> = match &plot.mark {
-        Mark::Notes(notes) => {
-            let nodes = notes.iter().filter_map(|note| {
-                let (at, text) = (axes.place(note.point)?, escape(&note.text));
-                let is_on_the_right = axes.x.share(axes.x.position(note.point.0)?) > 0.6;
-                let side = [["below right", "below left"], ["above right", "above left"]];
-                let side = side[usize::from(note.is_above)][usize::from(is_on_the_right)];
-                Some(format!(
-                    "\\node[{colour}, draw, circle, inner sep=2.6pt, label={{[{colour}, font=\\tiny, inner sep=0pt]{side}:{{{text}}}}}] at {at} {{}};\n"
-                ))
-            });
-            return nodes.collect();
-        }
+        Mark::Notes(notes) => return notes.iter().filter_map(|note| draw_note(note, &colour, axes)).collect(),
         Mark::Boxes(boxes) => {
             options.push("fill, draw=none, area legend, unbounded coords=jump".to_owned());
-            let outline = |&[(x0, y0), (x1, y1)]: &[(f64, f64); 2]| {
-                let corners: Option<Vec<_>> =
-                    [(x0, y0), (x0, y1), (x1, y1), (x1, y0)].map(|at| axes.place(at)).into_iter().collect();
-                Some(corners?.join(" ") + " (nan,nan)")
-            };
-            boxes.iter().filter_map(outline).collect()
+            boxes.iter().filter_map(|&corners| axes.outline(corners)).collect()
         }
         _ => {
             options.extend([line_options(plot), marker_options(plot.style, chart.marker_stride(plot))]);
@@ -153,6 +146,15 @@ fn draw_plot(chart: &Chart, plot: &Plot, axes: &Axes<'_>) -> String {
     }
     let entry = if is_in_legend { format!("\\addlegendentry{{{}}}\n", escape(&plot.label)) } else { String::new() };
     format!("\\addplot[{}] coordinates {{\n  {}\n}};\n{entry}", options.join(", "), points.join("\n  "))
+}
+
+fn draw_note(note: &Note, colour: &str, axes: &Axes<'_>) -> Option<String> {
+    let (at, text) = (axes.place(note.point)?, escape(&note.text));
+    let vertical = if note.is_above { "above" } else { "below" };
+    let is_near_right_edge = axes.x.share(axes.x.position(note.point.0)?) > 0.6;
+    let horizontal = if is_near_right_edge { "left" } else { "right" };
+    let label = format!("[{colour}, font=\\tiny, inner sep=0pt]{vertical} {horizontal}:{{{text}}}");
+    Some(format!("\\node[{colour}, draw, circle, inner sep=2.6pt, label={{{label}}}] at {at} {{}};\n"))
 }
 
 fn line_options(plot: &Plot) -> String {
