@@ -70,6 +70,15 @@ fn overheads_are_charted_and_exported_as_the_records_have_them() {
 }
 
 #[test]
+fn a_sweep_on_one_rank_has_no_charts_of_overheads() {
+    let folder = Folder::new();
+    let suite = "suite phold --set n_ent=4,8 --set end_time=9 --engines optimistic --ranks 1 --repeat 1 --out r.jsonl";
+    folder.lapdes(suite).succeeds();
+    folder.lapdes("report r.jsonl --figures f").succeeds();
+    assert!(folder.path("f/phold-rate.svg").exists() && !folder.path("f/phold-efficiency.svg").exists());
+}
+
+#[test]
 fn a_figure_has_a_numeric_axis_its_legend_and_its_data() {
     let folder = lookahead_study();
     folder.lapdes("report r.jsonl --figures f").succeeds();

@@ -131,7 +131,10 @@ impl<'a> Sweep<'a> {
             Overhead::Waiting => ("Share of the time spent waiting", "share of the run time", false),
         };
         let y = if is_log { Axis::log(y) } else { Axis::linear(y).including([1.0]) };
-        let figure = |one: &Series| overhead.of(one).filter(|&figure| !is_log || figure > 0.0).map(exact);
+        // On one rank alone nothing is ever undone, so there is nothing to explain.
+        let is_parallel = self.series.iter().any(|one| one.setup().ranks > 1);
+        let is_shown = |figure: &f64| is_parallel && (!is_log || *figure > 0.0);
+        let figure = |one: &Series| overhead.of(one).filter(is_shown).map(exact);
         self.chart(format!("{title}: {}", self.title()), y, lines, figure).named(self.name(overhead.key()))
     }
 
