@@ -28,7 +28,7 @@ pub fn disturbance(records: &[Record]) -> Option<String> {
 /// The median repeat (of an even number, the slower of the middle two), and a phrase that gives the range of rates.
 /// Disturbed repeats count only if there is no other.
 pub fn median(records: &[Record]) -> Option<(&Setup, &Measurement, String)> {
-    let is_clean = |run: &Measurement| run.disturbed != Some(true);
+    let is_clean = |run: &Measurement| !run.is_disturbed();
     let all = runs(records).count();
     let has_clean_run = runs(records).any(is_clean);
     let mut runs: Vec<_> = runs(records).filter(|run| !has_clean_run || is_clean(run)).collect();

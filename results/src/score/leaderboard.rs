@@ -109,7 +109,10 @@ impl<'a> Leaderboard<'a> {
     }
 
     pub fn github_benchmark(&self) -> Value {
-        let entry = |(name, score): (_, &Score)| json!({"name": name, "unit": "events/s", "value": score.score, "extra": score.system.simulator});
+        let entry = |(name, score): (_, &Score)| {
+            let extra = &score.system.simulator;
+            json!({"name": name, "unit": "events/s", "value": score.score, "extra": extra})
+        };
         self.latest().into_iter().map(entry).collect()
     }
 

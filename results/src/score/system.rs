@@ -47,13 +47,11 @@ pub(super) fn are_nodes_known(record: &Record) -> bool {
 }
 
 fn simulator(Record { setup, origin, .. }: &Record) -> String {
-    let version = match &origin.simulator {
-        Some(simulator) => simulator.version.as_ref().map_or(String::new(), |version| format!(" {version}")),
-        None => format!(" of lapdes {}", origin.version),
-    };
-    let build = match &origin.simulator {
-        Some(simulator) => Some(&simulator.id),
-        None => origin.score.as_ref().map(|sitting| &sitting.program_hash),
+    let (version, build) = match &origin.simulator {
+        Some(simulator) => {
+            (simulator.version.as_ref().map_or(String::new(), |version| format!(" {version}")), Some(&simulator.id))
+        }
+        None => (format!(" of lapdes {}", origin.version), origin.score.as_ref().map(|sitting| &sitting.program_hash)),
     };
     let version = format!("{version} (build {})", build.map_or("unknown", String::as_str));
     let transport = match (&origin.mpi_library, setup.transport.as_str()) {
