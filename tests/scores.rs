@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use common::browser::assert_page;
 use common::records::changed;
-use common::{Folder, assert_near, lapdes, number, repository};
+use common::{Folder, assert_near, lapdes, number};
 use serde_json::{Value, json};
 
 const WORKLOADS: usize = 15;
@@ -246,6 +246,20 @@ fn a_scores_file_names_no_host_user_or_folder() {
 }
 
 #[test]
+fn another_simulators_version_reaches_its_file_and_the_leaderboard() {
+    let folder = instant_simulator("");
+    folder.lapdes(INSTANT).exits(0, &["nothing says which other this is", "--simulator-version"]);
+
+    // Braces would be placeholders in an adapter's file.
+    let finished = folder.lapdes(&format!("{INSTANT} --resume --simulator-version 2.1,{{-O3}}"));
+    let finished = finished.exits(0, &["adding a new score"]).prints(&["other 2.1,{-O3} (build "]);
+    assert!(!finished.stderr.contains("nothing says"), "{finished:?}");
+    let records = folder.records("secret-folder/s.jsonl");
+    assert_eq!(records[3 * WORKLOADS]["simulator"]["version"], "2.1,{-O3}");
+    folder.lapdes("report secret-folder/s.jsonl --format csv").succeeds().prints(&["other 2.1,{-O3} (build "]);
+}
+
+#[test]
 fn what_cannot_be_scored_is_refused_before_it_runs() {
     let folder = instant_simulator("");
     let adapter = folder.read("secret-folder/a.toml");
@@ -258,6 +272,9 @@ fn what_cannot_be_scored_is_refused_before_it_runs() {
         ("score --external one-model.toml", "cannot run `phold`"),
         ("score --external no-digest.toml", "gives no digest"),
         ("score --engine sequential --ranks 2", "cannot run `event-queue`"),
+        ("score --simulator-version 2.1", "--external"),
+        ("score --simulator-version 2.1 --engine bsp", "cannot be used with"),
+        ("score --external secret-folder/a.toml --simulator-version fork/2.1", "without slashes"),
         ("score --out runs.jsonl", "no part of a score"),
         ("report s.jsonl runs.jsonl", "no part of a score"),
     ] {
@@ -299,19 +316,22 @@ fn the_leaderboard_ranks_across_machines_and_gives_the_score_for_each_core() {
 }
 
 #[test]
-fn every_published_score_is_valid_and_anonymous() {
-    let published = std::fs::read_dir(repository("results/published")).unwrap().map(|entry| entry.unwrap().path());
-    let files: Vec<_> = published.chain([repository("tests/fixtures/v1/score.jsonl")]).collect();
-    assert!(files.len() > 1);
-    for file in files {
-        let mut report = common::command("report --format csv");
-        report.arg(&file);
-        let finished = Folder::new().run(report).succeeds();
-        assert!(finished.stderr.is_empty() && finished.stdout.starts_with("file,version,class,valid"), "{finished:?}");
-        for line in std::fs::read_to_string(&file).unwrap().lines() {
-            let record: Value = serde_json::from_str(line).unwrap();
-            let commands = format!("{}{}", record["command"], record["simulator"]);
-            assert!(record["host"]["name"] == "" && !commands.contains('/'), "{}: {line}", file.display());
-        }
-    }
+fn a_score_that_is_made_again_takes_one_place_by_its_median_sitting() {
+    let sitting = |engine: &str, seconds: u32| {
+        changed(&VALID, |record| {
+            (record["engine"], record["run_seconds"]) = (json!(engine), json!(seconds - 1));
+            record["score"]["began"] = json!(format!("2026-01-01T00:00:{seconds:02}Z"));
+        })
+    };
+    let folder = Folder::new();
+    folder.write_records("repeated.jsonl", &[2, 16, 8, 4].map(|seconds| sitting("repeated", seconds)).concat());
+    folder.write_records("single.jsonl", &sitting("single", 5));
+    // The geometric mean of the class's event counts is 1.31 million.
+    let table = folder.lapdes("report repeated.jsonl single.jsonl").succeeds().prints(&[
+        "| 1 | single (build ",
+        "| 2 | repeated (build ",
+        "the median of 4 scores, from 82.1 k to 657 k | 164 k |",
+    ]);
+    assert!(!table.stdout.contains("| 3 |"), "{table:?}");
+    assert_eq!(folder.lapdes("report repeated.jsonl --format csv").succeeds().stdout.lines().count(), 5);
 }

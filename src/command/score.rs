@@ -27,6 +27,9 @@ pub struct Args {
     /// Score another simulator instead, through an adapter file or a built-in adapter; ADAPTER:VARIANT picks one variant
     #[arg(long, value_name = "ADAPTER", conflicts_with_all = ONLY_FOR_ENGINES)]
     external: Option<PathBuf>,
+    /// That simulator's version and build flags, for its records and the leaderboard [default: the adapter's]
+    #[arg(long, value_name = "TEXT", requires = "external", conflicts_with_all = ONLY_FOR_ENGINES, value_parser = version)]
+    simulator_version: Option<String>,
     #[command(flatten)]
     pub ranks: RankArgs,
     #[command(flatten)]
@@ -61,6 +64,12 @@ fn class() -> impl TypedValueParser<Value = Class> {
 fn repeats(text: &str) -> Result<u32, String> {
     let enough = Some(options::count(text)?).filter(|&repeats| repeats >= Sitting::FEWEST_REPEATS);
     enough.ok_or_else(|| format!("a score takes at least {} runs of each workload", Sitting::FEWEST_REPEATS))
+}
+
+/// A record keeps only the last part of a path, so a slash would cut the text short.
+fn version(text: &str) -> Result<String, &'static str> {
+    let is_plain = !text.trim().is_empty() && !text.contains(['/', '\\', '\n']);
+    is_plain.then(|| text.trim().to_owned()).ok_or("a version is one line without slashes, such as \"8.1.0, -O3\"")
 }
 
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
@@ -104,6 +113,12 @@ fn options(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut 
     let (system, ranks) = if let Some(path) = &args.external {
         let mut adapter = Adapter::load(path, registry)?;
         adapter.tune(args.tuning.placement, args.ranks.threads_per_process, terminal);
+        if let Some(version) = &args.simulator_version {
+            adapter.set_version(version);
+        }
+        if args.out.is_some() && !adapter.has_version() {
+            tell!("note: nothing says which {} this is; a score to publish needs --simulator-version", adapter.name());
+        }
         (SystemUnderTest::Adapter(Rc::new(adapter)), args.ranks.ranks.unwrap_or(args.ranks.threads_per_process))
     } else {
         let ranks = args.ranks.site(cluster, args.engine.as_deref())?.ranks;

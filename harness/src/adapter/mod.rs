@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use lapdes_benchmark::{Scenario, Workload};
 use lapdes_engines::{Placement, available_cores, launcher_variables};
-use lapdes_files::{Entry, InputError, Table};
+use lapdes_files::{Entry, InputError, Table, Value};
 use lapdes_results::Measurement;
 use output::Reader;
 pub(crate) use probe::Work;
@@ -100,6 +100,17 @@ impl Adapter {
     /// The engine's name in results.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Gives its records this version, word for word, in place of any that its file has.
+    pub fn set_version(&mut self, version: &str) {
+        let value = Value::Text(template::literal(version));
+        self.version = Some(Entry { key: "version".to_owned(), value, place: "--simulator-version".to_owned() });
+    }
+
+    /// Whether its records will say which version of the simulator ran.
+    pub fn has_version(&self) -> bool {
+        self.version.is_some()
     }
 
     pub(crate) fn models(&self) -> &[&'static str] {

@@ -121,6 +121,11 @@ impl Values {
     }
 }
 
+/// The template that is filled in as `text`.
+pub fn literal(text: &str) -> String {
+    text.replace('{', "{{").replace('}', "}}")
+}
+
 /// Whether `template` has the placeholder, however its key is spelt.
 pub fn mentions(template: &Entry, key: &str) -> bool {
     let placeholders = template.value.text().unwrap_or_default().split('{').skip(1);

@@ -2,11 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::Score;
+use super::{Score, ranking};
 use crate::document::{Document, Part};
 use crate::group::group_by;
-use crate::page::{Axis, Chart, Mark, Sample};
-use crate::units::{count, significant};
 use crate::{Error, Results, Table, csv_text};
 
 const METHOD: &str = "A score is the geometric mean of a class's rates, in committed events per second with set-up on \
@@ -40,14 +38,9 @@ impl<'a> Leaderboard<'a> {
 
     pub fn document(&self) -> Document {
         let mut parts = Vec::new();
-        for ((version, class), scores) in group_by(self.valid(), |score| (score.sitting.version, score.sitting.class)) {
-            let title = format!("Class {class}, version {version}");
-            parts.extend([Part::Heading(title.clone()), Part::Table(places(&scores))]);
-            parts.push(Part::Chart(Box::new(chart(title, &scores).named(format!("score {class}")))));
-            parts.extend([
-                Part::Text("Each workload's rate, in M events per second:".into()),
-                Part::Table(rates(&scores)),
-            ]);
+        let valid = self.scores.iter().copied().filter(|(_, score)| score.valid);
+        for (_, scores) in group_by(valid, |(_, score)| (score.sitting.version, score.sitting.class)) {
+            parts.extend(ranking::parts(&scores));
         }
         parts.extend(self.valid().next().map(|_| Part::Text(METHOD.to_owned())));
         let row = |(file, score): &(&str, &Score)| {
@@ -123,36 +116,4 @@ impl<'a> Leaderboard<'a> {
         };
         self.latest().into_iter().map(entry).collect()
     }
-}
-
-fn places(scores: &[&Score]) -> Table {
-    let row = |(place, score): (usize, &&Score)| {
-        let notes: String = score.notes.iter().map(|note| format!("; {note}")).collect();
-        let [whole, per_core] = [score.score, score.score_per_core].map(|figure| figure.map(count).unwrap_or_default());
-        let (simulator, machine) = (score.system.simulator.clone(), score.system.machine.clone() + &notes);
-        vec![place.to_string(), simulator, machine, whole, score.describe_interval().unwrap_or_default(), per_core]
-    };
-    let header = ["place", "simulator", "machine", "score", "95% interval", "for each core"];
-    Table::new(&header, 3, (1..).zip(scores).map(row))
-}
-
-fn short_name(place: usize, score: &Score) -> String {
-    format!("{place}. {} on {}", score.system.engine, score.system.ranks)
-}
-
-fn rates(scores: &[&Score]) -> Table {
-    let row = |(place, score): (usize, &&Score)| {
-        let rates = score.workloads.iter().map(|it| significant(it.events_per_second.unwrap_or_default() / 1e6));
-        [short_name(place, score)].into_iter().chain(rates).collect()
-    };
-    let names = scores[0].workloads.iter().map(|workload| workload.name.as_str());
-    Table::new(&Vec::from_iter(["simulator on ranks"].into_iter().chain(names)), 1, (1..).zip(scores).map(row))
-}
-
-fn chart(title: String, scores: &[&Score]) -> Chart {
-    let names: Vec<_> = (1..).zip(scores).map(|(place, score)| short_name(place, score)).collect();
-    let dot =
-        |(row, score): (usize, &&Score)| Some(Sample { x: row as f64, y: score.score?, interval: score.interval });
-    let dots = Mark::Dots(scores.iter().enumerate().filter_map(dot).collect());
-    Chart::new(title, Axis::categories("", names), Axis::log("events per second")).sideways().plot("score", 0, dots)
 }

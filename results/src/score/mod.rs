@@ -4,6 +4,7 @@
 
 mod class;
 mod leaderboard;
+mod ranking;
 mod rules;
 mod system;
 
