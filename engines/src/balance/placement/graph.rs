@@ -1,6 +1,7 @@
 //! The weighted, undirected graph of a model's links, and its coarsening for the partitioner.
 
 use crate::EntityId;
+use crate::system::hardware::large_vec;
 
 /// A function that calls its argument with each link's source, destination and lookahead.
 pub type Links<'a> = dyn Fn(&mut dyn FnMut(EntityId, EntityId, f64)) + 'a;
@@ -32,7 +33,8 @@ impl Graph {
         for place in &mut offsets {
             total += std::mem::replace(place, total);
         }
-        let mut edges = vec![(0, 0.0); total];
+        let mut edges = large_vec(total);
+        edges.resize(total, (0, 0.0));
         links(&mut |source, destination, lookahead| {
             let weight =
                 if lookahead < max_lookahead { (max_lookahead / lookahead.max(0.0)).min(MAX_EDGE_WEIGHT) } else { 1.0 };
@@ -96,7 +98,7 @@ impl Graph {
         let mut coarse = Self {
             loads: Vec::with_capacity(pairs.len()),
             ends: Vec::with_capacity(pairs.len()),
-            edges: Vec::with_capacity(self.edges.len()),
+            edges: large_vec(self.edges.len()),
         };
         let mut edge_to = vec![usize::MAX; pairs.len()];
         for (own, pair) in (0..).zip(&pairs) {

@@ -27,6 +27,18 @@ const IMBALANCE: f64 = 1.02;
 /// Limits the load of a merged vertex, so that a part still consists of roughly this many and can be balanced.
 const COARSE_VERTICES_PER_PART: f64 = 40.0;
 const MAX_PASSES: usize = 8;
+/// Refinement ends after a pass that takes less than this share off the cut.
+const SMALLEST_GAIN_OF_A_PASS: f64 = 0.005;
+/// A vertex is queued again only when its weight of edges into the growing region has risen by this factor. A coarse graph
+/// can be nearly complete, and queueing a vertex for each of its edges would then take most of the time.
+const GROWTH_TO_REQUEUE: f32 = 1.2;
+
+/// A vertex's weight of edges into the growing region: now, and when it was last queued.
+#[derive(Clone, Copy, Default)]
+struct Connectivity {
+    now: f32,
+    queued: f32,
+}
 
 /// Returns the rank of each vertex.
 pub fn partition(graph: Graph, ranks: u32) -> Vec<Rank> {
@@ -47,7 +59,8 @@ pub fn partition(graph: Graph, ranks: u32) -> Vec<Rank> {
     }
 
     let mut parts = vec![Rank::ROOT; coarsest.loads.len()];
-    split(&coarsest, coarsest.vertices().collect(), 0..ranks, &mut parts);
+    let mut connectivity = vec![Connectivity::default(); parts.len()];
+    split(&coarsest, coarsest.vertices().collect(), 0..ranks, &mut parts, &mut connectivity);
     refine(&coarsest, &mut parts, ranks, IMBALANCE * mean_load);
     while let Some((graph, merged_into)) = finer.pop() {
         parts = merged_into.iter().map(|&coarse| parts[coarse as usize]).collect();
@@ -57,23 +70,36 @@ pub fn partition(graph: Graph, ranks: u32) -> Vec<Rank> {
 }
 
 /// Divides `vertices` among `ranks` by recursive bisection. On entry, all are assigned to the first of those ranks.
-fn split(graph: &Graph, vertices: Vec<Vertex>, ranks: std::ops::Range<u32>, parts: &mut [Rank]) {
+fn split(
+    graph: &Graph,
+    vertices: Vec<Vertex>,
+    ranks: std::ops::Range<u32>,
+    parts: &mut [Rank],
+    connectivity: &mut [Connectivity],
+) {
     if ranks.len() < 2 || vertices.is_empty() {
         return;
     }
     let middle = ranks.start + ranks.len() as u32 / 2;
     let share = f64::from(ranks.end - middle) / ranks.len() as f64;
     let load = vertices.iter().map(|&vertex| graph.load(vertex)).sum::<f64>();
-    grow(graph, &vertices, (Rank(ranks.start), Rank(middle)), share * load, parts);
+    grow(graph, &vertices, (Rank(ranks.start), Rank(middle)), share * load, parts, connectivity);
     let (moved, stayed) = vertices.into_iter().partition(|&vertex| parts[vertex as usize] == Rank(middle));
-    split(graph, stayed, ranks.start..middle, parts);
-    split(graph, moved, middle..ranks.end, parts);
+    split(graph, stayed, ranks.start..middle, parts, connectivity);
+    split(graph, moved, middle..ranks.end, parts, connectivity);
 }
 
 /// Moves a region with about `load` from one rank to another. It grows by the vertex with the greatest weight of edges
 /// into the region so far.
-fn grow(graph: &Graph, vertices: &[Vertex], (from, to): (Rank, Rank), mut load: f64, parts: &mut [Rank]) {
-    let mut connectivity = vec![0.0_f32; vertices.len()];
+fn grow(
+    graph: &Graph,
+    vertices: &[Vertex],
+    (from, to): (Rank, Rank),
+    mut load: f64,
+    parts: &mut [Rank],
+    connectivity: &mut [Connectivity],
+) {
+    vertices.iter().for_each(|&vertex| connectivity[vertex as usize] = Connectivity::default());
     // Among equal candidates the one found first is taken, which keeps the region compact.
     let (mut frontier, mut found) = (BinaryHeap::new(), (0..u32::MAX).rev());
     let mut seeds = vertices.iter().copied();
@@ -87,9 +113,12 @@ fn grow(graph: &Graph, vertices: &[Vertex], (from, to): (Rank, Rank), mut load: 
             return;
         }
         for &(other, weight) in graph.edges_of(vertex).iter().filter(|edge| parts[edge.0 as usize] == from) {
-            let to_region = &mut connectivity[vertices.partition_point(|&earlier| earlier < other)];
-            *to_region += weight;
-            frontier.push((to_region.to_bits(), found.next(), other));
+            let Connectivity { now, queued } = &mut connectivity[other as usize];
+            *now += weight;
+            if *now >= GROWTH_TO_REQUEUE * *queued {
+                *queued = *now;
+                frontier.push((now.to_bits(), found.next(), other));
+            }
         }
     }
 }
@@ -103,14 +132,23 @@ fn refine(graph: &Graph, parts: &mut [Rank], ranks: u32, max_load: f64) {
     let mut by_load: BTreeSet<_> = loads.iter().map(|load| load.to_bits()).zip((0..).map(Rank)).collect();
     let (mut connectivity, mut candidates) = (vec![0.0_f32; ranks as usize], Vec::new());
     for pass in 0..MAX_PASSES {
-        let mut has_moved = false;
+        let (mut cut, mut gained) = (0.0, 0.0);
         for vertex in graph.vertices() {
             let (own, load) = (parts[vertex as usize], graph.load(vertex));
-            for &(other, weight) in graph.edges_of(vertex) {
-                let part = parts[other as usize];
-                candidates.extend((part != own && connectivity[part.index()] == 0.0).then_some(part));
-                connectivity[part.index()] += weight;
+            let edges = graph.edges_of(vertex);
+            // Where ranks are few, looking at each afterwards is cheaper than an unpredictable test for each edge.
+            if ranks as usize <= edges.len() {
+                edges.iter().for_each(|&(other, weight)| connectivity[parts[other as usize].index()] += weight);
+                candidates.extend((0..ranks).map(Rank).filter(|&part| part != own && connectivity[part.index()] > 0.0));
+            } else {
+                for &(other, weight) in edges {
+                    let part = parts[other as usize];
+                    candidates.extend((part != own && connectivity[part.index()] == 0.0).then_some(part));
+                    connectivity[part.index()] += weight;
+                }
             }
+            // Each edge is met from both its ends.
+            cut += candidates.iter().map(|part| f64::from(connectivity[part.index()]) / 2.0).sum::<f64>();
             let is_overloaded = loads[own.index()] > max_load;
             // In the later passes, an overloaded part may also give vertices to the lightest part, even if that is not
             // adjacent.
@@ -132,11 +170,11 @@ fn refine(graph: &Graph, parts: &mut [Rank], ranks: u32, max_load: f64) {
                     by_load.insert((loads[part.index()].to_bits(), part));
                 }
                 parts[vertex as usize] = best;
-                has_moved = true;
+                gained += f64::from(connectivity[best.index()] - connectivity[own.index()]).abs();
             }
             candidates.drain(..).chain([own]).for_each(|part| connectivity[part.index()] = 0.0);
         }
-        if !has_moved && loads.iter().all(|&load| load <= max_load) {
+        if gained <= SMALLEST_GAIN_OF_A_PASS * cut && loads.iter().all(|&load| load <= max_load) {
             return;
         }
     }
