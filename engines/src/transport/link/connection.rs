@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use super::waiting::pause;
+use super::waiting::BackOff;
 use crate::system::threading::Instant;
 use crate::system::usage::Meter;
 use crate::{Error, Progress, Rank, Time, Transport};
@@ -39,6 +39,7 @@ pub struct Link<'a> {
     pub(super) meter: Option<Meter>,
     /// A longer wait is reported as a stall.
     stall_threshold: Duration,
+    back_off: BackOff,
 }
 
 impl<'a> Link<'a> {
@@ -53,6 +54,7 @@ impl<'a> Link<'a> {
             waited: Duration::ZERO,
             meter: None,
             stall_threshold: FIRST_STALL,
+            back_off: BackOff::default(),
         }
     }
 
@@ -214,7 +216,7 @@ impl<'a> Link<'a> {
         let since = Instant::now();
         let mut waited = Duration::ZERO;
         loop {
-            pause(self.transport, waited);
+            self.back_off.pause(self.transport, waited);
             // Read before the poll, so that the cost of taking a message is not called waiting.
             waited = since.elapsed();
             if let Some(found) = poll(self)? {
