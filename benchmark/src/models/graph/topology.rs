@@ -12,6 +12,7 @@ use crate::random::Hash;
 pub struct Topology {
     shape: Shape,
     entities: u32,
+    share_of_an_entity: f32,
     degree: u32,
     /// The offsets of the neighbours' ids on a torus, modulo the number of entities.
     steps: [u32; 4],
@@ -30,6 +31,7 @@ impl Topology {
         Self {
             shape: topology,
             entities: n_ent,
+            share_of_an_entity: 1.0 / n_ent as f32,
             degree,
             steps: [1, n_ent - 1, row, n_ent - row].map(|step| step % n_ent),
             rewire,
@@ -50,10 +52,7 @@ impl Topology {
     #[inline(always)]
     pub fn degree(&self, id: EntityId) -> u32 {
         match (self.shape, &self.file) {
-            (Shape::ScaleFree, _) => {
-                let share = (f64::from(self.entities) / (f64::from(id.0) + 0.5)).sqrt();
-                ((0.5 * f64::from(self.degree) * share + 0.5) as u32).clamp(1, self.entities)
-            }
+            (Shape::ScaleFree, _) => self.scale_free_degree(id),
             (Shape::File, Some(file)) => file.links.targets_of(id.0 % file.entities).len() as u32,
             _ => self.degree,
         }
@@ -68,12 +67,7 @@ impl Topology {
             (Shape::SmallWorld, _) if self.random.uniform(id.0, 2 * link) < self.rewire => {
                 self.at_share(self.random.uniform(id.0, 2 * link + 1))
             }
-            (Shape::ScaleFree, _) => {
-                // Each link draws from its own quantile range of the distribution, so that `lookahead_of` need not try
-                // them all.
-                let quantile = (f64::from(link) + self.random.uniform(id.0, link)) / f64::from(degree);
-                self.at_share(quantile * quantile)
-            }
+            (Shape::ScaleFree, _) => self.scale_free_target(id, link, degree),
             (Shape::File, Some(file)) => {
                 let (target, delay) = file.links.link(id.0 % file.entities, link);
                 let target = self.in_copy(file, id, target, delay);
@@ -92,15 +86,29 @@ impl Topology {
     #[inline(always)]
     pub fn lookahead_of(&self, source: EntityId, destination: EntityId) -> Option<f64> {
         let distance = || destination.0.wrapping_sub(source.0).min(destination.0 + self.entities - source.0);
+        let is_link = match self.shape {
+            Shape::Torus => self.steps.iter().fold(false, |is_step, &step| is_step | (step == distance())),
+            Shape::Ring => distance() <= self.degree.div_ceil(2) || self.entities - distance() <= self.degree / 2,
+            Shape::ScaleFree if self.is_likeliest_link(source, destination) => true,
+            _ => return self.search_links(source, destination),
+        };
+        is_link.then(|| self.delay(source, destination, None))
+    }
+
+    /// Whether `destination` is the target of that scale-free link whose range of quantiles covers its middle. Nearly every
+    /// event takes that one.
+    #[inline(always)]
+    fn is_likeliest_link(&self, source: EntityId, destination: EntityId) -> bool {
+        let degree = self.scale_free_degree(source);
+        let quantile = ((destination.0 as f32 + 0.5) * self.share_of_an_entity).sqrt();
+        let link = ((quantile * degree as f32) as u32).min(degree - 1);
+        self.scale_free_target(source, link, degree) == destination
+    }
+
+    #[inline(never)]
+    fn search_links(&self, source: EntityId, destination: EntityId) -> Option<f64> {
         let degree = self.degree(source);
         let mut candidates = match (self.shape, &self.file) {
-            (Shape::Torus, _) => {
-                return self.steps.contains(&distance()).then(|| self.delay(source, destination, None));
-            }
-            (Shape::Ring, _) => {
-                let is_near = distance() <= degree.div_ceil(2) || self.entities - distance() <= degree / 2;
-                return is_near.then(|| self.delay(source, destination, None));
-            }
             (Shape::ScaleFree, _) => {
                 let link_at = |entity: u32| (f64::from(entity) / f64::from(self.entities)).sqrt() * f64::from(degree);
                 (link_at(destination.0) - 1e-6) as u32..degree.min((link_at(destination.0 + 1) + 1e-6) as u32 + 1)
@@ -124,6 +132,19 @@ impl Topology {
             (Shape::File, Some(file)) => file.popularity[(id.0 % file.entities) as usize],
             _ => 1.0,
         }
+    }
+
+    #[inline(always)]
+    fn scale_free_degree(&self, id: EntityId) -> u32 {
+        let share = (f64::from(self.entities) / (f64::from(id.0) + 0.5)).sqrt();
+        ((0.5 * f64::from(self.degree) * share + 0.5) as u32).max(1).min(self.entities)
+    }
+
+    /// Each link draws from its own quantile range of the distribution, so that `lookahead_of` need not try them all.
+    #[inline(always)]
+    fn scale_free_target(&self, id: EntityId, link: u32, degree: u32) -> EntityId {
+        let quantile = (f64::from(link) + self.random.uniform(id.0, link)) / f64::from(degree);
+        self.at_share(quantile * quantile)
     }
 
     #[inline(always)]
