@@ -96,7 +96,7 @@ pub struct TuningArgs {
     /// Which rank gets which entity
     #[arg(long, default_value_t, value_parser = choice!(Placement))]
     pub placement: Placement,
-    /// How the conservative engine's ranks learn which events are safe
+    /// How ranks learn which events are safe: unified is for the optimistic engine, and the others for the conservative one
     #[arg(long, default_value_t, value_parser = choice!(Protocol))]
     pub protocol: Protocol,
     /// Which safe work the shared engine hands out first
@@ -139,8 +139,8 @@ impl TuningArgs {
             )));
         }
         let is_for_another = |&(_, _, owner): &(_, _, EngineKind)| method.built_in_engine() != Some(owner);
-        if let Some((flag, _, owner)) = self.engine_options().changed().find(is_for_another) {
-            return Err(Failure::BadInput(format!("--{flag} is for --engine {owner}, and not for {engine}")));
+        if let Some((flag, value, owner)) = self.engine_options().changed().find(is_for_another) {
+            return Err(Failure::BadInput(format!("--{flag} {value} is for --engine {owner}, and not for {engine}")));
         }
         if method.built_in_engine().is_none() && self.queue != QueueKind::default().name() {
             return Err(Failure::BadInput(format!("--queue is for the built-in engines; {engine} brings its own")));

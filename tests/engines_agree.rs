@@ -67,6 +67,7 @@ impl Case {
                 (options.engine, options.placement) = (engine, placement);
                 options.queue = if placement == Placement::Block { QueueKind::Heap } else { QueueKind::Ladder };
                 options.engine_options.protocol = match placement {
+                    Placement::Block | Placement::Graph if engine == EngineKind::Optimistic => Protocol::Unified,
                     Placement::Block => Protocol::NullMessages,
                     Placement::RoundRobin => Protocol::Reduction,
                     _ => Protocol::Auto,

@@ -67,6 +67,16 @@ fn large_events_in_lockstep_are_foreseen_on_every_engine() {
 }
 
 #[test]
+fn sorted_windows_and_serial_phases_are_foreseen() {
+    let folder = Folder::new();
+    assert_foreseen(
+        &folder,
+        "compute --set n_ent=1e4 --set s_ent=200 --set end_time=3 --set ops_ent=2000 --engine bsp",
+    );
+    assert_foreseen(&folder, "message-buffering --set n_ent=5e5 --set s_ent=2 --set end_time=1e6 --engine shared");
+}
+
+#[test]
 fn the_sends_at_time_zero_of_simians_rules_are_foreseen() {
     assert_foreseen(&Folder::new(), "synchronization --set n_ent=1e6 --set s_ent=1 --set rules=simian");
 }

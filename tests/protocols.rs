@@ -1,4 +1,4 @@
-//! The conservative engine runs the protocol that it is asked for, and records and reports say which one ran.
+//! An engine runs the protocol that it is asked for, and records and reports say which one ran.
 
 mod common;
 
@@ -52,6 +52,38 @@ fn other_engines_have_no_protocol_to_choose() {
     folder.lapdes(&format!("suite {PHOLD} {suite}")).succeeds();
     let options: Vec<_> = folder.records("r.jsonl").iter().map(|record| record["options"].clone()).collect();
     assert_eq!(options, [json!({"protocol": "reduction"}), json!({})]);
+}
+
+#[test]
+fn the_unified_protocol_logs_only_what_is_not_safe() {
+    let unified = format!("{PHOLD} --engine optimistic --protocol unified");
+    let alone = run(&unified, 1);
+    assert_eq!((&alone["protocol"], &alone["options"]), (&json!("unified"), &json!({"protocol": "unified"})));
+    assert_eq!(number(&alone["counters"]["safe_events"]), number(&alone["events"]));
+    assert_eq!(number(&alone["counters"]["peak_history_bytes"]), 0.0);
+    assert!(number(&run(&unified, 3)["counters"]["safe_events"]) > 0.0);
+    run(&format!("{unified} --set min_delay=0"), 3);
+
+    let plain = run(&format!("{PHOLD} --engine optimistic"), 1);
+    assert_eq!((&plain["protocol"], plain["counters"].get("safe_events")), (&Value::Null, None));
+    assert!(number(&plain["counters"]["peak_history_bytes"]) > 0.0);
+}
+
+#[test]
+fn each_protocol_goes_to_its_own_engine() {
+    lapdes(&format!("run {PHOLD} --ranks 2 --protocol unified")).exits(2, &["unified is for --engine optimistic"]);
+    let misplaced = format!("run {PHOLD} --engine optimistic --protocol reduction");
+    lapdes(&misplaced).exits(2, &["reduction is for --engine conservative"]);
+
+    let folder = Folder::new();
+    let suite = "--engines conservative,optimistic --ranks 2 --protocol reduction,unified --repeat 1 --out r.jsonl";
+    folder.lapdes(&format!("suite {PHOLD} {suite}")).succeeds();
+    let name = |record: &Value| format!("{} {}", record["engine"], record["options"]).replace('"', "");
+    let mut names: Vec<_> = folder.records("r.jsonl").iter().map(name).collect();
+    names.sort();
+    let asked =
+        ["conservative {protocol:reduction}", "conservative {}", "optimistic {protocol:unified}", "optimistic {}"];
+    assert_eq!(names, asked);
 }
 
 #[test]

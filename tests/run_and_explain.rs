@@ -131,7 +131,7 @@ fn explain_counts_the_flags_that_take_memory() {
 fn explain_refuses_the_flags_that_run_refuses_but_sizes_any_run() {
     for (flags, reason) in [
         ("--engine shared --placement block", "--placement is not for shared"),
-        ("--engine bsp --protocol reduction", "--protocol is for --engine conservative"),
+        ("--engine bsp --protocol reduction", "--protocol reduction is for --engine conservative"),
         ("--engine optimistic --ranks 2 --placement adaptive", "adaptive"),
         ("--trace t.csv --repeat 2", "cannot be used with"),
         ("--trace t.csv --out ./t.csv", "the same file"),

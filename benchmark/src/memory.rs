@@ -42,6 +42,12 @@ const REFERENCE_SLACK: f64 = 2.2;
 const EVENTS_IN_A_STEP: f64 = 4096.0;
 /// Under null messages, a rank sends after this many events at the latest.
 const EVENTS_IN_A_BATCH: f64 = 32768.0;
+/// The most bytes of events in a window that is sorted by entity, the most bins for each event, and the index of either.
+const SORTED_WINDOW_BYTES: f64 = (16 << 20) as f64;
+const BINS_FOR_A_SORTED_EVENT: f64 = 16.0;
+const INDEX_BYTES: f64 = 4.0;
+/// With fewer events than this for each group in a window, the shared engine may have a serial phase.
+const MOST_EVENTS_IN_A_SHORT_TURN: f64 = 30.0;
 /// The most events in an optimistic rank's history, and the most bytes that it takes with its spare room.
 const HISTORY_EVENTS: f64 = 8192.0;
 const HISTORY_BYTES: f64 = 40e6;
@@ -154,7 +160,39 @@ impl<'a> Footprint<'a> {
     /// All that holds events: the queues, and the buffers between them.
     fn events(&self) -> f64 {
         let events = self.expected.pending_events + self.queue_slack() + self.buffered_events();
-        events * self.expected.event_bytes
+        events * self.expected.event_bytes + self.sorted_windows() + self.serial_phase()
+    }
+
+    fn queues(&self) -> f64 {
+        match self.options.engine {
+            EngineKind::Shared => GROUPS_FOR_A_WORKER * self.ranks.max(2.0),
+            _ => self.ranks,
+        }
+    }
+
+    /// The windows that are sorted by entity. Any run may try that order, whether or not it keeps to it.
+    fn sorted_windows(&self) -> f64 {
+        let Expectation { entities, pending_events, messages_in_window, event_bytes, .. } = *self.expected;
+        let has_windows =
+            matches!(self.options.engine, EngineKind::Conservative | EngineKind::Bsp | EngineKind::Shared);
+        if !has_windows || self.options.placement == Placement::Adaptive {
+            return 0.0;
+        }
+        // A window has about as many timers as messages, at the most.
+        let in_window = pending_events.min(2.0 * messages_in_window);
+        let events = in_window.min(self.queues() * SORTED_WINDOW_BYTES / event_bytes);
+        let bins = entities.min(BINS_FOR_A_SORTED_EVENT * events);
+        events * (event_bytes + INDEX_BYTES) + bins * INDEX_BYTES
+    }
+
+    /// The second copy of the entities and the queues, which the shared engine makes where time is sparse.
+    fn serial_phase(&self) -> f64 {
+        let Expectation { entities, entity_bytes, pending_events, event_bytes, .. } = *self.expected;
+        let is_sparse = self.expected.messages_in_window < self.queues() * MOST_EVENTS_IN_A_SHORT_TURN;
+        if self.options.engine != EngineKind::Shared || !is_sparse {
+            return 0.0;
+        }
+        entities * entity_bytes + pending_events * event_bytes
     }
 
     /// The events that the queues have room for beyond those that are pending.
@@ -162,10 +200,7 @@ impl<'a> Footprint<'a> {
         if self.options.queue == QueueKind::Heap {
             return 0.0;
         }
-        let queues = match self.options.engine {
-            EngineKind::Shared => GROUPS_FOR_A_WORKER * self.ranks.max(2.0),
-            _ => self.ranks,
-        };
+        let queues = self.queues();
         let events = self.expected.pending_events / queues;
         let in_a_run = LADDER_RUN_COPIES * events.min(LADDER_RUN_EVENTS);
         let slack = match self.expected.is_in_lockstep {

@@ -5,6 +5,7 @@
 //! | move events between ranks, and compute the LBTS or GVT | [`Router`], [`Round`], [`Key`], [`Summary`] |
 //! | send null messages | [`Router::with_channels`], [`Channel`] |
 //! | handle the events that are known to be safe | [`Router::handle_window`], [`handle_before`], [`window_end`] |
+//! | go through them entity by entity, where that is faster | [`EntityOrder`], [`Router::handle_window_in`] |
 //! | poll neither too often nor too seldom | [`Pace`] |
 //! | do your own sending instead | [`Outboxes`], [`handle_window`], [`enqueue`], [`append_trailer`], [`split_trailer`] |
 //! | exchange other data among many ranks | [`Exchange`], [`Messages`], [`are_few`] |
@@ -22,6 +23,7 @@ pub use crate::simulation::report::{counters, sum_counters};
 pub use crate::sync::batch::{Traffic, append_trailer, enqueue, split_trailer};
 #[allow(deprecated, reason = "they are released")]
 pub use crate::sync::deprecated::{GlobalMinimum, Letters, Marker};
+pub use crate::sync::entity_order::EntityOrder;
 pub use crate::sync::exchange::{DIRECT_BYTES, Exchange, Messages, Stage, Summary, are_few, messages_in_a_round};
 pub use crate::sync::outboxes::Outboxes;
 pub use crate::sync::pace::Pace;

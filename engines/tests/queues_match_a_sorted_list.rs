@@ -48,7 +48,27 @@ fn phases() -> impl Strategy<Value = Vec<Phase>> {
     prop_oneof![3 => many, 1 => prop::collection::vec(trickle, 1..40)]
 }
 
-fn check<Q: Queue<u32>>(phases: &[Phase], seed: u64) -> Result<(), TestCaseError> {
+/// The bits of the time, the tie-break and the payload.
+type Sorted = BTreeSet<(u64, u32, u32)>;
+
+fn check_drain(
+    queue: &mut impl Queue<u32>,
+    sorted: &mut Sorted,
+    limit: Time,
+    most: usize,
+) -> Result<(), TestCaseError> {
+    let first_time = |sorted: &Sorted| sorted.first().map_or(Time::NEVER, |first| Time(f64::from_bits(first.0)));
+    prop_assert_eq!(queue.first_time(), first_time(sorted));
+    let mut drained = Vec::new();
+    queue.drain_before(limit, most, &mut drained);
+    drained.sort();
+    let due = std::iter::from_fn(|| if first_time(sorted) < limit { sorted.pop_first() } else { None });
+    prop_assert!(drained.iter().map(Event::payload).eq(due.take(most).map(|event| event.2)));
+    prop_assert_eq!(queue.first_time(), first_time(sorted));
+    Ok(())
+}
+
+fn check<Q: Queue<u32>>(phases: &[Phase], seed: u64, drains: bool) -> Result<(), TestCaseError> {
     let (mut queue, mut sorted) = (Q::default(), BTreeSet::new());
     let (mut random, mut now, mut sequence) = (Xoroshiro128PlusPlus::seed_from_u64(seed), 0.0, 0_u32);
     for &(times, rounds, pushes, pops) in phases {
@@ -58,6 +78,10 @@ fn check<Q: Queue<u32>>(phases: &[Phase], seed: u64) -> Result<(), TestCaseError
                 let (time, scrambled) = (times.draw(now, &mut random), sequence.wrapping_mul(0x9e37_79b9));
                 queue.push(Event::new(Time(time), EntityId(0), scrambled, EntityId(0), sequence));
                 sorted.insert((time.to_bits(), scrambled, sequence));
+            }
+            if drains && pops > 0 && random.random_ratio(1, if rounds > 1 { 20 } else { 1 }) {
+                let limit = Time(times.draw(now, &mut random));
+                check_drain(&mut queue, &mut sorted, limit, [pops, 100 * pops, usize::MAX][random.random_range(0..3)])?;
             }
             for _ in 0..pops {
                 let expected = sorted.pop_first();
@@ -77,11 +101,16 @@ fn check<Q: Queue<u32>>(phases: &[Phase], seed: u64) -> Result<(), TestCaseError
 proptest! {
     #[test]
     fn ladder(phases in phases(), seed: u64) {
-        check::<LadderQueue<u32>>(&phases, seed)?;
+        check::<LadderQueue<u32>>(&phases, seed, false)?;
+    }
+
+    #[test]
+    fn ladder_that_is_also_drained(phases in phases(), seed: u64) {
+        check::<LadderQueue<u32>>(&phases, seed, true)?;
     }
 
     #[test]
     fn heap(phases in phases(), seed: u64) {
-        check::<HeapQueue<u32>>(&phases, seed)?;
+        check::<HeapQueue<u32>>(&phases, seed, true)?;
     }
 }

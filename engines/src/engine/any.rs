@@ -15,7 +15,8 @@ named_enum! {
         Conservative = "conservative",
         /// Bulk-synchronous supersteps: all ranks handle a window of one lookahead, and then exchange events.
         Bsp = "bsp",
-        /// Time Warp, with bounded memory. It needs no lookahead, and only committed events are counted.
+        /// Time Warp, with bounded memory. It needs no lookahead, and only committed events are counted. Under
+        /// [`Protocol::Unified`](super::Protocol::Unified) it speculates only beyond what the lookahead makes safe.
         Optimistic = "optimistic",
         /// Each rank is a worker thread, and no entity belongs to one. It needs a model with
         /// [`MOBILITY`](Model::MOBILITY), and gains from a lookahead, from [durations](Model::end_of), or from both.
@@ -56,12 +57,13 @@ impl AnyEngine {
         link: &mut Link<'_>,
         new_queue: impl Fn() -> Q,
     ) -> Result<Counters, Error> {
+        let options = self.options.for_engine(Some(self.kind));
         match self.kind {
             EngineKind::Sequential => sequential::run(shard, link, new_queue()),
-            EngineKind::Conservative => conservative::run(shard, link, self.options.protocol, new_queue()),
+            EngineKind::Conservative => conservative::run(shard, link, options.protocol, new_queue()),
             EngineKind::Bsp => bsp::run(shard, link, new_queue()),
-            EngineKind::Optimistic => optimistic::run(shard, link, new_queue()),
-            EngineKind::Shared => shared::run(shard, link, self.options.strategy, new_queue),
+            EngineKind::Optimistic => optimistic::run(shard, link, options.protocol, new_queue()),
+            EngineKind::Shared => shared::run(shard, link, options.strategy, new_queue),
         }
     }
 }

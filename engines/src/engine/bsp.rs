@@ -18,7 +18,7 @@ use std::time::Duration;
 use bytemuck::{Pod, Zeroable};
 
 use crate::system::threading::Instant;
-use crate::tools::{Balancer, Pace, Router, Summary, Traffic, counters, next_time, window_end};
+use crate::tools::{Balancer, EntityOrder, Pace, Router, Summary, Traffic, counters, window_end};
 use crate::{Counters, Error, Link, Model, Queue, Shard, Time};
 
 /// A rank's costs, in events. Merged, they are the largest of any rank.
@@ -46,6 +46,7 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
     shard.start(link, |event| queue.push(event))?;
     let began = Instant::now();
     let (mut router, mut balancer, mut pace) = (Router::new(shard, link), Balancer::new(shard), Pace::new());
+    let mut order = EntityOrder::new(shard);
     let (mut own, mut total, mut traffic) = (Costs::default(), Costs::default(), Traffic::default());
     let (mut supersteps, mut remote_events, mut computing) = (0_u64, 0, Duration::ZERO);
     loop {
@@ -67,24 +68,25 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
 
         supersteps += 1;
         let limit = window_end(lbts, shard.lookahead_between_ranks())?;
-        if next_time(&mut queue) >= limit {
+        if order.next_time(&mut queue) >= limit {
             link.report_progress(lbts)?;
             continue;
         }
         let window_began = Instant::now();
         loop {
-            let handle = |queue: &mut Q, budget| router.handle_window(shard, queue, limit, budget);
+            let handle = |queue: &mut Q, budget| router.handle_window_in(&mut order, shard, queue, limit, budget);
             let handled = balancer.measure(&mut queue, pace.budget(), handle)?;
             own.work += handled;
             if !pace.spend(handled) {
                 break;
             }
-            link.report_progress(next_time(&mut queue).min(limit))?;
+            link.report_progress(order.next_time(&mut queue).min(limit))?;
         }
         computing += window_began.elapsed();
     }
     traffic.add(router.traffic());
     let mut figures = traffic.counters();
+    figures.extend(order.counters());
     figures.extend(balancer.finish(shard, link)?);
     figures.extend(counters([
         ("supersteps", supersteps as f64),

@@ -6,16 +6,26 @@ use super::EngineKind;
 use crate::named_enum;
 
 named_enum! {
-    /// How the ranks of the conservative engine learn which events are safe.
+    /// How the ranks of the conservative or the optimistic engine learn which events are safe.
     #[derive(Default)]
     pub enum Protocol {
-        /// Null messages if each rank would have few channels, and else the reduction.
+        /// Null messages if each rank would have few channels, and else the reduction. For the optimistic engine it is
+        /// plain Time Warp, which takes no event to be safe.
         #[default]
         Auto = "auto",
         /// Chandy, Misra and Bryant's, between the ranks that the model has links between. Without links, that is all.
         NullMessages = "null-messages",
         /// A global minimum, in rounds that a rank need not wait for.
         Reduction = "reduction",
+        /// For the optimistic engine: Jefferson and Barnes's Unified Virtual Time, which speculates only beyond what is safe.
+        Unified = "unified",
+    }
+}
+
+impl Protocol {
+    /// The engine that has this protocol. Both have [`Auto`](Self::Auto).
+    fn engine(self) -> EngineKind {
+        if self == Self::Unified { EngineKind::Optimistic } else { EngineKind::Conservative }
     }
 }
 
@@ -36,7 +46,7 @@ named_enum! {
 #[serde(default)]
 #[non_exhaustive]
 pub struct EngineOptions {
-    /// For the conservative engine.
+    /// For the conservative and the optimistic engine.
     pub protocol: Protocol,
     /// For the shared engine.
     pub strategy: Strategy,
@@ -47,7 +57,7 @@ impl EngineOptions {
     #[must_use]
     pub fn for_engine(self, engine: Option<EngineKind>) -> Self {
         match engine {
-            Some(EngineKind::Conservative) => Self { protocol: self.protocol, ..Self::default() },
+            Some(kind) if kind == self.protocol.engine() => Self { protocol: self.protocol, ..Self::default() },
             Some(EngineKind::Shared) => Self { strategy: self.strategy, ..Self::default() },
             _ => Self::default(),
         }
@@ -56,7 +66,7 @@ impl EngineOptions {
     /// The name and value of each option that is not at its default, and the engine that has it.
     pub fn changed(self) -> impl Iterator<Item = (&'static str, &'static str, EngineKind)> {
         let all = |Self { protocol, strategy }| {
-            [("protocol", protocol.name(), EngineKind::Conservative), ("strategy", strategy.name(), EngineKind::Shared)]
+            [("protocol", protocol.name(), protocol.engine()), ("strategy", strategy.name(), EngineKind::Shared)]
         };
         all(self).into_iter().filter(move |option| !all(Self::default()).contains(option))
     }

@@ -96,7 +96,7 @@ impl Shorthand for Optimistic {
     }
 
     fn run_rank<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
-        optimistic::run(shard, link, LadderQueue::default())
+        optimistic::run(shard, link, Protocol::Auto, LadderQueue::default())
     }
 }
 
@@ -199,6 +199,15 @@ impl<P: Pod> Queue<P> for EitherQueue<P> {
     }
 
     /// A heap cannot tell, and neither can an empty ladder, so this needs no branch.
+    #[inline]
+    fn first_time(&mut self) -> Time {
+        if self.is_heap { self.heap.first_time() } else { self.ladder.first_time() }
+    }
+
+    fn drain_before(&mut self, limit: Time, most: usize, out: &mut Vec<Event<P>>) {
+        if self.is_heap { self.heap.drain_before(limit, most, out) } else { self.ladder.drain_before(limit, most, out) }
+    }
+
     #[inline(always)]
     fn upcoming(&self) -> Option<&Event<P>> {
         self.ladder.upcoming()

@@ -53,6 +53,23 @@ pub trait Queue<P>: Default {
         self.pop_before(Time::NEVER)
     }
 
+    /// When the first event is due; never, if there is none. A queue may find that without sorting, which
+    /// [`drain_before`](Self::drain_before) would not need.
+    #[inline]
+    fn first_time(&mut self) -> Time
+    where
+        P: Pod,
+    {
+        self.peek().map_or(Time::NEVER, Event::time)
+    }
+
+    /// Moves the first events to `out`, in any order: all that are due before `limit`, but no more than `most`. A queue can
+    /// thus spare itself sorting them.
+    #[inline]
+    fn drain_before(&mut self, limit: Time, most: usize, out: &mut Vec<Event<P>>) {
+        out.extend(std::iter::from_fn(|| self.pop_before(limit)).take(most));
+    }
+
     /// An event that will be popped soon, if one is cheap to find. Engines use it only to prefetch its entity.
     #[inline]
     fn upcoming(&self) -> Option<&Event<P>> {

@@ -59,9 +59,12 @@ fn features(trial: &Trial, report: Option<Report<()>>) -> Vec<String> {
     };
     let mut features = vec!["all that ran".into(), format!("{} on {transport}", trial.engine)];
     features.extend(report.protocol.map(|protocol| format!("{protocol} when asked for {}", trial.options.protocol)));
-    for counter in ["migrations", "rollbacks"] {
-        let has_some = report.counters.get(counter).is_some_and(|&count| count > 0.0);
-        features.extend(has_some.then(|| format!("{} with {counter}", trial.engine)));
+    let has_some = |counter| report.counters.get(counter).is_some_and(|&count| count > 0.0);
+    for counter in ["migrations", "rollbacks", "entity_order_events", "serial_events"] {
+        features.extend(has_some(counter).then(|| format!("{} with {counter}", trial.engine)));
+    }
+    if has_some("safe_events") && has_some("rollbacks") {
+        features.push(format!("unified with safe events and rollbacks on {transport}"));
     }
     features
 }
@@ -77,6 +80,11 @@ fn fixed_seeds() {
         wanted.extend(
             ["conservative with migrations", "bsp with migrations", "optimistic with rollbacks"].map(String::from),
         );
+        wanted.extend(["conservative", "bsp", "shared"].map(|engine| format!("{engine} with entity_order_events")));
+        wanted.push("shared with serial_events".into());
+        for transport in ["threads", "processes", "hybrid"] {
+            wanted.push(format!("unified with safe events and rollbacks on {transport}"));
+        }
         for protocol in [Protocol::NullMessages, Protocol::Reduction] {
             wanted.extend([protocol, Protocol::Auto].map(|asked| format!("{protocol} when asked for {asked}")));
         }

@@ -85,7 +85,10 @@ impl Trial {
             queue: draws.pick(QueueKind::ALL),
             options: EngineOptions {
                 strategy: draws.pick(Strategy::ALL),
-                protocol: Protocol::ALL[(seed % 3) as usize],
+                protocol: match engine {
+                    Optimistic => [Protocol::Auto, Protocol::Unified, Protocol::Unified],
+                    _ => [Protocol::Auto, Protocol::NullMessages, Protocol::Reduction],
+                }[(seed % 3) as usize],
             },
             placement: placement.unwrap_or_default(),
             random_moves: Some(draws.word()).filter(|_| !draws.one_in(3)),

@@ -1,10 +1,11 @@
 //! A shard that borrows its entities, for an engine whose threads share all of them.
 
 use super::{Ownership, Shard};
+use crate::balance::placement::Slots;
 use crate::shard::entity::EntityRecord;
 use crate::shard::pool::Pool;
-use crate::system::hardware::prefetch;
-use crate::{Error, Model, Rank};
+use crate::system::hardware::{large_vec, prefetch};
+use crate::{EntityId, Error, Model, Rank};
 
 const CACHE_LINE_BYTES: usize = 64;
 
@@ -24,6 +25,32 @@ impl<'a, M: Model> Shard<'a, M> {
         let result = work(self);
         std::mem::swap(&mut self.entities, &mut held.entities);
         self.slots = outer_slots;
+        result
+    }
+
+    /// For an engine with [`groups`](crate::Engine::groups): runs `work` with all entities, whose slots are then their ids.
+    /// It waits while another rank has a group, and moves every entity twice.
+    ///
+    /// # Errors
+    /// Those of `work`, or if the engine has no groups.
+    pub fn with_all_groups<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
+        let (pool, layout) = (self.pool()?, self.layout);
+        let mut held = (0..layout.ranks()).map(|group| pool.lock(Rank(group))).collect::<Result<Vec<_>, _>>()?;
+        let group_of = |id| layout.rank_of(EntityId(id)).index();
+
+        // Within a group, slots follow the order of ids.
+        let mut all = large_vec(self.model.entities() as usize);
+        let mut by_group: Vec<_> = held.iter_mut().map(|group| group.entities.drain(..)).collect();
+        all.extend((0..self.model.entities()).filter_map(|id| by_group[group_of(id)].next()));
+        drop(by_group);
+
+        let outer_slots = std::mem::replace(&mut self.slots, Slots::by_id());
+        std::mem::swap(&mut self.entities, &mut all);
+        let result = work(self);
+        std::mem::swap(&mut self.entities, &mut all);
+        self.slots = outer_slots;
+
+        (0..).zip(all).for_each(|(id, entity)| held[group_of(id)].entities.push(entity));
         result
     }
 

@@ -5,6 +5,7 @@
 
 pub mod batch;
 pub mod deprecated;
+pub mod entity_order;
 pub mod exchange;
 pub mod neighbourhood;
 pub mod outboxes;

@@ -23,7 +23,7 @@ pub struct OptionLists {
     pub transports: Vec<TransportKind>,
     /// For the shared engine.
     pub strategies: Vec<Strategy>,
-    /// For the conservative engine.
+    /// For the conservative and the optimistic engine.
     pub protocols: Vec<Protocol>,
 }
 

@@ -100,6 +100,11 @@ impl Layout {
         }
     }
 
+    /// The number of entities on all ranks together.
+    pub fn entities(&self) -> u32 {
+        self.entities
+    }
+
     /// The number of ranks that the entities are divided among.
     pub fn ranks(&self) -> u32 {
         self.ranks

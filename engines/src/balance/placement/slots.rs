@@ -18,6 +18,11 @@ pub enum Numbering<'a> {
 }
 
 impl Slots<'_> {
+    /// For a rank that has all entities.
+    pub(crate) fn by_id() -> Self {
+        Self(Numbering::From(0))
+    }
+
     /// The position of `entity`, which must be on this rank.
     #[inline(always)]
     pub fn of(self, entity: EntityId) -> usize {

@@ -1,6 +1,6 @@
 //! What both conservative protocols do between their decisions: handle safe events, in steps that leave time to send.
 
-use crate::tools::{Balancer, Pace, Round, Router, Traffic, next_time_before, window_end};
+use crate::tools::{Balancer, EntityOrder, Pace, Round, Router, Traffic, window_end};
 use crate::{Error, Event, Link, Model, Queue, Shard, Time};
 
 /// A rank that still has work sends each time that its clock has moved by this share of the lookahead. Its peers then
@@ -15,6 +15,7 @@ const LARGEST_BATCH: u64 = 1 << 15;
 pub struct EventLoop<'run, 'a, M: Model, Q> {
     pub shard: &'run mut Shard<'a, M>,
     pub queue: Q,
+    pub order: EntityOrder<M::Payload>,
     pub balancer: Balancer,
     pub pace: Pace,
     /// The events handled since this rank last sent.
@@ -25,7 +26,8 @@ impl<M: Model, Q: Queue<M::Payload>> EventLoop<'_, '_, M, Q> {
     /// The time of the next event. An event from the balancer's next pause on counts as none, so a protocol ends at the
     /// pause just as at the end of the run: with every earlier event handled, and every later one delivered.
     pub fn next_time(&mut self) -> Time {
-        next_time_before(&mut self.queue, self.balancer.pause_time())
+        let next = self.order.next_time(&mut self.queue);
+        if next < self.balancer.pause_time() { next } else { Time::NEVER }
     }
 
     pub fn must_send(&self) -> bool {
@@ -51,10 +53,12 @@ impl<M: Model, Q: Queue<M::Payload>> EventLoop<'_, '_, M, Q> {
         budget: u64,
         link: &mut Link<'_>,
     ) -> Result<bool, Error> {
+        // Entity by entity, half a window would load each entity's data twice as often.
+        let stride = if self.order.is_chosen() { lookahead } else { STRIDE * lookahead };
         // A step takes at least the next event, even where rounding swallows the stride.
-        let stride_end = (next + STRIDE * lookahead).max(Time(next.0.next_up()));
+        let stride_end = (next + stride).max(Time(next.0.next_up()));
         let limit = safe.min(self.balancer.pause_time()).min(window_end(next, lookahead)?).min(stride_end);
-        let handle = |queue: &mut Q, budget| router.handle_window(self.shard, queue, limit, budget);
+        let handle = |queue: &mut Q, budget| router.handle_window_in(&mut self.order, self.shard, queue, limit, budget);
         let handled = self.balancer.measure(&mut self.queue, budget, handle)?;
         self.unsent_events += handled;
         let is_time_to_poll = self.pace.spend(handled);

@@ -9,7 +9,7 @@ mod reduction;
 use event_loop::EventLoop;
 
 use super::Protocol;
-use crate::tools::{Balancer, Pace, Traffic, are_few};
+use crate::tools::{Balancer, EntityOrder, Pace, Traffic, are_few};
 use crate::{Counters, Error, Link, Model, Neighbourhood, Queue, Shard, Time};
 
 /// With more neighbours than this, a round of the reduction takes fewer messages than null messages to all of them.
@@ -24,8 +24,8 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
     let protocol = if protocol == Protocol::Auto { choose_protocol(shard.neighbourhood(), link) } else { protocol };
     shard.name_protocol(protocol.name());
     shard.start(link, |event| queue.push(event))?;
-    let balancer = Balancer::new(shard);
-    let mut events = EventLoop { shard, queue, balancer, pace: Pace::new(), unsent_events: 0 };
+    let (balancer, order) = (Balancer::new(shard), EntityOrder::new(shard));
+    let mut events = EventLoop { shard, queue, order, balancer, pace: Pace::new(), unsent_events: 0 };
     let mut traffic = Traffic::default();
     loop {
         traffic.add(match protocol {
@@ -38,6 +38,7 @@ pub fn run<M: Model, Q: Queue<M::Payload>>(
         events.balancer.pause(events.shard, &mut events.queue, link)?;
     }
     let mut figures = traffic.counters();
+    figures.extend(events.order.counters());
     figures.extend(events.balancer.finish(events.shard, link)?);
     Ok(figures)
 }

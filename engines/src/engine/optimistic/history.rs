@@ -71,7 +71,7 @@ struct Newest {
 #[derive(Clone, Copy, Default)]
 pub struct Settled {
     pub undone: usize,
-    pub before_gvt: usize,
+    pub before_horizon: usize,
 }
 
 pub struct History<'a, M: Model, S: Saver<M>> {
@@ -122,12 +122,12 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
     }
 
     /// Counts the entries that remain only because an older one is not yet committed: those that were undone, and those
-    /// before `gvt`.
-    pub fn count_settled(&self, gvt: Key) -> Settled {
+    /// before `horizon`.
+    pub fn count_settled(&self, horizon: Key) -> Settled {
         let mut settled = Settled::default();
         for entry in &self.entries {
             settled.undone += usize::from(entry.is_undone());
-            settled.before_gvt += usize::from(!entry.is_undone() && entry.event.key() < gvt);
+            settled.before_horizon += usize::from(!entry.is_undone() && entry.event.key() < horizon);
         }
         settled
     }
@@ -158,6 +158,19 @@ impl<'a, M: Model, S: Saver<M>> History<'a, M, S> {
     #[inline(always)]
     pub fn has_passed(&self, event: &Event<M::Payload>) -> bool {
         self.newest_from(event).is_some()
+    }
+
+    /// Whether an event of `entity` must be logged even if it is safe. An entity's events are committed in order, so it
+    /// must if the log may still hold an earlier one.
+    #[inline(always)]
+    pub fn must_log(&self, shard: &Shard<'_, M>, entity: EntityId) -> bool {
+        self.newest[self.slots.of(entity)].position >= self.first || self.saver.has_checkpoint(shard, entity)
+    }
+
+    /// Lets any entity handle events that are not logged. The log must be empty.
+    pub fn forget_checkpoints(&mut self) {
+        debug_assert!(self.entries.is_empty());
+        self.saver.forget_checkpoints();
     }
 
     /// Executes `event` speculatively and logs it. `route` gets the events that it schedules.

@@ -3,33 +3,71 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Pod;
 
-use crate::tools::{Key, Router};
-use crate::{Error, Event, Layout, Link, Model, Queue, Rank, Shard};
+use crate::tools::{Channel, Key, Router};
+use crate::{Error, Event, Layout, Link, Model, Queue, Rank, Shard, Time};
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed)]
-pub struct Message<P> {
-    event: Event<P>,
-    is_anti: u8,
+/// An anti-message travels as its event with the sign of the time flipped, since no event's time is negative. Events then
+/// cross ranks as they are, and safe ones can go through [`Router::handle_window`].
+fn with_sign_flipped<P: Pod>(event: Event<P>) -> Event<P> {
+    Event::new(Time(-event.time().0), event.source(), event.sequence(), event.destination(), event.payload())
+}
+
+/// What a rank does beyond sending its messages and taking those that have come.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Poll,
+    /// It sends a null message where it has nothing else to send.
+    SendClock,
+    /// It can execute nothing, and waits until there is news.
+    Wait,
 }
 
 pub struct Pending<'a, P, Q> {
     pub queue: Q,
     /// Copies of events that must not happen. Each annihilates its event when it comes to the front.
     pub anti_messages: BinaryHeap<Reverse<Event<P>>>,
-    /// Nothing before this will be executed or undone again.
+    /// Nothing before this will be executed or undone again, on any rank.
     pub gvt: Key,
-    pub router: Router<'a, Message<P>>,
+    /// No event or anti-message will arrive that is due before this. Plain Time Warp leaves it at zero.
+    pub safe: Time,
+    /// The lookahead between ranks, if the protocol uses it.
+    lookahead: Option<f64>,
+    pub router: Router<'a, Event<P>>,
     layout: &'a Layout,
     own: Rank,
 }
 
 impl<'a, P: Pod, Q: Queue<P>> Pending<'a, P, Q> {
-    pub fn new<M: Model>(queue: Q, shard: &Shard<'a, M>, link: &Link<'_>) -> Self {
-        let (router, layout) = (Router::new(shard, link), shard.layout());
-        Self { queue, anti_messages: BinaryHeap::new(), gvt: Key::FIRST, router, layout, own: link.rank() }
+    pub fn new<M: Model>(queue: Q, uses_lookahead: bool, shard: &Shard<'a, M>, link: &Link<'_>) -> Self {
+        Self {
+            queue,
+            anti_messages: BinaryHeap::new(),
+            gvt: Key::FIRST,
+            safe: Time::ZERO,
+            lookahead: uses_lookahead.then(|| shard.lookahead_between_ranks()),
+            router: Router::new(shard, link),
+            layout: shard.layout(),
+            own: link.rank(),
+        }
+    }
+
+    /// Nothing before this time will be executed or undone again on this rank.
+    pub fn clock(&mut self) -> Time {
+        self.next_key().time().min(self.safe)
+    }
+
+    /// The same as a key, or GVT if that is later.
+    pub fn commit_horizon(&mut self) -> Key {
+        self.gvt.max(self.next_key().min(Key::first_at(self.safe)))
+    }
+
+    /// Works out the safe time afresh, as the conservative engine does.
+    pub fn update_safe_time(&mut self) {
+        let Some(lookahead) = self.lookahead else { return };
+        let least_clock = self.router.channels().iter().map(|channel| channel.clock).reduce(Time::min);
+        self.safe = self.router.earliest_elsewhere().max(least_clock.unwrap_or(Time::ZERO)) + lookahead;
     }
 
     /// The first of this rank's events and anti-messages.
@@ -48,33 +86,43 @@ impl<'a, P: Pod, Q: Queue<P>> Pending<'a, P, Q> {
     pub fn schedule(&mut self, event: Event<P>) {
         match self.layout.rank_of(event.destination()) {
             rank if rank == self.own => self.queue.push(event),
-            rank => self.router.post(rank, &Message { event, is_anti: 0 }, event.key()),
+            rank => self.post(rank, &event, event.key()),
         }
     }
 
     pub fn cancel(&mut self, event: Event<P>) {
         match self.layout.rank_of(event.destination()) {
             rank if rank == self.own => self.anti_messages.push(Reverse(event)),
-            rank => self.router.post(rank, &Message { event, is_anti: 1 }, event.key()),
+            rank => self.post(rank, &with_sign_flipped(event), event.key()),
         }
     }
 
-    /// Sends and receives, and moves GVT if a round has ended. A rank that `is_idle` waits until there is news.
-    pub fn communicate(&mut self, is_idle: bool, link: &mut Link<'_>) -> Result<(), Error> {
+    #[inline(always)]
+    fn post(&mut self, to: Rank, message: &Event<P>, key: Key) {
+        self.router.post(to, message, key);
+        // An answer may be due a lookahead later.
+        self.safe = self.safe.min(key.time() + self.lookahead.unwrap_or(0.0));
+    }
+
+    /// Sends and receives, and moves GVT if a round has ended.
+    pub fn communicate(&mut self, mode: Mode, link: &mut Link<'_>) -> Result<(), Error> {
+        let (next, clock, is_idle) = (self.next_key(), self.clock(), mode == Mode::Wait);
+        self.router.advance_clock(clock);
         // Among many ranks on shared cores, a round costs each a turn on a core, so each first does all that it may.
         let wants_round = is_idle || self.router.reaches_all_directly() || !link.oversubscribed();
         if wants_round && !self.router.is_in_round() {
-            let next = self.next_key();
             self.router.join_round(next, (), link)?;
         } else if self.router.reaches_all_directly() {
-            self.router.send_batches(link, |_, has_messages| has_messages)?;
+            let is_clock_due = |channel: &Channel| mode == Mode::SendClock && channel.sent_clock < clock;
+            self.router.send_batches(link, |channel, has_messages| has_messages || is_clock_due(channel))?;
         }
-        let deliver = |Message { event, is_anti }| match is_anti {
-            0 => self.queue.push(event),
-            _ => self.anti_messages.push(Reverse(event)),
+        let deliver = |message: Event<P>| match message.time().0.is_sign_negative() {
+            false => self.queue.push(message),
+            true => self.anti_messages.push(Reverse(with_sign_flipped(message))),
         };
         let ended = if is_idle { self.router.wait(link, deliver)? } else { self.router.poll(link, deliver)? };
         self.gvt = ended.map_or(self.gvt, |round| self.gvt.max(round.lbts));
+        self.update_safe_time();
         Ok(())
     }
 }

@@ -50,6 +50,8 @@ struct EntityLog<M: Model> {
 
 pub struct Periodic<M: Model> {
     logs: Vec<Option<Box<EntityLog<M>>>>,
+    /// The slots that have a log.
+    logged_slots: Vec<usize>,
     /// The bytes in all checkpoints except each entity's oldest, which may have to stay even when all events are
     /// committed.
     bytes: usize,
@@ -88,10 +90,14 @@ impl<M: Model> Saver<M> for Periodic<M> {
     type Saved = ();
 
     fn new(shard: &Shard<'_, M>) -> Self {
-        Self { logs: (0..shard.entities()).map(|_| None).collect(), bytes: 0, reached: None }
+        Self { logs: (0..shard.entities()).map(|_| None).collect(), logged_slots: Vec::new(), bytes: 0, reached: None }
     }
 
     fn save(&mut self, shard: &Shard<'_, M>, event: &Event<M::Payload>) {
+        let slot = shard.slots().of(event.destination());
+        if self.logs[slot].is_none() {
+            self.logged_slots.push(slot);
+        }
         let log = Self::log(&mut self.logs, shard, event.destination());
         log.events.push_back(*event);
         if let Some(last) = log.segments.back_mut().filter(|last| last.length < last.interval) {
@@ -137,6 +143,14 @@ impl<M: Model> Saver<M> for Periodic<M> {
             log.committed -= spent.length;
             self.bytes -= log.segments.front().map_or(0, |first| first.bytes);
         }
+    }
+
+    fn has_checkpoint(&self, shard: &Shard<'_, M>, entity: EntityId) -> bool {
+        self.logs[shard.slots().of(entity)].as_ref().is_some_and(|log| !log.segments.is_empty())
+    }
+
+    fn forget_checkpoints(&mut self) {
+        self.logged_slots.drain(..).for_each(|slot| self.logs[slot] = None);
     }
 
     fn bytes(&self) -> usize {

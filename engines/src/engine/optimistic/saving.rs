@@ -22,6 +22,15 @@ pub trait Saver<M: Model> {
     #[inline(always)]
     fn commit(&mut self, _shard: &Shard<'_, M>, _entity: EntityId) {}
 
+    /// Whether a later rollback may coast through the entity's next event, which must then be logged even if it is safe.
+    #[inline(always)]
+    fn has_checkpoint(&self, _shard: &Shard<'_, M>, _entity: EntityId) -> bool {
+        false
+    }
+
+    /// Called with an empty history, before events are handled that the saver will not see.
+    fn forget_checkpoints(&mut self) {}
+
     /// The bytes that the saver holds outside the history, and would free if all events were committed.
     fn bytes(&self) -> usize {
         0

@@ -9,6 +9,8 @@
 //! about 100 µs. Long events thus go out singly, and cheap ones by the thousand. The price is that two events of one group
 //! never run together, and that every batch passes through one lock.
 //!
+//! Where turns find only a few safe events each, one worker takes all groups for a [`serial`] phase.
+//!
 //! **Why it is safe.** The scheduler knows each group's *earliest output time*, before which the group can cause nothing at
 //! another entity. The least of these is the *horizon*, and only events before it are handed out. A running group keeps
 //! its earliest output time until its batch comes back, and the events that the batch caused reach their inboxes under the
@@ -20,12 +22,14 @@
 
 mod bounds;
 mod scheduler;
+mod serial;
 mod worker;
 
 use scheduler::Scheduler;
-use worker::{Common, Worker};
+use worker::{Common, GroupEvents, Worker};
 
 use super::Strategy;
+use crate::tools::EntityOrder;
 use crate::{Counters, Error, Link, Model, Queue, Shard};
 
 /// A group of entities. The layout numbers groups as it does ranks.
@@ -54,13 +58,15 @@ pub fn run<M: Model, Q: Queue<M::Payload> + Send + 'static>(
     }
     let (layout, workers) = (shard.layout(), link.ranks());
     let common = shard.common(|| {
-        Common::new(Scheduler::new(layout.ranks(), workers, strategy), (0..layout.ranks()).map(|_| new_queue()))
+        let scheduler = Scheduler::new(layout.entities(), layout.ranks(), workers, strategy);
+        let group = |_| GroupEvents { queue: new_queue(), order: EntityOrder::new(shard) };
+        Common::new(scheduler, (0..layout.ranks()).map(group))
     })?;
     shard.start(link, |event| {
         // If a rank has panicked, the run fails all the same.
-        if let Ok(mut queue) = common.queue(layout.rank_of(event.destination())) {
-            queue.push(event);
+        if let Ok(mut events) = common.events(layout.rank_of(event.destination())) {
+            events.queue.push(event);
         }
     })?;
-    Worker::new(common, layout, shard.lookahead()).run(shard, link)
+    Worker::new(common, layout, shard.lookahead()).run(shard, new_queue, link)
 }

@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 
 use super::bounds::Bounds;
+use super::serial::{Judge, Phase};
 use super::{GroupId, Strategy};
 use crate::Rank;
 use crate::tools::Key;
@@ -33,6 +34,8 @@ pub struct Batch {
 pub enum Turn {
     /// The worker has batches, which are safe up to this horizon.
     Work(Key),
+    /// The worker has a batch of every group, and is to run them all together.
+    Serial(Phase),
     /// The worker is to wait until it is woken.
     Wait,
     Done,
@@ -60,11 +63,12 @@ pub struct Scheduler {
     spare_inboxes: Vec<Vec<u8>>,
     workers: u32,
     strategy: Strategy,
+    judge: Judge,
 }
 
 impl Scheduler {
     /// Groups are taken to be slow until they have shown otherwise.
-    pub fn new(groups: u32, workers: u32, strategy: Strategy) -> Self {
+    pub fn new(entities: u32, groups: u32, workers: u32, strategy: Strategy) -> Self {
         let state = GroupState { bounds: Bounds::UNKNOWN, is_taken: false, batch_nanos: LONGEST_BATCH_NANOS };
         let group = |_| Group { inbox: Vec::new(), inbox_bounds: Bounds::EMPTY, events_in_a_batch: 1.0 };
         Self {
@@ -74,6 +78,7 @@ impl Scheduler {
             spare_inboxes: Vec::new(),
             workers,
             strategy,
+            judge: Judge::new(entities),
         }
     }
 
@@ -90,8 +95,16 @@ impl Scheduler {
         self.states[index].bounds = batch.bounds.merge(self.groups[index].inbox_bounds);
     }
 
-    /// What the batch has caused must be posted in the same turn.
-    pub fn take_back(&mut self, mut batch: Batch) {
+    /// Takes back the batches of one turn. What they have caused must be posted under the same lock.
+    pub fn end_turn(&mut self, batches: &mut Vec<Batch>) {
+        if batches.iter().any(|batch| batch.events > 0) {
+            let ran_out = batches.iter().all(|batch| batch.events < batch.most_events);
+            self.judge.count_turn(batches.iter().map(|batch| batch.nanos).sum(), ran_out);
+        }
+        batches.drain(..).for_each(|batch| self.take_back(batch));
+    }
+
+    fn take_back(&mut self, mut batch: Batch) {
         self.revise(&batch);
         let (state, group) = (&mut self.states[batch.group.index()], &mut self.groups[batch.group.index()]);
         state.is_taken = false;
@@ -105,6 +118,9 @@ impl Scheduler {
 
     pub fn hand_out(&mut self, worker: Rank, batches: &mut Vec<Batch>) -> Turn {
         let horizon = self.horizon();
+        if horizon < Key::NEVER && self.judge.is_phase_due() {
+            return self.hand_out_all(worker, batches);
+        }
         let ready = self.ready(horizon);
         let first = match self.strategy {
             Strategy::EarliestFirst => ready.min_by_key(|(_, state)| state.bounds.next),
@@ -124,6 +140,17 @@ impl Scheduler {
         Turn::Work(horizon)
     }
 
+    /// The worker that brings back the last running batch gets the serial phase.
+    fn hand_out_all(&mut self, worker: Rank, batches: &mut Vec<Batch>) -> Turn {
+        let is_any_running = self.states.iter().any(|state| state.is_taken);
+        let Some(phase) = (if is_any_running { None } else { self.judge.begin_phase() }) else {
+            self.idle.push(worker);
+            return Turn::Wait;
+        };
+        batches.extend((0..self.states.len()).map(|index| self.take(index)));
+        Turn::Serial(phase)
+    }
+
     /// Adds short batches, in any order, for up to `room` nanoseconds, but leaves the other workers their share.
     fn take_more(&mut self, horizon: Key, mut room: f64, batches: &mut Vec<Batch>) {
         let share = (self.ready(horizon).count() + 1).div_ceil(self.workers as usize);
@@ -140,7 +167,8 @@ impl Scheduler {
     pub fn worker_to_wake(&mut self) -> Option<Rank> {
         self.idle.last()?;
         let horizon = self.horizon();
-        if horizon == Key::NEVER || self.ready(horizon).next().is_some() { self.idle.pop() } else { None }
+        let has_work = !self.judge.is_phase_due() && self.ready(horizon).next().is_some();
+        if horizon == Key::NEVER || has_work { self.idle.pop() } else { None }
     }
 
     /// A running batch lacks the events that have come for its group since it was handed out, so it must stop at them.
@@ -191,7 +219,7 @@ mod tests {
 
     /// Three groups have had a batch of these lengths each, and have their next events at 0, 0.5 and 2.
     fn order_of_groups(strategy: Strategy, nanos: [u64; 3]) -> Vec<u32> {
-        let (mut scheduler, mut batches) = (Scheduler::new(3, 3, strategy), Vec::new());
+        let (mut scheduler, mut batches) = (Scheduler::new(3, 3, 3, strategy), Vec::new());
         while let Turn::Work(_) = scheduler.hand_out(Rank::ROOT, &mut batches) {}
         for batch in batches.drain(..) {
             let next = Key::first_at(Time([0.0, 0.5, 2.0][batch.group.index()]));

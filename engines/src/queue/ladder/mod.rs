@@ -27,6 +27,8 @@
 //! - Many events with one time stamp are spread over buckets by their tiebreaks instead. A few are sorted by
 //!   comparison.
 
+mod drain;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hint::cold_path;
@@ -128,6 +130,18 @@ impl<P: Pod> Queue<P> for LadderQueue<P> {
         cold_path();
         self.bring_first_to_run();
         self.run.pop_if(|first| first.time() < limit)
+    }
+
+    #[inline]
+    fn first_time(&mut self) -> Time {
+        match self.run.last() {
+            Some(first) if self.late.is_empty() => first.time(),
+            _ => self.first_time_without_sorting(),
+        }
+    }
+
+    fn drain_before(&mut self, limit: Time, most: usize, out: &mut Vec<Event<P>>) {
+        self.drain_without_sorting(limit, most, out);
     }
 
     #[inline(always)]

@@ -35,6 +35,7 @@ pub(super) use rounds::Rounds;
 use untyped::{Routing, UntypedRouter};
 
 use super::batch::Traffic;
+use super::entity_order::EntityOrder;
 use super::exchange::{Exchange, Summary, are_few};
 use super::window::{handle_window, next_time};
 use crate::model::event::Key;
@@ -248,10 +249,25 @@ impl<P: Pod, S: Summary> Router<'_, Event<P>, S> {
         limit: Time,
         budget: u64,
     ) -> Result<u64, Error> {
-        if shard.neighbourhood().is_none() && limit > next_time(queue) + shard.lookahead() {
-            return Err(Error::Engine("the engine asked for a window that is longer than the lookahead".into()));
-        }
+        check_window(shard, next_time(queue), limit)?;
         handle_window(shard, queue, &mut self.inner.outboxes, limit, budget)
+    }
+
+    /// Like [`handle_window`](Self::handle_window), in the order that `order` chooses.
+    ///
+    /// # Errors
+    /// As for `handle_window`.
+    #[inline]
+    pub fn handle_window_in<M: Model<Payload = P>>(
+        &mut self,
+        order: &mut EntityOrder<P>,
+        shard: &mut Shard<'_, M>,
+        queue: &mut impl Queue<P>,
+        limit: Time,
+        budget: u64,
+    ) -> Result<u64, Error> {
+        check_window(shard, order.next_time(queue), limit)?;
+        order.handle_window(shard, queue, &mut self.inner.outboxes, limit, budget)
     }
 
     /// Joins the next round with the first event of `queue`, and waits for its end. The events that arrive go into `queue`.
@@ -264,13 +280,21 @@ impl<P: Pod, S: Summary> Router<'_, Event<P>, S> {
         summary: S,
         link: &mut Link<'_>,
     ) -> Result<Round<S>, Error> {
-        self.join_round(Key::first_at(next_time(queue)), summary, link)?;
+        self.join_round(Key::first_at(queue.first_time()), summary, link)?;
         loop {
             if let Some(round) = self.wait(link, |event| queue.push(event))? {
                 return Ok(round);
             }
         }
     }
+}
+
+#[inline]
+fn check_window<M: Model>(shard: &Shard<'_, M>, start: Time, limit: Time) -> Result<(), Error> {
+    if shard.neighbourhood().is_none() && limit > start + shard.lookahead() {
+        return Err(Error::Engine("the engine asked for a window that is longer than the lookahead".into()));
+    }
+    Ok(())
 }
 
 #[inline(always)]

@@ -1,0 +1,142 @@
+//! The unified protocol, which speculates only beyond what is safe.
+//!
+//! **The problem.** Time Warp saves and logs every event, even one that the lookahead shows can never be undone. A
+//! conservative rank pays nothing for such an event, but idles when it has no other.
+//!
+//! **The algorithm** follows Jefferson and Barnes's Unified Virtual Time (2017). Beside GVT, a rank keeps a *safe time*, from
+//! its peers' clocks and the rounds of the router, as the conservative engine does. An event before it is committed as it
+//! is handled, with no saving and no log. Only where its entity still has earlier events in the log does it join them, to
+//! be committed in order. Logged events before the safe time are committed without waiting for GVT.
+//!
+//! How a rank paces itself depends on the events that it has in one lookahead:
+//!
+//! - With many, it works as the conservative engine does: in windows, sending when its clock has moved or it is blocked. It
+//!   speculates only when a wait outlasts a message's round trip, and polls often meanwhile.
+//! - With few, a message for each window would cost more than logging. It then goes in Time Warp's batches, under the
+//!   throttle, and asks of each event whether it is safe.
+//!
+//! **Why it is safe.** A rank's clock is the earliest of its safe time, its next event and its next anti-message. It will
+//! neither execute nor undo anything before that, so whatever it sends later is at least a lookahead after its clock. That
+//! holds for an anti-message too, which has the time of the event that it cancels.
+//!
+//! **Why it ends.** A safe step handles an event for good, and the wait before speculation is bounded. All else is Time Warp.
+
+use std::time::Duration;
+
+use super::pending::Mode;
+use super::saving::Saver;
+use super::time_warp::TimeWarp;
+use crate::system::threading::Instant;
+use crate::tools::Pace;
+use crate::{Error, Link, Model, Queue, Time};
+
+/// With fewer events than this in a lookahead, a rank goes in Time Warp's batches.
+const FEWEST_EVENTS_FOR_WINDOWS: f64 = 80.0;
+/// The events in a lookahead are estimated from this many at first, and then from twice as many each time, up to the most.
+const FEWEST_EVENTS_COUNTED: u64 = 64;
+const MOST_EVENTS_COUNTED: u64 = 2048;
+/// A rank that has safe work sends each time that its clock has moved by this share of the lookahead.
+const STRIDE: f64 = 0.5;
+/// It does not, however, send a message for less work than this.
+const WORK_FOR_A_MESSAGE_NANOS: u64 = 4000;
+/// A shorter wait is not worth speculation, which would delay the answer that others are waiting for.
+const WAIT_BEFORE_SPECULATION: Duration = Duration::from_micros(5);
+/// Between windows, a rank polls after this many speculative events.
+const LONGEST_SPECULATION: u64 = 32;
+
+/// The conservative side of a rank. Without a lookahead it does nothing.
+pub struct Windows {
+    lookahead: f64,
+    is_in_use: bool,
+    /// The rank's final events and its commit horizon, when `is_in_use` was last decided.
+    counted_from: (u64, Time),
+    events_to_count: u64,
+    unsent_events: u64,
+    sent_clock: Time,
+    blocked_since: Option<Instant>,
+}
+
+impl Windows {
+    pub fn new(lookahead: f64) -> Self {
+        Self {
+            lookahead,
+            is_in_use: lookahead > 0.0,
+            counted_from: (0, Time::ZERO),
+            events_to_count: FEWEST_EVENTS_COUNTED,
+            unsent_events: 0,
+            sent_clock: Time::ZERO,
+            blocked_since: None,
+        }
+    }
+
+    /// The rank has `final_events` before `horizon`.
+    pub fn count(&mut self, final_events: u64, horizon: Time) {
+        let (events_before, since) = self.counted_from;
+        let events = final_events.saturating_sub(events_before);
+        if events >= self.events_to_count && self.lookahead > 0.0 {
+            self.is_in_use = events as f64 * self.lookahead >= FEWEST_EVENTS_FOR_WINDOWS * (horizon.0 - since.0);
+            self.counted_from = (final_events, horizon);
+            self.events_to_count = MOST_EVENTS_COUNTED.min(2 * self.events_to_count);
+        }
+    }
+
+    /// The most events to speculate on before the next poll.
+    pub fn longest_speculation(&self) -> u64 {
+        if self.is_in_use { LONGEST_SPECULATION } else { u64::MAX }
+    }
+
+    /// Handles safe events, sends, or waits briefly. Returns false if it is time to speculate instead.
+    pub fn step<M: Model, Q: Queue<M::Payload>, S: Saver<M>>(
+        &mut self,
+        warp: &mut TimeWarp<'_, '_, M, Q, S>,
+        pace: &mut Pace,
+        link: &mut Link<'_>,
+    ) -> Result<bool, Error> {
+        if !self.is_in_use {
+            return Ok(false);
+        }
+        let next = warp.pending.next_key().time();
+        let limit = warp.pending.safe.min(next + STRIDE * self.lookahead);
+        let handled = if next < limit { warp.advance_safely(pace.budget(), limit)? } else { 0 };
+        self.unsent_events += handled;
+        if self.unsent_events == 0 {
+            let is_waiting = self.is_worth_waiting(link);
+            if is_waiting {
+                warp.pending.communicate(Mode::Poll, link)?;
+            }
+            return Ok(is_waiting);
+        }
+        self.blocked_since = None;
+
+        let clock = warp.pending.clock();
+        let is_blocked = warp.pending.next_key().time() >= warp.pending.safe || handled == 0;
+        let messages = warp.pending.router.channels().len() as u64;
+        let is_worth_sending = pace.nanos_for(self.unsent_events) >= WORK_FOR_A_MESSAGE_NANOS * messages;
+        let is_due = is_worth_sending && !link.oversubscribed() && clock >= self.sent_clock + STRIDE * self.lookahead;
+        if pace.spend(handled) || is_blocked || is_due {
+            warp.pending.communicate(Mode::SendClock, link)?;
+            (self.unsent_events, self.sent_clock) = (0, clock);
+        }
+        Ok(true)
+    }
+
+    /// On shared cores, the rank that this one waits for may need its core.
+    fn is_worth_waiting(&mut self, link: &Link<'_>) -> bool {
+        let blocked_since = self.blocked_since.get_or_insert_with(Instant::now);
+        !link.oversubscribed() && blocked_since.elapsed() < WAIT_BEFORE_SPECULATION
+    }
+}
+
+#[test]
+fn windows_are_used_while_they_hold_many_events() {
+    let mut windows = Windows::new(0.5);
+    assert!(windows.is_in_use);
+    windows.count(10_000, Time(1000.0));
+    assert!(!windows.is_in_use);
+    windows.count(20_000, Time(1010.0));
+    assert!(windows.is_in_use);
+
+    let mut without_lookahead = Windows::new(0.0);
+    without_lookahead.count(10_000, Time::ZERO);
+    assert!(!without_lookahead.is_in_use);
+}
