@@ -61,7 +61,9 @@ fn large_events_in_lockstep_are_foreseen_on_every_engine() {
     assert_foreseen(&folder, &format!("{PADDED_MESH} --set fan_out=2"));
     assert_foreseen(&folder, &format!("{PADDED_MESH} --set start_events=0 --set timer_gap=6 --set timer_sends=2"));
     assert_foreseen(&folder, &format!("{PADDED_MESH} --ranks 2 --placement round-robin --engine bsp"));
-    for engine in ["conservative", "bsp", "optimistic", "shared"] {
+    let unified = "--engine optimistic --protocol unified --transport threads";
+    assert_foreseen(&folder, &format!("{PADDED_MESH} --ranks 2 --placement round-robin {unified}"));
+    for engine in ["conservative", "bsp", "optimistic", "optimistic --protocol unified", "shared"] {
         assert_foreseen(&folder, &format!("{PADDED_MESH} --ranks 2 --transport threads --engine {engine}"));
     }
 }

@@ -219,7 +219,7 @@ impl<'a> Footprint<'a> {
             EngineKind::Shared => return in_window,
             EngineKind::Sequential => return 0.0,
             // The throttle keeps ranks close together, and their batches small.
-            EngineKind::Optimistic => return remote / 2.0,
+            EngineKind::Optimistic if self.options.engine_options.protocol != Protocol::Unified => return remote / 2.0,
             EngineKind::Conservative if self.options.engine_options.protocol != Protocol::Reduction => {
                 remote.min(self.ranks * EVENTS_IN_A_BATCH)
             }

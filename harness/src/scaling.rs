@@ -137,6 +137,13 @@ fn rollbacks(workload: &Workload, run: &Measurement) -> Option<String> {
 fn waiting(method: &Method, run: &Measurement) -> Option<String> {
     let waited: f64 = run.per_rank.iter().map(|rank| rank.wait_seconds).sum();
     let share = waited / run.run_seconds / run.per_rank.len() as f64;
+    let serial_share = run.counters.get("serial_events").map_or(0.0, |events| events / run.events as f64);
+    if serial_share > 1.0 - GOOD_ENOUGH {
+        let serial_share = percent(serial_share);
+        return Some(format!(
+            "one worker ran {serial_share} of the events, as too few were safe at a time; try --ranks 1"
+        ));
+    }
     let remedy = match method.built_in_engine() {
         Some(EngineKind::Optimistic) => "--engine conservative",
         Some(EngineKind::Conservative | EngineKind::Bsp) if method.placement != Placement::Adaptive => {

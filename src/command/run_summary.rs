@@ -118,6 +118,15 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
         let [all, null, collectives] = ["messages", "null_messages", "collectives"].map(|name| count(counter(name)));
         facts.push(("messages", format!("{all}, of which {null} null, in {collectives} collectives")));
     }
+    for (name, title, how) in [
+        ("entity_order_events", "order", "went entity by entity"),
+        ("serial_events", "serial", "ran on one worker, as too few were safe at a time to share"),
+        ("safe_events", "safe", "needed no saving and no log"),
+    ] {
+        if is_built_in && counter(name) > 0.0 {
+            facts.push((title, format!("{} of the events {how}", percent(counter(name) / run.events as f64))));
+        }
+    }
     match setup.engine.as_str() {
         "bsp" => {
             let [balance, slack, messages] = ["p_b", "p_s", "p_m"].map(|name| significant(counter(name)));
@@ -130,7 +139,7 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
             facts.push(("mean rank", format!("{compute} compute, {exchange} exchange, {barrier} barrier")));
         }
         "shared" => {
-            let events = significant(run.events as f64 / counter("batches").max(1.0));
+            let events = significant((run.events as f64 - counter("serial_events")) / counter("batches").max(1.0));
             let [batches, turns] = ["batches", "turns"].map(|name| count(counter(name)));
             facts.push(("batches", format!("{batches} of {events} events, in {turns} turns at the scheduler")));
         }

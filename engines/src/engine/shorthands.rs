@@ -198,7 +198,6 @@ impl<P: Pod> Queue<P> for EitherQueue<P> {
         if self.is_heap { self.heap.pop_before(limit) } else { self.ladder.pop_before(limit) }
     }
 
-    /// A heap cannot tell, and neither can an empty ladder, so this needs no branch.
     #[inline]
     fn first_time(&mut self) -> Time {
         if self.is_heap { self.heap.first_time() } else { self.ladder.first_time() }
@@ -208,6 +207,7 @@ impl<P: Pod> Queue<P> for EitherQueue<P> {
         if self.is_heap { self.heap.drain_before(limit, most, out) } else { self.ladder.drain_before(limit, most, out) }
     }
 
+    /// A heap cannot tell, and neither can an empty ladder, so this needs no branch.
     #[inline(always)]
     fn upcoming(&self) -> Option<&Event<P>> {
         self.ladder.upcoming()

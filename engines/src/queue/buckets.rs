@@ -17,7 +17,7 @@ const NOWHERE: usize = usize::MAX;
 
 /// A bucket, represented by the position in the pool where its next event goes. A multiple of `CHUNK` means that it
 /// needs a new chunk, and 0 that it is empty.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Bucket(usize);
 
 impl Bucket {

@@ -9,8 +9,9 @@
 //! back before it executes a straggler, so the entries on a chain are always in the order of their keys. An entry that
 //! is undone stays in the log, marked as such, until it reaches the front.
 //!
-//! Fossil collection removes entries from the front only, and stops at the first live one that is not before GVT. Each
-//! entity's events are therefore committed in order, though some are committed later than GVT would allow.
+//! Fossil collection removes entries from the front only, and stops at the first live one that is not before the *commit
+//! horizon*: GVT, or under the unified protocol the rank's clock if that is later. Each entity's events are therefore
+//! committed in order, though some are committed later than the horizon would allow.
 
 use std::collections::VecDeque;
 

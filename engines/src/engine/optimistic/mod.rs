@@ -118,8 +118,10 @@ fn run_with_saver<M: Model, Q: Queue<M::Payload>, S: Saver<M>>(
         };
         let room = longest_history.saturating_sub(warp.history.len());
         let credit = throttle.credit().max(warp.pending.has_event_at_gvt().into());
-        let budget =
-            (room.min(throttle.batch()) as u64).min(credit).min(pace.budget()).min(windows.longest_speculation());
+        let budget = (room.min(throttle.batch()) as u64)
+            .min(credit)
+            .min(pace.budget())
+            .min(windows.longest_speculation(S::IS_FOR_LARGE_STATES));
         let executed = warp.advance(budget, before)?;
         throttle.spend_credit(executed);
         pace.spend(executed);

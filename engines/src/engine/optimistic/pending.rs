@@ -58,7 +58,7 @@ impl<'a, P: Pod, Q: Queue<P>> Pending<'a, P, Q> {
         self.next_key().time().min(self.safe)
     }
 
-    /// The same as a key, or GVT if that is later.
+    /// The clock as a key, or GVT if that is later.
     pub fn commit_horizon(&mut self) -> Key {
         self.gvt.max(self.next_key().min(Key::first_at(self.safe)))
     }

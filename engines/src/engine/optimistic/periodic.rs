@@ -89,6 +89,8 @@ impl<M: Model> Periodic<M> {
 impl<M: Model> Saver<M> for Periodic<M> {
     type Saved = ();
 
+    const IS_FOR_LARGE_STATES: bool = true;
+
     fn new(shard: &Shard<'_, M>) -> Self {
         Self { logs: (0..shard.entities()).map(|_| None).collect(), logged_slots: Vec::new(), bytes: 0, reached: None }
     }

@@ -7,6 +7,8 @@ pub trait Saver<M: Model> {
     /// What the history keeps with each event.
     type Saved;
 
+    const IS_FOR_LARGE_STATES: bool = false;
+
     fn new(shard: &Shard<'_, M>) -> Self;
 
     /// Called before `event` is executed.

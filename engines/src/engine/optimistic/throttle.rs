@@ -18,7 +18,7 @@ const LARGEST_BATCH: usize = 512;
 /// Below this limit, polling more often costs more than the rollbacks that it saves.
 const AMPLE: usize = 512;
 
-/// What an event earns when GVT passes it. A rank that commits one execution in this many never runs out.
+/// What an event earns when it becomes final. A rank that commits one execution in this many never runs out.
 const CREDIT_FOR_AN_EVENT: u64 = 4;
 /// Credit is capped, so that a long time without rollbacks cannot pay for a long cascade.
 const MOST_CREDIT: u64 = 2 * MOST_EVENTS as u64;
@@ -52,7 +52,7 @@ impl Throttle {
         self.credit = self.credit.saturating_sub(executions);
     }
 
-    /// At least `final_events` of the rank's events are now before GVT.
+    /// At least `final_events` of the rank's events are now before the commit horizon.
     pub fn earn_credit(&mut self, final_events: u64) {
         let new = final_events.saturating_sub(self.final_events);
         self.final_events += new;

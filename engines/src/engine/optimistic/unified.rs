@@ -43,6 +43,8 @@ const WORK_FOR_A_MESSAGE_NANOS: u64 = 4000;
 const WAIT_BEFORE_SPECULATION: Duration = Duration::from_micros(5);
 /// Between windows, a rank polls after this many speculative events.
 const LONGEST_SPECULATION: u64 = 32;
+/// The same where each may have to copy a large state, since a window leaves no checkpoint.
+const LONGEST_SPECULATION_WITH_LARGE_STATES: u64 = 2;
 
 /// The conservative side of a rank. Without a lookahead it does nothing.
 pub struct Windows {
@@ -81,8 +83,12 @@ impl Windows {
     }
 
     /// The most events to speculate on before the next poll.
-    pub fn longest_speculation(&self) -> u64 {
-        if self.is_in_use { LONGEST_SPECULATION } else { u64::MAX }
+    pub fn longest_speculation(&self, has_large_states: bool) -> u64 {
+        match (self.is_in_use, has_large_states) {
+            (false, _) => u64::MAX,
+            (true, false) => LONGEST_SPECULATION,
+            (true, true) => LONGEST_SPECULATION_WITH_LARGE_STATES,
+        }
     }
 
     /// Handles safe events, sends, or waits briefly. Returns false if it is time to speculate instead.

@@ -2,7 +2,8 @@
 //!
 //! A turn at the scheduler costs as much as dozens of light events. Where time is sparse, a turn finds only a few, and the
 //! workers are far slower than one thread that asks nobody. So after enough short turns, one worker gets all groups for a
-//! *serial phase*. The workers then try again, and each phase that follows at once is twice as long.
+//! *serial phase*. The workers then try again, and each phase that follows at once is twice as long. A phase
+//! ends early if there turns out to be enough to share.
 
 use std::time::Duration;
 
@@ -19,6 +20,12 @@ const ENTITIES_FOR_A_TURN: u64 = 8;
 /// The lengths of a phase, as multiples of the time that it takes to gather the events or to judge the turns.
 const FIRST_LENGTH: u32 = 4;
 const GREATEST_LENGTH: u32 = 128;
+/// The other workers would report a much longer wait as a stall.
+const LONGEST_PHASE: Duration = Duration::from_secs(4);
+/// There is enough to share if a lookahead has the work of this many short turns, or one event has that of one.
+const AMPLE_TURNS_IN_A_LOOKAHEAD: f64 = 16.0;
+/// A phase ends after this many such polls in a row. One alone may be a tie, or an interruption.
+const AMPLE_POLLS: u32 = 8;
 
 /// Decides when a serial phase is due.
 pub struct Judge {
@@ -74,7 +81,8 @@ impl Phase {
         queue: &mut Q,
         link: &mut Link<'_>,
     ) -> Result<u64, Error> {
-        let duration = gathering.max(self.judging) * self.length;
+        let duration = LONGEST_PHASE.min(gathering.max(self.judging) * self.length);
+        let (mut since, mut ample_polls) = (next_time(queue), 0);
         let (began, mut pace, mut events) = (Instant::now(), Pace::new(), 0);
         loop {
             let handled = handle_before(
@@ -89,9 +97,21 @@ impl Phase {
             if !pace.spend(handled) || began.elapsed() >= duration {
                 return Ok(events);
             }
-            link.report_progress(next_time(queue))?;
+            let next = next_time(queue);
+            let lookaheads = (next.0 - std::mem::replace(&mut since, next).0) / shard.lookahead();
+            ample_polls = if is_ample(pace.nanos_for(1), handled, lookaheads) { ample_polls + 1 } else { 0 };
+            if ample_polls == AMPLE_POLLS {
+                return Ok(events);
+            }
+            link.report_progress(next)?;
         }
     }
+}
+
+/// Whether `events` that spanned this many `lookaheads` are enough to share.
+fn is_ample(event_nanos: u64, events: u64, lookaheads: f64) -> bool {
+    let nanos_in_a_lookahead = (event_nanos * events) as f64 / lookaheads;
+    event_nanos >= SHORT_TURN_NANOS || nanos_in_a_lookahead >= AMPLE_TURNS_IN_A_LOOKAHEAD * SHORT_TURN_NANOS as f64
 }
 
 #[cfg(test)]
@@ -113,6 +133,15 @@ mod tests {
         assert_eq!(phases(&mut judge, 300, true), [4, 8, 16, 32, 64, 128, 128, 128, 128, 128]);
         assert_eq!(phases(&mut judge, 50_000, true), []);
         assert_eq!(phases(&mut judge, 300, true)[..2], [4, 8]);
+    }
+
+    #[test]
+    fn dense_time_and_long_events_are_enough_to_share() {
+        assert!(!is_ample(40, 4000, 2000.0));
+        assert!(is_ample(40, 4000, 0.5));
+        // Without a lookahead, any span is infinitely many, and a tie is no number.
+        assert!(!is_ample(40, 4000, f64::INFINITY) && !is_ample(40, 4000, f64::NAN));
+        assert!(is_ample(20_000, 10, f64::INFINITY));
     }
 
     #[test]

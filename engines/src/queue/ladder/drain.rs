@@ -13,11 +13,17 @@ const SMALLEST_DRAINED_SHARE: usize = 8;
 impl<P: Pod> LadderQueue<P> {
     #[inline(never)]
     pub(super) fn first_time_without_sorting(&mut self) -> Time {
-        // An engine may ask again and again, so a large bucket is spread once rather than searched each time.
-        match self.first_bucket().filter(|&bucket| self.pool.len(bucket) <= LARGEST_RUN) {
-            Some(bucket) => self.pool.chunks(bucket).map(Span::of).fold(Span::EMPTY, Span::join).first,
-            None => self.peek().map_or(Time::NEVER, Event::time),
+        let first = self.first_bucket();
+        if let Some((_, time)) = self.searched.filter(|&(searched, _)| Some(searched) == first) {
+            return time;
         }
+        // Each push would have the bucket searched again, so a large one is spread instead.
+        let Some(bucket) = first.filter(|&bucket| self.pool.len(bucket) <= LARGEST_RUN) else {
+            return self.peek().map_or(Time::NEVER, Event::time);
+        };
+        let time = self.pool.chunks(bucket).map(Span::of).fold(Span::EMPTY, Span::join).first;
+        self.searched = Some((bucket, time));
+        time
     }
 
     pub(super) fn drain_without_sorting(&mut self, limit: Time, most: usize, out: &mut Vec<Event<P>>) {

@@ -83,6 +83,8 @@ pub struct LadderQueue<P> {
     /// buckets should be smaller.
     rungs_since_conflict: usize,
     sorter: Sorter,
+    /// The unsorted bucket whose first time was last asked for, and that time. A push changes the bucket's value.
+    searched: Option<(Bucket, Time)>,
 }
 
 impl<P: Pod> Default for LadderQueue<P> {
@@ -98,6 +100,7 @@ impl<P: Pod> Default for LadderQueue<P> {
             late_allowance: 0,
             rungs_since_conflict: 0,
             sorter: Sorter::default(),
+            searched: None,
         }
     }
 }
@@ -271,6 +274,7 @@ impl<P: Pod> LadderQueue<P> {
     /// Takes the finest rung's next non-empty bucket, or else its last, and says whether it was the last. Taking the
     /// last bucket removes the rung.
     fn take_next_bucket(&mut self) -> Option<(Bucket, bool)> {
+        self.searched = None;
         let rung = self.rungs.last_mut()?;
         let last = self.buckets.len() - 1;
         let position = (rung.next..last).find(|&position| !self.buckets[position].is_empty()).unwrap_or(last);

@@ -9,12 +9,19 @@ use std::time::Duration;
 /// A glance at the order of time covers this much work, and a sample of either order this much.
 const GLANCE: Duration = Duration::from_micros(250);
 const SAMPLE: Duration = Duration::from_millis(1);
+/// A glance also covers this many events, since single events may differ widely.
+const FEWEST_EVENTS_IN_A_GLANCE: u64 = 256;
+/// With fewer events than this in a window, few share an entity, and the order of entities can win only by chance.
+const FEWEST_EVENTS_IN_A_WINDOW: u64 = 32;
+/// That is judged after this many windows.
+const WINDOWS_TO_JUDGE_THEIR_SIZE: u64 = 8;
 /// An event that takes less than this does not wait for memory, and the sort would cost a good part of its time.
 const LIGHT_EVENT_NANOS: f64 = 50.0;
 /// The order of entities makes ranks advance by whole lookaheads, so it must win by more than noise.
 const LARGEST_WINNING_RATIO: f64 = 0.85;
-/// After this much work by entity, the order of time is sampled again.
-const RESAMPLE_AFTER: Duration = Duration::from_millis(40);
+/// After this much work by entity, the order of time is sampled again. It doubles with each win, since the first may be luck.
+const SHORTEST_STAY: Duration = Duration::from_millis(4);
+const LONGEST_STAY: Duration = Duration::from_millis(64);
 /// After its first lost trial, the order of entities waits this many times as long as that trial took.
 const FIRST_WAIT_IN_TRIALS: u32 = 16;
 /// Events that have become this many times as costly since the last trial get a new one at once.
@@ -46,6 +53,9 @@ pub struct Choice {
     /// The work that is left before the order of entities is tried again.
     wait: Duration,
     wait_in_trials: u32,
+    stay: Duration,
+    /// The windows of the present stay in the order of entities.
+    windows: u64,
     /// The cost of an event at the previous glance, or zero if there has been a trial since.
     glanced_nanos: f64,
     /// The cost that the order of entities has to beat.
@@ -60,6 +70,8 @@ impl Choice {
             in_this_order: Work::default(),
             wait: Duration::ZERO,
             wait_in_trials: FIRST_WAIT_IN_TRIALS,
+            stay: SHORTEST_STAY,
+            windows: 0,
             glanced_nanos: 0.0,
             nanos_by_time: 0.0,
         }
@@ -72,7 +84,7 @@ impl Choice {
 
     pub fn count_by_time(&mut self, events: u64, time: Duration) {
         self.recent.add(events, time);
-        if self.recent.time < GLANCE || self.recent.events == 0 {
+        if self.recent.time < GLANCE || self.recent.events < FEWEST_EVENTS_IN_A_GLANCE {
             return;
         }
         let glance = std::mem::take(&mut self.recent);
@@ -96,20 +108,27 @@ impl Choice {
 
     /// The order of entities is left only here, when no window is open.
     pub fn end_window(&mut self) {
-        let Work { time, .. } = self.in_this_order;
-        let is_winning = self.in_this_order.nanos_per_event() <= LARGEST_WINNING_RATIO * self.nanos_by_time;
-        if time < if is_winning { RESAMPLE_AFTER } else { SAMPLE } {
+        self.windows += 1;
+        let Work { events, time } = self.in_this_order;
+        let has_small_windows =
+            self.windows >= WINDOWS_TO_JUDGE_THEIR_SIZE && events < FEWEST_EVENTS_IN_A_WINDOW * self.windows;
+        let is_faster = self.in_this_order.nanos_per_event() <= LARGEST_WINNING_RATIO * self.nanos_by_time;
+        if has_small_windows || !is_faster && time >= SAMPLE {
+            self.wait = time.max(SAMPLE).saturating_mul(self.wait_in_trials);
+            self.wait_in_trials = self.wait_in_trials.saturating_mul(2);
+            self.stay = SHORTEST_STAY;
+        } else if time >= self.stay {
+            self.wait = SAMPLE;
+            if self.stay > SHORTEST_STAY {
+                self.wait_in_trials = FIRST_WAIT_IN_TRIALS;
+            }
+            self.stay = LONGEST_STAY.min(2 * self.stay);
+        } else {
             return;
         }
         self.is_by_entity = false;
         self.in_this_order = Work::default();
-        if is_winning {
-            self.wait = SAMPLE;
-            self.wait_in_trials = FIRST_WAIT_IN_TRIALS;
-        } else {
-            self.wait = time.saturating_mul(self.wait_in_trials);
-            self.wait_in_trials = self.wait_in_trials.saturating_mul(2);
-        }
+        self.windows = 0;
     }
 }
 
@@ -157,6 +176,25 @@ mod tests {
     fn lost_trials_grow_rare() {
         let mut choice = Choice::new();
         assert!(share_by_entity(&mut choice, 1000, (100, 95)) < 0.01);
+    }
+
+    #[test]
+    fn a_few_long_events_start_no_trial() {
+        let mut choice = Choice::new();
+        (0..100).for_each(|_| choice.count_by_time(1, Duration::from_millis(1)));
+        assert!(!choice.is_by_entity());
+    }
+
+    #[test]
+    fn windows_of_a_few_events_lose_however_fast_they_seem() {
+        let mut choice = Choice::new();
+        (0..2).for_each(|_| choice.count_by_time(CALL_EVENTS, Duration::from_millis(1)));
+        for _ in 0..WINDOWS_TO_JUDGE_THEIR_SIZE {
+            assert!(choice.is_by_entity());
+            choice.count_by_entity(2, Duration::from_nanos(100));
+            choice.end_window();
+        }
+        assert!(!choice.is_by_entity());
     }
 
     #[test]

@@ -271,6 +271,7 @@ impl<P: Pod, S: Summary> Router<'_, Event<P>, S> {
     }
 
     /// Joins the next round with the first event of `queue`, and waits for its end. The events that arrive go into `queue`.
+    /// No window of an [`EntityOrder`] may be open, for the LBTS would miss its events.
     ///
     /// # Errors
     /// As for [`join_round`](Self::join_round).
