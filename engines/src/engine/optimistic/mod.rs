@@ -127,7 +127,8 @@ fn run_with_saver<M: Model, Q: Queue<M::Payload>, S: Saver<M>>(
         pace.spend(executed);
         most_uncommitted = most_uncommitted.max(warp.history.len());
         most_bytes = most_bytes.max(warp.history.bytes());
-        warp.pending.communicate(if executed == 0 { Mode::Wait } else { Mode::Poll }, link)?;
+        let mode = if executed == 0 { Mode::Wait } else { windows.mode_after_speculation(warp.pending.clock()) };
+        warp.pending.communicate(mode, link)?;
     }
     let mut figures = warp.pending.router.traffic().counters();
     figures.extend(counters([

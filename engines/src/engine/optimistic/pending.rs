@@ -14,13 +14,16 @@ fn with_sign_flipped<P: Pod>(event: Event<P>) -> Event<P> {
     Event::new(Time(-event.time().0), event.source(), event.sequence(), event.destination(), event.payload())
 }
 
-/// What a rank does beyond sending its messages and taking those that have come.
+/// How a rank communicates. In every mode it takes what has come, and joins the next round when that is due.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
-    Poll,
-    /// It sends a null message where it has nothing else to send.
+    /// It sends nothing outside a round.
+    Listen,
+    /// It sends what it has posted.
+    Send,
+    /// It also sends a null message where it has posted nothing.
     SendClock,
-    /// It can execute nothing, and waits until there is news.
+    /// It can execute nothing, so it sends what it has posted and waits until there is news.
     Wait,
 }
 
@@ -112,7 +115,7 @@ impl<'a, P: Pod, Q: Queue<P>> Pending<'a, P, Q> {
         let wants_round = is_idle || self.router.reaches_all_directly() || !link.oversubscribed();
         if wants_round && !self.router.is_in_round() {
             self.router.join_round(next, (), link)?;
-        } else if self.router.reaches_all_directly() {
+        } else if self.router.reaches_all_directly() && mode != Mode::Listen {
             let is_clock_due = |channel: &Channel| mode == Mode::SendClock && channel.sent_clock < clock;
             self.router.send_batches(link, |channel, has_messages| has_messages || is_clock_due(channel))?;
         }

@@ -91,6 +91,22 @@ impl Windows {
         }
     }
 
+    /// Between windows a rank polls often, and a message for each poll would slow the very rank that it is waiting for.
+    pub fn mode_after_speculation(&mut self, clock: Time) -> Mode {
+        if !self.is_in_use {
+            return Mode::Send;
+        }
+        if !self.has_gone_a_stride(clock) {
+            return Mode::Listen;
+        }
+        self.sent_clock = clock;
+        Mode::SendClock
+    }
+
+    fn has_gone_a_stride(&self, clock: Time) -> bool {
+        clock >= self.sent_clock + STRIDE * self.lookahead
+    }
+
     /// Handles safe events, sends, or waits briefly. Returns false if it is time to speculate instead.
     pub fn step<M: Model, Q: Queue<M::Payload>, S: Saver<M>>(
         &mut self,
@@ -108,7 +124,7 @@ impl Windows {
         if self.unsent_events == 0 {
             let is_waiting = self.is_worth_waiting(link);
             if is_waiting {
-                warp.pending.communicate(Mode::Poll, link)?;
+                warp.pending.communicate(Mode::Listen, link)?;
             }
             return Ok(is_waiting);
         }
@@ -118,7 +134,7 @@ impl Windows {
         let is_blocked = warp.pending.next_key().time() >= warp.pending.safe || handled == 0;
         let messages = warp.pending.router.channels().len() as u64;
         let is_worth_sending = pace.nanos_for(self.unsent_events) >= WORK_FOR_A_MESSAGE_NANOS * messages;
-        let is_due = is_worth_sending && !link.oversubscribed() && clock >= self.sent_clock + STRIDE * self.lookahead;
+        let is_due = is_worth_sending && !link.oversubscribed() && self.has_gone_a_stride(clock);
         if pace.spend(handled) || is_blocked || is_due {
             warp.pending.communicate(Mode::SendClock, link)?;
             (self.unsent_events, self.sent_clock) = (0, clock);
