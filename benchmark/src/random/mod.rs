@@ -41,7 +41,11 @@ impl Hash {
     #[inline(always)]
     pub fn bits(self, high: u32, low: u32) -> u64 {
         let pair = u64::from(high) << 32 | u64::from(low);
-        SplitMix64::seed_from_u64(self.0.wrapping_add(pair)).next_u64()
+        // The first output of SplitMix64. Its crate's constructor is not inlined, and a call would slow the handlers.
+        let word = self.0.wrapping_add(pair).wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        word ^ (word >> 31)
     }
 
     /// Uniform in [0, 1).

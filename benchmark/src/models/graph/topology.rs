@@ -67,7 +67,12 @@ impl Topology {
             (Shape::SmallWorld, _) if self.random.uniform(id.0, 2 * link) < self.rewire => {
                 self.at_share(self.random.uniform(id.0, 2 * link + 1))
             }
-            (Shape::ScaleFree, _) => self.scale_free_target(id, link, degree),
+            (Shape::ScaleFree, _) => {
+                // Each link draws from its own quantile range of the distribution, so that `lookahead_of` need not try
+                // them all.
+                let quantile = (f64::from(link) + self.random.uniform(id.0, link)) / f64::from(degree);
+                self.at_share(quantile * quantile)
+            }
             (Shape::File, Some(file)) => {
                 let (target, delay) = file.links.link(id.0 % file.entities, link);
                 let target = self.in_copy(file, id, target, delay);
@@ -95,14 +100,19 @@ impl Topology {
         is_link.then(|| self.delay(source, destination, None))
     }
 
-    /// Whether `destination` is the target of that scale-free link whose range of quantiles covers its middle. Nearly every
-    /// event takes that one.
+    /// Whether `destination` is surely the target of that scale-free link whose range of quantiles covers its middle. Nearly
+    /// every event takes that one. A reciprocal stands for the slow division, so a target near its entity's edge is not sure.
     #[inline(always)]
     fn is_likeliest_link(&self, source: EntityId, destination: EntityId) -> bool {
+        // Rounding moves a position by under 1e-5, even among 2³² entities.
+        const MARGIN: f64 = 1e-4;
         let degree = self.scale_free_degree(source);
-        let quantile = ((destination.0 as f32 + 0.5) * self.share_of_an_entity).sqrt();
-        let link = ((quantile * degree as f32) as u32).min(degree - 1);
-        self.scale_free_target(source, link, degree) == destination
+        let middle = f64::from(destination.0) + 0.5;
+        let likeliest = (middle as f32 * self.share_of_an_entity).sqrt() * degree as f32;
+        let link = (likeliest as u32).min(degree - 1);
+        let scale = f64::from(self.entities) / (f64::from(degree) * f64::from(degree));
+        let drawn = f64::from(link) + self.random.uniform(source.0, link);
+        (drawn * drawn * scale - middle).abs() < 0.5 - MARGIN
     }
 
     #[inline(never)]
@@ -138,13 +148,6 @@ impl Topology {
     fn scale_free_degree(&self, id: EntityId) -> u32 {
         let share = (f64::from(self.entities) / (f64::from(id.0) + 0.5)).sqrt();
         ((0.5 * f64::from(self.degree) * share + 0.5) as u32).max(1).min(self.entities)
-    }
-
-    /// Each link draws from its own quantile range of the distribution, so that `lookahead_of` need not try them all.
-    #[inline(always)]
-    fn scale_free_target(&self, id: EntityId, link: u32, degree: u32) -> EntityId {
-        let quantile = (f64::from(link) + self.random.uniform(id.0, link)) / f64::from(degree);
-        self.at_share(quantile * quantile)
     }
 
     #[inline(always)]
