@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use lapdes_engines::tools::{EntityOrder, Outboxes, handle_before};
 use lapdes_engines::{
-    AnyEngine, EngineKind, EntityId, Event, Mobility, Model, Placement, QueueKind, Report, Scheduler, Sequential,
-    Simulation, Time,
+    AnyEngine, Counters, Engine, EngineKind, EntityId, Error, Event, LadderQueue, Link, Mobility, Model, Placement,
+    Queue, QueueKind, Report, Scheduler, Sequential, Shard, Simulation, Time,
 };
 
 /// So large that a few thousand events fill a sorted window.
@@ -73,6 +74,32 @@ fn a_window_that_is_cut_short_loses_no_event_and_no_order() {
             assert!(report.counters["entity_order_events"] > 4000.0, "{kind} on {ranks}: {:?}", report.counters);
         }
     }
+}
+
+/// On one rank: closes its first window by entity when that is part done, and goes on in the order of time.
+struct ClosesAWindow;
+
+impl Engine for ClosesAWindow {
+    fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+        let mut queue = LadderQueue::default();
+        shard.start(link, |event| queue.push(event))?;
+        let (mut order, mut outboxes) = (EntityOrder::new(shard), Outboxes::new(shard.layout(), link));
+        while order.open_since().is_none() {
+            assert_eq!(order.handle_window(shard, &mut queue, &mut outboxes, Time(1.0), 300)?, 300);
+        }
+        order.close_window(&mut queue);
+        assert_eq!(order.open_since(), None);
+        handle_before(shard, &mut queue, Time::NEVER, u64::MAX, |queue, event| queue.push(event))?;
+        Ok(order.counters())
+    }
+}
+
+#[test]
+fn a_window_that_is_closed_early_gives_its_events_back() {
+    let right = Simulation::new(&Crowd).run(&Sequential::default(), 1).unwrap();
+    let report = Simulation::new(&Crowd).run(&ClosesAWindow, 1).unwrap();
+    assert_eq!((report.events, report.digest), (right.events, right.digest));
+    assert_eq!(report.counters["entity_order_events"], 300.0);
 }
 
 #[test]

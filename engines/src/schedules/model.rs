@@ -4,6 +4,7 @@
 use std::borrow::{Borrow, BorrowMut};
 use std::marker::PhantomData;
 use std::ops::Range;
+use std::sync::Mutex;
 use std::time::Duration;
 
 use bytemuck::{Pod, Zeroable};
@@ -12,6 +13,7 @@ use serde::de::DeserializeOwned;
 
 use super::draws::Draws;
 use super::machine;
+use crate::tools::Key;
 use crate::{EntityId, Event, Mobility, Model, Scheduler, Time};
 
 /// The least delays that one model's links may have, shortest first.
@@ -135,13 +137,16 @@ pub struct Token<Padding> {
 pub struct RandomModel<S, const LINKS: bool> {
     shape: Shape,
     links: Vec<Vec<(EntityId, f64)>>,
+    /// For each entity, the last event that was committed.
+    committed: Mutex<Vec<Option<Key>>>,
     sizes: PhantomData<S>,
 }
 
 impl<S: Sizes, const LINKS: bool> RandomModel<S, LINKS> {
     pub fn new(shape: &Shape) -> Self {
         let links = (0..shape.entities).map(|id| shape.links_of(EntityId(id))).collect();
-        Self { shape: shape.clone(), links, sizes: PhantomData }
+        let committed = Mutex::new(vec![None; shape.entities as usize]);
+        Self { shape: shape.clone(), links, committed, sizes: PhantomData }
     }
 
     /// `span` is when the cause happens, and when its duration ends.
@@ -223,6 +228,12 @@ impl<S: Sizes, const LINKS: bool> Model for RandomModel<S, LINKS> {
             self.pass_on(own, event.time()..end, part, &mut draws, out);
         }
         *history
+    }
+
+    /// The digest shows the order in which events were executed, but not that in which they were committed.
+    fn commit(&self, event: &Event<Self::Payload>, _: u64, _: &mut ()) {
+        let last = self.committed.lock().unwrap()[event.destination().index()].replace(event.key());
+        assert!(last < Some(event.key()), "{event:?} was committed out of order");
     }
 
     fn load_hint(&self, id: EntityId) -> f64 {
