@@ -61,7 +61,7 @@ fn the_unified_protocol_logs_only_what_is_not_safe() {
     assert_eq!((&alone["protocol"], &alone["options"]), (&json!("unified"), &json!({"protocol": "unified"})));
     assert_eq!(number(&alone["counters"]["safe_events"]), number(&alone["events"]));
     assert_eq!(number(&alone["counters"]["peak_history_bytes"]), 0.0);
-    lapdes(&format!("run {unified}")).succeeds().prints(&["unified protocol", "100% of the events needed no saving"]);
+    lapdes(&format!("run {unified}")).succeeds().prints(&["unified protocol", "100.0% of the events needed no saving"]);
     assert!(number(&run(&unified, 3)["counters"]["safe_events"]) > 0.0);
     run(&format!("{unified} --set min_delay=0"), 3);
 

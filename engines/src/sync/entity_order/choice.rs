@@ -21,7 +21,7 @@ const LIGHT_EVENT_NANOS: f64 = 50.0;
 const LARGEST_WINNING_RATIO: f64 = 0.85;
 /// After this much work by entity, the order of time is sampled again. It doubles with each win, since the first may be luck.
 const SHORTEST_STAY: Duration = Duration::from_millis(4);
-const LONGEST_STAY: Duration = Duration::from_millis(64);
+const LONGEST_STAY: Duration = Duration::from_millis(32);
 /// After its first lost trial, the order of entities waits this many times as long as that trial took.
 const FIRST_WAIT_IN_TRIALS: u32 = 16;
 /// Events that have become this many times as costly since the last trial get a new one at once.
