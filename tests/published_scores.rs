@@ -9,7 +9,7 @@ use common::{Folder, repository};
 use serde_json::Value;
 
 /// How the names of the files behind the README's table end. Scores from other machines leave that table alone.
-const README_MACHINE: &str = "-amd-zen3.jsonl";
+const README_MACHINE: &str = "-amd-zen5.jsonl";
 
 fn published() -> Vec<PathBuf> {
     let files = std::fs::read_dir(repository("results/published")).unwrap();
