@@ -34,6 +34,8 @@ pub use custom::{CustomModel, Parameters};
 pub use expectation::Expectation;
 pub use kernel::{Kernel, KernelKind};
 pub use lapdes_files::InputError;
+#[doc(hidden)]
+pub use models::GraphSummary;
 pub use models::{ModelKind, TrafficKind, TrafficRow, TrafficTable};
 pub use point::Point;
 pub use random::Stream;

@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 use crate::custom::{Custom, Parameters};
 use crate::models::BuiltIn;
 use crate::visitor::Visiting;
-use crate::{Expectation, Kernel, ModelConsumer, ModelKind, ModelVisitor, Ranks, Reference, RunOptions, Totals};
+use crate::{
+    Expectation, GraphSummary, Kernel, ModelConsumer, ModelKind, ModelVisitor, Ranks, Reference, RunOptions, Totals,
+};
 
 /// A model with all its parameters checked and resolved. It fixes the digest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -83,6 +85,15 @@ impl Workload {
             .filter(|(key, value)| is_required(key) || defaults.get(key) != Some(value))
             .map(|(key, _)| key)
             .collect()
+    }
+
+    /// What was read from the file that `edges` names, if it names one.
+    #[doc(hidden)]
+    pub fn graph_summary(&self) -> Option<&GraphSummary> {
+        match &self.0 {
+            Resolved::BuiltIn(BuiltIn::Graph(parameters)) => Some(&parameters.file.as_ref()?.summary),
+            _ => None,
+        }
     }
 
     /// The least delay between entities.

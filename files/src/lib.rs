@@ -16,12 +16,16 @@
 mod append;
 mod decode;
 mod error;
+#[doc(hidden)]
+pub mod fields;
 mod json;
 mod library;
 mod lines;
 mod names;
 mod range;
 mod replace;
+#[doc(hidden)]
+pub mod source;
 mod stream;
 mod table;
 mod toml_text;

@@ -4,7 +4,7 @@ use lapdes_harness::{Adapter, Cluster, Outcome, Registry, Site, TransportKind};
 use lapdes_results::units::{bytes, count, percent, plural, significant};
 use serde_json::json;
 
-use super::run;
+use super::{run, run_summary};
 use crate::console::{say_facts, say_json};
 
 #[derive(clap::Args)]
@@ -48,12 +48,14 @@ pub fn run(Args { run: args }: &Args, registry: &Registry, cluster: &Cluster<'_>
             "receives": known(expected.receives), "ops": known(expected.ops),
             "pending_events": known(expected.pending_events), "memory_bytes": memory.round(),
             "largest_share": expected.largest_share, "speedup_cap": cap, "hindrances": hindrances,
+            "graph": workload.graph_summary(),
         }));
         return Ok(());
     }
 
     say!("{} ({}): {}\n\nParameters", scenario.name(), workload.model_name(), scenario.description());
     say_facts(workload.parameters().into_iter().map(|(key, value)| (key, value.to_string())));
+    run_summary::print_graph(workload);
     let mut facts = Vec::new();
     if has_counts {
         let [events, sends, receives] = [expected.events, expected.sends, expected.receives].map(count);

@@ -213,9 +213,14 @@ impl Repeats<'_, '_> {
         };
         if self.args.json {
             self.print_json();
+            if let Some(graph) = self.subject.workload().graph_summary() {
+                tell!("note: the graph was read as {}: {}", graph.format, graph.size());
+                graph.notes.iter().for_each(|note| tell!("note: {note}"));
+            }
             hindrances.iter().for_each(|found| tell!("note: held back by {}: {}", found.cause, found.advice));
         } else {
             run_summary::print(setup, run, &spread, &hindrances);
+            run_summary::print_graph(self.subject.workload());
         }
         if let Some(warning) = run_summary::disturbance(&self.records) {
             tell!("warning: {warning}");

@@ -1,5 +1,6 @@
 //! What `run` prints for a person.
 
+use lapdes_benchmark::Workload;
 use lapdes_engines::EngineKind;
 use lapdes_harness::Hindrance;
 use lapdes_results::units::{bytes, count, percent, plural, seconds, significant};
@@ -57,6 +58,14 @@ pub fn print(setup: &Setup, run: &Measurement, spread: &str, hindrances: &[Hindr
     if !run.entities.is_empty() {
         print_entities(run);
     }
+}
+
+/// Says what was read from a graph's file, if the workload has one.
+pub fn print_graph(workload: &Workload) {
+    let Some(graph) = workload.graph_summary() else { return };
+    say!("\nThe graph that was read");
+    let notes = graph.notes.iter().map(|note| ("note", note.clone()));
+    say_facts([("format", graph.format.clone()), ("size", graph.size())].into_iter().chain(notes));
 }
 
 /// Prints row by row, because a table of millions of entities would not fit in memory.

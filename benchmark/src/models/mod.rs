@@ -9,7 +9,7 @@ mod list;
 mod phold;
 mod queueing;
 
-pub use graph::{TrafficKind, TrafficRow, TrafficTable};
+pub use graph::{GraphSummary, TrafficKind, TrafficRow, TrafficTable};
 use list::built_in_models;
 
 built_in_models! {

@@ -1,16 +1,12 @@
 //! lapdes's own CSV, warped2's, and the CSV that a desMetrics header points to.
 
 use lapdes_benchmark::InputError;
+use lapdes_files::fields::{LONGEST_TITLE, Numbers, SEPARATORS, is_empty_row, split};
 use lapdes_files::{Value, decode_text, excerpt, normalize_key};
 
 use super::builder::{Row, check};
-use super::fields::{Numbers, split};
 use super::{Builder, Source};
 use crate::{FORMAT_VERSION, TraceFormat};
-
-const SEPARATORS: [u8; 4] = *b",;\t|";
-/// Lines of a title that may stand above the header.
-const LONGEST_TITLE: usize = 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Column {
@@ -104,7 +100,7 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
             }
             continue;
         }
-        if text.iter().all(|byte| SEPARATORS.contains(byte) || matches!(byte, b' ' | b'"')) {
+        if is_empty_row(text) {
             continue;
         }
         if layout.is_none() {
@@ -128,7 +124,7 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
             && (source.is_cut_off() || builder.declared_events.is_some_and(|events| events > builder.events() + 1));
         let row = if is_known_short { Err(String::new()) } else { read_row(&line, layout, &mut numbers, builder) };
         match (row, is_complete) {
-            (Ok(()), true) => source.meter.saw_event(),
+            (Ok(()), true) => source.meter.saw_record(),
             (Ok(()), false) => builder.warnings.push(format!(
                 "line {} has no line end; if the file was cut off, its last figure is too",
                 source.line()

@@ -5,13 +5,13 @@ use std::fmt;
 use std::path::Path;
 
 use lapdes_benchmark::InputError;
+use lapdes_files::source::Meter;
 use lapdes_files::{Value, excerpt};
 use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
 use super::builder::Row;
 use super::csv::{self, Column, Layout};
-use super::source::Meter;
 use super::{Builder, Source, ns3};
 use crate::TraceFormat;
 
@@ -105,7 +105,7 @@ impl<'de> Visitor<'de> for &mut Reader<'_> {
     fn visit_seq<A: SeqAccess<'de>>(self, mut events: A) -> Result<(), A::Error> {
         self.has_events = true;
         while events.next_element_seed(EventSeed(self))?.is_some() {
-            self.meter.saw_event();
+            self.meter.saw_record();
         }
         Ok(())
     }

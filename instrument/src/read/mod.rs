@@ -2,19 +2,17 @@
 
 mod builder;
 mod csv;
-mod fields;
 mod json;
 mod ns3;
 mod omnet;
 mod ross;
-mod source;
 
 use std::path::Path;
 
 use builder::Builder;
 use lapdes_benchmark::InputError;
 use lapdes_files::first_line;
-use source::Source;
+use lapdes_files::source::Source;
 
 use crate::Trace;
 

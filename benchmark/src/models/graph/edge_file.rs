@@ -3,18 +3,16 @@
 use std::fmt;
 use std::path::Path;
 
-use lapdes_engines::available_memory;
-use lapdes_files::{InputError, for_each_line};
+use lapdes_files::InputError;
 
 use super::adjacency::{Adjacency, Edge, EdgeKind};
-use super::edge_reader::Reader;
+use super::read::{Budget, Contents, Direction, GraphFormat, Listing, read};
+use super::summary::GraphSummary;
 use super::traffic::{Rules, TrafficRow, TrafficTable};
 use crate::random::Hash;
 
 /// A row of a traffic table gives a link with its least delay.
 const TRAFFIC_EDGE: EdgeKind = EdgeKind { is_directed: true, has_delay: true };
-/// Asking the system how much memory is available takes milliseconds, so a file that needs less than this is just read.
-const SMALL_FILE_BYTES: usize = 1 << 20;
 
 pub struct EdgeFile {
     pub entities: u32,
@@ -30,6 +28,9 @@ pub struct EdgeFile {
     pub links: Adjacency,
     /// The peak memory of reading the file.
     pub reading_bytes: usize,
+    /// Whether the file says that its edges are one-way.
+    pub declares_arcs: bool,
+    pub summary: GraphSummary,
 }
 
 impl fmt::Debug for EdgeFile {
@@ -38,90 +39,70 @@ impl fmt::Debug for EdgeFile {
     }
 }
 
-/// The memory that reading a file may take. A file is read before any run is admitted, so it needs a check of its own.
-#[derive(Default)]
-struct Budget(Option<u64>);
-
-impl Budget {
-    fn allow(&mut self, bytes: usize) -> Result<(), String> {
-        if bytes < SMALL_FILE_BYTES {
-            return Ok(());
-        }
-        let available = *self.0.get_or_insert_with(|| available_memory().unwrap_or(u64::MAX));
-        if (bytes + SMALL_FILE_BYTES) as u64 <= available {
-            return Ok(());
-        }
-        Err(format!("the graph does not fit in the available memory, which is {} MB", available / 1_000_000))
-    }
-}
-
 impl EdgeFile {
-    pub fn read(path: &Path, is_directed: bool) -> Result<Self, InputError> {
-        let (mut reader, mut budget) = (Reader::default(), Budget::default());
-        for_each_line(path, |line| {
-            // Any of the reader's vectors may double with the next line.
-            budget.allow(2 * reader.bytes())?;
-            reader.read_line(line.trim())
-        })?;
-        if let Some((line, problem)) = reader.deferred_error {
-            return Err(InputError::new(format!("{}:{line}", path.display()), problem));
-        }
-        let file = if !reader.rows.is_empty() {
-            Self::of_traffic(reader, &mut budget)
-        } else if !reader.edges.is_empty() {
-            Self::of_edges(reader, is_directed, &mut budget)
-        } else if reader.has_header() {
-            Err("it lists no edges".into())
-        } else {
-            return Err(InputError::empty(path.display()));
+    /// Without `format` the file's own is recognised, and without `directed` its edges go the way that it says.
+    pub fn read(path: &Path, format: Option<GraphFormat>, directed: Option<bool>) -> Result<Self, InputError> {
+        let mut summary = GraphSummary::default();
+        let file = match read(path, format, &mut summary)? {
+            Contents::Edges(listing) => Self::of_edges(listing, directed, summary),
+            Contents::Traffic { rows, declared_entities } => Self::of_traffic(rows, declared_entities, summary),
         };
         file.map_err(|problem| InputError::new(path.display(), problem))
     }
 
-    fn of_edges(reader: Reader, is_directed: bool, budget: &mut Budget) -> Result<Self, String> {
-        let (entities, kind) = (reader.names.count(), EdgeKind { is_directed, has_delay: reader.has_delays });
-        let link_bytes = Adjacency::bytes_for(entities, reader.edges.len(), kind);
-        let reading_bytes = reader.bytes() + link_bytes;
-        // The names' vectors may be half empty.
-        budget.allow(reading_bytes + reader.names.bytes())?;
-
-        let Reader { names, mut edges, .. } = reader;
-        edges.shrink_to_fit();
-        // Entities are numbered in the order of their names, so that the order of the lines does not matter.
-        let numbers = names.into_sorted_positions();
-        for edge in &mut edges {
-            edge.from = numbers[edge.from as usize];
-            edge.to = numbers[edge.to as usize];
+    fn of_edges(listing: Listing, directed: Option<bool>, mut summary: GraphSummary) -> Result<Self, String> {
+        let Listing { entities, edges, direction, has_delays, name_bytes } = listing;
+        if edges.is_empty() {
+            return Err("it lists no edges".into());
         }
-        drop(numbers);
-        Ok(Self::of_links(entities, Adjacency::new(entities, edges, kind), reading_bytes))
+        let declares_arcs = direction == Direction::OneWay;
+        let is_directed = direction != Direction::TwoWay && directed.unwrap_or(declares_arcs);
+        let kind = EdgeKind { is_directed, has_delay: has_delays };
+        // The names are gone by the time that the popularity is worked out.
+        let entity_bytes = name_bytes.max(entities as usize * size_of::<f64>());
+        let reading_bytes = entity_bytes + size_of_val(&edges[..]) + Adjacency::bytes_for(entities, edges.len(), kind);
+        Budget::default().allow(reading_bytes)?;
+
+        let listed = edges.len();
+        let loops = edges.iter().filter(|edge| edge.from == edge.to).count();
+        let links = Adjacency::new(entities, edges, kind);
+        summary.count(entities, links.count(), is_directed);
+        summary.note_dropped(loops, listed - loops - summary.edges);
+        if directed.is_some_and(|directed| directed != is_directed) {
+            summary.notes.push("`directed` has no effect, as the file says that its edges are two-way".into());
+        }
+        Ok(Self { declares_arcs, ..Self::of_links(entities, links, reading_bytes, summary) })
     }
 
-    fn of_traffic(reader: Reader, budget: &mut Budget) -> Result<Self, String> {
-        let Reader { mut rows, declared_entities, .. } = reader;
+    fn of_traffic(
+        mut rows: Vec<TrafficRow>,
+        declared_entities: u32,
+        mut summary: GraphSummary,
+    ) -> Result<Self, String> {
         rows.shrink_to_fit();
         let named = rows.iter().map(|row| row.source.0.max(row.destination.0) + 1).max().unwrap_or(0);
         let entities = named.max(declared_entities);
         let link_bytes = rows.len() * size_of::<Edge>() + Adjacency::bytes_for(entities, rows.len(), TRAFFIC_EDGE);
         let popularity_bytes = 2 * entities as usize * size_of::<f64>();
         let reading_bytes = size_of_val(&rows[..]) + link_bytes + popularity_bytes + Rules::bytes_for(entities, &rows);
-        budget.allow(reading_bytes)?;
+        Budget::default().allow(reading_bytes)?;
 
         let table = TrafficTable::new(entities, rows)?;
         let edge = |row: &TrafficRow| Edge { from: row.source.0, to: row.destination.0, delay: row.min_delay };
         let links = Adjacency::new(entities, table.rows().iter().map(edge).collect(), TRAFFIC_EDGE);
         let rules = Rules::new(&table, |from, to| links.targets_of(from).binary_search(&to).ok());
+        summary.count(entities, links.count(), true);
         let steps = table.rows().iter().flat_map(|row| [row.min_delay, row.mean_delay]);
         Ok(Self {
             digest: table.digest(),
             least_step: least_above_zero(steps),
             popularity: rules.popularity(),
             traffic: Some(rules),
-            ..Self::of_links(entities, links, reading_bytes)
+            ..Self::of_links(entities, links, reading_bytes, summary)
         })
     }
 
-    fn of_links(entities: u32, links: Adjacency, reading_bytes: usize) -> Self {
+    fn of_links(entities: u32, links: Adjacency, reading_bytes: usize, summary: GraphSummary) -> Self {
         let mut popularity = vec![if links.count() == 0 { 1.0 } else { 0.0 }; entities as usize];
         let mut digest = u64::from(entities);
         for from in 0..entities {
@@ -132,7 +113,18 @@ impl EdgeFile {
         }
         let delays = links.delays().iter().copied();
         let (least_delay, least_step) = (delays.clone().reduce(f64::min), least_above_zero(delays));
-        Self { entities, digest, least_delay, least_step, popularity, traffic: None, links, reading_bytes }
+        Self {
+            entities,
+            digest,
+            least_delay,
+            least_step,
+            popularity,
+            traffic: None,
+            links,
+            reading_bytes,
+            declares_arcs: false,
+            summary,
+        }
     }
 
     /// The memory that it takes once it has been read.

@@ -2,13 +2,13 @@
 
 mod adjacency;
 mod edge_file;
-mod edge_reader;
 mod expect;
 mod model;
-mod names;
 mod parameters;
 mod parametric;
 mod payload;
+mod read;
+mod summary;
 mod topology;
 mod traffic;
 mod work;
@@ -18,6 +18,7 @@ use lapdes_files::{InputError, Table};
 use model::Graph;
 pub use parameters::Parameters;
 use payload::Padded;
+pub use summary::GraphSummary;
 use topology::Topology;
 pub use traffic::{TrafficKind, TrafficRow, TrafficTable};
 

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::edge_file::EdgeFile;
 use super::payload::SIZES;
+use super::read::GraphFormat;
 use crate::Stream;
 use crate::models::definition::{LATEST_TIME, MAX_ENTITIES, check_resolution, seed};
 
@@ -15,6 +16,7 @@ pub const KEYS: &[&str] = &[
     "degree",
     "rewire",
     "edges",
+    "edges_format",
     "edges_digest",
     "directed",
     "start_events",
@@ -94,6 +96,8 @@ pub struct Parameters {
     pub rewire: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub edges: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub edges_format: Option<GraphFormat>,
     /// A hash of the file's contents, which ties a record to them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub edges_digest: Option<String>,
@@ -137,8 +141,9 @@ pub fn read(table: &Table) -> Result<Parameters, InputError> {
     table.allow_only(KEYS)?;
     let number = |key, range, default| Ok::<_, InputError>(table.number(key, range)?.unwrap_or(default));
     let (delay, sends) = (Range::new(0.0, 1e100), Range::new(0.0, 1e6));
-    let (edges, directed) = (table.text("edges")?, table.flag("directed")?.unwrap_or(false));
-    let file = edges.map(|path| EdgeFile::read(path.as_ref(), directed)).transpose()?;
+    let (edges, edges_format, directed) =
+        (table.text("edges")?, table.choice("edges_format")?, table.flag("directed")?);
+    let file = edges.map(|path| EdgeFile::read(path.as_ref(), edges_format, directed)).transpose()?;
     let least_bytes = table.whole("payload_bytes", 0..=SIZES[SIZES.len() - 1])?.unwrap_or(0);
     let read = Parameters {
         n_ent: match (&file, table.get("n_ent")) {
@@ -149,8 +154,9 @@ pub fn read(table: &Table) -> Result<Parameters, InputError> {
         degree: table.whole("degree", 1..=1000)?.unwrap_or(4),
         rewire: number("rewire", Range::FRACTION, 0.1)?,
         edges: edges.map(str::to_owned),
+        edges_format,
         edges_digest: file.as_ref().map(|file| format!("x{:016x}", file.digest)),
-        directed,
+        directed: directed.unwrap_or(file.as_ref().is_some_and(|file| file.declares_arcs)),
         start_events: number("start_events", sends, 1.0)?,
         fan_out: number("fan_out", sends, 1.0)?,
         timer_gap: number("timer_gap", delay, 0.0)?,
@@ -186,6 +192,9 @@ fn check_graph(read: &Parameters, table: &Table) -> Result<(), InputError> {
     let (Some(file), Some(path)) = (&read.file, &read.edges) else {
         return match read.topology {
             Shape::File => refuse("topology", "`topology` is file, but `edges` names none".into()),
+            _ if read.edges_format.is_some() => {
+                refuse("edges_format", "`edges_format` is set, but `edges` names no file".into())
+            }
             Shape::Torus if read.degree != 4 => {
                 refuse("degree", "`degree` is 4 on a torus; choose another `topology`".into())
             }

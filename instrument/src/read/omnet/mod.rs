@@ -49,7 +49,7 @@ pub fn read(source: &mut Source, mut builder: Builder) -> Result<Trace, InputErr
         } else if tag == b"E" {
             let outcome = log.read_event(&Entry::new(&decode_text(rest)), &mut builder);
             outcome.map_err(|problem| source.error_on_line(problem))?;
-            source.meter.saw_event();
+            source.meter.saw_record();
         } else {
             log.read_other(tag, rest);
         }

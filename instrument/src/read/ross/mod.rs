@@ -90,7 +90,7 @@ pub fn read(source: &mut Source, order: ByteOrder, builder: &mut Builder) -> Res
             break;
         }
         push(&record, builder).map_err(|problem| InputError::new(place, problem))?;
-        source.meter.saw_event();
+        source.meter.saw_record();
         offset += RECORD_BYTES as u64 + skipped;
     }
     builder.cut_off = (!bytes.is_empty()).then(|| format!("the record at byte {offset} is incomplete"));

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use lapdes_engines::EntityId;
-use lapdes_files::{Value, excerpt};
+use lapdes_files::excerpt;
+use lapdes_files::fields::Numbers;
 
 use crate::random::Hash;
 
@@ -75,12 +76,20 @@ impl fmt::Display for TrafficKind {
     }
 }
 
-/// Parses a number that is not negative. A decimal comma is accepted.
-pub fn figure(column: &str, text: &str) -> Result<f64, String> {
-    let number = text.replace(',', ".").parse::<f64>().ok().filter(|number| (0.0..=1e100).contains(number));
-    number
-        .map(f64::abs)
-        .ok_or_else(|| format!("`{column}` is \"{}\", but must be a number in [0, 1e100]", excerpt(text)))
+/// Parses a number that is not negative.
+pub fn figure(numbers: &mut Numbers, column: &str, text: &str) -> Result<f64, String> {
+    match numbers.read(column, text.as_bytes())? {
+        number @ 0.0..=1e100 => Ok(number.abs()),
+        _ => Err(format!("`{column}` is \"{}\", but must be a number in [0, 1e100]", excerpt(text))),
+    }
+}
+
+fn whole(numbers: &mut Numbers, column: &str, text: &str) -> Result<u32, String> {
+    let number = numbers.read(column, text.as_bytes())?;
+    if number != f64::from(number as u32) {
+        return Err(format!("`{column}` is \"{}\", but must be a whole number", excerpt(text)));
+    }
+    Ok(number as u32)
 }
 
 impl TrafficRow {
@@ -89,23 +98,18 @@ impl TrafficRow {
         Self { source, cause, destination, kind, count: 1, min_delay: 0.0, mean_delay: 0.0, work: 1.0 }
     }
 
-    pub(crate) fn parse<'a>(cell: &dyn Fn(&str) -> Option<&'a str>) -> Result<Self, String> {
+    pub(crate) fn parse<'a>(cell: &dyn Fn(&str) -> Option<&'a str>, numbers: &mut Numbers) -> Result<Self, String> {
         let text = |column| cell(column).ok_or_else(|| format!("there is no column `{column}`"));
-        let whole = |column| {
-            let text = text(column)?;
-            let number = text.parse().ok().or_else(|| Value::Text(text.replace(',', ".")).whole()?.try_into().ok());
-            number.ok_or_else(|| format!("`{column}` is \"{}\", but must be a whole number", excerpt(text)))
-        };
         let cause = Some(text("cause")?).filter(|&cause| cause != "start");
         Ok(Self {
-            source: EntityId(whole("source")?),
+            source: EntityId(whole(numbers, "source", text("source")?)?),
             cause: cause.map(|cause| TrafficKind::parse("cause", cause)).transpose()?,
-            destination: EntityId(whole("destination")?),
+            destination: EntityId(whole(numbers, "destination", text("destination")?)?),
             kind: TrafficKind::parse("kind", text("kind")?)?,
-            count: whole("count")?,
-            min_delay: figure("min_delay", text("min_delay")?)?,
-            mean_delay: figure("mean_delay", text("mean_delay")?)?,
-            work: cell("work").map_or(Ok(1.0), |text| figure("work", text))?,
+            count: whole(numbers, "count", text("count")?)?,
+            min_delay: figure(numbers, "min_delay", text("min_delay")?)?,
+            mean_delay: figure(numbers, "mean_delay", text("mean_delay")?)?,
+            work: cell("work").map_or(Ok(1.0), |text| figure(numbers, "work", text))?,
         })
     }
 

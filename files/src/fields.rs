@@ -4,7 +4,16 @@
 
 use std::borrow::Cow;
 
-use lapdes_files::{decode_text, excerpt};
+use crate::{decode_text, excerpt};
+
+pub const SEPARATORS: [u8; 4] = *b",;\t|";
+/// Lines of a title that may stand above the header.
+pub const LONGEST_TITLE: usize = 20;
+
+/// Whether a line holds nothing, as a spreadsheet's empty row does.
+pub fn is_empty_row(line: &[u8]) -> bool {
+    line.iter().all(|byte| SEPARATORS.contains(byte) || matches!(byte, b' ' | b'"'))
+}
 
 /// The fields of `line`, trimmed and unquoted. A quote that is not closed is an ordinary character.
 pub fn split(line: &[u8], separator: u8) -> impl Iterator<Item = Cow<'_, [u8]>> {
@@ -30,7 +39,8 @@ fn quoted(text: &[u8], separator: u8) -> Option<(Cow<'_, [u8]>, &[u8])> {
         let (part, after) = rest.split_at(rest.iter().position(|&byte| byte == quote)?);
         field.extend_from_slice(part);
         if after.get(1) != Some(&quote) {
-            let after = &after[1 + after[1..].iter().take_while(|&&byte| byte == b' ').count()..];
+            let padding = after[1..].iter().take_while(|&&byte| byte == b' ' && byte != separator).count();
+            let after = &after[1 + padding..];
             return after
                 .first()
                 .is_none_or(|&next| next == separator)
@@ -45,7 +55,8 @@ fn quoted(text: &[u8], separator: u8) -> Option<(Cow<'_, [u8]>, &[u8])> {
 #[derive(Default)]
 pub struct Numbers {
     saw_point: bool,
-    saw_comma: bool,
+    /// The first number with a comma, and its column.
+    first_comma: Option<String>,
     /// Whether some comma cannot have been a thousands separator.
     comma_is_decimal: bool,
 }
@@ -64,11 +75,11 @@ impl Numbers {
                 .parse()
                 .map_err(|_| format!("`{column}` is \"{}\", which is not a plain number", shown()))?;
             let (whole, fraction) = text.split_once(',').unwrap_or_default();
-            self.saw_comma = true;
+            self.first_comma.get_or_insert_with(|| format!("`{column}` is {}", shown()));
             self.comma_is_decimal |= fraction.len() != 3 || whole.len() > 3 || whole == "0";
             number
         };
-        if self.saw_point && self.saw_comma {
+        if self.saw_point && self.first_comma.is_some() {
             return Err(format!(
                 "`{column}` is {}, and the file has both points and commas in its numbers; save it without thousands separators",
                 shown()
@@ -78,12 +89,12 @@ impl Numbers {
     }
 
     /// Semicolons go with decimal commas. With any other separator, `1,234` may be either.
-    pub fn check_unambiguous(&self, separator: u8) -> Result<(), &'static str> {
-        let is_ambiguous = self.saw_comma && !self.comma_is_decimal && separator != b';';
-        if is_ambiguous {
-            Err("the commas in its numbers could be decimal marks or thousands separators; save it with decimal points")
-        } else {
-            Ok(())
+    pub fn check_unambiguous(&self, separator: u8) -> Result<(), String> {
+        match &self.first_comma {
+            Some(example) if !self.comma_is_decimal && separator != b';' => Err(format!(
+                "{example}, and the commas in its numbers could be decimal marks or thousands separators; save it with decimal points"
+            )),
+            _ => Ok(()),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The bytes of a trace: decompressed, decoded, and within limits.
+//! The bytes of a trace or a graph: decompressed, decoded, and within limits.
 
 use std::cell::Cell;
 use std::fmt::Display;
@@ -7,14 +7,14 @@ use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::rc::Rc;
 
-use lapdes_benchmark::InputError;
-use lapdes_files::{LineEnd, LineSplitter, decode_reader};
+use crate::{InputError, LineEnd, LineSplitter, decode_reader};
 
 const BUFFER: usize = 1 << 16;
 const LONGEST_LINE: usize = 1 << 24;
+const TAR_MAGIC_AT: usize = 257;
 const MAX_BYTES: u64 = 1 << 40;
-/// This limit stops a compression bomb quickly. One that does hold events is stopped by the memory limit.
-const MAX_BYTES_WITHOUT_AN_EVENT: u64 = 1 << 26;
+/// This limit stops a compression bomb quickly. One that does hold records is stopped by the memory limit.
+const MAX_BYTES_WITHOUT_A_RECORD: u64 = 1 << 26;
 
 pub struct Source {
     name: String,
@@ -26,13 +26,13 @@ pub struct Source {
 #[derive(Default)]
 pub struct Meter {
     bytes: Cell<u64>,
-    bytes_at_last_event: Cell<u64>,
+    bytes_at_last_record: Cell<u64>,
     is_cut_off: Cell<bool>,
 }
 
 impl Meter {
-    pub fn saw_event(&self) {
-        self.bytes_at_last_event.set(self.bytes.get());
+    pub fn saw_record(&self) {
+        self.bytes_at_last_record.set(self.bytes.get());
     }
 }
 
@@ -45,8 +45,8 @@ impl Read for Metered {
         if meter.bytes.get() > MAX_BYTES {
             return Err(io::Error::other("it is larger than the limit of 1 TiB, decompressed"));
         }
-        if meter.bytes.get() - meter.bytes_at_last_event.get() > MAX_BYTES_WITHOUT_AN_EVENT {
-            return Err(io::Error::other("it goes on for more than the limit of 64 MiB without an event"));
+        if meter.bytes.get() - meter.bytes_at_last_record.get() > MAX_BYTES_WITHOUT_A_RECORD {
+            return Err(io::Error::other("it goes on for more than the limit of 64 MiB without an event or an edge"));
         }
         match if meter.is_cut_off.get() { Ok(0) } else { inner.read(buffer) } {
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
@@ -73,10 +73,16 @@ impl Source {
             }
             _ => Box::new(source.reader),
         };
-        Ok(Self {
-            reader: BufReader::with_capacity(BUFFER, Box::new(Metered(unpacked, source.meter.clone()))),
-            ..source
-        })
+        let reader: Box<dyn Read> = Box::new(Metered(unpacked, source.meter.clone()));
+        source.reader = BufReader::with_capacity(BUFFER, reader);
+        if source
+            .peek()?
+            .get(TAR_MAGIC_AT..)
+            .is_some_and(|rest| rest.starts_with(b"ustar\0") || rest.starts_with(b"ustar  \0"))
+        {
+            return Err(source.error("it is a tar archive; unpack it, and name the file within"));
+        }
+        Ok(source)
     }
 
     pub fn into_text(self) -> Result<Self, InputError> {
@@ -129,7 +135,11 @@ impl Source {
     }
 
     pub fn error_on_line(&self, problem: impl Display) -> InputError {
-        InputError::new(format!("{}:{}", self.name, self.line()), problem)
+        self.error_at(self.line(), problem)
+    }
+
+    pub fn error_at(&self, line: u64, problem: impl Display) -> InputError {
+        InputError::new(format!("{}:{line}", self.name), problem)
     }
 
     pub fn unreadable(&self, error: io::Error) -> InputError {

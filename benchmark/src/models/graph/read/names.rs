@@ -1,4 +1,4 @@
-//! The names of an edge list's entities.
+//! The names of a graph's entities.
 //!
 //! A map from strings would take some 100 bytes for each name, in small allocations that the heap cannot give back. Here
 //! the names share one string, and a hash table with linear probing holds only their numbers.
@@ -42,10 +42,17 @@ impl Names {
         self.slots[slot]
     }
 
+    pub fn contains(&self, name: &str) -> bool {
+        !self.slots.is_empty() && self.slots[self.slot_of(name)] != VACANT
+    }
+
     /// For each number, its name's position in sorted order. Shorter names come first, so that numeric names sort as
-    /// numbers.
+    /// numbers. Two spellings of one number share a position.
     pub fn into_sorted_positions(mut self) -> Vec<u32> {
         self.slots = Vec::new();
+        if let Some(positions) = self.positions_by_value() {
+            return positions;
+        }
         let mut sorted: Vec<_> = (0..self.count()).collect();
         sorted.sort_unstable_by_key(|&number| (self.name(number).len(), self.name(number)));
         let mut positions = vec![0; sorted.len()];
@@ -53,7 +60,23 @@ impl Names {
         positions
     }
 
-    fn name(&self, number: u32) -> &str {
+    /// `None` unless all names are whole numbers, and one is spelt in two ways, such as `2` and `2.0`. In any other
+    /// file the spelling decides the order, on which its digest rests.
+    fn positions_by_value(&self) -> Option<Vec<u32>> {
+        let names = || (0..self.count()).map(|number| self.name(number));
+        if !names().any(|name| name.contains(['.', ','])) {
+            return None;
+        }
+        let mut values: Vec<_> = names().map(whole_value).collect::<Option<_>>()?;
+        values.sort_unstable();
+        values.dedup();
+        if values.len() == self.ends.len() {
+            return None;
+        }
+        names().map(|name| Some(values.binary_search(&whole_value(name)?).ok()? as u32)).collect()
+    }
+
+    pub fn name(&self, number: u32) -> &str {
         let start = number.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
         &self.text[start..self.ends[number as usize]]
     }
@@ -77,4 +100,15 @@ impl Names {
             self.slots[slot] = number;
         }
     }
+}
+
+/// The whole number that a name spells, as `2`, `2.0`, `2,0` or `2.0e+00`.
+pub fn whole_value(name: &str) -> Option<i128> {
+    /// Beyond this, different numbers may parse to one `f64`.
+    const EXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+    if let Ok(value) = name.strip_suffix(",0").unwrap_or(name).parse() {
+        return Some(value);
+    }
+    let value: f64 = name.parse().ok().filter(|_| name.contains('.'))?;
+    (value.fract() == 0.0 && value.abs() < EXACT).then_some(value as i128)
 }

@@ -1,0 +1,105 @@
+//! The graphs of the DIMACS challenges: a problem line `p`, and then arcs `a` or edges `e`. PACE's edges have no letter.
+
+use lapdes_files::source::Source;
+use lapdes_files::{InputError, excerpt};
+
+use super::lines::{Start, for_each_line, is_comment, miscount, vertex};
+use super::listing::{Collector, Direction, Listing, entity_count};
+
+#[derive(Clone, Copy)]
+struct Problem {
+    vertices: u32,
+    edges: u64,
+}
+
+impl Problem {
+    fn parse(line: &str) -> Result<Self, String> {
+        let refusal = || {
+            format!("`{}` is not the problem line of a DIMACS graph: p, its kind, vertices and edges", excerpt(line))
+        };
+        let words: Vec<_> = line.split_whitespace().collect();
+        // A formula has a line of the same form.
+        let ["p", kind, vertices, edges, ..] = words[..] else { return Err(refusal()) };
+        match (vertices.parse(), edges.parse()) {
+            (Ok(vertices), Ok(edges)) if !kind.ends_with("cnf") => {
+                Ok(Self { vertices: entity_count(vertices)?, edges })
+            }
+            _ => Err(refusal()),
+        }
+    }
+}
+
+#[derive(Default)]
+struct Parser {
+    problem: Option<Problem>,
+    direction: Option<Direction>,
+    has_weights: bool,
+    collector: Collector,
+}
+
+impl Parser {
+    fn read_line(&mut self, line: &str) -> Result<(), String> {
+        if is_remark(line) {
+            return Ok(());
+        }
+        let Some(problem) = self.problem else {
+            self.problem = Some(Problem::parse(line)?);
+            return Ok(());
+        };
+        let mut words = line.split_whitespace().peekable();
+        let direction = match words.next_if(|word| word.parse::<u64>().is_err()) {
+            Some("a") => Direction::OneWay,
+            Some("e") | None => Direction::TwoWay,
+            // The values and coordinates of vertices, and the parameters of their geometry.
+            Some("n" | "v" | "d" | "x") => return Ok(()),
+            Some(_) => return Err(format!("`{}` is not a line of a DIMACS graph", excerpt(line))),
+        };
+        if *self.direction.get_or_insert(direction) != direction {
+            return Err("the file has both arcs and edges".into());
+        }
+        let (from, to) = (vertex(words.next(), problem.vertices)?, vertex(words.next(), problem.vertices)?);
+        self.has_weights |= words.next().is_some();
+        self.collector.add(from, to)
+    }
+}
+
+fn is_remark(line: &str) -> bool {
+    line.trim().is_empty() || is_comment(line) || line.trim_start().starts_with('c')
+}
+
+pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
+    let mut parser = Parser::default();
+    for_each_line(source, |_, line| parser.read_line(line))?;
+    let problem = parser.problem.ok_or_else(|| source.error("it has no problem line of DIMACS's"))?;
+    let direction = parser.direction.unwrap_or(Direction::TwoWay);
+    let listed = parser.collector.edges.len() as u64;
+    // Published colouring problems list each edge twice and count it once, or the other way round.
+    let differs_by_two_ways =
+        direction == Direction::TwoWay && (2 * listed == problem.edges || Some(listed) == problem.edges.checked_mul(2));
+    if listed != problem.edges && !differs_by_two_ways {
+        return Err(source.error(miscount("edges", problem.edges, listed)));
+    }
+    if listed != problem.edges {
+        notes.push(format!(
+            "it declares {} edges and lists {listed}, so one of the two counts both ways",
+            problem.edges
+        ));
+    }
+    if parser.has_weights {
+        notes.push("its weights are not used".into());
+    }
+    Ok(parser.collector.finish_numbered(problem.vertices, direction))
+}
+
+/// Whether a file is in this format. An edge list may have entities named `c` and `p`, but none has a line like this.
+pub fn is_likely(start: &Start, has_its_ending: bool) -> bool {
+    let Some(first) = start.text.lines().find(|line| !is_remark(line)) else { return has_its_ending };
+    let words: Vec<_> = first.split_whitespace().collect();
+    let is_count = |word: &str| word.parse::<u64>().is_ok();
+    match words[..] {
+        ["p", "aux", _, _, ..] => true,
+        ["p", kind, vertices, edges, ..] if !is_count(kind) && is_count(vertices) && is_count(edges) => true,
+        ["p" | "a" | "e", _, _, ..] => has_its_ending,
+        _ => false,
+    }
+}

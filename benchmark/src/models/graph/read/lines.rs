@@ -1,0 +1,87 @@
+//! The lines of a graph's file, and the numbers on them.
+
+use lapdes_files::source::Source;
+use lapdes_files::{InputError, decode_text, excerpt};
+
+const BINARY: &str = "this is an unknown kind of file: it should be text, but is binary";
+
+/// The first lines of a file, by which its format is recognised.
+pub struct Start {
+    /// Its lines end in LF.
+    pub text: String,
+    pub is_whole_file: bool,
+}
+
+pub fn start_of(source: &mut Source) -> Result<Start, InputError> {
+    let bytes = source.peek()?;
+    let is_whole_file = source.is_all_in(&bytes);
+    if bytes.contains(&0) {
+        return Err(source.error(BINARY));
+    }
+    if is_whole_file && bytes.trim_ascii().is_empty() {
+        return Err(InputError::empty(source.name()));
+    }
+    let mut text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    if let Some(last_end) = text.rfind('\n').filter(|_| !is_whole_file) {
+        text.truncate(last_end + 1);
+    }
+    Ok(Start { text, is_whole_file })
+}
+
+/// Calls `visit` with the number and the text of each remaining line, until it returns false.
+pub fn take_lines(
+    source: &mut Source,
+    mut visit: impl FnMut(u64, &str) -> Result<bool, String>,
+) -> Result<(), InputError> {
+    let mut line = Vec::new();
+    while source.read_line(&mut line)?.is_some() {
+        if line.contains(&0) {
+            return Err(source.error_on_line(BINARY));
+        }
+        if !line.trim_ascii().is_empty() {
+            source.meter.saw_record();
+        }
+        if !visit(source.line(), &decode_text(&line)).map_err(|problem| source.error_on_line(problem))? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Calls `visit` with the number and the text of each remaining line.
+pub fn for_each_line(
+    source: &mut Source,
+    mut visit: impl FnMut(u64, &str) -> Result<(), String>,
+) -> Result<(), InputError> {
+    take_lines(source, |number, line| visit(number, line).map(|()| true))
+}
+
+pub fn is_comment(line: &str) -> bool {
+    line.trim_start().trim_start_matches('"').starts_with(['#', '%'])
+}
+
+/// The numbers on a line that holds nothing but whole ones.
+pub fn counts(line: &str) -> Option<Vec<u64>> {
+    line.split_whitespace().map(|word| word.parse().ok()).collect()
+}
+
+/// Whether `text` is a number, with a decimal point or comma or neither.
+pub fn is_number(text: &str) -> bool {
+    let has_digit = text.contains(|character: char| character.is_ascii_digit());
+    has_digit && (text.parse::<f64>().is_ok() || text.replacen(',', ".", 1).parse::<f64>().is_ok())
+}
+
+/// The entity, counted from 0, that a format with vertices from 1 to `vertices` means by `word`.
+pub fn vertex(word: Option<&str>, vertices: u32) -> Result<u32, String> {
+    let word = word.ok_or("an edge needs two vertices")?;
+    match word.parse::<u32>() {
+        Ok(number) if (1..=vertices).contains(&number) => Ok(number - 1),
+        _ => Err(format!("`{}` is not a vertex: they are numbered from 1 to {vertices}", excerpt(word))),
+    }
+}
+
+/// For a file whose declared count is not what it holds.
+pub fn miscount(what: &str, declared: u64, found: u64) -> String {
+    let hint = if found < declared { "; is it cut off?" } else { "" };
+    format!("it declares {declared} {what}, but holds {found}{hint}")
+}

@@ -1,0 +1,111 @@
+//! The layout of a list, as its first lines show it: the separator, the header, and the meaning of the columns.
+
+use lapdes_files::{excerpt, normalize_key};
+
+use super::super::lines::is_number;
+use super::doubts::{Doubt, OVERRULE};
+use super::header::{Preamble, column_of, ends_of};
+use super::rows::{Row, Shape};
+use super::separator;
+
+const TRAFFIC_COLUMNS: [&str; 8] =
+    ["source", "destination", "min_delay", "cause", "kind", "count", "mean_delay", "work"];
+
+pub struct Layout {
+    pub separator: u8,
+    /// The columns of an edge's source and destination.
+    pub ends: [usize; 2],
+    /// The columns that are used under their titles.
+    named: Vec<(&'static str, usize)>,
+    /// How many columns the header has, if there is one.
+    header_width: Option<usize>,
+    /// The shape of most rows.
+    usual: Shape,
+}
+
+impl Layout {
+    /// `edges` are the first rows below the header.
+    pub fn new(separator: u8, header: Option<&Row<'_>>, edges: &[Row<'_>], usual: Shape) -> Result<Self, Doubt> {
+        let mut layout = Self { separator, ends: [0, 1], named: Vec::new(), header_width: None, usual };
+        let Some(header) = header else { return Ok(layout) };
+        // R writes the rows' names, in quotes, into a column that its header leaves out.
+        let is_named_by_r = |(number, row): (u64, &Row<'_>)| {
+            row.text.starts_with(&format!("\"{number}\"")) && row.fields.len() == header.fields.len() + 1
+        };
+        let shift =
+            usize::from(!edges.is_empty() && header.text.starts_with('"') && (1..).zip(edges).all(is_named_by_r));
+
+        let is_traffic = column_of(header, "count").and(column_of(header, "cause")).is_some();
+        let used = if is_traffic { &TRAFFIC_COLUMNS[..] } else { &["min_delay"] };
+        for name in used.iter().chain(&["source", "destination", "target"]) {
+            if header.fields.iter().filter(|title| normalize_key(title) == normalize_key(name)).count() > 1 {
+                return Err((header.number, format!("there is more than one column `{name}`")));
+            }
+        }
+        layout.named = used.iter().filter_map(|&name| Some((name, column_of(header, name)? + shift))).collect();
+        layout.ends = ends_of(header).map(|column| column + shift);
+        layout.header_width = Some(header.fields.len() + shift);
+        Ok(layout)
+    }
+
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.named.iter().find(|(known, _)| *known == name).map(|&(_, column)| column)
+    }
+
+    pub fn is_traffic(&self) -> bool {
+        self.column("cause").is_some()
+    }
+
+    /// Refuses a row that is unlike the others.
+    pub fn check(&self, row: &Row<'_>) -> Result<(), String> {
+        let (shown, fields) = (|| excerpt(row.text.trim()), row.fields.len());
+        match self.header_width {
+            None if row.shape().fits(self.usual) => Ok(()),
+            None => Err(format!(
+                "`{}` has {fields} fields, but the other lines have {}; {OVERRULE}",
+                shown(),
+                self.usual.fields
+            )),
+            Some(columns) if row.width() <= columns => Ok(()),
+            Some(columns) => {
+                let may_split_a_number =
+                    self.separator == b',' && !self.named.is_empty() && is_number(row.field(columns));
+                let is_like_the_rest =
+                    fields == self.usual.fields || (self.ends == [0, 1] && row.shape().fits(self.usual));
+                if is_like_the_rest && !may_split_a_number {
+                    return Ok(());
+                }
+                Err(format!(
+                    "`{}` has {fields} fields, but there are {columns} columns; quote any that holds the separator",
+                    shown()
+                ))
+            }
+        }
+    }
+
+    /// Says how the list is read.
+    pub fn describe(&self, rows: &[Row<'_>], preamble: &Preamble, notes: &mut Vec<String>) {
+        notes.push(format!("its fields are separated by {}", separator::name(self.separator)));
+        let titles = rows[..preamble.titles].iter();
+        notes.extend(
+            titles.map(|title| format!("line {} is taken for a title: `{}`", title.number, excerpt(title.text.trim()))),
+        );
+        let Some(header) = rows.get(preamble.titles).filter(|_| preamble.has_header) else {
+            notes.extend((self.usual.fields > 2).then(|| "the fields after the first two are not used".to_owned()));
+            return;
+        };
+        let shift = self.header_width.unwrap_or(0) - header.fields.len();
+        let title = |column: usize| excerpt(header.field(column - shift));
+        if !self.is_traffic() {
+            let [from, to] = self.ends.map(title);
+            notes.push(format!("line {} is the header, and the edges go from `{from}` to `{to}`", header.number));
+        }
+        let is_used =
+            |column: &usize| self.ends.contains(column) || self.named.iter().any(|(_, named)| named == column);
+        let unused = (shift..shift + header.fields.len()).filter(|column| !is_used(column));
+        let unused: Vec<_> = unused.map(title).filter(|title| !title.is_empty()).collect();
+        if !unused.is_empty() {
+            notes.push(format!("columns that are not used: {}", excerpt(&unused.join(", "))));
+        }
+    }
+}

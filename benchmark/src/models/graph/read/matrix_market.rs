@@ -1,0 +1,135 @@
+//! Matrix Market: a square matrix, whose rows are the entities and whose entries are the edges.
+
+use lapdes_files::source::Source;
+use lapdes_files::{InputError, excerpt};
+
+use super::lines::{Start, counts, for_each_line, is_comment, is_number, miscount, vertex};
+use super::listing::{Collector, Direction, Listing, entity_count};
+
+/// What the first line says. A file without one is a general matrix, entry by entry.
+#[derive(Clone, Copy, Default)]
+struct Banner {
+    /// Whether every value is given, column by column, without its position.
+    is_dense: bool,
+    /// Whether only the lower triangle is given.
+    is_symmetric: bool,
+    omits_diagonal: bool,
+}
+
+impl Banner {
+    fn parse(line: &str) -> Option<Self> {
+        // Some collections have lost one of the two percent signs.
+        let line = line.trim().strip_prefix('%')?.trim_start_matches(['%', ' ']).to_lowercase();
+        let words = line.strip_prefix("matrixmarket")?;
+        let has = |wanted: &str| words.split_whitespace().any(|word| word == wanted);
+        let omits_diagonal = has("skew-symmetric");
+        Some(Self {
+            is_dense: has("array"),
+            is_symmetric: has("symmetric") || has("hermitian") || omits_diagonal,
+            omits_diagonal,
+        })
+    }
+
+    fn first_row_of(self, column: u32) -> u32 {
+        if self.is_symmetric { column + u32::from(self.omits_diagonal) } else { 0 }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Size {
+    rows: u32,
+    entries: u64,
+}
+
+impl Size {
+    fn parse(line: &str, banner: Banner) -> Result<Self, String> {
+        let (rows, columns, entries) = match (counts(line).as_deref(), banner.is_dense) {
+            (Some(&[rows, columns, entries]), false) => (rows, columns, Some(entries)),
+            (Some(&[rows, columns]), true) => (rows, columns, None),
+            _ => return Err(format!("`{}` is not the size of a Matrix Market matrix", excerpt(line))),
+        };
+        if rows != columns {
+            return Err(format!("the matrix has {rows} rows and {columns} columns, but only a square one is a graph"));
+        }
+        let rows = entity_count(rows)?;
+        let entries_of = |column| u64::from(rows - banner.first_row_of(column));
+        Ok(Self { rows, entries: entries.unwrap_or_else(|| (0..rows).map(entries_of).sum()) })
+    }
+}
+
+#[derive(Default)]
+struct Parser {
+    banner: Option<Banner>,
+    size: Option<Size>,
+    entries: u64,
+    has_values: bool,
+    /// The column of a dense matrix's next value, and how many values of that column have been read.
+    position: (u32, u32),
+    collector: Collector,
+}
+
+impl Parser {
+    fn read_line(&mut self, line: &str) -> Result<(), String> {
+        if is_comment(line) || line.trim().is_empty() {
+            self.banner = self.banner.or_else(|| Banner::parse(line));
+            return Ok(());
+        }
+        let banner = self.banner.unwrap_or_default();
+        let Some(size) = self.size else {
+            self.size = Some(Size::parse(line, banner)?);
+            return Ok(());
+        };
+        self.entries += 1;
+        if self.entries > size.entries {
+            return Err(format!("there are more entries than the {} that the matrix declares", size.entries));
+        }
+        let mut words = line.split_whitespace();
+        if !banner.is_dense {
+            let (row, column) = (vertex(words.next(), size.rows)?, vertex(words.next(), size.rows)?);
+            self.has_values |= words.next().is_some();
+            return self.collector.add(row, column);
+        }
+        if !words.clone().all(is_number) {
+            return Err(format!("`{}` is not a value of the matrix", excerpt(line)));
+        }
+        self.has_values = true;
+        let (column, taken) = self.position;
+        let row = banner.first_row_of(column) + taken;
+        self.position = if row + 1 < size.rows { (column, taken + 1) } else { (column + 1, 0) };
+        if words.all(|word| word.replace(',', ".").parse() == Ok(0.0)) {
+            Ok(())
+        } else {
+            self.collector.add(row, column)
+        }
+    }
+}
+
+pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
+    let mut parser = Parser::default();
+    for_each_line(source, |_, line| parser.read_line(line))?;
+    let size = parser.size.ok_or_else(|| source.error("it does not give the size of a matrix"))?;
+    if parser.entries != size.entries {
+        return Err(source.error(miscount("entries", size.entries, parser.entries)));
+    }
+    if parser.has_values {
+        notes.push("its values are not used as weights".into());
+    }
+    let is_symmetric = parser.banner.is_some_and(|banner| banner.is_symmetric);
+    Ok(parser.collector.finish_numbered(size.rows, if is_symmetric { Direction::TwoWay } else { Direction::Unstated }))
+}
+
+/// Whether a file is in this format. One whose size has been made a comment is an edge list, whatever its banner.
+pub fn is_likely(start: &Start, has_its_ending: bool) -> bool {
+    let (comments, filled): (Vec<_>, Vec<_>) =
+        start.text.lines().filter(|line| !line.trim().is_empty()).partition(|line| is_comment(line));
+    let width = |index: usize| filled.get(index).map(|line| line.split_whitespace().count());
+    match comments.iter().find_map(|line| Banner::parse(line)) {
+        Some(banner) => banner.is_dense || width(0) != Some(2),
+        None if has_its_ending || (width(0), width(1)) == (Some(3), Some(2)) => {
+            let mut parser = Parser::default();
+            let parses = filled.iter().all(|line| parser.read_line(line).is_ok());
+            parses && parser.size.is_some_and(|size| !start.is_whole_file || parser.entries == size.entries)
+        }
+        None => false,
+    }
+}
