@@ -6,6 +6,9 @@ use std::path::Path;
 use crate::decode::open;
 use crate::{InputError, decode_text};
 
+pub(crate) const LONGEST_LINE: usize = 1 << 24;
+pub(crate) const LINE_TOO_LONG: &str = "the line is longer than the limit of 16 MiB";
+
 /// Splits at LF, CRLF or CR.
 #[derive(Default)]
 pub struct LineSplitter {
@@ -56,14 +59,15 @@ impl LineSplitter {
 /// # Errors
 /// At the first error in the file or from `visit`, with the line's number.
 pub fn for_each_line(path: &Path, mut visit: impl FnMut(&str) -> Result<(), String>) -> Result<(), InputError> {
-    const LONGEST: usize = 1 << 16;
     let (mut reader, mut lines, mut line) = (BufReader::new(open(path)?), LineSplitter::default(), Vec::new());
-    while let Some(end) = lines.read(&mut reader, &mut line, LONGEST).map_err(InputError::unreadable(path.display()))? {
+    while let Some(end) =
+        lines.read(&mut reader, &mut line, LONGEST_LINE).map_err(InputError::unreadable(path.display()))?
+    {
         let outcome = match end {
             _ if line.contains(&0) => {
                 Err("this is an unknown kind of file: it should be text, but is binary".to_owned())
             }
-            LineEnd::TooLong => Err("the line is longer than the limit of 64 KiB".to_owned()),
+            LineEnd::TooLong => Err(LINE_TOO_LONG.to_owned()),
             _ => visit(&decode_text(&line)),
         };
         outcome.map_err(|problem| InputError::new(format!("{}:{}", path.display(), lines.number), problem))?;

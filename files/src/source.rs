@@ -7,10 +7,10 @@ use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::rc::Rc;
 
+use crate::lines::{LINE_TOO_LONG, LONGEST_LINE};
 use crate::{InputError, LineEnd, LineSplitter, decode_reader};
 
 const BUFFER: usize = 1 << 16;
-const LONGEST_LINE: usize = 1 << 24;
 const TAR_MAGIC_AT: usize = 257;
 const MAX_BYTES: u64 = 1 << 40;
 /// This limit stops a compression bomb quickly. One that does hold records is stopped by the memory limit.
@@ -111,7 +111,7 @@ impl Source {
     /// Reads a line. Returns whether it had its line end, or `None` after the last.
     pub fn read_line(&mut self, line: &mut Vec<u8>) -> Result<Option<bool>, InputError> {
         match self.lines.read(&mut self.reader, line, LONGEST_LINE).map_err(InputError::unreadable(&self.name))? {
-            Some(LineEnd::TooLong) => Err(self.error_on_line("the line is longer than the limit of 16 MiB")),
+            Some(LineEnd::TooLong) => Err(self.error_on_line(LINE_TOO_LONG)),
             end => Ok(end.map(|end| end == LineEnd::Complete)),
         }
     }

@@ -47,11 +47,11 @@ impl Replayed {
     /// A page with timelines, utilisation over time and a histogram of load.
     pub fn html(&self, title: &str) -> Result<String, lapdes_results::Error> {
         let (mut page, [supersteps, processors]) = (Page::new(title), self.tables(ROWS_ON_PAGE));
-        page.text(format!("Predicted {}.", self.summary())).charts([
-            self.timelines(),
-            self.utilization_over_time(),
-            self.load_histogram(),
-        ]);
+        page.text(format!("Predicted {}.", self.summary()));
+        for assumption in &self.assumptions {
+            page.text(format!("Assumed: {assumption}."));
+        }
+        page.charts([self.timelines(), self.utilization_over_time(), self.load_histogram()]);
         page.folded(format!("Supersteps, up to {ROWS_ON_PAGE}"), supersteps)
             .folded(format!("Processors, up to {ROWS_ON_PAGE}"), processors)
             .to_html()

@@ -64,6 +64,9 @@ pub struct Replayed {
     pub digest: String,
     /// The wall time that the replay took.
     pub run_seconds: f64,
+    /// What an MPI trace does not say and the prediction had to assume, each in a sentence.
+    #[serde(default)]
+    pub assumptions: Vec<String>,
     /// The program as a task file, if [`ReplayOptions::record`](crate::ReplayOptions::record) asked for it.
     #[serde(skip)]
     pub task_file: Option<String>,
@@ -143,6 +146,7 @@ impl Replayed {
             events: 0,
             digest: String::new(),
             run_seconds: 0.0,
+            assumptions: Vec::new(),
             task_file: None,
             spans: Vec::new(),
             activity: Activity::default(),

@@ -123,6 +123,7 @@ fn print(title: &str, replayed: &Replayed, engine: EngineKind, site: Site, real_
             percent(replayed.predicted_seconds / real - 1.0)
         );
     }
+    replayed.assumptions.iter().for_each(|assumption| say!("Assumed: {assumption}."));
     replayed.tables(ROWS_SHOWN).into_iter().for_each(say_page_table);
     if replayed.per_superstep.len().max(replayed.per_processor.len()) > ROWS_SHOWN {
         say!("\nThe tables show the first {ROWS_SHOWN} rows; --json has them all.");

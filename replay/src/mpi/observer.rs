@@ -84,6 +84,7 @@ impl Observer {
         Replayed {
             per_superstep: vec![SuperstepTimes { superstep: 0, times: whole.mean }],
             digest: format!("{digest:016x}"),
+            assumptions: schedule.assumptions(),
             spans,
             activity: self.activity,
             ..whole

@@ -75,4 +75,10 @@ pub trait Schedule {
     fn describe(&self, place: Place) -> String;
     /// The collective that a tag belongs to.
     fn collective(&self, tag: u64) -> Option<&'static str>;
+    /// What the replay so far has had to assume, each in a sentence.
+    fn assumptions(&self) -> Vec<String>;
+    /// What the format leaves out that may be why the replay did not finish.
+    fn possible_causes(&self) -> Vec<&'static str> {
+        Vec::new()
+    }
 }

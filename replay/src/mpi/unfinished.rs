@@ -7,13 +7,17 @@ const MAX_NAMED: usize = 4;
 
 /// `None` if every message met its receive.
 pub fn explain(inboxes: &[Inbox], eager_bytes: f64, schedule: &dyn Schedule) -> Option<String> {
-    let receives = inboxes.iter().flat_map(|inbox| &inbox.posted);
-    let sends = inboxes.iter().flat_map(|inbox| &inbox.unexpected).map(|(send, _)| send);
+    let receives = inboxes.iter().flat_map(Inbox::posted);
+    let sends = inboxes.iter().flat_map(Inbox::unexpected);
     let (blocked, lost): (Vec<_>, Vec<_>) = sends.partition(|send| send.amount > eager_bytes);
     let waiting: Vec<_> = receives.chain(blocked).collect();
     let mut parts = name_some(waiting, "deadlock", schedule);
     parts.extend(name_some(lost, "unmatched", schedule));
-    (!parts.is_empty()).then(|| parts.join("\n"))
+    if parts.is_empty() {
+        return None;
+    }
+    parts.extend(schedule.possible_causes().into_iter().map(|cause| format!("a possible cause: {cause}")));
+    Some(parts.join("\n"))
 }
 
 /// Describes the first of these operations on each rank, for a few ranks.

@@ -3,6 +3,7 @@
 mod block;
 mod order;
 mod parse;
+mod scanner;
 
 use std::path::{Path, PathBuf};
 
@@ -24,6 +25,15 @@ pub struct Goal {
     /// For each operation with some of its dependencies met: how many remain, and the time at which the latest was met.
     partly_free: FxHashMap<(Processor, u64), (u32, Nanos)>,
     keeps_file_order: bool,
+    quirks: Quirks,
+}
+
+/// What LogGOPSim passes over in silence, and ATLAHS's generators rely on.
+#[derive(Clone, Copy, Default)]
+struct Quirks {
+    has_cut_tag: bool,
+    has_cut_resource: bool,
+    has_repeated_label: bool,
 }
 
 impl Goal {
@@ -37,8 +47,16 @@ impl Goal {
         outcome?;
         let ranks = parser.finish().map_err(|problem| at_line(parser.line, problem))?;
         let cpus_and_nics = (usize::from(parser.last_cpu) + 1, usize::from(parser.last_nic) + 1);
-        let (path, spool) = (path.to_owned(), parser.spool);
-        Ok(Self { path, ranks, cpus_and_nics, spool, partly_free: FxHashMap::default(), keeps_file_order: false })
+        let (path, spool, quirks) = (path.to_owned(), parser.spool, parser.quirks);
+        Ok(Self {
+            path,
+            ranks,
+            cpus_and_nics,
+            spool,
+            partly_free: FxHashMap::default(),
+            keeps_file_order: false,
+            quirks,
+        })
     }
 
     /// Resets the schedule for another replay, in which operations that become ready together start in the order of
@@ -114,5 +132,19 @@ impl Schedule for Goal {
 
     fn collective(&self, _: u64) -> Option<&'static str> {
         None
+    }
+
+    fn assumptions(&self) -> Vec<String> {
+        let Quirks { has_cut_tag, has_cut_resource, has_repeated_label } = self.quirks;
+        let all = [
+            (has_cut_tag, "tags are cut to 32 bits, as in LogGOPSim"),
+            (has_cut_resource, "the numbers of CPUs and NICs are cut to 8 bits, as in LogGOPSim, so some are shared"),
+            (has_repeated_label, "a label that is given twice means its first operation, as in LogGOPSim"),
+            (
+                self.keeps_file_order,
+                "operations that are ready together start in the order of their lines, since LogGOPSim's order stalls",
+            ),
+        ];
+        all.into_iter().filter(|&(is_needed, _)| is_needed).map(|(_, text)| text.to_owned()).collect()
     }
 }

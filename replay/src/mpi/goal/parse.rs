@@ -1,15 +1,16 @@
 //! Parses the text form of GOAL.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::iter::Peekable;
 
 use lapdes_engines::MAX_RANKS;
 use lapdes_files::excerpt;
 use rustc_hash::FxHashMap;
 
+use super::Quirks;
 use super::block::{After, Block, Index, Record};
+use super::scanner::Scanner;
 use crate::Processor;
-use crate::mpi::schedule::{ANY_SOURCE, ANY_TAG, Kind, LARGEST_MESSAGE_BYTES, Operation, Place};
+use crate::mpi::schedule::{ANY_SOURCE, Kind, LARGEST_MESSAGE_BYTES, Operation, Place};
 use crate::mpi::spool::Spool;
 
 const LONGEST_NANOS: f64 = 1e18;
@@ -20,6 +21,7 @@ pub struct Parser {
     pub spool: Spool,
     pub last_cpu: u8,
     pub last_nic: u8,
+    pub(super) quirks: Quirks,
     /// An error that is found only at the end of a block, with the line that it belongs to.
     pub earlier_problem: Option<(u64, String)>,
     is_in_comment: bool,
@@ -30,40 +32,6 @@ pub struct Parser {
     /// Dependencies that name a label which is not defined yet, with their lines.
     early: Vec<(String, After, String, u64)>,
 }
-
-/// A line's words and punctuation marks, without comments.
-struct Tokens<'a, 'p> {
-    rest: &'a str,
-    is_in_comment: &'p mut bool,
-}
-
-impl<'a> Iterator for Tokens<'a, '_> {
-    type Item = &'a str;
-
-    fn next(&mut self) -> Option<&'a str> {
-        loop {
-            if *self.is_in_comment {
-                self.rest = self.rest.split_once("*/")?.1;
-                *self.is_in_comment = false;
-            }
-            self.rest = self.rest.trim_ascii_start();
-            let length = match self.rest.as_bytes() {
-                [] | [b'/', b'/', ..] | [b'#', ..] => return None,
-                [b'/', b'*', ..] => 0,
-                [b':' | b'{' | b'}' | b'/', ..] => 1,
-                bytes => bytes.iter().position(|byte| b" \t:{}/".contains(byte)).unwrap_or(bytes.len()),
-            };
-            let (token, rest) = self.rest.split_at(if length == 0 { 2 } else { length });
-            self.rest = rest;
-            *self.is_in_comment = length == 0;
-            if length > 0 {
-                return Some(token);
-            }
-        }
-    }
-}
-
-type Line<'a, 'p> = Peekable<Tokens<'a, 'p>>;
 
 /// A label as a number: its own bytes if they fit, and else 120 bits of their hash.
 fn key(label: &str) -> u128 {
@@ -76,24 +44,38 @@ fn key(label: &str) -> u128 {
     0xff << 120 | half(0) << 64 | half(1)
 }
 
-fn whole(token: Option<&str>, what: &str, most: f64) -> Result<u64, String> {
-    let number = token.and_then(|token| token.parse::<u64>().ok()).filter(|&number| number as f64 <= most);
+/// A number that must not be above `most`.
+fn whole(line: &mut Scanner<'_>, what: &str, most: f64) -> Result<u64, String> {
+    let digits = line.digits();
+    let number = digits.parse::<u64>().ok().filter(|&number| number as f64 <= most);
     number.ok_or_else(|| {
-        format!("{what} is `{}`, but must be a whole number in [0, {most}]", excerpt(token.unwrap_or_default()))
+        let shown = if digits.is_empty() { line.word().unwrap_or_default() } else { digits };
+        format!("{what} is `{}`, but must be a whole number in [0, {most}]", excerpt(shown))
     })
+}
+
+/// A number of any length, cut to its lowest `bits`, as LogGOPSim stores it. Sets `was_cut` if that changes it.
+fn lowest_bits(line: &mut Scanner<'_>, what: &str, bits: u32, was_cut: &mut bool) -> Result<u64, String> {
+    let digits = line.digits();
+    if digits.is_empty() {
+        return Err(format!("{what} is `{}`, but must be a whole number", excerpt(line.word().unwrap_or_default())));
+    }
+    let append = |number: u64, digit: u8| number.wrapping_mul(10).wrapping_add((digit - b'0').into());
+    let number = digits.bytes().fold(0, append) & ((1 << bits) - 1);
+    *was_cut |= digits.parse() != Ok(number);
+    Ok(number)
 }
 
 impl Parser {
     pub fn read_line(&mut self, text: &str) -> Result<(), String> {
         self.line += 1;
-        let mut is_in_comment = self.is_in_comment;
-        let mut line = Tokens { rest: text, is_in_comment: &mut is_in_comment }.peekable();
-        while let Some(first) = line.next() {
+        let mut line = Scanner::new(text, self.is_in_comment);
+        while let Some(first) = line.word() {
             let rank = self.rank;
             let in_rank = |problem: &str| rank.map_or_else(String::new, |rank| format!("rank {}: ", rank.0)) + problem;
             self.read_statement(first, &mut line).map_err(|problem| in_rank(&problem))?;
         }
-        self.is_in_comment = is_in_comment;
+        self.is_in_comment = line.is_in_comment;
         Ok(())
     }
 
@@ -106,39 +88,46 @@ impl Parser {
         }
     }
 
-    fn read_statement(&mut self, first: &str, line: &mut Line<'_, '_>) -> Result<(), String> {
+    fn read_statement(&mut self, first: &str, line: &mut Scanner<'_>) -> Result<(), String> {
         let Some(rank) = self.rank else { return self.read_heading(first, line) };
-        match (first, line.peek().copied()) {
-            ("{", _) => Ok(()),
-            ("}", _) => self.end_block(rank),
-            (label, Some(":")) => {
-                if self.labels.insert(key(label), self.block.records.len() as Index).is_some() {
-                    return Err(format!("the label `{}` is given twice", excerpt(label)));
-                }
-                let action = line.nth(1).unwrap_or_default();
-                self.read_operation(rank, action, line)
+        match first {
+            "{" => return Ok(()),
+            "}" => return self.end_block(rank),
+            _ => {}
+        }
+        match line.keyword(&[":", "requires", "irequires"]) {
+            Some(":") => {
+                let index = self.block.records.len() as Index;
+                self.quirks.has_repeated_label |= *self.labels.entry(key(first)).or_insert(index) != index;
+                let action = line.keyword(&["send", "recv", "calc"]).or_else(|| line.word());
+                self.read_operation(rank, action.unwrap_or_default(), line)
             }
-            (later, Some(relation @ ("requires" | "irequires"))) => {
+            Some(relation) => {
                 let after = if relation == "requires" { After::End } else { After::Start };
-                let earlier = line.nth(1).ok_or_else(|| format!("`{relation}` needs a label after it"))?;
-                if self.link(earlier, after, later).is_err() {
-                    self.early.push((earlier.to_owned(), after, later.to_owned(), self.line));
+                let earlier = line.word().ok_or_else(|| format!("`{relation}` needs a label after it"))?;
+                if self.link(earlier, after, first).is_err() {
+                    self.early.push((earlier.to_owned(), after, first.to_owned(), self.line));
                 }
                 Ok(())
             }
-            (action, _) => self.read_operation(rank, action, line),
+            None => self.read_operation(rank, first, line),
         }
     }
 
-    fn read_heading(&mut self, first: &str, line: &mut Line<'_, '_>) -> Result<(), String> {
+    fn read_heading(&mut self, first: &str, line: &mut Scanner<'_>) -> Result<(), String> {
         match (first, self.ranks) {
-            ("num_ranks", None) => {
-                let ranks = whole(line.next(), "`num_ranks`", MAX_RANKS.into())?;
-                self.ranks = Some(u32::try_from(ranks).ok().filter(|&ranks| ranks > 0).ok_or("`num_ranks` is 0")?);
+            ("num_ranks", _) => {
+                let ranks = whole(line, "`num_ranks`", MAX_RANKS.into())? as u32;
+                if ranks == 0 {
+                    return Err("`num_ranks` is 0".into());
+                }
+                if *self.ranks.get_or_insert(ranks) != ranks {
+                    return Err("`num_ranks` differs from that on an earlier line".into());
+                }
             }
             (_, None) => return Err("a GOAL file starts with `num_ranks N`".into()),
             ("rank", Some(ranks)) => {
-                let rank = Processor(whole(line.next(), "the rank", f64::from(ranks - 1))? as u32);
+                let rank = Processor(whole(line, "the rank", f64::from(ranks - 1))? as u32);
                 if self.spool.len(rank) > 0 {
                     return Err(format!("rank {} has a block already", rank.0));
                 }
@@ -149,22 +138,23 @@ impl Parser {
         Ok(())
     }
 
-    fn read_operation(&mut self, rank: Processor, action: &str, line: &mut Line<'_, '_>) -> Result<(), String> {
+    fn read_operation(&mut self, rank: Processor, action: &str, line: &mut Scanner<'_>) -> Result<(), String> {
         let place = Place::new(0, self.line);
         let mut operation =
             Operation { rank, kind: Kind::Compute, amount: 0.0, peer: rank, tag: 0, cpu: 0, nic: 0, handle: 0, place };
         match action {
-            "calc" => operation.amount = whole(line.next(), "the time", LONGEST_NANOS)? as f64,
+            "calc" => operation.amount = whole(line, "the time", LONGEST_NANOS)? as f64,
             "send" => self.read_message(&mut operation, Kind::Send, "to", line)?,
             "recv" => self.read_message(&mut operation, Kind::Receive, "from", line)?,
             _ => return Err(format!("unknown action `{}`; GOAL has send, recv and calc", excerpt(action))),
         }
-        while let Some(option) = line.next_if(|token| ["tag", "cpu", "nic"].contains(token)) {
-            match (option, line.next()) {
-                ("tag", Some("-1")) if operation.kind == Kind::Receive => operation.tag = ANY_TAG,
-                ("tag", value) => operation.tag = whole(value, "the tag", f64::from(u32::MAX - 1))?,
-                ("cpu", value) => operation.cpu = whole(value, "the CPU", 255.0)? as u8,
-                (_, value) => operation.nic = whole(value, "the NIC", 255.0)? as u8,
+        let Quirks { has_cut_tag, has_cut_resource, .. } = &mut self.quirks;
+        while let Some(option) = line.option(&["tag", "cpu", "nic"]) {
+            match option {
+                "tag" if line.keyword(&["-1"]).is_some() => operation.tag = u32::MAX.into(),
+                "tag" => operation.tag = lowest_bits(line, "the tag", u32::BITS, has_cut_tag)?,
+                "cpu" => operation.cpu = lowest_bits(line, "the CPU", u8::BITS, has_cut_resource)? as u8,
+                _ => operation.nic = lowest_bits(line, "the NIC", u8::BITS, has_cut_resource)? as u8,
             }
         }
         self.last_cpu = self.last_cpu.max(operation.cpu);
@@ -177,17 +167,17 @@ impl Parser {
         &self,
         operation: &mut Operation,
         kind: Kind,
-        way: &str,
-        line: &mut Line<'_, '_>,
+        way: &'static str,
+        line: &mut Scanner<'_>,
     ) -> Result<(), String> {
-        let size = line.next().map(|size| size.strip_suffix('b').unwrap_or(size));
         operation.kind = kind;
-        operation.amount = whole(size, "the size", LARGEST_MESSAGE_BYTES)? as f64;
-        line.next_if_eq(&"b");
-        line.next_if_eq(&way).ok_or_else(|| format!("`{way}` must follow the size"))?;
-        operation.peer = match line.next() {
-            Some("-1") if kind == Kind::Receive => ANY_SOURCE,
-            peer => Processor(whole(peer, "the other rank", f64::from(self.ranks.unwrap_or(1) - 1))? as u32),
+        operation.amount = whole(line, "the size", LARGEST_MESSAGE_BYTES)? as f64;
+        line.keyword(&["b"]);
+        line.keyword(&[way]).ok_or_else(|| format!("`{way}` must follow the size"))?;
+        operation.peer = if kind == Kind::Receive && line.keyword(&["-1", "4294967295"]).is_some() {
+            ANY_SOURCE
+        } else {
+            Processor(whole(line, "the other rank", f64::from(self.ranks.unwrap_or(1) - 1))? as u32)
         };
         Ok(())
     }

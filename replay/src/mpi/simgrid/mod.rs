@@ -1,19 +1,32 @@
 //! SimGrid's time-independent traces: each rank's MPI calls, in order.
 
 mod action;
+mod arguments;
+mod assumptions;
 mod collectives;
+mod dialect;
+mod layouts;
+mod name;
+mod named_requests;
+mod null_receives;
 mod read;
 mod requests;
+mod survey;
 
 use std::path::PathBuf;
 
-use action::{Action, Arguments, Name};
+use action::Action;
+use arguments::Arguments;
+use assumptions::Assumption;
 use collectives::{Collective, Transfer};
 use lapdes_files::InputError;
+use name::Name;
+use read::Position;
 pub use read::{find_listed, read_list};
 use requests::{Envelope, Requests, Waited};
+use survey::Survey;
 
-use super::schedule::{FIRST_COLLECTIVE_TAG, Kind, Nanos, Operation, Place, Ready, Schedule};
+use super::schedule::{ANY_SOURCE, FIRST_COLLECTIVE_TAG, Kind, Nanos, Operation, Place, Ready, Schedule};
 use super::slab::Ticket;
 use super::spool::Spool;
 use crate::Processor;
@@ -28,6 +41,7 @@ const ACTIONS_AHEAD: usize = 1000;
 pub struct SimGrid {
     paths: Vec<PathBuf>,
     spool: Spool,
+    survey: Survey,
     cursors: Vec<Cursor>,
     requests: Requests,
     /// Reusable buffers.
@@ -38,8 +52,10 @@ pub struct SimGrid {
 /// How far a rank has come.
 #[derive(Clone)]
 struct Cursor {
-    next_word: u64,
+    next_word: Position,
     place: Place,
+    /// The action that it is in.
+    name: Name,
     clock: Nanos,
     /// How many starts and ends of operations the rank is still waiting for.
     awaited: u32,
@@ -54,10 +70,12 @@ struct Cursor {
 
 impl SimGrid {
     pub fn read(paths: Vec<PathBuf>) -> Result<Self, InputError> {
-        let spool = read::spool_actions(&paths)?;
+        let (mut spool, marks) = read::spool_actions(&paths)?;
+        let survey = Survey::of(&mut spool, marks, &paths)?;
         let cursor = Cursor {
             next_word: 0,
             place: Place(0),
+            name: Name::Init,
             clock: 0.0,
             awaited: 0,
             collective: None,
@@ -67,7 +85,7 @@ impl SimGrid {
             has_guessed: false,
         };
         let (cursors, requests) = (vec![cursor; spool.ranks() as usize], Requests::new(spool.ranks()));
-        Ok(Self { paths, spool, cursors, requests, numbers: Vec::new(), transfers: Vec::new() })
+        Ok(Self { paths, spool, survey, cursors, requests, numbers: Vec::new(), transfers: Vec::new() })
     }
 
     pub fn ranks(&self) -> u32 {
@@ -92,11 +110,9 @@ impl SimGrid {
             if self.cursor(rank).collective.is_some() {
                 self.next_round(rank, ready);
             } else if self.cursor(rank).next_word < self.spool.len(rank) {
-                let name = self.read_next(rank)?;
-                self.perform(rank, name, ready).map_err(|problem| {
-                    let place = self.describe(self.cursors[rank.0 as usize].place);
-                    InputError::new(place, format!("rank {}: `{}` {problem}", rank.0, name.text()))
-                })?;
+                let (name, place) = self.read_next(rank)?;
+                self.perform(rank, name, ready)
+                    .map_err(|problem| error_at(&self.paths, place, rank, name, &problem))?;
             } else {
                 break;
             }
@@ -104,47 +120,51 @@ impl SimGrid {
         Ok(())
     }
 
-    fn read_next(&mut self, rank: Processor) -> Result<Name, InputError> {
+    fn read_next(&mut self, rank: Processor) -> Result<(Name, Place), InputError> {
         let cursor = &mut self.cursors[rank.0 as usize];
-        let name;
-        (name, cursor.place) = read::next_action(&mut self.spool, rank, &mut cursor.next_word, &mut self.numbers)?;
-        Ok(name)
+        (cursor.name, cursor.place) =
+            read::next_action(&mut self.spool, rank, &mut cursor.next_word, &mut self.numbers)?;
+        Ok((cursor.name, cursor.place))
     }
 
     fn perform(&mut self, rank: Processor, name: Name, ready: &mut Ready) -> Result<(), String> {
-        let (ranks, default_type_bytes) = (self.ranks(), self.cursor(rank).default_type_bytes);
-        match Action::new(name, Arguments { numbers: &self.numbers, rank, ranks, default_type_bytes })? {
+        let position = self.cursor(rank).next_word;
+        match self.interpret(rank, name)? {
             Action::Nothing => {}
             Action::SetDefaultType(bytes) => self.cursor(rank).default_type_bytes = bytes,
             Action::Spend(kind, nanos) => self.issue(rank, (kind, rank, nanos), 0, BLOCKING, ready),
             Action::Block(transfers, tag) => {
                 transfers.into_iter().flatten().for_each(|transfer| self.issue(rank, transfer, tag, BLOCKING, ready));
             }
-            Action::Begin(transfer, envelope) => {
-                let request = self.requests.begin(rank, envelope);
-                self.issue(rank, transfer, envelope.tag, request.into(), ready);
+            Action::Begin(transfer, envelope) => self.begin_request(rank, transfer, envelope, ready),
+            Action::BeginWildcardOrNull(envelope) => {
+                let is_wildcard = self.survey.null_receives.take_wildcard(rank, envelope.tag);
+                self.begin_request(rank, is_wildcard.then_some((Kind::Receive, ANY_SOURCE, 0.0)), envelope, ready);
             }
             Action::Wait(envelope) => {
                 let waited = match self.requests.wait(rank, envelope) {
                     Some(waited) => waited,
                     // An earlier guess completed this request in place of another, which is still open.
-                    None if self.cursor(rank).has_guessed => self.requests.wait_for_any(rank, 1),
+                    None if self.cursor(rank).has_guessed => self.requests.wait_for_any(rank, 1, position),
+                    // Up to 3.28, a call with `MPI_PROC_NULL` may have left no line.
+                    None if self.numbers.contains(&arguments::PROC_NULL) => Waited::default(),
                     None => return Err("names no request that is open".into()),
                 };
                 self.wait(rank, waited);
             }
             Action::Test(envelope) => {
-                if self.requests.is_open(rank, envelope) && self.did_test_succeed(rank, envelope)? {
+                if self.requests.is_open(rank, envelope) && self.did_test_succeed(rank, Some(envelope))? {
                     let waited = self.requests.wait(rank, envelope).unwrap_or_default();
                     self.cursor(rank).has_guessed = true;
                     self.wait(rank, waited);
                 }
             }
-            Action::WaitForAny(count) => {
-                let waited = self.requests.wait_for_any(rank, count);
-                self.cursor(rank).has_guessed |= self.requests.has_open(rank);
-                self.wait(rank, waited);
+            Action::TestAny => {
+                if self.requests.has_open(rank) && self.did_test_succeed(rank, None)? {
+                    self.wait_for_any(rank, 1);
+                }
             }
+            Action::WaitForAny(count) => self.wait_for_any(rank, count),
             Action::Collective(collective) => {
                 let cursor = self.cursor(rank);
                 cursor.collectives += 1;
@@ -155,6 +175,35 @@ impl SimGrid {
         Ok(())
     }
 
+    /// The action that `self.numbers` belong to.
+    fn interpret(&mut self, rank: Processor, name: Name) -> Result<Action, String> {
+        let (ranks, default_type_bytes) = (self.ranks(), self.cursor(rank).default_type_bytes);
+        Action::new(
+            name,
+            Arguments { numbers: &self.numbers, rank, ranks, default_type_bytes, dialect: &self.survey.dialect },
+        )
+    }
+
+    /// Without a transfer the peer is `MPI_PROC_NULL`, and the request is done at once.
+    fn begin_request(&mut self, rank: Processor, transfer: Option<Transfer>, envelope: Envelope, ready: &mut Ready) {
+        let Cursor { next_word, clock, .. } = *self.cursor(rank);
+        let request = self.requests.begin(rank, envelope, self.survey.named_requests.last_naming(rank, next_word));
+        match transfer {
+            Some(transfer) => self.issue(rank, transfer, envelope.tag, request.into(), ready),
+            None => _ = self.requests.finish(rank, request, clock),
+        }
+    }
+
+    fn wait_for_any(&mut self, rank: Processor, count: usize) {
+        let position = self.cursor(rank).next_word;
+        let waited = self.requests.wait_for_any(rank, count, position);
+        if waited.is_guess {
+            self.cursor(rank).has_guessed = true;
+            self.survey.assumptions.insert(Assumption::FirstToEnd);
+        }
+        self.wait(rank, waited);
+    }
+
     fn wait(&mut self, rank: Processor, waited: Waited) {
         let cursor = self.cursor(rank);
         cursor.clock = cursor.clock.max(waited.until);
@@ -162,20 +211,23 @@ impl SimGrid {
     }
 
     /// Guesses whether a test succeeded, which a trace does not record. It did if the rank does not go on to test or
-    /// wait for the request.
-    fn did_test_succeed(&mut self, rank: Processor, request: Envelope) -> Result<bool, String> {
-        let Cursor { mut next_word, default_type_bytes, .. } = *self.cursor(rank);
-        let ranks = self.ranks();
+    /// wait for the request, which is `None` if the trace does not name it.
+    fn did_test_succeed(&mut self, rank: Processor, request: Option<Envelope>) -> Result<bool, String> {
+        let (mut next_word, mut has_begun_another) = (self.cursor(rank).next_word, false);
         for _ in 0..ACTIONS_AHEAD {
             if next_word == self.spool.len(rank) {
                 break;
             }
             let next = read::next_action(&mut self.spool, rank, &mut next_word, &mut self.numbers);
             let (name, _) = next.map_err(|error| error.to_string())?;
-            match Action::new(name, Arguments { numbers: &self.numbers, rank, ranks, default_type_bytes }) {
-                Ok(Action::Begin(_, envelope)) if envelope == request => break,
-                Ok(Action::Test(envelope) | Action::Wait(envelope)) if envelope == request => return Ok(false),
-                Ok(Action::WaitForAny(_)) if name != Name::Finalize => return Ok(false),
+            match self.interpret(rank, name)? {
+                Action::Begin(_, envelope) | Action::BeginWildcardOrNull(envelope) if Some(envelope) == request => {
+                    break;
+                }
+                Action::Begin(..) | Action::BeginWildcardOrNull(_) => has_begun_another = true,
+                Action::Test(envelope) | Action::Wait(envelope) if Some(envelope) == request => return Ok(false),
+                Action::TestAny if !has_begun_another => return Ok(false),
+                Action::WaitForAny(_) if name != Name::Finalize => return Ok(false),
                 _ => {}
             }
         }
@@ -207,6 +259,14 @@ impl SimGrid {
     }
 }
 
+fn describe(paths: &[PathBuf], place: Place) -> String {
+    format!("{}:{}", paths[place.file()].display(), place.line())
+}
+
+fn error_at(paths: &[PathBuf], place: Place, rank: Processor, name: Name, problem: &str) -> InputError {
+    InputError::new(describe(paths, place), format!("rank {}: `{}` {problem}", rank.0, name.text()))
+}
+
 impl Schedule for SimGrid {
     fn cpus_and_nics(&self) -> (usize, usize) {
         (1, 1)
@@ -231,7 +291,19 @@ impl Schedule for SimGrid {
     }
 
     fn describe(&self, place: Place) -> String {
-        format!("{}:{}", self.paths[place.file()].display(), place.line())
+        describe(&self.paths, place)
+    }
+
+    fn assumptions(&self) -> Vec<String> {
+        self.survey.assumptions.iter().map(|assumption| assumption.text().to_owned()).collect()
+    }
+
+    fn possible_causes(&self) -> Vec<&'static str> {
+        let stalled = self.cursors.iter().filter(|cursor| cursor.awaited > 0);
+        assumptions::possible_causes(
+            &self.survey.assumptions,
+            stalled.map(|cursor| (cursor.name, cursor.collective.is_some())),
+        )
     }
 
     fn collective(&self, tag: u64) -> Option<&'static str> {

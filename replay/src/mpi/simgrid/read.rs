@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use lapdes_engines::MAX_RANKS;
 use lapdes_files::{InputError, excerpt, for_each_line};
 
-use super::action::Name;
+use super::dialect::{Era, Marks};
+use super::name::{Name, OLD_SPELLINGS};
 use crate::Processor;
 use crate::mpi::schedule::Place;
 use crate::mpi::spool::Spool;
@@ -36,13 +37,13 @@ pub fn read_list(list: &Path) -> Result<Vec<PathBuf>, InputError> {
     Ok(paths)
 }
 
-pub fn spool_actions(paths: &[PathBuf]) -> Result<Spool, InputError> {
-    let (mut spool, mut numbers) = (Spool::default(), Vec::new());
+pub fn spool_actions(paths: &[PathBuf]) -> Result<(Spool, Marks), InputError> {
+    let (mut spool, mut marks, mut numbers) = (Spool::default(), Marks::default(), Vec::new());
     for (file, path) in paths.iter().enumerate() {
         let (mut line, mut is_empty) = (0, true);
         for_each_line(path, |text| {
             line += 1;
-            let Some((rank, name)) = parse(text, &mut numbers)? else { return Ok(()) };
+            let Some((rank, name)) = parse(text, &mut numbers, &mut marks)? else { return Ok(()) };
             is_empty = false;
             let head = [(numbers.len() as u64) << 8 | name as u64, Place::new(file, line).0];
             spool.extend(rank, head.into_iter().chain(numbers.iter().map(|number| number.to_bits())))
@@ -56,17 +57,22 @@ pub fn spool_actions(paths: &[PathBuf]) -> Result<Spool, InputError> {
             paths[0].display(),
             format!("rank {rank} has no actions; if each rank has a file, give the file that lists them"),
         )),
-        None => Ok(spool),
+        None => Ok((spool, marks)),
     }
 }
 
-fn parse(text: &str, numbers: &mut Vec<f64>) -> Result<Option<(Processor, Name)>, String> {
+fn parse(text: &str, numbers: &mut Vec<f64>, marks: &mut Marks) -> Result<Option<(Processor, Name)>, String> {
     let mut words = text.split_ascii_whitespace().take_while(|word| !word.starts_with('#'));
-    let Some(first) = words.next() else { return Ok(None) };
+    let Some(first) = words.next() else {
+        marks.declared_era = Era::declared_by(text).or(marks.declared_era);
+        return Ok(None);
+    };
     let rank = first.parse().ok().filter(|&rank| rank < MAX_RANKS);
     let rank =
         rank.ok_or_else(|| format!("a line starts with a rank below {MAX_RANKS}, and not with `{}`", excerpt(first)))?;
-    let name = Name::parse(words.next().unwrap_or_default()).map_err(|problem| format!("rank {rank}: {problem}"))?;
+    let spelling = words.next().unwrap_or_default();
+    let name = Name::parse(spelling).map_err(|problem| format!("rank {rank}: {problem}"))?;
+    marks.has_old_spelling |= spelling != name.text() && OLD_SPELLINGS.contains(&spelling);
     numbers.clear();
     for word in words.filter(|_| name != Name::Location) {
         let number = word.parse().ok().filter(|number: &f64| number.is_finite());
@@ -77,11 +83,41 @@ fn parse(text: &str, numbers: &mut Vec<f64>) -> Result<Option<(Processor, Name)>
     Ok(Some((Processor(rank), name)))
 }
 
+/// One line of a trace, as it comes back from the spool.
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    pub rank: Processor,
+    /// Where in the rank's row it ends, which orders the rank's lines.
+    pub position: Position,
+    pub place: Place,
+    pub name: Name,
+    pub numbers: &'a [f64],
+}
+
+/// The index of a word in a rank's row of the spool.
+pub type Position = u64;
+
+/// Calls `visit` with every line, rank by rank.
+pub fn for_each_action(
+    spool: &mut Spool,
+    mut visit: impl FnMut(Line<'_>) -> Result<(), InputError>,
+) -> Result<(), InputError> {
+    let mut numbers = Vec::new();
+    for rank in (0..spool.ranks()).map(Processor) {
+        let mut position = 0;
+        while position < spool.len(rank) {
+            let (name, place) = next_action(spool, rank, &mut position, &mut numbers)?;
+            visit(Line { rank, position, place, name, numbers: &numbers })?;
+        }
+    }
+    Ok(())
+}
+
 /// Reads the action at the index `word`, and advances `word` past it.
 pub fn next_action(
     spool: &mut Spool,
     rank: Processor,
-    word: &mut u64,
+    word: &mut Position,
     numbers: &mut Vec<f64>,
 ) -> Result<(Name, Place), InputError> {
     let (head, place) = (spool.get(rank, *word)?, Place(spool.get(rank, *word + 1)?));

@@ -46,7 +46,7 @@ fn other_format(first: &str, start: &Start) -> Option<&'static str> {
     };
     let opens_json = |after: &str| after.is_empty() || after.trim_start().starts_with(['"', '{', '[']);
     Some(match first.split([' ', '\t', ',']).next()? {
-        "*vertices" | "*network" => "Pajek",
+        _ if lines().any(|line| line.to_lowercase().starts_with("*vertices ")) => "Pajek",
         "dl" if first == "dl" || first.replace(' ', "").contains("n=") => "UCINET's DL",
         "dgs003" | "dgs004" => "GraphStream's DGS",
         "nodedef>" | "nodedef>name" => "GDF",

@@ -1,5 +1,7 @@
 //! Signs that a file, or a line of it, is not what an edge list takes it for.
 
+use std::collections::HashMap;
+
 use lapdes_files::excerpt;
 
 use super::super::lines::is_number;
@@ -19,6 +21,12 @@ pub type Doubt = (u64, String);
 
 /// Looks at the first rows for a table of another kind.
 pub fn about_table(rows: &[Row<'_>], [from, to]: [usize; 2]) -> Option<Doubt> {
+    if let Some(row) = list_of_neighbours(rows) {
+        return Some((
+            row.number,
+            "this seems to list all the neighbours of an entity; save it with one edge to a line".into(),
+        ));
+    }
     let first = rows.first().filter(|first| first.width() > 2)?;
     let has_zero_diagonal = |offset: usize| {
         let is_zero = |(index, row): (usize, &Row<'_>)| row.field(index + offset).parse() == Ok(0.0);
@@ -41,6 +49,28 @@ pub fn about_table(rows: &[Row<'_>], [from, to]: [usize; 2]) -> Option<Doubt> {
         return None;
     };
     Some((first.number, problem.to_owned()))
+}
+
+/// The first row of an adjacency list whose rows are as regular as those of an edge list.
+fn list_of_neighbours<'a>(rows: &'a [Row<'a>]) -> Option<&'a Row<'a>> {
+    let row_of: HashMap<_, _> = rows.iter().map(|row| (row.field(0), row)).collect();
+    if rows.len() < 3 || row_of.len() < rows.len() {
+        return None;
+    }
+    // Either the neighbours have a separator of their own, or a colon stands before them, or they name each other.
+    let is_list = |field: &str| {
+        field.contains([' ', ',', ';'])
+            && !is_number(field)
+            && field.split([' ', ',', ';']).all(|part| part.is_empty() || is_number(part))
+    };
+    let is_named_back = |row: &Row<'_>, other: &str| {
+        other != row.field(0) && row_of.get(other).is_some_and(|other| other.fields[1..].contains(&row.fields[0]))
+    };
+    let is_mutual =
+        |row: &Row<'_>| row.width() > 2 && row.fields[1..row.width()].iter().all(|other| is_named_back(row, other));
+    let has_colon = |row: &Row<'_>| row.field(0).ends_with(':');
+    let with_list = rows.iter().find(|row| is_number(row.field(0)) && is_list(row.field(1)));
+    with_list.or(rows.first().filter(|_| rows.iter().all(is_mutual) || rows.iter().all(has_colon)))
 }
 
 /// The two ends on a line.

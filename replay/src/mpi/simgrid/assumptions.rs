@@ -1,0 +1,86 @@
+//! What a trace leaves open, and how a replay fills it in.
+
+use std::collections::BTreeSet;
+
+use super::name::Name;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Assumption {
+    Untagged,
+    UntaggedInDoubt,
+    TaggedInDoubt,
+    CountsBytes,
+    CountsElements,
+    ExchangesNameProcesses,
+    CollectivesAmongAll,
+    ScatterOfBlocks,
+    ExchangesHaveNoTags,
+    NullReceives,
+    WildcardReceives,
+    FirstToEnd,
+    LastTestSucceeds,
+}
+
+impl Assumption {
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::Untagged => "the trace is in the form of SimGrid up to 3.19, so its messages have no tags",
+            Self::UntaggedInDoubt => {
+                "the version is in doubt, and a send's three numbers are read as peer, count and datatype, as up to \
+                 SimGrid 3.19; if they are peer, tag and count, add the line `# simgrid 4.0`"
+            }
+            Self::TaggedInDoubt => {
+                "the version is in doubt, and a send's three numbers are read as peer, tag and count; if they are peer, \
+                 count and datatype, add the line `# simgrid 3.19`"
+            }
+            Self::CountsBytes => {
+                "the trace is in the form of SimGrid 3.20 to 3.28, so `alltoallv` and all but the basic datatypes count \
+                 bytes, and peers are ranks of MPI_COMM_WORLD"
+            }
+            Self::CountsElements => {
+                "the version is in doubt, and all counts are read as elements; up to SimGrid 3.28 some were bytes, so \
+                 for such a trace add the line `# simgrid 3.28`"
+            }
+            Self::ExchangesNameProcesses => "`sendRecv` numbers its peers from 1, as up to SimGrid 3.29",
+            Self::CollectivesAmongAll => {
+                "every collective is among all ranks, since SimGrid records no communicator; if the program split \
+                 them, the time may be too long"
+            }
+            Self::ScatterOfBlocks => {
+                "a `reducescatter` of zeros is MPI_Reduce_scatter_block, with an element of a block for each zero"
+            }
+            Self::ExchangesHaveNoTags => "`sendRecv` has tag 0, since SimGrid records none for it",
+            Self::NullReceives => {
+                "an `irecv` from rank -333 that no message is left for is from MPI_PROC_NULL, or is cancelled"
+            }
+            Self::WildcardReceives => "an `irecv` from rank -333 that a message is left for is from MPI_ANY_SOURCE",
+            Self::FirstToEnd => "a wait or a test that does not name its requests is for those that end first",
+            Self::LastTestSucceeds => "a `test` succeeds unless the rank goes on to test or wait for that request",
+        }
+    }
+}
+
+/// What may have stopped a replay. `stalled` has the action of each rank that waits, and whether it is a collective.
+pub fn possible_causes(
+    assumptions: &BTreeSet<Assumption>,
+    stalled: impl Iterator<Item = (Name, bool)> + Clone,
+) -> Vec<&'static str> {
+    let mut causes = Vec::new();
+    if assumptions.contains(&Assumption::ExchangesHaveNoTags) {
+        causes.push(
+            "SimGrid drops a whole MPI_Sendrecv if one side is MPI_PROC_NULL, as at the open edge of a halo exchange, \
+             and records no tags for the others; record it with MPI_Irecv and MPI_Isend instead",
+        );
+    }
+    if stalled.clone().any(|(_, is_collective)| is_collective) {
+        causes.push("SimGrid records no communicator, so a collective among some ranks is played among all");
+    }
+    if stalled.clone().any(|(name, _)| name == Name::Waitall) {
+        causes.push(
+            "the count of a `waitall` includes null requests, so it may be taken to cover a request that it did not",
+        );
+    }
+    let of_version = assumptions.iter().filter(|&&assumption| assumption <= Assumption::CountsBytes);
+    causes.extend(of_version.map(|assumption| assumption.text()));
+    causes
+}
