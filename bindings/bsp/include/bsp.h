@@ -38,21 +38,32 @@ void bsp_move(void *payload, int reception_nbytes);
 int bsp_hpmove(void **tag_ptr, void **payload_ptr);
 
 #ifdef __GNUC__
-#define LAPDES_BSP_ENDS __attribute__((noreturn, unused))
+#define LAPDES_BSP_ENDS __attribute__((noreturn))
+#define LAPDES_BSP_LOCAL __attribute__((unused)) static
 #else
 #define LAPDES_BSP_ENDS
+#define LAPDES_BSP_LOCAL static
 #endif
 
 LAPDES_BSP_ENDS void lapdes_bsp_halt(void);
+void lapdes_bsp_direct_get(int pid, const void *src, int offset, void *dst, int nbytes);
 
-/* Defined here because the library is written in Rust, which cannot define a variadic function. */
-LAPDES_BSP_ENDS static void bsp_abort(const char *format, ...) {
-  va_list arguments;
-  va_start(arguments, format);
+/* These are defined here because the library is written in Rust, which cannot define a variadic function. */
+LAPDES_BSP_ENDS LAPDES_BSP_LOCAL void lapdes_bsp_vabort(const char *format, va_list arguments) {
   vfprintf(stderr, format, arguments);
-  va_end(arguments);
   lapdes_bsp_halt();
 }
+
+LAPDES_BSP_ENDS LAPDES_BSP_LOCAL void bsp_abort(const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  lapdes_bsp_vabort(format, arguments);
+}
+
+/* MulticoreBSP's further calls. */
+#define bsp_hpsend bsp_send
+#define bsp_direct_get lapdes_bsp_direct_get
+#define bsp_vabort lapdes_bsp_vabort
 
 #ifdef __cplusplus
 }

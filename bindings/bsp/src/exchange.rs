@@ -1,5 +1,6 @@
 //! The messages between the processors and the coordinator during a sync.
 
+use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
 
@@ -17,6 +18,7 @@ pub struct Put {
     pub other: Pid,
     pub slot: Slot,
     pub offset: usize,
+    #[serde(with = "serde_bytes")]
     pub data: Vec<u8>,
 }
 
@@ -32,6 +34,7 @@ pub struct Get {
 pub struct Message {
     pub other: Pid,
     pub tag: Vec<u8>,
+    #[serde(with = "serde_bytes")]
     pub payload: Vec<u8>,
 }
 
@@ -44,9 +47,20 @@ pub struct Superstep {
     /// For each `bsp_pop_reg`, the registrations that its address may refer to.
     pub pops: Vec<Vec<Slot>>,
     pub tag_bytes: usize,
+    /// How often it called `bsp_set_tagsize`.
+    pub tag_settings: u64,
     pub puts: Vec<Put>,
     pub gets: Vec<Get>,
     pub messages: Vec<Message>,
+    /// The bytes that `bsp_direct_get` has already fetched from each processor.
+    pub fetched_directly: BTreeMap<Pid, usize>,
+}
+
+/// Why a processor has stopped. Until it is answered, it serves the reads of its memory.
+#[derive(Serialize, Deserialize)]
+pub enum Report {
+    Step(Superstep),
+    DirectGet(Get),
 }
 
 /// What a processor receives at the end of a sync.
@@ -63,6 +77,7 @@ pub struct Delivery {
 pub enum Instruction {
     /// Read this processor's memory for these gets, and reply with the data of each.
     Serve(Vec<Get>),
+    /// Go on. After a direct get, the delivery holds only its data, and after the last superstep nothing.
     Deliver(Delivery),
 }
 

@@ -13,6 +13,7 @@
 
 mod coordinator;
 mod exchange;
+mod inherited;
 mod memory;
 mod processor;
 mod registers;
@@ -36,7 +37,7 @@ static HAS_ENDED: AtomicBool = AtomicBool::new(false);
 
 fn fail(call: &str, problem: &str) -> ! {
     system::flush_output();
-    eprintln!("error: {call}: {problem}");
+    system::tell(&format!("error: {call}: {problem}"));
     system::halt()
 }
 
@@ -102,7 +103,15 @@ pub extern "C" fn bsp_nprocs() -> c_int {
 }
 
 #[unsafe(no_mangle)]
+pub extern "C" fn lapdes_bsp_offer(processors: c_int) {
+    system::offer_processors(processors.max(1) as u32);
+}
+
+#[unsafe(no_mangle)]
 pub extern "C" fn bsp_pid() -> c_int {
+    if !HAS_BEGUN.load(Ordering::Relaxed) {
+        fail("bsp_pid", "it must come after bsp_begin");
+    }
     PROCESSOR.with_borrow(|processor| processor.as_ref().map_or(0, |processor| processor.own as c_int))
 }
 
@@ -165,11 +174,24 @@ pub unsafe extern "C" fn bsp_hpget(
 }
 
 #[unsafe(no_mangle)]
+pub unsafe extern "C" fn lapdes_bsp_direct_get(
+    pid: c_int,
+    source: *const c_void,
+    offset: c_int,
+    target: *mut c_void,
+    bytes: c_int,
+) {
+    call("bsp_direct_get", |own| {
+        // SAFETY: the caller passes valid memory, as the crate's safety section requires.
+        own.direct_get(pid, source.addr(), count("the offset", offset)?, unsafe { region(target, bytes) }?)
+    });
+}
+
+#[unsafe(no_mangle)]
 pub extern "C" fn bsp_set_tagsize(bytes: Option<&mut c_int>) {
     call("bsp_set_tagsize", |own| {
         let bytes = bytes.ok_or("the pointer is null")?;
-        own.next_tag_bytes = count("the size", *bytes)?;
-        *bytes = own.tag_bytes as c_int;
+        *bytes = own.set_tag_size(count("the size", *bytes)?) as c_int;
         Ok(())
     });
 }
@@ -184,10 +206,12 @@ pub unsafe extern "C" fn bsp_send(pid: c_int, tag: *const c_void, payload: *cons
 #[unsafe(no_mangle)]
 pub extern "C" fn bsp_qsize(messages: Option<&mut c_int>, bytes: Option<&mut c_int>) {
     call("bsp_qsize", |own| {
-        let (messages, bytes) = messages.zip(bytes).ok_or("a pointer is null")?;
         let too_many = |_| "the queue holds more than an int can count";
-        *messages = own.queue.len().try_into().map_err(too_many)?;
-        *bytes = own.queued_bytes.try_into().map_err(too_many)?;
+        *messages.ok_or("the first pointer is null")? = own.queue.len().try_into().map_err(too_many)?;
+        // MulticoreBSP lets a program leave out the bytes.
+        if let Some(bytes) = bytes {
+            *bytes = own.queued_bytes.try_into().map_err(too_many)?;
+        }
         Ok(())
     });
 }

@@ -6,11 +6,14 @@ use std::os::unix::net::UnixStream;
 use std::time::Instant;
 
 use crate::coordinator::Coordinator;
-use crate::exchange::{Delivery, Get, Instruction, Message, Pid, Put, Superstep, receive, send};
+use crate::exchange::{Delivery, Get, Instruction, Message, Pid, Put, Report, Superstep, receive, send};
+use crate::inherited;
 use crate::memory::Region;
 use crate::registers::Registers;
 use crate::system::{self, Forked};
 use crate::tasks::TaskFile;
+
+const ENDED: &str = "the program has ended";
 
 pub struct Processor {
     pub own: Pid,
@@ -18,7 +21,7 @@ pub struct Processor {
     pub began: Instant,
     pub registers: Registers,
     pub tag_bytes: usize,
-    pub next_tag_bytes: usize,
+    next_tag_bytes: usize,
     pub queue: VecDeque<Message>,
     pub queued_bytes: usize,
     /// Messages already taken from the queue. They are kept until the sync, because `bsp_hpmove` gives the program
@@ -40,12 +43,18 @@ impl Processor {
     pub fn begin(processors: c_int) -> Result<Self, String> {
         let processors =
             u32::try_from(processors).ok().filter(|&count| count > 0).ok_or("it needs one processor or more")?;
+        inherited::stop_openmp_threads();
+        let pages = inherited::Pages::of_this_process(processors);
         let (own, role) = match system::fork_processors(processors)? {
             Forked::First(streams) => {
-                (0, Role::Coordinator(Some(Coordinator { streams, tasks: TaskFile::create(processors)? })))
+                (0, Role::Coordinator(Some(Coordinator::new(streams, TaskFile::create(processors)?))))
             }
             Forked::Other(own, stream) => (own, Role::Member(stream)),
         };
+        pages.copy(own);
+        if own == 0 && processors > 1 {
+            inherited::warn_of_threads();
+        }
         Ok(Self {
             own,
             processors,
@@ -69,8 +78,14 @@ impl Processor {
     }
 
     pub fn pop_register(&mut self, address: usize) -> Result<(), String> {
-        self.step.pops.push(self.registers.candidates(address)?);
+        self.step.pops.push(self.registers.pop(address)?);
         Ok(())
+    }
+
+    /// Returns the size that was set before, even if that is not yet in effect.
+    pub fn set_tag_size(&mut self, bytes: usize) -> usize {
+        self.step.tag_settings += 1;
+        std::mem::replace(&mut self.next_tag_bytes, bytes)
     }
 
     pub fn put(&mut self, pid: c_int, source: Region, target: usize, offset: usize) -> Result<(), String> {
@@ -88,6 +103,27 @@ impl Processor {
             self.targets_of_gets.push(target);
         }
         Ok(())
+    }
+
+    /// MulticoreBSP's get, whose data is there when it returns. The wait for it is not the program's computing.
+    pub fn direct_get(&mut self, pid: c_int, source: usize, offset: usize, target: Region) -> Result<(), String> {
+        if target.bytes == 0 {
+            return Ok(());
+        }
+        let get = Get { other: self.other(pid)?, slot: self.registers.find(source)?, offset, bytes: target.bytes };
+        if get.other == self.own {
+            return target.write(0, &serve(&self.registers, &[get])?.concat());
+        }
+        let waiting_since = system::cpu_seconds();
+        let delivery = match &mut self.role {
+            Role::Coordinator(coordinator) => {
+                coordinator.as_mut().ok_or(ENDED)?.fetch_directly(0, get, &|gets| serve(&self.registers, gets))?
+            }
+            Role::Member(stream) => stop(stream, &Report::DirectGet(get), &self.registers)?,
+        };
+        *self.step.fetched_directly.entry(get.other).or_default() += get.bytes;
+        self.computing_since += system::cpu_seconds() - waiting_since;
+        target.write(0, &delivery.fetched.concat())
     }
 
     pub fn send(&mut self, pid: c_int, tag: Region, payload: Region) -> Result<(), String> {
@@ -110,30 +146,22 @@ impl Processor {
         let seconds = (system::cpu_seconds() - self.computing_since).max(0.0);
         // Flushing makes the program's output appear in the order of its supersteps.
         system::flush_output();
-        let step = if is_last { Superstep::default() } else { std::mem::take(&mut self.step) };
+        let mut step = std::mem::take(&mut self.step);
+        if is_last {
+            step = Superstep { fetched_directly: step.fetched_directly, ..Superstep::default() };
+        }
         Superstep { seconds, is_last, pushed: self.registers.pushed, tag_bytes: self.next_tag_bytes, ..step }
     }
 
     pub fn sync(&mut self) -> Result<(), String> {
         let step = self.close_step(false);
-        let serve = |gets: &[Get]| gets.iter().map(|get| serve(&self.registers, get)).collect::<Result<Vec<_>, _>>();
         let delivery = match &mut self.role {
             Role::Coordinator(coordinator) => {
-                let coordinator = coordinator.as_mut().ok_or("the program has ended")?;
-                coordinator.collect(step).and_then(|steps| coordinator.distribute(steps, serve))?
+                let (coordinator, serve) =
+                    (coordinator.as_mut().ok_or(ENDED)?, &|gets: &_| serve(&self.registers, gets));
+                coordinator.collect(step, serve).and_then(|steps| coordinator.distribute(steps, serve))?
             }
-            Role::Member(stream) => {
-                send(stream, &step).unwrap_or_else(|_| system::exit_now(1));
-                loop {
-                    // If the coordinator is gone, it has already printed the reason.
-                    match receive(stream).unwrap_or_else(|_| system::exit_now(1)) {
-                        Instruction::Serve(gets) => {
-                            send(stream, &serve(&gets)?).unwrap_or_else(|_| system::exit_now(1))
-                        }
-                        Instruction::Deliver(delivery) => break delivery,
-                    }
-                }
-            }
+            Role::Member(stream) => stop(stream, &Report::Step(step), &self.registers)?,
         };
         self.apply_delivery(delivery)?;
         self.computing_since = system::cpu_seconds();
@@ -160,18 +188,35 @@ impl Processor {
     pub fn end(&mut self) -> Result<(), String> {
         let step = self.close_step(true);
         match &mut self.role {
-            Role::Member(stream) => system::exit_now(send(stream, &step).map_or(1, |()| 0)),
+            Role::Member(stream) => {
+                stop(stream, &Report::Step(step), &self.registers)?;
+                system::exit_now(0)
+            }
             Role::Coordinator(coordinator) => {
-                let mut coordinator = coordinator.take().ok_or("the program has ended")?;
-                coordinator.collect(step)?;
-                system::reap();
-                coordinator.tasks.finish()
+                let mut coordinator = coordinator.take().ok_or(ENDED)?;
+                coordinator.collect(step, &|gets| serve(&self.registers, gets))?;
+                coordinator.finish()
             }
         }
     }
 }
 
-fn serve(registers: &Registers, get: &Get) -> Result<Vec<u8>, String> {
-    let data = registers.area(get.slot).and_then(|area| area.read(get.offset, get.bytes));
-    data.map_err(|problem| format!("a get of processor {}: {problem}", get.other))
+/// Reports to the coordinator, and serves reads until it answers.
+fn stop(stream: &UnixStream, report: &Report, registers: &Registers) -> Result<Delivery, String> {
+    // If the coordinator is gone, it has already printed the reason.
+    send(stream, report).unwrap_or_else(|_| system::exit_now(1));
+    loop {
+        match receive(stream).unwrap_or_else(|_| system::exit_now(1)) {
+            Instruction::Serve(gets) => send(stream, &serve(registers, &gets)?).unwrap_or_else(|_| system::exit_now(1)),
+            Instruction::Deliver(delivery) => return Ok(delivery),
+        }
+    }
+}
+
+fn serve(registers: &Registers, gets: &[Get]) -> Result<Vec<Vec<u8>>, String> {
+    let read = |get: &Get| {
+        let data = registers.area(get.slot).and_then(|area| area.read(get.offset, get.bytes));
+        data.map_err(|problem| format!("a get of processor {}: {problem}", get.other))
+    };
+    gets.iter().map(read).collect()
 }

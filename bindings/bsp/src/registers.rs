@@ -10,6 +10,8 @@ pub struct Registers {
     areas: BTreeMap<Slot, Region>,
     /// The registrations of each address, with the newest last.
     by_address: HashMap<usize, Vec<Slot>>,
+    /// How often each address has been popped in this superstep.
+    pending_pops: HashMap<usize, usize>,
     /// The number of registrations so far. Those numbered `in_effect` and up take effect at the next sync.
     pub pushed: Slot,
     in_effect: Slot,
@@ -24,10 +26,16 @@ impl Registers {
         self.pushed += 1;
     }
 
-    /// The registrations that a pop of `address` may refer to. There can be several, because a processor may register
-    /// null for each area in which it has no part.
-    pub fn candidates(&self, address: usize) -> Result<Vec<Slot>, String> {
-        self.by_address.get(&address).cloned().ok_or_else(|| UNREGISTERED.into())
+    /// The registrations that a pop of `address` may refer to. That is its newest, unless it stands for no memory: a
+    /// processor may register null, or anything with a size of 0, for each area in which it has no part.
+    pub fn pop(&mut self, address: usize) -> Result<Vec<Slot>, String> {
+        let slots = self.by_address.get(&address).ok_or(UNREGISTERED)?;
+        let pops = self.pending_pops.entry(address).or_default();
+        *pops += 1;
+        let newest =
+            slots.len().checked_sub(*pops).ok_or("the address has been popped as often as it was registered")?;
+        let is_placeholder = address == 0 || slots.iter().any(|slot| self.areas[slot].bytes == 0);
+        Ok(if is_placeholder { slots.clone() } else { vec![slots[newest]] })
     }
 
     pub fn find(&self, address: usize) -> Result<Slot, String> {
@@ -41,6 +49,7 @@ impl Registers {
 
     pub fn apply_pushes_and_pops(&mut self, popped: &[Slot]) {
         self.in_effect = self.pushed;
+        self.pending_pops.clear();
         for (slot, area) in popped.iter().filter_map(|slot| self.areas.remove_entry(slot)) {
             let slots = self.by_address.entry(area.address()).or_default();
             slots.retain(|&other| other != slot);

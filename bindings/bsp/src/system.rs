@@ -1,9 +1,10 @@
 //! Processes: starting them, timing them and ending them all at once.
 
 use std::ffi::c_int;
+use std::io::Write;
 use std::os::unix::net::UnixStream;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicI32, Ordering};
+use std::sync::atomic::{AtomicI32, AtomicU32, Ordering};
 
 use crate::exchange::Pid;
 
@@ -15,16 +16,26 @@ static FIRST: AtomicI32 = AtomicI32::new(0);
 /// The other processors' process ids. They are used only in processor 0.
 static OTHERS: Mutex<Vec<libc::pid_t>> = Mutex::new(Vec::new());
 
+/// How many processors the program has said that there are, or 0.
+static OFFERED: AtomicU32 = AtomicU32::new(0);
+
 pub enum Forked {
     /// Processor 0, with a socket to each other processor.
     First(Vec<UnixStream>),
     Other(Pid, UnixStream),
 }
 
+pub fn offer_processors(processors: u32) {
+    OFFERED.store(processors, Ordering::Relaxed);
+}
+
 /// What `bsp_nprocs` says before `bsp_begin`.
 pub fn offered_processors() -> Result<u32, String> {
     let Ok(text) = std::env::var("LAPDES_BSP_PROCESSORS") else {
-        return Ok(std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32));
+        return Ok(match OFFERED.load(Ordering::Relaxed) {
+            0 => std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32),
+            offered => offered,
+        });
     };
     let count = text.trim().parse().ok().filter(|count| (1..=1 << 20).contains(count));
     count.ok_or_else(|| format!("LAPDES_BSP_PROCESSORS is `{text}`, but must be a whole number in [1, {}]", 1 << 20))
@@ -44,7 +55,8 @@ pub fn fork_processors(processors: u32) -> Result<Forked, String> {
         let cannot =
             |error| format!("cannot start processor {own} of {processors}; see `ulimit -n` and `ulimit -u`: {error}");
         let (near, far) = UnixStream::pair().map_err(cannot)?;
-        // SAFETY: a BSPlib program has one thread, so no lock is held in the copy.
+        // SAFETY: BSPlib is called from one thread, so none of its locks is held in the copy, and the C library resets
+        // its own.
         match unsafe { libc::fork() } {
             -1 => return Err(cannot(std::io::Error::last_os_error())),
             0 => {
@@ -89,6 +101,11 @@ pub fn cpu_seconds() -> f64 {
     // SAFETY: the call gets a valid `timespec`.
     unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) };
     time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+}
+
+/// Prints a line to stderr in a single call, so that the lines of several processors do not mix.
+pub fn tell(line: &str) {
+    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
 pub fn flush_output() {

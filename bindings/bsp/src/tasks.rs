@@ -38,6 +38,7 @@ impl TaskFile {
         for (own, step) in (0..).zip(steps) {
             let puts = step.puts.iter().map(|put| (own, put.other, put.data.len()));
             let gets = step.gets.iter().map(|get| (get.other, own, get.bytes));
+            let gets = gets.chain(step.fetched_directly.iter().map(|(&other, &bytes)| (other, own, bytes)));
             let messages = step.messages.iter().map(|it| (own, it.other, it.tag.len() + it.payload.len()));
             for (from, to, bytes) in puts.chain(gets).chain(messages).filter(|(from, to, _)| from != to) {
                 *traffic[from as usize].entry(to).or_default() += bytes;

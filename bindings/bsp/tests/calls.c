@@ -54,12 +54,18 @@ static void messages(void) {
   void *tag_pointer, *payload;
   bsp_set_tagsize(&size);
   CHECK(size == 0);
+  size = sizeof own;
+  bsp_set_tagsize(&size);
+  CHECK(size == sizeof own);
+  if (breaks("tagsize")) bsp_set_tagsize(&size);
   bsp_sync();
 
   bsp_send(next, &own, "hello", 6);
   bsp_send(next, &own, "again", 6);
   bsp_send(next, &own, "unread", 7);
   bsp_sync();
+  bsp_qsize(&count, NULL);
+  CHECK(count == 3);
   bsp_qsize(&count, &bytes);
   bsp_get_tag(&status, &tag);
   bsp_move(text, 2);
@@ -81,6 +87,12 @@ static void spmd(void) {
   if (breaks("crash")) abort();
   if (own == 0 && strcmp(mistake, "exit") == 0) exit(0);
   if (breaks("push")) bsp_push_reg(&own, sizeof own);
+  if (strcmp(mistake, "pop") == 0) {
+    /* Processor 0 pops the first of these, and the others the second. */
+    bsp_push_reg(&next, sizeof next);
+    bsp_push_reg(own == 0 ? &previous : &next, sizeof next);
+    bsp_pop_reg(&next);
+  }
   puts_and_gets();
   null_registrations();
   messages();
@@ -93,6 +105,7 @@ int main(int argc, char **argv) {
   bsp_init(spmd, argc, argv);
   processors = bsp_nprocs();
   if (argc > 1) mistake = argv[1];
+  if (strcmp(mistake, "pid") == 0) bsp_pid();
   printf("before\n");
   spmd();
   printf("after\n");
