@@ -87,6 +87,35 @@ fn a_small_trace_gives_the_figures_worked_out_by_hand() {
     assert_eq!(forecast["best_ranks"], 1);
 }
 
+#[test]
+fn a_trace_without_times_gets_the_cost_from_which_ranks_pay_and_no_verdict() {
+    let folder = Folder::new();
+    let rows: String = (0..100).map(|time| format!("0,1,{time},{0}\n1,0,{time},{0}\n", time + 1)).collect();
+    folder.write("t.csv", format!("source,destination,send_time,receive_time\n{rows}"));
+    // The file names this processor, so that times of this machine count as they are.
+    let cpu = folder.lapdes("run phold --set n_ent=2 --json").json()["host"]["cpu"].take();
+    let costs = "ranks = 2\nl_seconds = 1e-5\ng_seconds_per_word = 0\nevent_seconds = 1e-8\nmessage_seconds = 0";
+    folder.write("m.toml", format!("[bsp]\n{costs}\ncpu = {cpu}"));
+    let predict = |flags: &str| folder.lapdes(&format!("predict t.csv --ranks 2 --machine m.toml {flags}"));
+
+    // A superstep saves one event's time, and costs l.
+    let untimed = predict("").succeeds().prints(&["window: pays from 10.0 µs an event, on 2 ranks", "--event-seconds"]);
+    assert!(!untimed.stdout.contains("sequentially"));
+    let forecast = predict("--json").json();
+    assert_eq!(forecast["is_cost_known"], false);
+    assert_near(number(&of(&forecast, 2, "window")["break_even_event_seconds"]), 1e-5, 1e-9);
+    for (flags, speedup) in [("--event-seconds 1e-5", 1.0), ("--event-seconds 3e-5", 1.5), ("--run-seconds 6e-3", 1.5)]
+    {
+        assert_near(number(&of(&predict(&format!("{flags} --json")).json(), 2, "window")["speedup"]), speedup, 1e-9);
+    }
+    predict("--event-seconds 3e-5").succeeds().prints(&["window: best on 2 ranks, with speed-up 1.50"]);
+    predict("--event-seconds 0").exits(2, &["a number of seconds"]);
+    predict("--event-seconds 1 --run-seconds 1").exits(2, &["cannot be used with"]);
+    folder.lapdes("predict phold --machine m.toml --run-seconds 1").exits(2, &["is not a trace"]);
+    folder.write("t.csv", "source,destination,send_time,receive_time\n0,1,0,1\n1,0,1,2\n");
+    predict("").succeeds().prints(&["window: never pays"]);
+}
+
 /// Each of two entities has a long event in every other half lookahead.
 #[test]
 fn the_conservative_engine_overlaps_what_supersteps_keep_apart() {

@@ -28,6 +28,12 @@ pub struct Args {
     settings: Vec<String>,
     #[command(flatten)]
     reading: TraceArgs,
+    /// What an event of the trace costs on this machine, on average, as in 1e-5
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
+    event_seconds: Option<f64>,
+    /// How long the traced run takes on one rank of this machine, without its start-up or its tracing
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds, conflicts_with = "event_seconds")]
+    run_seconds: Option<f64>,
     /// The rank counts to predict for
     #[arg(long, value_name = "2,16,1024", value_delimiter = ',', value_parser = count, default_value = "2,4,16,64,256,1024")]
     ranks: Vec<u32>,
@@ -35,7 +41,7 @@ pub struct Args {
     #[arg(long, default_value_t, value_parser = choice!(Placement))]
     placement: Placement,
     /// Evaluate Marín's formula instead, as in p_b=0.125,p_s=0.01,p_m=1,r=1,z=10
-    #[arg(long, conflicts_with_all = ["subject", "settings", "ranks", "group"])]
+    #[arg(long, conflicts_with_all = ["subject", "settings", "ranks", "group", "event_seconds", "run_seconds"])]
     tuple: Option<String>,
     /// A machine file, or the name of a built-in machine [default: a quick probe of two threads here]
     #[arg(long, value_name = "M")]
@@ -79,11 +85,18 @@ pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
         let trace = args.reading.load(subject.as_ref())?;
         let events = trace.events().len() as f64;
         check_memory(&ranks, [trace.entities().into(), events, events], 64.0 * events)?;
-        Forecast::new(Subject::Trace(&trace), &ranks, args.placement, &target)?
+        let total_seconds = args.run_seconds.or(args.event_seconds.map(|each| each * events));
+        let subject = total_seconds.map_or(Subject::Trace(&trace), |seconds| Subject::TimedTrace(&trace, seconds));
+        Forecast::new(subject, &ranks, args.placement, &target)?
     } else {
         if !args.reading.group.is_empty() {
             return Err(Failure::BadInput(format!(
                 "--group merges the entities of a trace, but {subject} is not a trace"
+            )));
+        }
+        if args.run_seconds.or(args.event_seconds).is_some() {
+            return Err(Failure::BadInput(format!(
+                "--event-seconds and --run-seconds time a trace, but {subject} is not a trace, and is timed by running it"
             )));
         }
         crate::options::warn_of_repeated_keys(&args.settings);
@@ -102,7 +115,15 @@ pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
     say!("{subject} on {machine}: {}", forecast.summary());
     say_page_table(forecast.table());
     say!("\n{}\n\n{}", forecast.conclusions.join("\n"), forecast.notes.join("\n"));
+    if !forecast.is_cost_known {
+        say!("For the speed-ups of your simulation, give its cost with --event-seconds or --run-seconds.");
+    }
     Ok(())
+}
+
+fn positive_seconds(text: &str) -> Result<f64, String> {
+    let seconds = text.parse().ok().filter(|seconds| (1e-12..=1e12).contains(seconds));
+    seconds.ok_or_else(|| "it must be a number of seconds from 1e-12 to 1e12, such as 1e-5".to_owned())
 }
 
 fn machine(args: &Args, mut cluster: Cluster<'_>) -> Outcome<Machine> {

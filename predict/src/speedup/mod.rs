@@ -1,5 +1,6 @@
 //! Speed-up by the BSP cost model, after Marín. `docs/prediction.md` gives the method.
 
+mod break_even;
 pub(crate) mod counting;
 mod overlap;
 mod page;
@@ -35,8 +36,11 @@ pub struct Forecast {
     /// By rank count, then by protocol.
     pub predictions: Vec<Prediction>,
     /// The fastest rank count under the first protocol that can run, or 1 if none beats a sequential run.
+    /// It holds for the cost of an event that the predictions have, so see `is_cost_known`.
     pub best_ranks: u32,
-    /// What limits each protocol, in words.
+    /// False for a trace without handling times. The predictions then give each event the least that it can cost.
+    pub is_cost_known: bool,
+    /// What limits each protocol, in words, or from which cost of an event it pays if that is not known.
     pub conclusions: Vec<String>,
     /// The assumptions that were made, as sentences.
     pub notes: Vec<String>,
@@ -56,6 +60,9 @@ impl Forecast {
             let problem = "a prediction needs a fixed placement; `bound` says what following the load could give";
             return Err(lapdes_engines::Error::Unsupported(problem.into()).into());
         }
+        if matches!(subject, Subject::TimedTrace(_, seconds) if !(seconds > 0.0 && seconds.is_finite())) {
+            return Err(lapdes_engines::Error::Unsupported("a trace's run must take a time above 0".into()).into());
+        }
         let scaling = Scaling::up_to(machine, rank_counts.iter().copied().max().unwrap_or(2))?;
         let costs = &scaling.costs;
         let with_rates = rank_counts.iter().map(|&ranks| Ok((ranks, scaling.rates(ranks)?)));
@@ -69,7 +76,8 @@ impl Forecast {
             )
             .into());
         }
-        let sequential_seconds = match counted.local_seconds.map(|seconds| (seconds, costs.slowness())) {
+        let (is_cost_known, slowness) = (counted.local_seconds.is_some(), costs.slowness());
+        let sequential_seconds = match counted.local_seconds.map(|seconds| (seconds, slowness)) {
             None => events as f64 * costs.event_seconds,
             Some((seconds, 1.0)) => seconds,
             Some((seconds, slowness)) => {
@@ -83,7 +91,8 @@ impl Forecast {
 
         let mut predictions = Vec::new();
         for (count, &(_, rates)) in counted.by_ranks.iter().zip(&with_rates) {
-            let pricing = Pricing { count, costs, rates, sequential_seconds, message_words: counted.message_words };
+            let pricing =
+                Pricing { count, costs, rates, sequential_seconds, message_words: counted.message_words, slowness };
             predictions.extend(Protocol::ALL.iter().filter_map(|&protocol| pricing.predict(protocol)));
         }
 
@@ -96,13 +105,17 @@ impl Forecast {
             .push("sync and async are ideals that know each event's effects in advance. async does all as early as it can, which saves supersteps but can cost balance.".into());
         counted.notes.push(scaling.describe());
         let best_ranks = bests.first().filter(|best| best.speedup > 1.0).map_or(1, |best| best.ranks);
-        let conclusions = bests.into_iter().map(Prediction::conclusion).collect();
+        let conclude = |best: &Prediction| {
+            if is_cost_known { best.conclusion() } else { break_even::conclusion(&predictions, best.protocol) }
+        };
+        let conclusions = bests.into_iter().map(conclude).collect();
         Ok(Self {
             events,
             sequential_seconds,
             costs: costs.clone(),
             predictions,
             best_ranks,
+            is_cost_known,
             conclusions,
             notes: counted.notes,
             warnings: subject.warnings(),

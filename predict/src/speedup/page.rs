@@ -34,8 +34,9 @@ impl Forecast {
     /// The run and the machine, in a sentence.
     pub fn summary(&self) -> String {
         let [r, z] = self.predictions.first().map_or([0.0; 2], |first| [first.tuple.r, first.tuple.z]).map(significant);
+        let at_least = if self.is_cost_known { "" } else { "at least " };
         format!(
-            "{} events take {} on one rank, with r = {r} and z = {z}. {}",
+            "{} events take {at_least}{} on one rank, with r = {r} and z = {z}. {}",
             self.events,
             seconds(self.sequential_seconds),
             describe(&self.costs)

@@ -13,6 +13,8 @@ pub struct Pricing<'a> {
     pub rates: Rates,
     pub sequential_seconds: f64,
     pub message_words: f64,
+    /// How many times as long an event takes on the machine as here.
+    pub slowness: f64,
 }
 
 impl Pricing<'_> {
@@ -25,11 +27,13 @@ impl Pricing<'_> {
         // Where there is too little work to repay early null messages, the engine sends none, and runs in lockstep as
         // `bsp` does.
         let in_step = self.price(protocol, self.count.sums(Protocol::Window)?);
-        Some(if own.seconds < in_step.seconds { own } else { in_step })
+        let break_even_event_seconds =
+            [&own, &in_step].into_iter().filter_map(|it| it.break_even_event_seconds).reduce(f64::min);
+        Some(Prediction { break_even_event_seconds, ..if own.seconds < in_step.seconds { own } else { in_step } })
     }
 
     fn price(&self, protocol: Protocol, sums: Sums) -> Prediction {
-        let Self { count, costs, rates, sequential_seconds, message_words } = *self;
+        let Self { count, costs, rates, sequential_seconds, message_words, slowness } = *self;
         let (ranks, events) = (count.ranks, count.events as f64);
         let tuple = Tuple {
             p_b: sums.work / count.work,
@@ -48,7 +52,11 @@ impl Pricing<'_> {
         let losses = [imbalance_seconds, communication_seconds, synchronisation_seconds];
         let real_losses = Limit::ALL.iter().zip(losses).filter(|(_, loss)| *loss > 1e-9 * even_share);
         let seconds = even_share + losses.iter().sum::<f64>();
+        // The computing grows with an event's cost, and the other two losses do not.
+        let saved_share = 1.0 - (even_share + imbalance_seconds) / sequential_seconds;
+        let break_even = (communication_seconds + synchronisation_seconds) / saved_share / events / slowness;
         Prediction {
+            break_even_event_seconds: (saved_share > 1e-9).then_some(break_even),
             ranks,
             protocol,
             supersteps: sums.supersteps,

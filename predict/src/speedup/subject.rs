@@ -5,6 +5,7 @@ use lapdes_engines::{EngineKind, Event, Model, Placement};
 use lapdes_instrument::Trace;
 use lapdes_instrument::pass;
 use lapdes_replay::WORD_BYTES;
+use lapdes_results::units::seconds;
 
 use super::counting::{Counting, PricedTrace};
 use super::scaling::Rates;
@@ -22,6 +23,9 @@ pub enum Subject<'a> {
     Workload(&'a Workload),
     /// A trace. An event costs one step of the hold model, plus its `handling_seconds` if it has any.
     Trace(&'a Trace),
+    /// A trace, and the seconds that all its events take on one rank of this machine. They share that time in proportion
+    /// to what they would otherwise cost.
+    TimedTrace(&'a Trace, f64),
 }
 
 pub struct Counted {
@@ -36,7 +40,7 @@ impl Subject<'_> {
     pub(super) fn warnings(self) -> Vec<String> {
         match self {
             Self::Workload(_) => Vec::new(),
-            Self::Trace(trace) => trace.warnings().to_vec(),
+            Self::Trace(trace) | Self::TimedTrace(trace, _) => trace.warnings().to_vec(),
         }
     }
 
@@ -54,7 +58,8 @@ impl Subject<'_> {
                 pass::over_workload(workload, &mut by_ranks)?;
                 Ok(Counted { by_ranks, local_seconds, message_words, notes: Vec::new() })
             }
-            Self::Trace(trace) => count_trace(trace, &counting),
+            Self::Trace(trace) => count_trace(trace, None, &counting),
+            Self::TimedTrace(trace, seconds) => count_trace(trace, Some(seconds), &counting),
         }
     }
 }
@@ -67,12 +72,20 @@ impl ModelVisitor for Counting {
     }
 }
 
-fn count_trace(trace: &Trace, counting: &Counting) -> Result<Counted, Error> {
+fn count_trace(trace: &Trace, given_seconds: Option<f64>, counting: &Counting) -> Result<Counted, Error> {
     let (priced, mut notes) = (PricedTrace::new(trace), Vec::new());
     let handling = &priced.handling;
-    notes.push(match handling.mean {
-        None => "The trace has no handling_seconds, so each event costs one step of the hold model (r = 1).".to_owned(),
-        Some(_) => {
+    notes.push(match (given_seconds, handling.mean) {
+        (Some(total), _) => {
+            let each = seconds(total / trace.events().len() as f64);
+            format!("An event costs {each} on average, as given, which is taken to be a time of this machine.")
+        }
+        (None, None) => {
+            "The trace has no handling_seconds, so the table costs each event one step of the hold model (r = 1), \
+                         which is the least that it can cost."
+                .to_owned()
+        }
+        (None, Some(_)) => {
             "Each event costs its handling_seconds and one step of the hold model, taken to be times of this machine."
                 .to_owned()
         }
@@ -87,5 +100,5 @@ fn count_trace(trace: &Trace, counting: &Counting) -> Result<Counted, Error> {
     priced.show_to(&mut by_ranks);
     let message_words =
         trace.mean_message_bytes().map_or(DEFAULT_WORDS, |bytes| (bytes + size_of::<Event<()>>() as f64) / WORD_BYTES);
-    Ok(Counted { by_ranks, local_seconds: priced.local_seconds(), message_words, notes })
+    Ok(Counted { by_ranks, local_seconds: given_seconds.or(priced.local_seconds()), message_words, notes })
 }
