@@ -79,7 +79,7 @@ fn jacobi_is_flat_while_computing_hides_latency_and_then_linear() {
     let jacobi = "jacobi --set points=1000 --set point_seconds=1e-9 --processors 8";
     for factor in [1.0, 5.0, 9.9, 20.0, 40.0, 1000.0] {
         let time = predicted(&format!(
-            "{jacobi} --machine bluegene-l --set size=8x1x1 --set hop_seconds=1e-7 --set latency_factor={factor}"
+            "{jacobi} --machine bluegene-l --set size=8x1x1 --set packetize_seconds=0 --set hop_seconds=1e-7 --set latency_factor={factor}"
         ));
         assert_near(time, 10.0 * (f64::max(998e-9, factor * 1e-7) + 2e-9), 1e-9);
     }
@@ -164,6 +164,12 @@ fn mpi_traces_are_known_by_their_content() {
         let replayed = folder.lapdes(&format!("replay {trace} --machine loggops --report page.html --json")).json();
         assert_eq!((number(&replayed["predicted_seconds"]), number(&replayed["processors"])), (5.5e-6, 2.0));
     }
+    folder
+        .write("teams", "0 barrier\n1 barrier")
+        .lapdes("replay teams --machine loggops --report page.html")
+        .succeeds()
+        .prints(&["Assumed: every collective is among all ranks"]);
+    assert!(folder.read("page.html").contains("Assumed: every collective"));
     folder
         .write("busy", "0 compute 1e6\n0 barrier\n1 barrier")
         .lapdes("replay busy --machine lumi-c --report page.html")

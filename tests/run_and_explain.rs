@@ -144,3 +144,15 @@ fn explain_refuses_the_flags_that_run_refuses_but_sizes_any_run() {
         lapdes(&format!("explain mesh {flags}")).succeeds();
     }
 }
+
+#[test]
+fn run_and_explain_say_what_graph_they_read() {
+    let folder = Folder::new();
+    folder.write("g.toml", "model = 'graph'\nparameters.edges = 'g'").write("g", "4 2 1\n2 5\n1 5 3 5\n2 5\n\n");
+    let said = ["METIS", "4 entities, 2 edges (two-way), 4 links", "weights are not used"];
+    folder.lapdes("explain g.toml").succeeds().prints(&said);
+    folder.lapdes("run g.toml --ranks 2 --transport threads --verify").succeeds().prints(&said);
+    folder.lapdes("run g.toml --json").exits(0, &said);
+    let graph = folder.lapdes("explain g.toml --json").json()["graph"].take();
+    assert_eq!((&graph["format"], number(&graph["entities"]), number(&graph["links"])), (&"METIS".into(), 4.0, 4.0));
+}

@@ -134,3 +134,13 @@ fn a_guessed_code_page_is_reported_and_flags_are_forgiving() {
         (&"Köln-Mülheim".into(), &1_000_000.into(), &true.into())
     );
 }
+
+#[test]
+fn version_1_of_a_graph_keeps_its_digest() {
+    for (name, digest) in [("edges.csv", "xf25f1a461bb0d4a9"), ("traffic.csv", "xc5baf083566b867e")] {
+        let folder = Folder::new();
+        folder.write("graph.toml", format!("model = 'graph'\nparameters.edges = '{name}'"));
+        folder.write(name, std::fs::read(repository("tests/fixtures/v1").join(name)).unwrap());
+        assert_eq!(folder.lapdes("explain graph.toml --json").json()["parameters"]["edges_digest"], digest);
+    }
+}

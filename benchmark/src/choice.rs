@@ -46,7 +46,7 @@ impl Choice {
 
     pub fn read(&self, parameters: &Table) -> Result<Workload, InputError> {
         Ok(Workload(match self {
-            Self::BuiltIn(kind) => Resolved::BuiltIn(BuiltIn::read(*kind, parameters)?),
+            Self::BuiltIn(kind) => Resolved::BuiltIn(Box::new(BuiltIn::read(*kind, parameters)?)),
             Self::Custom(custom) => Resolved::Custom(Box::new(custom.read(parameters)?)),
         }))
     }

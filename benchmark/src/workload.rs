@@ -17,7 +17,7 @@ pub struct Workload(pub(crate) Resolved);
 
 #[derive(Clone, Debug)]
 pub(crate) enum Resolved {
-    BuiltIn(BuiltIn),
+    BuiltIn(Box<BuiltIn>),
     Custom(Box<Custom>),
 }
 
@@ -40,7 +40,7 @@ impl Workload {
             let value = Value::Text(value.as_str().map_or_else(|| value.to_string(), str::to_owned));
             table.set(Entry { key: key.clone(), value, place: place.to_owned() });
         }
-        Ok(Self(Resolved::BuiltIn(BuiltIn::read(model, &table)?)))
+        Ok(Self(Resolved::BuiltIn(Box::new(BuiltIn::read(model, &table)?))))
     }
 
     /// Which model it is.
@@ -90,10 +90,9 @@ impl Workload {
     /// What was read from the file that `edges` names, if it names one.
     #[doc(hidden)]
     pub fn graph_summary(&self) -> Option<&GraphSummary> {
-        match &self.0 {
-            Resolved::BuiltIn(BuiltIn::Graph(parameters)) => Some(&parameters.file.as_ref()?.summary),
-            _ => None,
-        }
+        let Resolved::BuiltIn(built_in) = &self.0 else { return None };
+        let BuiltIn::Graph(parameters) = &**built_in else { return None };
+        Some(&parameters.file.as_ref()?.summary)
     }
 
     /// The least delay between entities.
@@ -214,7 +213,7 @@ impl Workload {
 
     fn built_in(&self) -> Result<BuiltIn, Error> {
         match &self.0 {
-            Resolved::BuiltIn(built_in) => Ok(built_in.clone()),
+            Resolved::BuiltIn(built_in) => Ok(BuiltIn::clone(built_in)),
             Resolved::Custom(custom) => Err(Error::Unsupported(format!(
                 "this needs a built-in model, and {} is not one; record a trace of it with `run --trace`, and use that",
                 custom.name

@@ -2,9 +2,9 @@
 
 mod common;
 
-use common::{assert_near, run, try_workload, workload};
-use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
-use lapdes_engines::{EngineKind, EntityId, Model, Placement};
+use common::{assert_near, links, run, try_workload, with_named_file, workload};
+use lapdes_benchmark::{Ranks, RunOptions, Workload};
+use lapdes_engines::{EngineKind, Placement};
 
 const TRAFFIC: &str = "source,cause,destination,kind,count,min_delay,mean_delay\n";
 
@@ -13,26 +13,7 @@ fn graph(settings: &str) -> Workload {
 }
 
 fn with_file(contents: impl AsRef<[u8]>, settings: &str) -> Result<Workload, String> {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, contents).unwrap();
-    try_workload("graph", &format!("edges={} {settings}", file.path().display())).map_err(|error| error.to_string())
-}
-
-/// For each entity, its links' targets and lookaheads.
-fn links(workload: &Workload) -> Vec<Vec<(u32, f64)>> {
-    struct Listing;
-    impl ModelVisitor for Listing {
-        type Output = Vec<Vec<(u32, f64)>>;
-
-        fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-            let mut all = vec![Vec::new(); model.entities() as usize];
-            for (id, own) in (0..).map(EntityId).zip(&mut all) {
-                model.links(id, |to, lookahead| own.push((to.0, lookahead)));
-            }
-            all
-        }
-    }
-    workload.visit_without_work(Listing).unwrap()
+    with_named_file("edges", contents, settings)
 }
 
 #[test]

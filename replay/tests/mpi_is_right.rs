@@ -4,34 +4,10 @@ mod common;
 
 use std::fmt::Write;
 
+use common::mpi::{PLAIN, ends, loggops, on_all, replay_on};
 use common::{assert_seconds, machine};
-use lapdes_replay::{Machine, MpiTrace, Replayed};
+use lapdes_replay::Machine;
 use proptest::prelude::*;
-
-/// A message of n bytes takes 1000 + n nanoseconds.
-const PLAIN: &str = "kind = 'simple', startup_seconds = 1e-6, byte_seconds = 1e-9, eager_bytes = 5000";
-
-/// A semicolon ends a line.
-fn replay_on(text: &str, machine: &Machine) -> Result<Replayed, String> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("t");
-    std::fs::write(&path, text.replace(';', "\n")).unwrap();
-    MpiTrace::read(&path).map_err(|error| error.to_string())?.replay(machine, 1).map_err(|error| error.to_string())
-}
-
-/// When each rank ends, in nanoseconds.
-fn ends(text: &str, machine: &Machine) -> Vec<f64> {
-    let times = replay_on(text, machine).unwrap().per_processor;
-    times
-        .iter()
-        .map(|it| (1e9 * (it.compute_seconds + it.communication_seconds + it.barrier_seconds)).round())
-        .collect()
-}
-
-/// L = 2500, o = 1500, g = 1000 and G = 6.
-fn loggops() -> Machine {
-    Machine::load("loggops".as_ref()).unwrap()
-}
 
 #[test]
 fn a_binomial_tree_takes_a_message_for_each_level() {
@@ -64,6 +40,47 @@ fn goal_keeps_to_loggops() {
         |relation| pair("send 1b to 1", &format!("c {relation} r /* later */;r: recv 1b from 0;c: calc 1000 // us"))[1];
     assert_eq!([overlapped("requires"), overlapped("irequires")], [6500.0, 5500.0]);
     assert_eq!(pair("send 0b to 1", "recv 0b from 0"), [1500.0, 5494.0]);
+}
+
+/// The times are LogGOPSim's.
+#[test]
+fn goal_takes_what_loggopsim_takes() {
+    for (first, second, nanos, assumption) in [
+        ("send 1000b to 1 tag 12000003100 cpu 1", "recv 1000b from 0 tag 3410068508 cpu 1", 11_494.0, "tags are cut"),
+        ("send 8b to 1 tag 7", "recv 8b from 4294967295 tag 4294967295", 5542.0, ""),
+        ("send 8b to 1 tag -1", "recv 8b from 0 tag 7", 5542.0, ""),
+        ("a:send8bto1tag7cpu 0nic 0", "recv 8 b from0 tag7", 5542.0, ""),
+        ("calc 8 cpu 256;calc 8", "calc 1", 16.0, "cut to 8 bits"),
+        ("a: calc 100;a: calc 5000 cpu 1;b: calc 6000;b requires a", "calc 1", 6100.0, "given twice means its first"),
+    ] {
+        let replayed =
+            replay_on(&format!("num_ranks 2;rank 0 {{;{first};}};rank 1 {{;{second};}}"), &loggops()).unwrap();
+        assert_seconds(replayed.predicted_seconds, nanos / 1e9);
+        let assumed = replayed.assumptions.concat();
+        assert!(assumed.contains(assumption) && assumed.is_empty() == assumption.is_empty(), "{first}: {assumed}");
+    }
+}
+
+#[test]
+fn receives_in_the_reverse_order_of_their_tags_all_meet_their_messages() {
+    const MESSAGES: u32 = 3000;
+    let sends: String = (0..MESSAGES).map(|tag| format!("0 send 1 {tag} 0 6;")).collect();
+    let receives: String = (0..MESSAGES).rev().map(|tag| format!("1 irecv 0 {tag} 0 6;")).collect();
+    for delay in [0.0, 5e6] {
+        let trace = format!("{sends}1 compute {delay};{receives}{}", "1 waitAny;".repeat(MESSAGES as usize));
+        assert_eq!(ends(&trace, &machine(PLAIN))[1], f64::max(delay, 1000.0));
+    }
+}
+
+#[test]
+fn a_message_on_any_built_in_machine_with_links_costs_its_sender() {
+    let all_to_all = on_all(128, |_| "alltoall 8 8".into());
+    let time = |name: &str| replay_on(&all_to_all, &Machine::load(name.as_ref()).unwrap()).unwrap().predicted_seconds;
+    assert_seconds(time("lumi-c"), 127.0 * 1e-7 + 4e-7 + 8e-10);
+    let burst = format!("{}{}", "0 send 1 0 0 6;".repeat(100), "1 recv 0 0 0 6;".repeat(100));
+    for name in "bluegene-l dragonfly fat-tree hypercube lumi-c mesh2d mesh3d torus2d torus3d".split(' ') {
+        assert!(ends(&burst, &Machine::load(name.as_ref()).unwrap())[0] >= 100.0 * 100.0, "{name}");
+    }
 }
 
 #[test]
@@ -162,10 +179,6 @@ fn a_short_message_does_not_overtake_a_long_one() {
     assert_eq!(ends("0 send 1 0 900;0 send 1 0 1;1 recv 0 0 900;1 compute 50;1 recv 0 0 1", &free)[1], 950.0);
 }
 
-fn on_all(ranks: u32, action: impl Fn(u32) -> String) -> String {
-    (0..ranks).map(|rank| format!("{rank} {};", action(rank))).collect()
-}
-
 #[test]
 fn collectives_take_their_rounds() {
     for (action, nanos) in [
@@ -229,7 +242,7 @@ fn what_is_wrong_is_named_with_its_rank_and_line() {
         ("0 init;1 sned 0 1 1", "t:2: rank 1: unknown action `sned`; did you mean `send`?"),
         ("0 init;0 send 1 0 9", "t:2: rank 0: `send` names rank 1, but the trace has ranks 0 to 0"),
         ("0 init;0 wait 0 0 1", "t:2: rank 0: `wait` names no request"),
-        ("0 send 0 9", "t:1: rank 0: `send` needs at least 3 numbers"),
+        ("0 send 0 1 9;0 send 0 9", "t:2: rank 0: `send` needs at least 3 numbers"),
         ("0 compute -1", "t:1: rank 0: `compute` has the amount -1"),
         ("0 bcast 1 0 99", "has the datatype 99"),
         ("0 bcast 1 0 -1", "has a derived datatype"),
@@ -253,7 +266,7 @@ fn what_is_wrong_is_named_with_its_rank_and_line() {
 
 fn line_of(words: &'static str) -> impl Strategy<Value = String> {
     let word = prop::sample::select(words.split(' ').collect::<Vec<_>>());
-    prop::collection::vec(word, 0..7).prop_map(|words| words.join(" "))
+    prop::collection::vec(word, 0..9).prop_map(|words| words.join(" "))
 }
 
 proptest! {
@@ -261,7 +274,7 @@ proptest! {
 
     #[test]
     fn no_trace_panics(
-        calls in prop::collection::vec((0..2, "send|irecv|isend|wait|waitall|waitAny|test|allgatherv|bcast|sendRecv|scatterv|sleep", line_of("0 1 1 0 2 -1 -666 1e9 0.5")), 1..6),
+        calls in prop::collection::vec((0..2, "send|irecv|isend|wait|waitall|waitAny|test|allgatherv|bcast|sendRecv|scatterv|gatherv|alltoallv|reducescatter|scan|gather|recv|sleep", line_of("0 1 1 0 2 -1 -666 -333 1e9 0.5")), 1..6),
         goal in prop::collection::vec(line_of("a: b: a b send recv calc 1b 1 0 -1 to from tag cpu requires /* */ } é"), 0..5),
     ) {
         let actions: String = calls.iter().map(|(rank, name, numbers)| format!("{rank} {name} {numbers};")).collect();

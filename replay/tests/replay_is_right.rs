@@ -50,7 +50,7 @@ fn one_message_takes_its_closed_form() {
         run_on(&to_2_1_1, &Machine::load("bluegene-l".as_ref()).unwrap(), EngineKind::Sequential, 1)
             .unwrap()
             .predicted_seconds,
-        4.0 * 5e-9 + 2.0 * 75e-9,
+        1e-6 + 4.0 * 5e-9 + 2.0 * 75e-9,
     );
 }
 

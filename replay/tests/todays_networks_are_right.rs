@@ -6,7 +6,7 @@ use common::{arrival, assert_seconds};
 use lapdes_benchmark::{Ranks, RunOptions};
 use lapdes_engines::EngineKind;
 use lapdes_files::Table;
-use lapdes_replay::{BuiltIn, Machine, ProgramKind, ReplayOptions};
+use lapdes_replay::{BuiltIn, ProgramKind, ReplayOptions};
 
 const LINKS: &str = "startup_seconds = 100, hop_seconds = 10, byte_seconds = 1";
 
@@ -96,7 +96,9 @@ fn leanmds_speed_up_follows_its_load_until_half_the_machine_idles() {
         let program =
             BuiltIn::new(ProgramKind::LeanMd, &Table::parse("side = 10", "test").unwrap(), processors, 1).unwrap();
         let options = ReplayOptions::new(RunOptions::new(EngineKind::Sequential));
-        program.replay(&Machine::load("bluegene-l".as_ref()).unwrap(), &options, Ranks::Threads(1)).unwrap().unwrap()
+        // The thesis's Blue Gene/L, on which a message costs its sender nothing.
+        let network = "kind = 'torus3d', ports = 'all', contention = false, hop_seconds = 5e-9, corner_seconds = 75e-9";
+        program.replay(&common::machine(network), &options, Ranks::Threads(1)).unwrap().unwrap()
     };
     let (few, many) = (replayed(64), replayed(2048));
     assert!(

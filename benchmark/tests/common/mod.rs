@@ -1,7 +1,7 @@
 #![allow(dead_code, reason = "each test file uses its own part")]
 
-use lapdes_benchmark::{InputError, Ranks, RunOptions, Scenario, Totals, Workload};
-use lapdes_engines::{EngineKind, Report};
+use lapdes_benchmark::{InputError, ModelVisitor, Ranks, RunOptions, Scenario, Totals, Workload};
+use lapdes_engines::{EngineKind, EntityId, Model, Report};
 
 /// `settings` are `KEY=VALUE`, with spaces between.
 pub fn try_workload(model: &str, settings: &str) -> Result<Workload, InputError> {
@@ -12,6 +12,31 @@ pub fn try_workload(model: &str, settings: &str) -> Result<Workload, InputError>
 
 pub fn workload(model: &str, settings: &str) -> Workload {
     try_workload(model, settings).unwrap()
+}
+
+/// The `graph` model on a file with this name and these contents.
+pub fn with_named_file(name: &str, contents: impl AsRef<[u8]>, settings: &str) -> Result<Workload, String> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(name);
+    std::fs::write(&path, contents).unwrap();
+    try_workload("graph", &format!("edges={} {settings}", path.display())).map_err(|error| error.to_string())
+}
+
+/// For each entity, its links' targets and lookaheads.
+pub fn links(workload: &Workload) -> Vec<Vec<(u32, f64)>> {
+    struct Listing;
+    impl ModelVisitor for Listing {
+        type Output = Vec<Vec<(u32, f64)>>;
+
+        fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+            let mut all = vec![Vec::new(); model.entities() as usize];
+            for (id, own) in (0..).map(EntityId).zip(&mut all) {
+                model.links(id, |to, lookahead| own.push((to.0, lookahead)));
+            }
+            all
+        }
+    }
+    workload.visit_without_work(Listing).unwrap()
 }
 
 /// Sequentially, with each entity's totals.

@@ -70,7 +70,7 @@ pub struct MpiTrace(Source);
 
 enum Source {
     Goal(Goal),
-    SimGrid(SimGrid),
+    SimGrid(Box<SimGrid>),
 }
 
 impl MpiTrace {
@@ -81,8 +81,8 @@ impl MpiTrace {
     pub fn read(path: &Path) -> Result<Self, InputError> {
         Ok(Self(match Format::of(path, &lapdes_files::first_line(path)?) {
             Some(Format::Goal) => Source::Goal(Goal::read(path)?),
-            Some(Format::Actions) => Source::SimGrid(SimGrid::read(vec![path.to_owned()])?),
-            Some(Format::List) => Source::SimGrid(SimGrid::read(simgrid::read_list(path)?)?),
+            Some(Format::Actions) => Source::SimGrid(SimGrid::read(vec![path.to_owned()])?.into()),
+            Some(Format::List) => Source::SimGrid(SimGrid::read(simgrid::read_list(path)?)?.into()),
             None => {
                 return Err(InputError::new(path.display(), "this is neither a GOAL file nor one of SimGrid's traces"));
             }
@@ -114,7 +114,7 @@ impl MpiTrace {
                 }
                 outcome => outcome,
             },
-            Source::SimGrid(mut simgrid) => play(&mut simgrid),
+            Source::SimGrid(mut simgrid) => play(&mut *simgrid),
         }
     }
 }

@@ -1,5 +1,7 @@
 #![allow(dead_code, reason = "each test uses a part")]
 
+pub mod mpi;
+
 use lapdes_benchmark::{Ranks, RunOptions};
 use lapdes_engines::EngineKind;
 use lapdes_replay::{Error, Machine, Processor, Program, ReplayOptions, Replayed, Tag, Task, replay};

@@ -22,8 +22,10 @@ pub fn start_of(source: &mut Source) -> Result<Start, InputError> {
         return Err(InputError::empty(source.name()));
     }
     let mut text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n");
-    if let Some(last_end) = text.rfind('\n').filter(|_| !is_whole_file) {
-        text.truncate(last_end + 1);
+    if !is_whole_file {
+        // The last line is incomplete. It is dropped, unless that would leave little to go by.
+        let last_line = text.rfind('\n').filter(|&end| 2 * end > text.len());
+        text.truncate(last_line.or(text.rfind([' ', '\t', '\n'])).map_or(text.len(), |end| end + 1));
     }
     Ok(Start { text, is_whole_file })
 }

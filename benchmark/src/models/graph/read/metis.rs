@@ -140,7 +140,10 @@ pub fn is_likely(start: &Start, has_its_ending: bool) -> bool {
         return false;
     }
     let mut parser = Parser::default();
-    let parses = start.text.lines().all(|line| parser.read_line(line).is_ok());
+    let is_unfinished =
+        |index| !start.is_whole_file && !start.text.ends_with('\n') && index + 1 == start.text.lines().count();
+    let parses =
+        start.text.lines().enumerate().all(|(index, line)| parser.read_line(line).is_ok() || is_unfinished(index));
     let width = |line: &str| line.split_whitespace().count();
     let is_ragged = filled().zip(filled().skip(1)).any(|(line, next)| width(line) != width(next));
     let is_valid = if start.is_whole_file {

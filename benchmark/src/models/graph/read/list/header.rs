@@ -102,7 +102,10 @@ fn is_above_edges(row: &Row<'_>, below: &[Row<'_>], usual: Shape) -> bool {
     }
     // More titles may follow, but not as far as the second half.
     let edges = &below[below.len() / 2..];
-    !row.shape().fits(usual) || has_words_above_numbers(row, edges) || has_words_of_a_header(row, edges)
+    row.width() < 2
+        || !row.shape().fits(usual)
+        || has_words_above_numbers(row, edges)
+        || has_words_of_a_header(row, edges)
 }
 
 fn has_words_above_numbers(row: &Row<'_>, edges: &[Row<'_>]) -> bool {

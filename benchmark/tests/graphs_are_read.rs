@@ -1,0 +1,290 @@
+//! A graph's file gives its graph, in whatever format it is, or is refused by its line.
+
+mod common;
+
+use std::fmt::Write as _;
+use std::io::Write;
+
+use common::{links, with_named_file};
+use lapdes_benchmark::Workload;
+use proptest::prelude::*;
+
+fn read(text: impl AsRef<[u8]>) -> Result<Workload, String> {
+    with_named_file("g", text, "")
+}
+
+/// Each entity's neighbours, as in `1 2|0|0`.
+fn neighbours(workload: &Workload) -> String {
+    let of_entity = |links: Vec<(u32, f64)>| links.iter().map(|link| link.0.to_string()).collect::<Vec<_>>().join(" ");
+    links(workload).into_iter().map(of_entity).collect::<Vec<_>>().join("|")
+}
+
+#[track_caller]
+fn assert_graphs(expected: &str, texts: &[&str]) {
+    for text in texts {
+        assert_eq!(read(text).as_ref().map(neighbours).as_deref(), Ok(expected), "{text}");
+    }
+}
+
+#[track_caller]
+fn assert_refused(cases: &[(&str, &str)]) {
+    for (text, problem) in cases {
+        let error = read(text).as_ref().map(neighbours).expect_err(text).clone();
+        assert!(error.contains(problem), "{text}: {error}");
+    }
+}
+
+fn graphml(direction: &str, edges: &str) -> String {
+    let nodes = "<node id='a'/><node id='b'><data key='d'><node id='no'/></data></node><node id='c'/><node id='d'/>";
+    format!("<?xml version='1.0'?>\n<graphml>\n<graph edgedefault='{direction}'>\n{edges}\n{nodes}</graph></graphml>")
+}
+
+const PATH: &str = "1|0 2|1";
+/// A path, and an entity without edges.
+const PATH_AND_ONE: &str = "1|0 2|1|";
+
+#[test]
+fn every_format_gives_the_same_graph() {
+    assert_graphs(
+        PATH_AND_ONE,
+        &[
+            "% METIS\n4 2\n2\n1 3\n% between\n2\n\n",
+            "4 2\n2\n1 3\n2",
+            "4 2 1\n2 7\n1 7 3 0.5\n2 0.5\n\n",
+            "4 2 111 2\n9 1 1 2 7\n9 1 1 1 7 3 8\n9 1 1 2 8\n9 1 1\n",
+            "%%MatrixMarket matrix coordinate pattern symmetric\n%\n4 4 2\n2 1\n3 2\n",
+            "%MatrixMarket matrix coordinate real general\n4 4 3\n1 2 .5\n4 4 1\n3 2 -1e3\n",
+            "4 4 2\n2 1\n3 2\n",
+            "%%MatrixMarket matrix array real symmetric\n4 4\n0\n1\n0\n0\n0\n2.5\n0\n0\n0\n0\n",
+            "%%MatrixMarket matrix array real skew-symmetric\n4 4\n1\n0\n0\n1\n0\n0\n",
+            "c a colouring\np edge 4 2\nn 1 5\ne 1 2\ne 3 2\n",
+            "p col 4 4\ne 1 2\ne 2 3\n",
+            "p tw 4 2\n1 2\n2 3\n",
+            "Creator \"x [\"\ngraph\n[\nedge [ source 1 target 2 graphics [ source 9 ] ]\n# ]\nnode [ id 1 label \"a\n]\" ]\n\
+             node[id 2]node[id 3]node[id 10] edge [ target 2 source 3 ] ]",
+            &graphml("undirected", "<edge source='a' target='b'/><edge source='c' target='b'></edge>"),
+        ],
+    );
+    assert_graphs("1 3|0 2|1 3|0 2", &["4 4\n2 4\n1 3\n2 4\n1 3\n"]);
+}
+
+#[test]
+fn edges_go_the_way_that_the_file_says_unless_the_scenario_says_otherwise() {
+    let arcs = "p sp 4 2\na 1 2 5\na 2 3 5\n";
+    let gml = "graph [ node [ id 0 ] node [ id 1 ] node [ id 2 ] node [ id 3 ] edge [ source 0 target 1 ] \
+               edge [ source 1 target 2 ] directed 1 ]";
+    assert_graphs(
+        "1|2||",
+        &[arcs, gml, &graphml("directed", "<edge source='a' target='b'/><edge source='b' target='c'/>")],
+    );
+    assert_graphs(
+        "1|0 2||",
+        &[&graphml("undirected", "<edge source='a' target='b'/><edge source='b' target='c' directed='true'/>")],
+    );
+    assert_eq!(neighbours(&with_named_file("g", arcs, "directed=false").unwrap()), PATH_AND_ONE);
+    assert_eq!(neighbours(&with_named_file("g", "4 2\n2\n1 3\n2\n", "directed=true").unwrap()), PATH_AND_ONE);
+
+    // A record's parameters must give the same graph again.
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, arcs).unwrap();
+    let first = common::workload("graph", &format!("edges={} edges_format=dimacs", file.path().display()));
+    assert_eq!(neighbours(&Workload::new(first.model(), &first.parameters()).unwrap()), "1|2||");
+}
+
+#[test]
+fn a_list_may_have_titles_any_header_and_quotes() {
+    assert_graphs(
+        PATH,
+        &[
+            "node_1,node_2\n0,1\n1,2\n",
+            "My network\n1,2\n2,3\n",
+            "My network\n1 2\n2 3\n",
+            "My network\na\tb\nb\tc\n",
+            "sep=;\nLinks, as of May;;\n;;\nvon;nach;Gewicht\na;b;0,5\nb;c;1\n",
+            "From,To\nAl,Bo\nBo,Cy\n",
+            "weight,FromNodeId,ToNodeId\n7,Al,Bo\n7,Bo,Cy\n",
+            "protein1 protein2\nAl Bo\nBo Cy\n",
+            "router peer\nr1 r2\nr2 r3\n",
+            ",0,1\n0,a,b\n1,b,c\n",
+            "\"from\" \"to\"\n\"1\" \"a\" \"b\"\n\"2\" \"b\" \"c\"\n",
+            "source,target\n\"Lyon\",\"Paris, TX\"\n\"Paris, TX\",\"The \"\"Hague\"\"\"\n",
+            "\"a a\" \"b b\"\n\"b b\" \"c c\"\n",
+            "A,+1 B,+2 2.5\nB,+2 C,+3 1\n",
+            "1 2 {'weight': 3, 'c': 1}\n2 3 {}\n",
+            "(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}\n",
+            "1.0 2.0\n2 3\n",
+            "1 2 0,5\n2 3 1,5\n",
+            "1 2\t5\n2 3\t5\n",
+            "1, 2\n2, 3\n",
+            "1|2|-1\n2|3|0\n",
+            "1 2 # the first\n2 3\n",
+        ],
+    );
+}
+
+#[test]
+fn numbers_are_read_as_in_a_trace() {
+    let delays = |text: &str| links(&read(text).unwrap())[1].iter().map(|link| link.1).collect::<Vec<_>>();
+    assert_eq!(delays("source,target,min_delay\n1,2,\"0,5\"\n2,3,\"1,5\"\n"), [0.5, 1.5]);
+    assert_eq!(delays("source;target;min_delay\n1;2;1,200\n2;3;2\n"), [1.2, 2.0]);
+    let traffic = "source,cause,destination,kind,count,min_delay,mean_delay\n0,start,0,t0,1,1,1\n";
+    assert_eq!(
+        neighbours(&read(format!("{traffic}0,t0,0,t0,1,1,1\n0,t0,1,s0,\"3\",\"0,5\",\"1,5\"\n")).unwrap()),
+        "1|"
+    );
+    assert_refused(&[
+        ("source,target,min_delay\n1,2,\"1,200\"\n2,3,\"1,200.5\"\n", ":3: `min_delay` is \"1,200.5\""),
+        ("source,target,min_delay\n1,2,\"1,200\"\n", "1,200, and the commas in its numbers could be"),
+        ("source,target,min_delay\n1,2,0,5\n2,3,1,5\n", ":2: `1,2,0,5` has 4 fields"),
+        ("source,target,min_delay,min_delay\n1,2,1,1\n", "more than one column `min_delay`"),
+        (&format!("{traffic}0,t0,0,t0,\"1,000\",1,1\n"), "could be decimal marks or thousands"),
+        (&format!("{traffic}0,t0,0,t0,1,0,5,1\n"), ":3: `0,t0,0,t0,1,0,5,1` has 8 fields"),
+    ]);
+}
+
+#[test]
+fn a_line_that_does_not_fit_is_never_an_edge() {
+    assert_refused(&[
+        ("4 3\n0 510 620\n1 730 840\n2 950 160\n3 270 380\n0 1 11\n1 2 12\n2 3 13\n", ":1: `4 3` has 2 fields"),
+        ("5 2 4\n3 4\n0 3 100Gbps 0\n1 3 100Gbps 0\n2 4 100Gbps 0\n", ":1: `5 2 4` has 3 fields"),
+        ("4 3\n0 1\n1 2\n2 3\n", ":1: `4` and `3` seem to count"),
+        ("4\n0 1\n1 2\n2 3\n", ":1: `4` is not an edge"),
+        ("1,2\n2,3\n3 4\n4,5\n", ":3: `3 4` is not an edge"),
+        ("a b\nb,c\nc,d\nd,a\n", ":1: `a b` is not an edge"),
+        ("1 2\n2 3\n3 4\nTotal 3\n", ":4: `Total` and `3` are not an edge"),
+        ("1,2\n2,NA\n3,4\n4,NA\n5,6\n", ":2: `2` and `NA` are not an edge"),
+        ("from,to\n1,2\n2,3\nfrom,to\n3,4\n", ":4: `from` and `to` are not an edge"),
+        ("source,target\nLyon,Rome\nParis, TX,Lyon\nRome,Oslo\n", ":3: `Paris, TX,Lyon` has 3 fields"),
+        ("0 1 2 3\n1 2\n2 3\n", ":1: `0 1 2 3` has 4 fields"),
+        ("0\t1 2\n1\t2\n2\t3\n3\t0 1\n", ":1: "),
+        ("0: 1 2\n1: 2 3\n2: 3 0\n", "all the neighbours"),
+        ("0 1 3\n1 0 2\n2 1 3\n3 0 2\n", "all the neighbours"),
+        ("0,1,0\n1,0,1\n0,1,0\n", "an adjacency matrix"),
+        (",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "an adjacency matrix"),
+        ("a -> b\nb -> c\n", "the third column"),
+        ("e 1 2\ne 2 3\n", "the third column"),
+        ("*Vertices 4\n*Edges\n1 2\n", "Pajek"),
+        ("digraph G {\na -> b;\n}\n", "DOT"),
+        ("{\"links\": [[1, 2],\n[2, 3]]}", "JSON"),
+        ("<?xml version='1.0'?>\n<gexf/>", ":2: this XML file holds `gexf`"),
+    ]);
+    let far_on: String = (1..2000).map(|from| format!("{from} {}\n", from + 1)).collect();
+    assert_refused(&[(&format!("{far_on}7 8 9\n"), ":2000: `7 8 9` has 3 fields")]);
+}
+
+#[test]
+fn a_faulty_file_of_another_format_is_refused() {
+    assert_refused(&[
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "declares 2 entries, but holds 1"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 4 1\n1 2\n", ":2: the matrix has 3 rows and 4 columns"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n0 2\n", ":3: `0` is not a vertex"),
+        ("p sp 3 2\na 1 2 1\n", "declares 2 edges, but holds 1"),
+        ("p cnf 3 1\n1 2 0\n", ":1: `p cnf 3 1` is not the problem line"),
+        ("p sp 999999999 1\na 1 2 1\n", "the limit is"),
+        ("graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ]\n]", ":3: the edge names the node `2`"),
+        ("graph [\nnode [ id 1 ]\nnode [ id 1 ]\n]", ":3: there are two nodes"),
+        ("graph [\nnode [ id 1 ]\n", "is it cut off?"),
+        (&graphml("directed", "<edge source='a' target='z'/>"), ":4: the edge names the node `z`"),
+        (&graphml("directed", "<hyperedge/>"), ":4: a hyperedge"),
+        (&graphml("directed", "</graph><graph>"), "more than one graph"),
+        ("<graphml><graph><node id='a'/>", "is it cut off?"),
+    ]);
+    for (text, problem) in [
+        ("3 2\n2\n1 3\n", "declares 3 vertices, but holds 2"),
+        ("3 5\n2\n1 3\n2\n", "declares 5 edges, but holds 2"),
+        ("3 2\n2\n1 3\n1\n", "does not name it in turn"),
+        ("3 2\n2\n1 4\n2\n", ":3: `4` is not a vertex"),
+        ("3 2 1\n2 1\n1 1 3\n2 1\n", ":3: the neighbour 3 has no weight"),
+    ] {
+        let error = with_named_file("g.graph", text, "").unwrap_err();
+        assert!(error.contains(problem), "{text}: {error}");
+    }
+}
+
+#[test]
+fn a_key_names_the_format_of_a_file_in_doubt() {
+    let as_list = |text| neighbours(&with_named_file("g", text, "edges_format=edge-list").unwrap());
+    assert_eq!(as_list("4 3\n0 1\n1 2\n2 3\n"), "1|0 2|1 3|2 4|3");
+    assert_eq!(as_list("1 2\n2 3 7\n"), PATH);
+    assert_eq!(as_list("4 4\n2 4\n1 3\n2 4\n1 3\n"), "2|3|0|1");
+    assert!(with_named_file("g", "1 2\n2 3\n", "edges_format=metis").unwrap_err().contains(":2: "));
+    assert!(with_named_file("g", "1 2\n", "edges_format=metsi").unwrap_err().contains("metis"));
+    // An ending alone does not make a list something else.
+    for name in ["g.graph", "g.mtx", "g.gr"] {
+        assert_eq!(neighbours(&with_named_file(name, "1 2\n2 3\n", "").unwrap()), PATH);
+    }
+}
+
+#[test]
+fn a_large_file_is_known_by_its_start_and_may_be_compressed() {
+    const ENTITIES: u32 = 20_000;
+    // A star, whose first line is longer than what the format is recognised by.
+    let mut text = format!("{ENTITIES} {}\n", ENTITIES - 1);
+    (2..=ENTITIES).for_each(|leaf| write!(text, "{leaf} ").unwrap());
+    text += &"\n1".repeat(ENTITIES as usize - 1);
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    let mut bzip2 = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    gzip.write_all(text.as_bytes()).unwrap();
+    bzip2.write_all(text.as_bytes()).unwrap();
+    let (gzip, bzip2) = (gzip.finish().unwrap(), bzip2.finish().unwrap());
+    for bytes in [text.as_bytes(), &gzip, &bzip2] {
+        assert_eq!(
+            read(bytes).unwrap().graph_summary().unwrap().size(),
+            "20000 entities, 19999 edges (two-way), 39998 links"
+        );
+    }
+    assert!(read(&gzip[..gzip.len() - 20]).unwrap_err().contains("cut off"));
+    assert!(read([&[0; 257][..], b"ustar\0"].concat()).unwrap_err().contains("a tar archive"));
+}
+
+#[test]
+fn what_was_guessed_or_left_out_is_said() {
+    for (text, note) in [
+        ("My network\n1,2\n2,3\n", "line 1 is taken for a title"),
+        ("u,v,delay\n1,2,5\n", "columns that are not used: delay"),
+        ("person,friend\nAl,Bo\nBo,Cy\n", "line 1 is read as an edge, though `person` and `friend` occur nowhere else"),
+        ("1 2\n2 1\n2 2\n2 3\n", "left out: 1 loop and 1 repeat of an edge"),
+    ] {
+        let notes = read(text).unwrap().graph_summary().unwrap().notes.join("\n");
+        assert!(notes.contains(note), "{text}: {notes}");
+    }
+}
+
+/// The digests are those of version 1 of edge lists.
+#[test]
+fn a_list_that_only_looks_doubtful_keeps_its_digest() {
+    for (text, digest) in [
+        ("1.000e+00 2.000e+00\n2.000e+00 1.000e+01\n1.000e+01 3.000e+00\n", "xdd363763fb66733e"),
+        ("1 2\n2 3 0.5\n3 4\n", "x559d1ecc0d8b753f"),
+        ("s 1\ns 2\n1 2\n1 t\n2 t\n", "xaf033ae2bf212d8f"),
+        ("a b\nc d\n", "xd95e71fc9c913b7a"),
+        ("node1,node2\nnode3,node4\n", "xd95e71fc9c913b7a"),
+        ("New York\tLos Angeles\nLos Angeles\tSan Jose\n", "x31fb718475732ae1"),
+        ("Tom Hanks,Big\nMary Ann Lee,Up\nJames Dean Smith,Big\nDean Martin,Rio\n", "xb8e94bcfeef340eb"),
+        ("01 1\n1 001\n", "xa482937bfe04a7cf"),
+        ("3 2\n2 1\n1 3\n", "x6c5945b340615d2c"),
+        ("sp|P1|X sp|P2|Y\nsp|P2|Y sp|P3|Z\n", "x1b6ae9d5c9cff839"),
+        ("10 20\t10 30\n10 30\t20 30\n20 30\t30 10\n", "x559d1ecc0d8b753f"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 3\n1 2\n2 3\n3 2\n", "x1b6ae9d5c9cff839"),
+        ("%%MatrixMarket matrix coordinate pattern symmetric\n%3 3 2\n2 1\n3 2\n", "x1b6ae9d5c9cff839"),
+        ("source,target\n1,2,5\n2,3,5\n", "x1b6ae9d5c9cff839"),
+    ] {
+        assert_eq!(read(text).unwrap().parameters()["edges_digest"], digest, "{text}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(2000))]
+
+    #[test]
+    fn no_file_panics(
+        format in "|edges_format=(edge-list|metis|matrix-market|dimacs|gml|graphml)",
+        start in "|%%MatrixMarket matrix array real skew-symmetric\n|p sp |graph \\[|<graphml><graph>|source,target\n|\"a\" \"b\"\n",
+        rest in "((0|1|2|3|11|1\\.0|18446744073709551615|a|e|é|to|from|id|node|<edge|/>|[\\[\\]()\"'#])[ ,\t\n\n]?){0,24}",
+    ) {
+        if let Ok(workload) = with_named_file("g", start + &rest, &format) {
+            let summary = workload.graph_summary().unwrap();
+            prop_assert_eq!(links(&workload).concat().len(), summary.links);
+        }
+    }
+}
