@@ -3,6 +3,8 @@
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, decode_text, excerpt};
 
+/// What a spreadsheet writes into a cell whose formula failed.
+pub const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!"];
 const BINARY: &str = "this is an unknown kind of file: it should be text, but is binary";
 
 /// The first lines of a file, by which its format is recognised.
@@ -59,7 +61,8 @@ pub fn for_each_line(
 }
 
 pub fn is_comment(line: &str) -> bool {
-    line.trim_start().trim_start_matches('"').starts_with(['#', '%'])
+    let line = line.trim_start().trim_start_matches('"');
+    line.starts_with(['#', '%']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 /// The numbers on a line that holds nothing but whole ones.

@@ -64,7 +64,7 @@ impl Names {
     /// file the spelling decides the order, on which its digest rests.
     fn positions_by_value(&self) -> Option<Vec<u32>> {
         let names = || (0..self.count()).map(|number| self.name(number));
-        if !names().any(|name| name.contains(['.', ','])) {
+        if !names().any(|name| name.contains(['.', ',', '+'])) {
             return None;
         }
         let mut values: Vec<_> = names().map(whole_value).collect::<Option<_>>()?;
@@ -102,13 +102,13 @@ impl Names {
     }
 }
 
-/// The whole number that a name spells, as `2`, `2.0`, `2,0` or `2.0e+00`.
+/// The whole number that a name spells, as `2`, `2.0`, `2,0` or `2e+00`. `2e0` is rather a hexadecimal name.
 pub fn whole_value(name: &str) -> Option<i128> {
     /// Beyond this, different numbers may parse to one `f64`.
     const EXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
     if let Ok(value) = name.strip_suffix(",0").unwrap_or(name).parse() {
         return Some(value);
     }
-    let value: f64 = name.parse().ok().filter(|_| name.contains('.'))?;
+    let value: f64 = name.parse().ok().filter(|_| name.contains(['.', '+']))?;
     (value.fract() == 0.0 && value.abs() < EXACT).then_some(value as i128)
 }

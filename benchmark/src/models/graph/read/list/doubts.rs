@@ -12,7 +12,7 @@ use super::separator::share_names;
 /// Ends every refusal that the user can overrule.
 pub const OVERRULE: &str = "if the file is an edge list as it stands, set `edges_format` to edge-list";
 /// How tables spell a missing value.
-const MISSING: [&str; 8] = ["na", "n/a", "#n/a", "nan", "null", "none", "?", "-"];
+const MISSING: [&str; 8] = ["na", "n/a", "nan", "inf", "null", "none", "?", "-"];
 /// With more lines of names than this among lines of numbers, the file just has both.
 const MAX_STRAYS: usize = 100;
 
@@ -138,7 +138,7 @@ impl Watch {
     /// A line of words among lines of numbers: a total, a second header or a missing value.
     fn stray_line(&self, lines: usize) -> Option<Doubt> {
         let count = self.with_words.len();
-        if count > MAX_STRAYS || 2 * count >= lines {
+        if count > MAX_STRAYS || count == lines {
             return None;
         }
         let are_rare = count <= (lines / 20).max(1);
@@ -147,7 +147,7 @@ impl Watch {
                 self.with_words.iter().any(|other| other.names != ends.names && other.names.contains(word))
             };
             let is_missing = ends.words().any(|word| MISSING.contains(&word.to_lowercase().as_str()));
-            is_missing || (!ends.words().any(recurs) && (are_rare || ends.words().count() == 2))
+            is_missing || (2 * count < lines && !ends.words().any(recurs) && (are_rare || ends.words().count() == 2))
         };
         let stray = self.with_words.iter().find(is_stray)?;
         Some((stray.line, format!("{} are not an edge like the others, which join numbers", stray.shown())))

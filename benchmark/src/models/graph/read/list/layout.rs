@@ -15,6 +15,7 @@ pub struct Layout {
     pub separator: u8,
     /// The columns of an edge's source and destination.
     pub ends: [usize; 2],
+    pub is_traffic: bool,
     /// The columns that are used under their titles.
     named: Vec<(&'static str, usize)>,
     /// How many columns the header has, if there is one.
@@ -26,7 +27,8 @@ pub struct Layout {
 impl Layout {
     /// `edges` are the first rows below the header.
     pub fn new(separator: u8, header: Option<&Row<'_>>, edges: &[Row<'_>], usual: Shape) -> Result<Self, Doubt> {
-        let mut layout = Self { separator, ends: [0, 1], named: Vec::new(), header_width: None, usual };
+        let mut layout =
+            Self { separator, ends: [0, 1], is_traffic: false, named: Vec::new(), header_width: None, usual };
         let Some(header) = header else { return Ok(layout) };
         // R writes the rows' names, in quotes, into a column that its header leaves out.
         let is_named_by_r = |(number, row): (u64, &Row<'_>)| {
@@ -35,8 +37,10 @@ impl Layout {
         let shift =
             usize::from(!edges.is_empty() && header.text.starts_with('"') && (1..).zip(edges).all(is_named_by_r));
 
-        let is_traffic = column_of(header, "count").and(column_of(header, "cause")).is_some();
-        let used = if is_traffic { &TRAFFIC_COLUMNS[..] } else { &["min_delay"] };
+        let has_all = |names: &[&str]| names.iter().all(|name| column_of(header, name).is_some());
+        // A table that has lost one of its columns must not pass for a list of edges.
+        layout.is_traffic = has_all(&["cause", "count"]) || has_all(&["kind", "min_delay", "mean_delay"]);
+        let used = if layout.is_traffic { &TRAFFIC_COLUMNS[..] } else { &["min_delay"] };
         for name in used.iter().chain(&["source", "destination", "target"]) {
             if header.fields.iter().filter(|title| normalize_key(title) == normalize_key(name)).count() > 1 {
                 return Err((header.number, format!("there is more than one column `{name}`")));
@@ -50,10 +54,6 @@ impl Layout {
 
     pub fn column(&self, name: &str) -> Option<usize> {
         self.named.iter().find(|(known, _)| *known == name).map(|&(_, column)| column)
-    }
-
-    pub fn is_traffic(&self) -> bool {
-        self.column("cause").is_some()
     }
 
     /// Refuses a row that is unlike the others.
@@ -96,7 +96,7 @@ impl Layout {
         };
         let shift = self.header_width.unwrap_or(0) - header.fields.len();
         let title = |column: usize| excerpt(header.field(column - shift));
-        if !self.is_traffic() {
+        if !self.is_traffic {
             let [from, to] = self.ends.map(title);
             notes.push(format!("line {} is the header, and the edges go from `{from}` to `{to}`", header.number));
         }

@@ -16,7 +16,7 @@ use rows::{Line, Row, Shape};
 
 use super::super::traffic::{TrafficRow, figure};
 use super::budget::Budget;
-use super::lines::{for_each_line, is_comment, take_lines};
+use super::lines::{SPREADSHEET_ERRORS, for_each_line, is_comment, take_lines};
 use super::listing::{Collector, Contents, Direction, Listing, entity_count};
 
 const FORMAT: u32 = 1;
@@ -126,15 +126,21 @@ impl Reader {
     }
 
     fn read(&mut self, row: &Row<'_>) -> Result<(), String> {
+        if row.has_open_quote() {
+            return Err("a quote is not closed; a field must not have a line break in it".into());
+        }
         let names = self.layout.ends.map(|column| row.field(column));
         if names.contains(&"") {
             return Err(format!("{}, separated by {}", no_edge(row), separator::name(self.layout.separator)));
+        }
+        if let Some(error) = names.into_iter().find(|name| SPREADSHEET_ERRORS.contains(name)) {
+            return Err(format!("`{error}` is a spreadsheet's error, and no entity"));
         }
         if self.checks_shapes {
             self.layout.check(row)?;
         }
         let cell = |name: &str| self.layout.column(name).map(|column| row.field(column));
-        if self.layout.is_traffic() {
+        if self.layout.is_traffic {
             let row = TrafficRow::parse(&cell, &mut self.numbers)?;
             entity_count(u64::from(row.source.0.max(row.destination.0)) + 1)?;
             // The vector may double with this row.

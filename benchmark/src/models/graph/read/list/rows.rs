@@ -45,6 +45,10 @@ impl<'a> Row<'a> {
         [self.field(0), self.field(1)]
     }
 
+    pub fn has_open_quote(&self) -> bool {
+        self.fields.iter().any(|field| field.starts_with('"')) && self.text.matches('"').count() % 2 == 1
+    }
+
     pub fn is_split(&self) -> bool {
         self.fields.len() >= 2
     }
