@@ -92,10 +92,8 @@ fn a_trace_without_times_gets_the_cost_from_which_ranks_pay_and_no_verdict() {
     let folder = Folder::new();
     let rows: String = (0..100).map(|time| format!("0,1,{time},{0}\n1,0,{time},{0}\n", time + 1)).collect();
     folder.write("t.csv", format!("source,destination,send_time,receive_time\n{rows}"));
-    // The file names this processor, so that times of this machine count as they are.
-    let cpu = folder.lapdes("run phold --set n_ent=2 --json").json()["host"]["cpu"].take();
     let costs = "ranks = 2\nl_seconds = 1e-5\ng_seconds_per_word = 0\nevent_seconds = 1e-8\nmessage_seconds = 0";
-    folder.write("m.toml", format!("[bsp]\n{costs}\ncpu = {cpu}"));
+    folder.write("m.toml", format!("[bsp]\n{costs}"));
     let predict = |flags: &str| folder.lapdes(&format!("predict t.csv --ranks 2 --machine m.toml {flags}"));
 
     // A superstep saves one event's time, and costs l.

@@ -31,7 +31,11 @@ pub fn excerpt(text: &str) -> String {
     let shown: String = text
         .chars()
         .take(LONGEST)
-        .map(|character| if character.is_control() { '\u{fffd}' } else { character })
+        .map(|character| match character {
+            '\t' => ' ',
+            _ if character.is_control() => '\u{fffd}',
+            _ => character,
+        })
         .collect();
     if text.chars().nth(LONGEST).is_some() { shown + "…" } else { shown }
 }

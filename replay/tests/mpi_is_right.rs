@@ -50,6 +50,7 @@ fn goal_takes_what_loggopsim_takes() {
         ("send 8b to 1 tag 7", "recv 8b from 4294967295 tag 4294967295", 5542.0, ""),
         ("send 8b to 1 tag -1", "recv 8b from 0 tag 7", 5542.0, ""),
         ("a:send8bto1tag7cpu 0nic 0", "recv 8 b from0 tag7", 5542.0, ""),
+        ("a: calc 8;b: calc 8 cpu 1;b requires a", "calc 1", 16.0, "on another CPU waits for its end"),
         ("calc 8 cpu 256;calc 8", "calc 1", 16.0, "cut to 8 bits"),
         ("a: calc 100;a: calc 5000 cpu 1;b: calc 6000;b requires a", "calc 1", 6100.0, "given twice means its first"),
     ] {

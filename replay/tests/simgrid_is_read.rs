@@ -42,6 +42,7 @@ fn up_to_3_19_a_message_has_no_tag() {
         "in doubt, and a send's three numbers are read as peer, tag",
     );
     assert_plays_as(&format!("# SimGrid 3.19;{in_doubt}"), plain, "");
+    assert_plays_as(&recorded(2, "0 send 1 5 4;1 recv 0 5 4"), "0 send 1 5 4 6;1 recv 0 5 4 6", "as peer, tag");
     assert_plays_as(&recorded(2, "0 send 1 7 800;1 recv 0 7 800"), plain, "");
     assert_plays_as(&on_all(4, |_| "allReduce 1 0 0".into()), &on_all(4, |_| "allreduce 1 0 0".into()), "up to 3.19");
 }
@@ -119,6 +120,37 @@ fn a_waitall_leaves_a_request_that_is_named_later() {
     let senders = "1 send 0 1 0 0;1 compute 5000;1 send 0 2 0 0";
     let trace = format!("0 irecv 1 1 0 0;0 irecv 1 2 0 0;0 waitAny 2;0 compute 7;0 wait 1 0 1;{senders}");
     assert_eq!(ends(&trace, &machine(PLAIN))[0], 6007.0);
+}
+
+#[test]
+fn a_wait_for_some_requests_is_for_the_receives_unless_that_stalls() {
+    let other = "1 compute 1e6;1 send 0 0 100 0;1 recv 0 0 100 0";
+    let trace = |wait: &str| format!("0 irecv 1 0 100 0;0 isend 1 0 100 0;{wait};0 compute 1e6;0 waitall 1;{other}");
+    let named = trace("0 wait 1 0 0");
+    assert_plays_as(&trace("0 waitall 1"), &named, "is for receives");
+    assert_plays_as(&trace("0 waitAny 1"), &named, "is for receives");
+    assert_plays_as(&trace("0 test 1 0 0;0 test 1 0 0"), &named, "a `test` succeeds");
+    assert!(ends(&trace("0 waitAny 2"), &machine(PLAIN))[0] < ends(&named, &machine(PLAIN))[0]);
+
+    let asker = |wait: &str| {
+        format!(
+            "0 irecv 1 9 0 0;0 isend 1 1 0 0;0 {wait};0 send 1 2 0 0;0 waitall 1;1 recv 0 1 0 0;1 recv 0 2 0 0;1 send 0 9 0 0"
+        )
+    };
+    assert_plays_as(&asker("waitall 1"), &asker("wait 0 1 1"), "those that end first");
+}
+
+#[test]
+fn a_recorded_trace_shows_its_version_by_its_collectives_alone() {
+    for (ranks, old, plain, version) in [
+        (4, "reducescatter 1 10 10 10 1000 0", "reducescatter 10 10 10 1000 0 0", "3.20 to 3.28"),
+        (3, "allgatherv 100 1 100 100 100 0 0", "allgatherv 100 100 100 100 0 0", "3.20 to 3.28"),
+        (4, "scan -1 0 800 7", "scan 100 0 7", "3.20 to 3.28"),
+        (4, "scan 100 0", "scan 100 0 0", "up to 3.19"),
+        (2, "compute 5", "compute 5", "SimGrid drops every MPI_Sendrecv"),
+    ] {
+        assert_plays_as(&recorded(ranks, &on_all(ranks, |_| old.into())), &on_all(ranks, |_| plain.into()), version);
+    }
 }
 
 #[test]

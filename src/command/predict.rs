@@ -28,10 +28,10 @@ pub struct Args {
     settings: Vec<String>,
     #[command(flatten)]
     reading: TraceArgs,
-    /// What an event of the trace costs on this machine, on average, as in 1e-5
+    /// What an event of the trace costs on the machine, on average, as in 1e-5
     #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
     event_seconds: Option<f64>,
-    /// How long the traced run takes on one rank of this machine, without its start-up or its tracing
+    /// How long the traced run takes on one rank of the machine, without its start-up or its tracing
     #[arg(long, value_name = "SECONDS", value_parser = positive_seconds, conflicts_with = "event_seconds")]
     run_seconds: Option<f64>,
     /// The rank counts to predict for

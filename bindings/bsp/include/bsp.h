@@ -46,6 +46,7 @@ int bsp_hpmove(void **tag_ptr, void **payload_ptr);
 #endif
 
 LAPDES_BSP_ENDS void lapdes_bsp_halt(void);
+void lapdes_bsp_begin_again(int processors);
 void lapdes_bsp_direct_get(int pid, const void *src, int offset, void *dst, int nbytes);
 
 /* These are defined here because the library is written in Rust, which cannot define a variadic function. */
@@ -67,6 +68,17 @@ LAPDES_BSP_ENDS LAPDES_BSP_LOCAL void bsp_abort(const char *format, ...) {
 
 #ifdef __cplusplus
 }
+#endif
+
+/* The library ends OpenMP's threads before it forks, but finds only a runtime that is linked dynamically. */
+#if defined(_OPENMP) && !defined(__clang__) && __GNUC__ >= 9
+#include <omp.h>
+#define LAPDES_BSP_BEFORE_FORK() ((void)omp_pause_resource_all(omp_pause_soft))
+#else
+#define LAPDES_BSP_BEFORE_FORK() ((void)0)
+#endif
+#ifdef _OPENMP
+#define bsp_begin(processors) (LAPDES_BSP_BEFORE_FORK(), bsp_begin(processors))
 #endif
 
 #endif

@@ -3,11 +3,16 @@
 #define LAPDES_MCBSP_H
 
 #include <limits.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 
 #include "bsp.h"
+#include "mcbsp-affinity.h"
+
+#undef bsp_begin
+#define bsp_begin(processors) (LAPDES_BSP_BEFORE_FORK(), lapdes_bsp_begin_again((int)(processors)))
 
 #ifdef MCBSP_COMPATIBILITY_MODE
 

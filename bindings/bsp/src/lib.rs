@@ -22,7 +22,7 @@ mod tasks;
 
 use std::cell::RefCell;
 use std::ffi::{c_char, c_int, c_void};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use memory::Region;
 use processor::Processor;
@@ -32,8 +32,9 @@ thread_local! {
     static PROCESSOR: RefCell<Option<Processor>> = const { RefCell::new(None) };
 }
 
-static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
-static HAS_ENDED: AtomicBool = AtomicBool::new(false);
+/// How many parallel parts have begun, and how many have ended.
+static BEGUN: AtomicU32 = AtomicU32::new(0);
+static ENDED: AtomicU32 = AtomicU32::new(0);
 
 fn fail(call: &str, problem: &str) -> ! {
     system::flush_output();
@@ -65,11 +66,22 @@ pub extern "C" fn bsp_init(_: Option<extern "C" fn()>, _: c_int, _: *mut *mut c_
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bsp_begin(processors: c_int) {
-    if HAS_BEGUN.swap(true, Ordering::Relaxed) {
+    if BEGUN.load(Ordering::Relaxed) > 0 {
         fail("bsp_begin", "it has been called already");
     }
-    PROCESSOR.set(Some(Processor::begin(processors).unwrap_or_else(|problem| fail("bsp_begin", &problem))));
-    if bsp_pid() == 0 {
+    lapdes_bsp_begin_again(processors);
+}
+
+/// MulticoreBSP lets one parallel part follow another.
+#[unsafe(no_mangle)]
+pub extern "C" fn lapdes_bsp_begin_again(processors: c_int) {
+    let earlier_parts = BEGUN.fetch_add(1, Ordering::Relaxed);
+    if earlier_parts > ENDED.load(Ordering::Relaxed) {
+        fail("bsp_begin", "one parallel part cannot be within another");
+    }
+    PROCESSOR
+        .set(Some(Processor::begin(processors, earlier_parts).unwrap_or_else(|problem| fail("bsp_begin", &problem))));
+    if bsp_pid() == 0 && earlier_parts == 0 {
         // SAFETY: the handler lives as long as the program.
         unsafe { libc::atexit(require_end) };
     }
@@ -79,12 +91,12 @@ pub extern "C" fn bsp_begin(processors: c_int) {
 pub extern "C" fn bsp_end() {
     call("bsp_end", Processor::end);
     PROCESSOR.set(None);
-    HAS_ENDED.store(true, Ordering::Relaxed);
+    ENDED.fetch_add(1, Ordering::Relaxed);
 }
 
 /// Fails a program that exits without `bsp_end`, which would otherwise seem to succeed but leave no task file.
 extern "C" fn require_end() {
-    if !HAS_ENDED.load(Ordering::Relaxed) {
+    if ENDED.load(Ordering::Relaxed) < BEGUN.load(Ordering::Relaxed) {
         fail("processor 0", "it has left without bsp_end");
     }
 }
@@ -109,7 +121,7 @@ pub extern "C" fn lapdes_bsp_offer(processors: c_int) {
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bsp_pid() -> c_int {
-    if !HAS_BEGUN.load(Ordering::Relaxed) {
+    if BEGUN.load(Ordering::Relaxed) == 0 {
         fail("bsp_pid", "it must come after bsp_begin");
     }
     PROCESSOR.with_borrow(|processor| processor.as_ref().map_or(0, |processor| processor.own as c_int))

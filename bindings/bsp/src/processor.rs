@@ -40,14 +40,14 @@ enum Role {
 
 impl Processor {
     /// Forks the other processors, and so returns once in each process.
-    pub fn begin(processors: c_int) -> Result<Self, String> {
+    pub fn begin(processors: c_int, earlier_parts: u32) -> Result<Self, String> {
         let processors =
             u32::try_from(processors).ok().filter(|&count| count > 0).ok_or("it needs one processor or more")?;
         inherited::stop_openmp_threads();
         let pages = inherited::Pages::of_this_process(processors);
         let (own, role) = match system::fork_processors(processors)? {
             Forked::First(streams) => {
-                (0, Role::Coordinator(Some(Coordinator::new(streams, TaskFile::create(processors)?))))
+                (0, Role::Coordinator(Some(Coordinator::new(streams, TaskFile::create(processors, earlier_parts)?))))
             }
             Forked::Other(own, stream) => (own, Role::Member(stream)),
         };

@@ -18,10 +18,14 @@ pub struct TaskFile {
 }
 
 impl TaskFile {
-    pub fn create(processors: u32) -> Result<Self, String> {
+    /// A program's later parallel parts have files of their own, whose names end in `.2`, `.3` and so on.
+    pub fn create(processors: u32, earlier_parts: u32) -> Result<Self, String> {
         let program = std::env::args_os().next().map(PathBuf::from).unwrap_or_default();
         let default = || format!("{}.tasks.jsonl", program.file_name().unwrap_or_default().to_string_lossy()).into();
-        let path: PathBuf = std::env::var_os("LAPDES_BSP_TASKS").map_or_else(default, PathBuf::from);
+        let mut path: PathBuf = std::env::var_os("LAPDES_BSP_TASKS").map_or_else(default, PathBuf::from);
+        if earlier_parts > 0 && !lapdes_files::is_stream(&path) {
+            path.as_mut_os_string().push(format!(".{}", earlier_parts + 1));
+        }
         let open = || {
             drop(OutputFile::create(&path)?);
             let mut lines = BufWriter::new(tempfile::tempfile()?);

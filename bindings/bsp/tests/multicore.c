@@ -1,5 +1,4 @@
 /* A program as it is written for MulticoreBSP, with its types and its further calls. */
-#include <mcbsp-affinity.h>
 #include <mcbsp.h>
 
 #define CHECK(claim) ((claim) ? (void)0 : bsp_abort("line %d fails\n", __LINE__))
@@ -41,6 +40,8 @@ int main(int argc, char **argv) {
   mcbsp_set_maximum_threads(5);
   mcbsp_set_affinity_mode(COMPACT);
   bsp_init(spmd, argc, argv);
+  spmd();
+  mcbsp_set_maximum_threads(2);
   spmd();
   return 0;
 }

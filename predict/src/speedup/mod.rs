@@ -60,7 +60,7 @@ impl Forecast {
             let problem = "a prediction needs a fixed placement; `bound` says what following the load could give";
             return Err(lapdes_engines::Error::Unsupported(problem.into()).into());
         }
-        if matches!(subject, Subject::TimedTrace(_, seconds) if !(seconds > 0.0 && seconds.is_finite())) {
+        if subject.given_seconds().is_some_and(|seconds| !(seconds > 0.0 && seconds.is_finite())) {
             return Err(lapdes_engines::Error::Unsupported("a trace's run must take a time above 0".into()).into());
         }
         let scaling = Scaling::up_to(machine, rank_counts.iter().copied().max().unwrap_or(2))?;
@@ -76,23 +76,23 @@ impl Forecast {
             )
             .into());
         }
-        let (is_cost_known, slowness) = (counted.local_seconds.is_some(), costs.slowness());
-        let sequential_seconds = match counted.local_seconds.map(|seconds| (seconds, slowness)) {
-            None => events as f64 * costs.event_seconds,
-            Some((seconds, 1.0)) => seconds,
-            Some((seconds, slowness)) => {
-                counted.notes.push(format!(
-                    "Times measured here are multiplied by {}, the ratio of the two machines' C_e.",
-                    significant(slowness)
-                ));
-                seconds * slowness
-            }
-        };
+        let is_cost_known = subject.given_seconds().or(counted.local_seconds).is_some();
+        let sequential_seconds =
+            match (subject.given_seconds(), counted.local_seconds.map(|seconds| (seconds, costs.slowness()))) {
+                (None, None) => events as f64 * costs.event_seconds,
+                (Some(seconds), _) | (None, Some((seconds, 1.0))) => seconds,
+                (None, Some((seconds, slowness))) => {
+                    counted.notes.push(format!(
+                        "Times measured here are multiplied by {}, the ratio of the two machines' C_e.",
+                        significant(slowness)
+                    ));
+                    seconds * slowness
+                }
+            };
 
         let mut predictions = Vec::new();
         for (count, &(_, rates)) in counted.by_ranks.iter().zip(&with_rates) {
-            let pricing =
-                Pricing { count, costs, rates, sequential_seconds, message_words: counted.message_words, slowness };
+            let pricing = Pricing { count, costs, rates, sequential_seconds, message_words: counted.message_words };
             predictions.extend(Protocol::ALL.iter().filter_map(|&protocol| pricing.predict(protocol)));
         }
 

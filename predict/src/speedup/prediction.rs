@@ -61,7 +61,7 @@ pub struct Prediction {
     pub limit: Option<Limit>,
     /// Whether there are more ranks than the machine's costs were measured on.
     pub extrapolated: bool,
-    /// The mean cost of an event, as a time of this machine, from which the speed-up is above 1. It is `None` if it never is.
+    /// The mean cost of an event, on the machine, from which the speed-up is above 1. It is `None` if it never is.
     pub break_even_event_seconds: Option<f64>,
 }
 

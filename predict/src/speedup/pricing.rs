@@ -13,8 +13,6 @@ pub struct Pricing<'a> {
     pub rates: Rates,
     pub sequential_seconds: f64,
     pub message_words: f64,
-    /// How many times as long an event takes on the machine as here.
-    pub slowness: f64,
 }
 
 impl Pricing<'_> {
@@ -33,7 +31,7 @@ impl Pricing<'_> {
     }
 
     fn price(&self, protocol: Protocol, sums: Sums) -> Prediction {
-        let Self { count, costs, rates, sequential_seconds, message_words, slowness } = *self;
+        let Self { count, costs, rates, sequential_seconds, message_words } = *self;
         let (ranks, events) = (count.ranks, count.events as f64);
         let tuple = Tuple {
             p_b: sums.work / count.work,
@@ -54,7 +52,7 @@ impl Pricing<'_> {
         let seconds = even_share + losses.iter().sum::<f64>();
         // The computing grows with an event's cost, and the other two losses do not.
         let saved_share = 1.0 - (even_share + imbalance_seconds) / sequential_seconds;
-        let break_even = (communication_seconds + synchronisation_seconds) / saved_share / events / slowness;
+        let break_even = (communication_seconds + synchronisation_seconds) / saved_share / events;
         Prediction {
             break_even_event_seconds: (saved_share > 1e-9).then_some(break_even),
             ranks,

@@ -23,7 +23,7 @@ pub enum Subject<'a> {
     Workload(&'a Workload),
     /// A trace. An event costs one step of the hold model, plus its `handling_seconds` if it has any.
     Trace(&'a Trace),
-    /// A trace, and the seconds that all its events take on one rank of this machine. They share that time in proportion
+    /// A trace, and the seconds that all its events take on one rank of the machine that is predicted for. They share that time in proportion
     /// to what they would otherwise cost.
     TimedTrace(&'a Trace, f64),
 }
@@ -37,6 +37,10 @@ pub struct Counted {
 }
 
 impl Subject<'_> {
+    pub(super) fn given_seconds(self) -> Option<f64> {
+        if let Self::TimedTrace(_, seconds) = self { Some(seconds) } else { None }
+    }
+
     pub(super) fn warnings(self) -> Vec<String> {
         match self {
             Self::Workload(_) => Vec::new(),
@@ -58,8 +62,7 @@ impl Subject<'_> {
                 pass::over_workload(workload, &mut by_ranks)?;
                 Ok(Counted { by_ranks, local_seconds, message_words, notes: Vec::new() })
             }
-            Self::Trace(trace) => count_trace(trace, None, &counting),
-            Self::TimedTrace(trace, seconds) => count_trace(trace, Some(seconds), &counting),
+            Self::Trace(trace) | Self::TimedTrace(trace, _) => count_trace(trace, self.given_seconds(), &counting),
         }
     }
 }
@@ -78,7 +81,7 @@ fn count_trace(trace: &Trace, given_seconds: Option<f64>, counting: &Counting) -
     notes.push(match (given_seconds, handling.mean) {
         (Some(total), _) => {
             let each = seconds(total / trace.events().len() as f64);
-            format!("An event costs {each} on average, as given, which is taken to be a time of this machine.")
+            format!("An event costs {each} on average, as given, which is taken to be its time on the machine that is predicted for.")
         }
         (None, None) => {
             "The trace has no handling_seconds, so the table costs each event one step of the hold model (r = 1), \
@@ -100,5 +103,5 @@ fn count_trace(trace: &Trace, given_seconds: Option<f64>, counting: &Counting) -
     priced.show_to(&mut by_ranks);
     let message_words =
         trace.mean_message_bytes().map_or(DEFAULT_WORDS, |bytes| (bytes + size_of::<Event<()>>() as f64) / WORD_BYTES);
-    Ok(Counted { by_ranks, local_seconds: given_seconds.or(priced.local_seconds()), message_words, notes })
+    Ok(Counted { by_ranks, local_seconds: priced.local_seconds(), message_words, notes })
 }

@@ -114,7 +114,11 @@ impl MpiTrace {
                 }
                 outcome => outcome,
             },
-            Source::SimGrid(mut simgrid) => play(&mut *simgrid),
+            Source::SimGrid(mut simgrid) => match play(&mut *simgrid) {
+                // The program did finish, so the guesses at what its waits were for were wrong.
+                Err(Error::Program(_)) if simgrid.rewind_to_shortest_waits() => play(&mut *simgrid),
+                outcome => outcome,
+            },
         }
     }
 }

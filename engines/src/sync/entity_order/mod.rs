@@ -45,7 +45,7 @@ const FEWEST_EVENTS_TO_TIME: u64 = 32;
 ///             return Ok(order.counters());
 ///         }
 ///         let limit = window_end(lbts, shard.lookahead())?;
-///         // The order can change only between calls. Once a call falls short of its budget, no window is open.
+///         // The order of entities is entered only between calls. Once a call falls short of its budget, no window is open.
 ///         while router.handle_window_in(&mut order, shard, &mut queue, limit, 1000)? == 1000 {}
 ///     }
 /// }

@@ -73,6 +73,10 @@ impl Record {
         Ok([handle + WORDS..middle, middle..middle + u64::from(after_end)])
     }
 
+    pub fn cpu(&self) -> u8 {
+        halves(self.0[KIND_AND_NEEDS as usize]).0.to_le_bytes()[1]
+    }
+
     fn own_needs(&self) -> u32 {
         halves(self.0[KIND_AND_NEEDS as usize]).1
     }

@@ -28,12 +28,13 @@ pub struct Goal {
     quirks: Quirks,
 }
 
-/// What LogGOPSim passes over in silence, and ATLAHS's generators rely on.
+/// What the user should be told of a file. ATLAHS's generators write all of these.
 #[derive(Clone, Copy, Default)]
 struct Quirks {
     has_cut_tag: bool,
     has_cut_resource: bool,
     has_repeated_label: bool,
+    has_link_between_cpus: bool,
 }
 
 impl Goal {
@@ -135,8 +136,14 @@ impl Schedule for Goal {
     }
 
     fn assumptions(&self) -> Vec<String> {
-        let Quirks { has_cut_tag, has_cut_resource, has_repeated_label } = self.quirks;
+        let Quirks { has_cut_tag, has_cut_resource, has_repeated_label, has_link_between_cpus } = self.quirks;
+        let has_idle_rank = (0..self.ranks).any(|rank| self.spool.len(Processor(rank)) == 0);
         let all = [
+            (has_idle_rank, "a rank without a block does nothing, and the file is not cut off"),
+            (
+                has_link_between_cpus,
+                "an operation that `requires` one on another CPU waits for its end, which LogGOPSim's does not",
+            ),
             (has_cut_tag, "tags are cut to 32 bits, as in LogGOPSim"),
             (has_cut_resource, "the numbers of CPUs and NICs are cut to 8 bits, as in LogGOPSim, so some are shared"),
             (has_repeated_label, "a label that is given twice means its first operation, as in LogGOPSim"),

@@ -185,7 +185,10 @@ impl Parser {
     /// Adds a dependency. The error is a label that is not defined.
     fn link<'a>(&mut self, earlier: &'a str, after: After, later: &'a str) -> Result<(), &'a str> {
         let find = |label| self.labels.get(&key(label)).copied().ok_or(label);
-        self.block.link(find(earlier)?, after, find(later)?);
+        let (earlier, later) = (find(earlier)?, find(later)?);
+        let cpu_of = |index: Index| self.block.records[index as usize].cpu();
+        self.quirks.has_link_between_cpus |= after == After::End && cpu_of(earlier) != cpu_of(later);
+        self.block.link(earlier, after, later);
         Ok(())
     }
 

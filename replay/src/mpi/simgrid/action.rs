@@ -5,7 +5,7 @@ use super::collectives::{Collective, Transfer};
 use super::dialect::Era;
 use super::layouts;
 use super::name::Name;
-use super::requests::Envelope;
+use super::requests::{Counted, Envelope};
 use crate::mpi::schedule::{ANY_SOURCE, Kind};
 
 pub enum Action {
@@ -23,8 +23,7 @@ pub enum Action {
     Test(Envelope),
     /// Tests a request. Up to 3.30, a trace does not say which.
     TestAny,
-    /// Waits for this many requests. The trace does not say which.
-    WaitForAny(usize),
+    WaitForAny(Counted),
     Collective(Collective),
 }
 
@@ -38,13 +37,16 @@ impl Action {
             Name::Sleep => Self::Spend(Kind::Sleep, given.expect(1..=1)?.amount(0)? * 1e9),
             Name::Send | Name::Isend | Name::Recv | Name::Irecv => Self::point_to_point(name, given)?,
             Name::SendRecv => Self::send_and_receive(given)?,
-            Name::Wait if is_bare && given.dialect.era == Era::Untagged => Self::WaitForAny(1),
+            Name::Wait if is_bare && given.dialect.era == Era::Untagged => Self::WaitForAny(Counted::ONE),
             Name::Wait => Self::Wait(given.expect(3..=3)?.envelope()?),
             Name::Test if is_bare => Self::TestAny,
             Name::Test => Self::Test(given.expect(3..=3)?.envelope()?),
-            Name::Waitany => given.expect(0..=1).map(|_| Self::WaitForAny(1))?,
-            Name::Waitall if !is_bare => Self::WaitForAny(given.expect(1..=1)?.amount(0)? as usize),
-            Name::Waitall | Name::Finalize => given.expect(0..=0).map(|_| Self::WaitForAny(usize::MAX))?,
+            Name::Waitany if is_bare => Self::WaitForAny(Counted { wanted: 1, among: usize::MAX }),
+            Name::Waitany => Self::WaitForAny(Counted { wanted: 1, among: given.expect(1..=1)?.amount(0)? as usize }),
+            Name::Waitall if !is_bare => Self::WaitForAny(Counted::all(given.expect(1..=1)?.amount(0)? as usize)),
+            Name::Waitall | Name::Finalize => {
+                given.expect(0..=0).map(|_| Self::WaitForAny(Counted::all(usize::MAX)))?
+            }
             Name::CommSize | Name::CommSplit | Name::CommDup | Name::Location => Self::Nothing,
             _ => Self::Collective(layouts::collective(name, given)?),
         })

@@ -74,7 +74,7 @@ impl Arguments<'_> {
         let each = match self.numbers.get(datatype).copied() {
             None => self.default_type_bytes,
             Some(id) if counts_bytes(id) || count == 0.0 => 1.0,
-            Some(DERIVED_TYPE) => return Err("has a derived datatype, whose size SimGrid does not record".into()),
+            Some(DERIVED_TYPE) => return Err("has a derived datatype, whose size SimGrid does not record since 3.29; for an older trace, add the line `# simgrid 3.28`".into()),
             Some(id) => type_bytes(id).ok_or_else(|| format!("has the datatype {id}, whose size is not known"))?,
         };
         let bytes = count.round() * each;

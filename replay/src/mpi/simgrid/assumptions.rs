@@ -17,6 +17,8 @@ pub enum Assumption {
     ExchangesHaveNoTags,
     NullReceives,
     WildcardReceives,
+    NoExchangeWasDropped,
+    ReceivesFirst,
     FirstToEnd,
     LastTestSucceeds,
 }
@@ -54,6 +56,11 @@ impl Assumption {
                 "an `irecv` from rank -333 that no message is left for is from MPI_PROC_NULL, or is cancelled"
             }
             Self::WildcardReceives => "an `irecv` from rank -333 that a message is left for is from MPI_ANY_SOURCE",
+            Self::NoExchangeWasDropped => {
+                "the program has no messages between pairs of ranks, as the trace shows none; but SimGrid drops every \
+                 MPI_Sendrecv that has MPI_PROC_NULL on one side"
+            }
+            Self::ReceivesFirst => "a wait that does not name its requests, and is for only some, is for receives",
             Self::FirstToEnd => "a wait or a test that does not name its requests is for those that end first",
             Self::LastTestSucceeds => "a `test` succeeds unless the rank goes on to test or wait for that request",
         }

@@ -18,6 +18,8 @@ use super::read::Line;
 
 /// The highest tag that MPI guarantees. A larger number in a tag's place is more likely a count.
 const LARGEST_PORTABLE_TAG: f64 = 32_767.0;
+/// A trace that is written by hand has small tags, and a count this small hardly changes a time.
+const LARGEST_USUAL_TAG: f64 = 9.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Era {
@@ -92,6 +94,10 @@ pub struct Evidence {
     exchanges: Numbering,
     /// A line that only the versions up to 3.28 write.
     has_old_layout: bool,
+    /// The same, and one that only those up to 3.19 write, though either could also be written by hand in today's form.
+    has_old_layout_if_recorded: bool,
+    has_untagged_layout_if_recorded: bool,
+    has_point_to_point: bool,
     /// A line that only those since 3.29 write.
     has_current_line: bool,
     /// A count that means something else up to 3.28.
@@ -104,6 +110,7 @@ impl Evidence {
     pub fn see(&mut self, Line { rank, name, numbers, .. }: Line<'_>, ranks: u32) {
         let (count, length) = (ranks as usize, numbers.len());
         self.has_current_line |= numbers.contains(&UNDEFINED) && name != Name::SendRecv;
+        self.has_point_to_point |= name.is_send() || name == Name::SendRecv;
         match (name, numbers) {
             (Name::Init, _) => self.inits += 1,
             (Name::Finalize, _) => self.finalizes += 1,
@@ -120,9 +127,14 @@ impl Evidence {
             (Name::SendRecv, &[_, to, _, from, ..]) => self.exchanges.see([to, from], ranks),
             (Name::Gatherv | Name::Scatterv, _) => self.has_old_layout |= length == count + 5,
             // Among three ranks, a line with displacements is as long.
-            (Name::Allgatherv, [_, 1.0, ..]) => self.has_old_layout |= length == count + 4 && count != 3,
+            (Name::Allgatherv, [sent, 1.0, counts @ ..]) if length == count + 4 => {
+                self.has_old_layout |= count != 3 || (counts[rank.0 as usize] == *sent && *sent > 1.0);
+            }
+            (Name::Scan | Name::Exscan, [-1.0, 0.0, _, _]) => self.has_old_layout = true,
+            (Name::Scan | Name::Exscan, [_] | [_, _]) => self.has_untagged_layout_if_recorded = true,
             (Name::Reducescatter, [1.0, counts @ .., _]) if counts.len() == count && count > 1 => {
                 self.has_old_layout |= counts.iter().all(|&other| other == counts[0] && other > 1.0);
+                self.has_old_layout_if_recorded |= counts[count - 1] > 0.0;
             }
             (Name::Alltoallv, _) if length > 2 * count + 2 => {
                 let size = type_bytes(numbers[2 * count + 2]).filter(|&size| size > 1.0);
@@ -161,6 +173,9 @@ impl Evidence {
             assumptions.extend(assumption);
             era
         });
+        if ranks > 1 && self.is_recorded(ranks) && !self.has_point_to_point {
+            assumptions.insert(Assumption::NoExchangeWasDropped);
+        }
         let is_old = era != Era::Current;
         let exchanges_name_processes =
             self.exchanges.must_be_processes() || (era == Era::CountsBytes && !self.exchanges.is_not_processes);
@@ -176,19 +191,25 @@ impl Evidence {
         }
     }
 
+    fn is_recorded(&self, ranks: u32) -> bool {
+        self.inits == ranks && self.finalizes == ranks
+    }
+
     fn era(&self, marks: Marks, ranks: u32) -> (Era, Option<Assumption>) {
         let may_be_untagged = !self.has_tagged_line;
         // Today's writer gives a send four numbers, so a recorded trace that has three is old.
-        let is_recorded = self.inits == ranks && self.finalizes == ranks;
-        let has_counts_for_tags = |largest: f64| largest > LARGEST_PORTABLE_TAG || (is_recorded && largest > 0.0);
+        let is_recorded = self.is_recorded(ranks);
+        let has_counts_for_tags =
+            |largest: f64| largest > LARGEST_PORTABLE_TAG || (is_recorded && largest > LARGEST_USUAL_TAG);
+        let is_untagged =
+            self.has_untagged_line || marks.has_old_spelling || (is_recorded && self.has_untagged_layout_if_recorded);
+        let has_old_layout = self.has_old_layout || (is_recorded && self.has_old_layout_if_recorded);
         let is_current = self.has_current_line || self.waits.is_not_processes || self.has_alltoallv_of_elements;
         match self.largest_tag_or_count.filter(|_| may_be_untagged) {
-            _ if may_be_untagged && (self.has_untagged_line || marks.has_old_spelling) => {
-                (Era::Untagged, Some(Assumption::Untagged))
-            }
+            _ if may_be_untagged && is_untagged => (Era::Untagged, Some(Assumption::Untagged)),
             Some(largest) if has_counts_for_tags(largest) => (Era::Untagged, Some(Assumption::UntaggedInDoubt)),
             Some(_) => (Era::Current, Some(Assumption::TaggedInDoubt)),
-            None if self.waits.must_be_processes() || self.has_old_layout => {
+            None if self.waits.must_be_processes() || has_old_layout => {
                 (Era::CountsBytes, Some(Assumption::CountsBytes))
             }
             None => (Era::Current, (self.has_count_in_doubt && !is_current).then_some(Assumption::CountsElements)),

@@ -23,7 +23,7 @@ use lapdes_files::InputError;
 use name::Name;
 use read::Position;
 pub use read::{find_listed, read_list};
-use requests::{Envelope, Requests, Waited};
+use requests::{Counted, Envelope, Requests, Waited};
 use survey::Survey;
 
 use super::schedule::{ANY_SOURCE, FIRST_COLLECTIVE_TAG, Kind, Nanos, Operation, Place, Ready, Schedule};
@@ -44,6 +44,8 @@ pub struct SimGrid {
     survey: Survey,
     cursors: Vec<Cursor>,
     requests: Requests,
+    /// Whether a wait or a test that leaves a choice is taken to wait for the data of receives.
+    prefers_receives: bool,
     /// Reusable buffers.
     numbers: Vec<f64>,
     transfers: Vec<Transfer>,
@@ -68,24 +70,50 @@ struct Cursor {
     has_guessed: bool,
 }
 
+impl Cursor {
+    const START: Self = Self {
+        next_word: 0,
+        place: Place(0),
+        name: Name::Init,
+        clock: 0.0,
+        awaited: 0,
+        collective: None,
+        collectives: 0,
+        in_barriers: 0.0,
+        default_type_bytes: 1.0,
+        has_guessed: false,
+    };
+}
+
 impl SimGrid {
     pub fn read(paths: Vec<PathBuf>) -> Result<Self, InputError> {
         let (mut spool, marks) = read::spool_actions(&paths)?;
         let survey = Survey::of(&mut spool, marks, &paths)?;
-        let cursor = Cursor {
-            next_word: 0,
-            place: Place(0),
-            name: Name::Init,
-            clock: 0.0,
-            awaited: 0,
-            collective: None,
-            collectives: 0,
-            in_barriers: 0.0,
-            default_type_bytes: 1.0,
-            has_guessed: false,
-        };
-        let (cursors, requests) = (vec![cursor; spool.ranks() as usize], Requests::new(spool.ranks()));
-        Ok(Self { paths, spool, survey, cursors, requests, numbers: Vec::new(), transfers: Vec::new() })
+        let (cursors, requests) = (vec![Cursor::START; spool.ranks() as usize], Requests::new(spool.ranks()));
+        Ok(Self {
+            paths,
+            spool,
+            survey,
+            cursors,
+            requests,
+            prefers_receives: true,
+            numbers: Vec::new(),
+            transfers: Vec::new(),
+        })
+    }
+
+    /// Resets the trace for another replay, in which a wait or a test that leaves a choice holds its rank for as short a
+    /// time as it can. Returns false if that would change nothing.
+    pub fn rewind_to_shortest_waits(&mut self) -> bool {
+        let assumptions = &mut self.survey.assumptions;
+        if !assumptions.remove(&Assumption::ReceivesFirst) && !assumptions.contains(&Assumption::LastTestSucceeds) {
+            return false;
+        }
+        self.cursors.fill(Cursor::START);
+        self.requests = Requests::new(self.ranks());
+        self.survey.null_receives.rewind();
+        self.prefers_receives = false;
+        true
     }
 
     pub fn ranks(&self) -> u32 {
@@ -145,7 +173,9 @@ impl SimGrid {
                 let waited = match self.requests.wait(rank, envelope) {
                     Some(waited) => waited,
                     // An earlier guess completed this request in place of another, which is still open.
-                    None if self.cursor(rank).has_guessed => self.requests.wait_for_any(rank, 1, position),
+                    None if self.cursor(rank).has_guessed => {
+                        self.requests.wait_for_any(rank, Counted::ONE, position, false)
+                    }
                     // Up to 3.28, a call with `MPI_PROC_NULL` may have left no line.
                     None if self.numbers.contains(&arguments::PROC_NULL) => Waited::default(),
                     None => return Err("names no request that is open".into()),
@@ -160,11 +190,11 @@ impl SimGrid {
                 }
             }
             Action::TestAny => {
-                if self.requests.has_open(rank) && self.did_test_succeed(rank, None)? {
-                    self.wait_for_any(rank, 1);
+                if self.requests.count_open(rank) > 0 && self.did_test_succeed(rank, None)? {
+                    self.wait_for_any(rank, Counted::ONE);
                 }
             }
-            Action::WaitForAny(count) => self.wait_for_any(rank, count),
+            Action::WaitForAny(wait) => self.wait_for_any(rank, wait),
             Action::Collective(collective) => {
                 let cursor = self.cursor(rank);
                 cursor.collectives += 1;
@@ -187,19 +217,21 @@ impl SimGrid {
     /// Without a transfer the peer is `MPI_PROC_NULL`, and the request is done at once.
     fn begin_request(&mut self, rank: Processor, transfer: Option<Transfer>, envelope: Envelope, ready: &mut Ready) {
         let Cursor { next_word, clock, .. } = *self.cursor(rank);
-        let request = self.requests.begin(rank, envelope, self.survey.named_requests.last_naming(rank, next_word));
+        let is_receive = self.cursor(rank).name == Name::Irecv;
+        let request =
+            self.requests.begin(rank, envelope, is_receive, self.survey.named_requests.last_naming(rank, next_word));
         match transfer {
             Some(transfer) => self.issue(rank, transfer, envelope.tag, request.into(), ready),
             None => _ = self.requests.finish(rank, request, clock),
         }
     }
 
-    fn wait_for_any(&mut self, rank: Processor, count: usize) {
+    fn wait_for_any(&mut self, rank: Processor, wait: Counted) {
         let position = self.cursor(rank).next_word;
-        let waited = self.requests.wait_for_any(rank, count, position);
-        if waited.is_guess {
+        let waited = self.requests.wait_for_any(rank, wait, position, self.prefers_receives);
+        if let Some(guess) = waited.guess {
             self.cursor(rank).has_guessed = true;
-            self.survey.assumptions.insert(Assumption::FirstToEnd);
+            self.survey.assumptions.insert(guess);
         }
         self.wait(rank, waited);
     }
@@ -214,6 +246,8 @@ impl SimGrid {
     /// wait for the request, which is `None` if the trace does not name it.
     fn did_test_succeed(&mut self, rank: Processor, request: Option<Envelope>) -> Result<bool, String> {
         let (mut next_word, mut has_begun_another) = (self.cursor(rank).next_word, false);
+        // A `waitall` may be for the request unless there are enough others for it.
+        let (mut others, mut has_passed_waitall) = (self.requests.count_open(rank) - 1, false);
         for _ in 0..ACTIONS_AHEAD {
             if next_word == self.spool.len(rank) {
                 break;
@@ -224,9 +258,17 @@ impl SimGrid {
                 Action::Begin(_, envelope) | Action::BeginWildcardOrNull(envelope) if Some(envelope) == request => {
                     break;
                 }
-                Action::Begin(..) | Action::BeginWildcardOrNull(_) => has_begun_another = true,
+                Action::Begin(..) | Action::BeginWildcardOrNull(_) if has_passed_waitall => break,
+                Action::Begin(..) | Action::BeginWildcardOrNull(_) => {
+                    has_begun_another = true;
+                    others += 1;
+                }
                 Action::Test(envelope) | Action::Wait(envelope) if Some(envelope) == request => return Ok(false),
                 Action::TestAny if !has_begun_another => return Ok(false),
+                Action::WaitForAny(wait) if name == Name::Waitall && self.prefers_receives && wait.wanted <= others => {
+                    has_passed_waitall = true;
+                    others -= wait.wanted;
+                }
                 Action::WaitForAny(_) if name != Name::Finalize => return Ok(false),
                 _ => {}
             }

@@ -18,6 +18,8 @@ struct Group {
     /// The messages to the rank with that tag, less its other receives with it.
     unreceived: i64,
     wildcards: u64,
+    /// How many of the receives have been played.
+    played: u64,
 }
 
 #[derive(Default)]
@@ -33,7 +35,7 @@ impl NullReceives {
     pub fn find(&mut self, line: Line<'_>, action: &Action) {
         match *action {
             Action::BeginWildcardOrNull(envelope) => {
-                let new = Group { first: line.place, receives: 0, unreceived: 0, wildcards: 0 };
+                let new = Group { first: line.place, receives: 0, unreceived: 0, wildcards: 0, played: 0 };
                 self.groups.entry((line.rank, envelope.tag)).or_insert(new).receives += 1;
                 self.unreceived.insert(line.rank, 0);
             }
@@ -89,8 +91,12 @@ impl NullReceives {
 
     /// Whether the rank's next receive in doubt with this tag is a wildcard.
     pub fn take_wildcard(&mut self, rank: Processor, tag: u64) -> bool {
-        let Some(group) = self.groups.get_mut(&(rank, tag)).filter(|group| group.wildcards > 0) else { return false };
-        group.wildcards -= 1;
-        true
+        let Some(group) = self.groups.get_mut(&(rank, tag)) else { return false };
+        group.played += 1;
+        group.played <= group.wildcards
+    }
+
+    pub fn rewind(&mut self) {
+        self.groups.values_mut().for_each(|group| group.played = 0);
     }
 }

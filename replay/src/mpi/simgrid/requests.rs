@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 
 use rustc_hash::FxHashMap;
 
+use super::assumptions::Assumption;
 use super::read::Position;
 use crate::Processor;
 use crate::mpi::schedule::Nanos;
@@ -27,6 +28,7 @@ enum State {
 struct Request {
     envelope: Envelope,
     state: State,
+    is_receive: bool,
     /// Where the last call that names it is, if a wait that only counts comes before that, and else 0.
     named_at: Position,
 }
@@ -37,14 +39,47 @@ struct Open {
     /// The requests of each envelope, the oldest first.
     by_envelope: FxHashMap<Envelope, VecDeque<Ticket>>,
     count: usize,
-    /// Those that have ended, by the bits of that time, which order as it does.
-    done: BTreeSet<(u64, Ticket)>,
+    receives: usize,
+    /// The most that there have been since there were none.
+    peak: usize,
+    /// The sends and the receives that have ended, by the bits of that time, which order as it does.
+    done: [BTreeSet<(u64, Ticket)>; 2],
     /// Those that a later call names, by its position.
     named: BTreeSet<(Position, Ticket)>,
     /// How many more requests the rank waits for, whichever end first.
     wanted: u32,
-    /// Where that wait is.
+    wanted_among: Choice,
+}
+
+/// The requests that a wait which only counts them may be for.
+#[derive(Clone, Copy, Default)]
+struct Choice {
+    /// Where the wait is. It is not for a request that a later call names.
     position: Position,
+    is_of_receives: bool,
+}
+
+impl Choice {
+    fn includes(self, request: &Request) -> bool {
+        request.named_at <= self.position && (request.is_receive || !self.is_of_receives)
+    }
+}
+
+/// A wait that does not name its requests.
+#[derive(Clone, Copy)]
+pub struct Counted {
+    /// How many it waits for. There may be fewer, since the count includes null requests.
+    pub wanted: usize,
+    /// The length of its array of requests.
+    pub among: usize,
+}
+
+impl Counted {
+    pub fn all(count: usize) -> Self {
+        Self { wanted: count, among: count }
+    }
+
+    pub const ONE: Self = Self { wanted: 1, among: 1 };
 }
 
 /// The result of a wait: when the last of the finished requests ended, and how many are still running.
@@ -52,8 +87,8 @@ struct Open {
 pub struct Waited {
     pub until: Nanos,
     pub running: u32,
-    /// Whether the wait could have meant other requests.
-    pub is_guess: bool,
+    /// How the requests were chosen, if the wait could have meant others.
+    pub guess: Option<Assumption>,
 }
 
 pub struct Requests {
@@ -66,17 +101,30 @@ impl Requests {
         Self { requests: Slab::default(), open: vec![Open::default(); ranks as usize] }
     }
 
-    pub fn begin(&mut self, rank: Processor, envelope: Envelope, named_at: Option<Position>) -> Ticket {
-        let ticket = self.requests.insert(Request { envelope, state: State::Running, named_at: named_at.unwrap_or(0) });
+    pub fn begin(
+        &mut self,
+        rank: Processor,
+        envelope: Envelope,
+        is_receive: bool,
+        named_at: Option<Position>,
+    ) -> Ticket {
+        let ticket = self.requests.insert(Request {
+            envelope,
+            state: State::Running,
+            is_receive,
+            named_at: named_at.unwrap_or(0),
+        });
         let open = &mut self.open[rank.0 as usize];
         open.by_envelope.entry(envelope).or_default().push_back(ticket);
+        open.peak = if open.count == 0 { 1 } else { open.peak.max(open.count + 1) };
         open.count += 1;
+        open.receives += usize::from(is_receive);
         open.named.extend(named_at.map(|position| (position, ticket)));
         ticket
     }
 
-    pub fn has_open(&self, rank: Processor) -> bool {
-        self.open[rank.0 as usize].count > 0
+    pub fn count_open(&self, rank: Processor) -> usize {
+        self.open[rank.0 as usize].count
     }
 
     pub fn is_open(&self, rank: Processor, envelope: Envelope) -> bool {
@@ -89,33 +137,59 @@ impl Requests {
         Some(self.wait_for_each(rank, &[oldest]))
     }
 
-    /// Waits for the first `count` requests to end, of those that no call after `position` names. There may be fewer,
-    /// since the count includes null requests.
-    pub fn wait_for_any(&mut self, rank: Processor, count: usize, position: Position) -> Waited {
+    /// Waits for the first requests to end, of those that no call after `position` names. With `prefers_receives`, a wait
+    /// that is for only some is for receives, if there are enough: a program needs their data, while its sends can wait.
+    pub fn wait_for_any(
+        &mut self,
+        rank: Processor,
+        wait: Counted,
+        position: Position,
+        prefers_receives: bool,
+    ) -> Waited {
         let Self { requests, open } = self;
         let open = &mut open[rank.0 as usize];
-        let is_eligible = |ticket: &Ticket| requests.get(*ticket).named_at <= position;
-        if count >= open.count - open.named.range((position + 1, 0)..).count() {
-            let all: Vec<_> = open.by_envelope.values().flatten().copied().filter(is_eligible).collect();
+        let named_later: Vec<_> =
+            open.named.range((position + 1, 0)..).map(|&(_, ticket)| requests.get(ticket).is_receive).collect();
+        let mut choice = Choice { position, is_of_receives: false };
+        if wait.wanted >= open.count - named_later.len() {
+            let all: Vec<_> = open
+                .by_envelope
+                .values()
+                .flatten()
+                .copied()
+                .filter(|&ticket| choice.includes(requests.get(ticket)))
+                .collect();
             let waited = self.wait_for_each(rank, &all);
             // A map that has once been large would otherwise take as long to go through ever after.
             self.open[rank.0 as usize].by_envelope.shrink_to(2 * all.len());
             return waited;
         }
-        let done: Vec<_> = open.done.iter().map(|&(_, ticket)| ticket).filter(is_eligible).take(count).collect();
-        let running = (count - done.len()) as u32;
+        let receives = open.receives - named_later.iter().filter(|&&is_receive| is_receive).count();
+        let has_sends = receives < open.count - named_later.len();
+        choice.is_of_receives = prefers_receives && has_sends && wait.wanted <= receives && wait.among < open.peak;
+
+        let mut done = Vec::new();
+        for of_one_kind in &open.done[usize::from(choice.is_of_receives)..] {
+            done.extend(
+                of_one_kind.iter().filter(|&&(_, ticket)| choice.includes(requests.get(ticket))).take(wait.wanted),
+            );
+        }
+        done.sort_unstable();
+        let done: Vec<_> = done.into_iter().take(wait.wanted).map(|(_, ticket)| ticket).collect();
+        let running = (wait.wanted - done.len()) as u32;
         open.wanted = running;
-        open.position = position;
-        Waited { running, is_guess: true, ..self.wait_for_each(rank, &done) }
+        open.wanted_among = choice;
+        let guess = if choice.is_of_receives { Assumption::ReceivesFirst } else { Assumption::FirstToEnd };
+        Waited { running, guess: Some(guess), ..self.wait_for_each(rank, &done) }
     }
 
     /// Marks a request as done. Returns whether its rank was waiting for it.
     pub fn finish(&mut self, rank: Processor, ticket: Ticket, at: Nanos) -> bool {
         let (request, open) = (self.requests.get(ticket), &mut self.open[rank.0 as usize]);
         if !matches!(request.state, State::Awaited) {
-            if open.wanted == 0 || request.named_at > open.position {
+            if open.wanted == 0 || !open.wanted_among.includes(request) {
                 request.state = State::Done(at);
-                open.done.insert((at.to_bits(), ticket));
+                open.done[usize::from(request.is_receive)].insert((at.to_bits(), ticket));
                 return false;
             }
             open.wanted -= 1;
@@ -144,9 +218,10 @@ impl Requests {
 impl Open {
     fn close(&mut self, ticket: Ticket, request: &Request) {
         self.count -= 1;
+        self.receives -= usize::from(request.is_receive);
         self.named.remove(&(request.named_at, ticket));
         if let State::Done(at) = request.state {
-            self.done.remove(&(at.to_bits(), ticket));
+            self.done[usize::from(request.is_receive)].remove(&(at.to_bits(), ticket));
         }
         let Some(alike) = self.by_envelope.get_mut(&request.envelope) else { return };
         if let Some(index) = alike.iter().position(|&other| other == ticket) {

@@ -62,7 +62,8 @@ pub fn for_each_line(
 
 pub fn is_comment(line: &str) -> bool {
     let line = line.trim_start().trim_start_matches('"');
-    line.starts_with(['#', '%']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
+    let has_mark = line.starts_with(['#', '%']) || line.starts_with("// ");
+    has_mark && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 /// The numbers on a line that holds nothing but whole ones.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::lines::{Start, is_comment};
+use super::lines::{Start, is_comment, is_number};
 use super::{GraphFormat, dimacs, gml, matrix_market, metis};
 
 pub fn format_of(path: &Path, start: &Start) -> Result<GraphFormat, String> {
@@ -44,12 +44,22 @@ fn other_format(first: &str, start: &Start) -> Option<&'static str> {
             after.starts_with([' ', '{']) && after.contains('{') && !after.contains("{'") && !after.ends_with("{}")
         })
     };
+    // Nodes with their labels, a line with only `#`, and the edges.
+    let is_tgf = || {
+        let (mut nodes, mut edges) =
+            (lines().take_while(|&line| line != "#").peekable(), lines().skip_while(|&line| line != "#").skip(1));
+        let starts_with_two_numbers =
+            |line: &str| line.split([' ', '\t']).take(2).filter(|word| is_number(word)).count() == 2;
+        let is_node = |line: &str| line.split(' ').next().is_some_and(is_number) && !starts_with_two_numbers(line);
+        nodes.peek().is_some() && nodes.all(is_node) && edges.next().is_some_and(starts_with_two_numbers)
+    };
     let opens_json = |after: &str| after.is_empty() || after.trim_start().starts_with(['"', '{', '[']);
     Some(match first.split([' ', '\t', ',']).next()? {
         _ if lines().any(|line| line.to_lowercase().starts_with("*vertices ")) => "Pajek",
         "dl" if first == "dl" || first.replace(' ', "").contains("n=") => "UCINET's DL",
         "dgs003" | "dgs004" => "GraphStream's DGS",
         "nodedef>" | "nodedef>name" => "GDF",
+        _ if is_tgf() => "TGF",
         _ if lines().any(opens_dot) => "DOT",
         _ if first.strip_prefix(['{', '[']).is_some_and(opens_json) => "JSON",
         _ => return None,

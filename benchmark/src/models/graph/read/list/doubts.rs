@@ -1,77 +1,21 @@
-//! Signs that a file, or a line of it, is not what an edge list takes it for.
-
-use std::collections::HashMap;
+//! Signs that a line of an edge list is not what it was taken for.
 
 use lapdes_files::excerpt;
 
-use super::super::lines::is_number;
+use super::super::super::adjacency::Edge;
+use super::super::lines::{SPREADSHEET_ERRORS, is_number};
 use super::super::listing::Collector;
 use super::rows::Row;
-use super::separator::share_names;
 
 /// Ends every refusal that the user can overrule.
-pub const OVERRULE: &str = "if the file is an edge list as it stands, set `edges_format` to edge-list";
+pub const OVERRULE: &str = "if the file is right as it stands, set `edges_format` to edge-list";
 /// How tables spell a missing value.
 const MISSING: [&str; 8] = ["na", "n/a", "nan", "inf", "null", "none", "?", "-"];
-/// With more lines of names than this among lines of numbers, the file just has both.
-const MAX_STRAYS: usize = 100;
+/// How many lines of a kind are kept. With more lines of words than this among lines of numbers, the file just has both.
+const MAX_KEPT: usize = 100;
 
 /// A line's number, and what is wrong with it.
 pub type Doubt = (u64, String);
-
-/// Looks at the first rows for a table of another kind.
-pub fn about_table(rows: &[Row<'_>], [from, to]: [usize; 2]) -> Option<Doubt> {
-    if let Some(row) = list_of_neighbours(rows) {
-        return Some((
-            row.number,
-            "this seems to list all the neighbours of an entity; save it with one edge to a line".into(),
-        ));
-    }
-    let first = rows.first().filter(|first| first.width() > 2)?;
-    let has_zero_diagonal = |offset: usize| {
-        let is_zero = |(index, row): (usize, &Row<'_>)| row.field(index + offset).parse() == Ok(0.0);
-        rows.len() > 2 && first.width() >= rows.len() + offset && rows.iter().enumerate().all(is_zero)
-    };
-    let third = to + 1;
-    let is_constant_word = |column: usize| {
-        rows.iter().all(|row| row.field(column) == first.field(column)) && !is_number(first.field(column))
-    };
-    let has_ends_elsewhere = (from, to) == (0, 1)
-        && !share_names(rows, from, to)
-        && (share_names(rows, from, third) || share_names(rows, to, third))
-        && (!is_number(first.field(third)) || is_constant_word(from) || is_constant_word(to));
-    let has_arrow = !first.field(to).is_empty() && first.field(to).chars().all(|character| "<->=".contains(character));
-    let problem = if has_zero_diagonal(0) || has_zero_diagonal(1) {
-        "this seems to be an adjacency matrix; save it as an edge list or as Matrix Market"
-    } else if has_ends_elsewhere || has_arrow {
-        "the third column seems to hold entities; add a header that names `source` and `target`"
-    } else {
-        return None;
-    };
-    Some((first.number, problem.to_owned()))
-}
-
-/// The first row of an adjacency list whose rows are as regular as those of an edge list.
-fn list_of_neighbours<'a>(rows: &'a [Row<'a>]) -> Option<&'a Row<'a>> {
-    let row_of: HashMap<_, _> = rows.iter().map(|row| (row.field(0), row)).collect();
-    if rows.len() < 3 || row_of.len() < rows.len() {
-        return None;
-    }
-    // Either the neighbours have a separator of their own, or a colon stands before them, or they name each other.
-    let is_list = |field: &str| {
-        field.contains([' ', ',', ';'])
-            && !is_number(field)
-            && field.split([' ', ',', ';']).all(|part| part.is_empty() || is_number(part))
-    };
-    let is_named_back = |row: &Row<'_>, other: &str| {
-        other != row.field(0) && row_of.get(other).is_some_and(|other| other.fields[1..].contains(&row.fields[0]))
-    };
-    let is_mutual =
-        |row: &Row<'_>| row.width() > 2 && row.fields[1..row.width()].iter().all(|other| is_named_back(row, other));
-    let has_colon = |row: &Row<'_>| row.field(0).ends_with(':');
-    let with_list = rows.iter().find(|row| is_number(row.field(0)) && is_list(row.field(1)));
-    with_list.or(rows.first().filter(|_| rows.iter().all(is_mutual) || rows.iter().all(has_colon)))
-}
 
 /// The two ends on a line.
 pub struct Ends {
@@ -85,7 +29,7 @@ impl Ends {
     }
 
     fn words(&self) -> impl Iterator<Item = &String> {
-        self.names.iter().filter(|name| !is_number(name))
+        self.names.iter().filter(|name| is_word(name))
     }
 
     fn shown(&self) -> String {
@@ -96,90 +40,165 @@ impl Ends {
 /// What can be judged only once the whole list has been read.
 #[derive(Default)]
 pub struct Watch {
-    /// A line that was taken for the header, though it does not have lapdes's own titles.
-    pub guessed_header: Option<Ends>,
-    /// The first edge, if no header stands above it.
-    pub first_edge: Option<Ends>,
-    /// The first lines with an end that is no number.
-    with_words: Vec<Ends>,
+    /// The titles of the ends, if there is a header.
+    header: Option<Ends>,
+    /// Whether those are lapdes's own, so that they may also be entities.
+    is_header_certain: bool,
+    first_edge: Option<Ends>,
+    /// The first lines with an end that is a word, and the count of all.
+    with_words: (Vec<Ends>, usize),
+    /// The first line with an end that is a number, the index of its edge, and the count of all such lines.
+    with_number: Option<(Ends, usize, usize)>,
+    with_missing_value: Option<Ends>,
+    second_header: Option<u64>,
+    /// The first comments below the first edge, by their first fields.
+    comments: Vec<(u64, String)>,
 }
 
 impl Watch {
-    pub fn see(&mut self, line: u64, names: [&str; 2]) {
-        if self.with_words.len() <= MAX_STRAYS && !names.into_iter().all(is_number) {
-            self.with_words.push(Ends::new(line, names));
+    pub fn new(header: Option<Ends>, is_header_certain: bool) -> Self {
+        Self { header, is_header_certain, ..Self::default() }
+    }
+
+    /// Sees the ends of the edge with this index. The error is for those that are never entities.
+    pub fn see(&mut self, line: u64, names: [&str; 2], index: usize) -> Result<(), String> {
+        let ends = || Ends::new(line, names);
+        if index == 0 {
+            self.first_edge = Some(ends());
+        }
+        let words = names.into_iter().filter(|name| is_word(name)).count();
+        if words < 2 {
+            self.with_number.get_or_insert_with(|| (ends(), index, 0)).2 += 1;
+        }
+        if words == 0 {
+            return Ok(());
+        }
+        if let Some(error) = names.into_iter().find(|name| SPREADSHEET_ERRORS.contains(name)) {
+            return Err(format!("`{error}` is a spreadsheet's error, and no entity"));
+        }
+        let is_rule = |name: &str| name.len() > 2 && name.chars().all(|character| "-=_+:".contains(character));
+        if names.into_iter().all(is_rule) {
+            return Err(format!("{} are a rule, and not an edge", ends().shown()));
+        }
+        if self.header.as_ref().is_some_and(|header| header.names == names) {
+            self.second_header.get_or_insert(line);
+        }
+        if names.into_iter().any(|name| MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(name))) {
+            self.with_missing_value.get_or_insert_with(ends);
+            return Ok(());
+        }
+        self.with_words.1 += 1;
+        if self.with_words.1 <= MAX_KEPT {
+            self.with_words.0.push(ends());
+        }
+        Ok(())
+    }
+
+    pub fn see_comment(&mut self, comment: &Row<'_>) {
+        if self.first_edge.as_ref().is_some_and(|first| first.line < comment.number) && self.comments.len() < MAX_KEPT {
+            self.comments.push((comment.number, comment.field(0).to_owned()));
         }
     }
 
     pub fn doubt(&self, collector: &Collector) -> Option<Doubt> {
+        let stray = || self.stray_words(collector).or_else(|| self.stray_number(collector));
+        let of_stray = |stray: &Ends| (stray.line, format!("{} are not an edge like the others", stray.shown()));
         self.counts_as_edge(collector)
-            .or_else(|| self.stray_line(collector.edges.len()))
+            .or_else(|| stray().map(of_stray))
             .or_else(|| self.edge_as_header(collector))
+            .or_else(|| self.edge_as_comment(collector))
     }
 
     /// A first line of two numbers that are those of the entities and the edges.
     fn counts_as_edge(&self, collector: &Collector) -> Option<Doubt> {
-        /// With fewer edges, a number above that of the entities is too often there by chance.
+        /// With fewer edges, all but the plainest match are too often there by chance.
         const MANY: u64 = 10;
-        let first = self.first_edge.as_ref()?;
-        let (entities, edges): (u64, u64) = (first.names[0].parse().ok()?, first.names[1].parse().ok()?);
-        let lines = collector.edges.len() as u64 - 1;
-        let named = u64::from(collector.names.count()) - only_in_first_edge(collector);
-        let counts_edges =
-            lines > 1 && (edges == lines || (lines >= MANY && lines.is_multiple_of(2) && edges == lines / 2));
-        // Every triangle that is written from its highest entity down would count.
-        let is_triangle = lines == 2 && only_in_first_edge(collector) == 0;
-        let counts_entities = (entities == named && !is_triangle) || (entities > named && lines >= MANY);
+        let first = self.first_edge.as_ref().filter(|_| self.header.is_none())?;
+        let (one, other): (u64, u64) = (first.names[0].parse().ok()?, first.names[1].parse().ok()?);
+        let (lines, alone) = (collector.edges.len() as u64 - 1, only_on_edge(0, collector));
+        let named = u64::from(collector.names.count()) - alone;
+        // Every triangle that is written from its highest entity down would match.
+        let is_triangle = lines == 2 && alone == 0;
+        let matches_plainly = (one, other) == (named, lines) && lines > 1 && !is_triangle;
+        let counts_edges = other == lines || (lines.is_multiple_of(2) && other == lines / 2);
+        let matches_loosely = lines >= MANY && ((one >= named && counts_edges) || (one, other) == (lines, named));
         let problem =
             || format!("{} seem to count the entities and the edges; if so, put # before them", first.shown());
-        (counts_edges && counts_entities).then(|| (first.line, problem()))
+        (matches_plainly || matches_loosely).then(|| (first.line, problem()))
     }
 
-    /// A line of words among lines of numbers: a total, a second header or a missing value.
-    fn stray_line(&self, lines: usize) -> Option<Doubt> {
-        let count = self.with_words.len();
-        if count > MAX_STRAYS || count == lines {
+    /// A line of words among lines of numbers: a total, a row of units or a missing value.
+    fn stray_words(&self, collector: &Collector) -> Option<&Ends> {
+        let ((kept, count), lines) = (&self.with_words, collector.edges.len());
+        if 2 * count >= lines || self.with_number.is_none() {
             return None;
         }
-        let are_rare = count <= (lines / 20).max(1);
+        let are_rare = *count <= (lines / 20).max(1);
         let is_stray = |ends: &&Ends| {
-            let recurs = |word: &String| {
-                self.with_words.iter().any(|other| other.names != ends.names && other.names.contains(word))
-            };
-            let is_missing = ends.words().any(|word| MISSING.contains(&word.to_lowercase().as_str()));
-            is_missing || (2 * count < lines && !ends.words().any(recurs) && (are_rare || ends.words().count() == 2))
+            let recurs =
+                |word: &String| kept.iter().any(|other| other.names != ends.names && other.names.contains(word));
+            !ends.words().any(recurs) && (are_rare || ends.words().count() == 2)
         };
-        let stray = self.with_words.iter().find(is_stray)?;
-        Some((stray.line, format!("{} are not an edge like the others, which join numbers", stray.shown())))
+        self.with_missing_value.as_ref().or_else(|| kept.iter().filter(|_| *count <= MAX_KEPT).find(is_stray))
+    }
+
+    /// The only line with a number, whose names occur nowhere else, such as `900 rows`.
+    fn stray_number(&self, collector: &Collector) -> Option<&Ends> {
+        let (ends, index, count) = self.with_number.as_ref()?;
+        (*count == 1 && collector.edges.len() > 2 && only_on_edge(*index, collector) == 2).then_some(ends)
     }
 
     fn edge_as_header(&self, collector: &Collector) -> Option<Doubt> {
-        let header = self.guessed_header.as_ref()?;
-        let entity = header.words().find(|name| collector.names.contains(name))?;
-        let problem = format!(
-            "this looks like a header, but `{}` is also an entity; add a header that names `source` and `target`",
-            excerpt(entity)
-        );
-        Some((header.line, problem))
+        if let Some(line) = self.second_header {
+            return Some((line, "the header stands here again".into()));
+        }
+        let header = self.header.as_ref().filter(|_| !self.is_header_certain)?;
+        let problem =
+            "this looks like a header, but names an entity; give it a header that names `source` and `target`";
+        header.words().any(|name| collector.names.contains(name)).then(|| (header.line, problem.into()))
     }
 
-    /// Nothing tells a header of unusual words from an edge between two entities that have no other.
-    pub fn note(&self, collector: &Collector) -> Option<String> {
-        let first = self.first_edge.as_ref().filter(|first| first.words().count() == 2)?;
-        let note = || {
+    fn edge_as_comment(&self, collector: &Collector) -> Option<Doubt> {
+        let (line, name) = self.comments.iter().find(|(_, name)| collector.names.contains(name))?;
+        Some((
+            *line,
+            format!(
+                "the line is a comment, but `{}` is also an entity; give it a name that does not start so",
+                excerpt(name)
+            ),
+        ))
+    }
+
+    /// What may be wrong, with nothing to tell.
+    pub fn notes(&self, collector: &Collector) -> impl Iterator<Item = String> {
+        let may_be_header = |first: &&Ends| {
+            self.header.is_none()
+                && first.words().count() == 2
+                && collector.edges.len() > 1
+                && only_on_edge(0, collector) == 2
+        };
+        let of_header = |first: &Ends| {
             format!(
                 "line {} is read as an edge, though {} occur nowhere else; if it is a header, put # before it",
                 first.line,
                 first.shown()
             )
         };
-        (collector.edges.len() > 1 && only_in_first_edge(collector) == 2).then(note)
+        let of_comments =
+            self.comments.first().map(|(line, _)| format!("there are comments among the edges, first on line {line}"));
+        self.first_edge.as_ref().filter(may_be_header).map(of_header).into_iter().chain(of_comments)
     }
 }
 
-/// How many entities are on no edge but the first.
-fn only_in_first_edge(collector: &Collector) -> u64 {
-    let [first, others @ ..] = &collector.edges[..] else { return 0 };
-    let is_alone = |entity: &u32| others.iter().all(|edge| edge.from != *entity && edge.to != *entity);
-    (first.from..=first.to).filter(is_alone).count() as u64
+/// A negative number counts as a word, since it marks an end or a missing value more often than an entity.
+fn is_word(name: &str) -> bool {
+    !is_number(name) || name.starts_with('-')
+}
+
+/// How many entities are on no edge but the one with this index.
+fn only_on_edge(index: usize, collector: &Collector) -> u64 {
+    let Edge { from, to, .. } = collector.edges[index];
+    let is_alone =
+        |entity: u32| collector.edges.iter().filter(|edge| edge.from == entity || edge.to == entity).count() == 1;
+    u64::from(is_alone(from)) + u64::from(to != from && is_alone(to))
 }

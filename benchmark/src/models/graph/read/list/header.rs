@@ -1,4 +1,4 @@
-//! Finds where the edges of a list begin, and which columns hold their ends.
+//! Finds where the edges of a list begin.
 //!
 //! A line above them is a title or the header only on evidence: its names are no entities, and it differs from the rows
 //! below in its shape, in holding words where they hold numbers, or in the words that headers use.
@@ -7,18 +7,8 @@ use lapdes_files::fields::LONGEST_TITLE;
 use lapdes_files::normalize_key;
 
 use super::super::lines::is_number;
-use super::rows::{Row, Shape};
-use super::separator::reads_as_edge;
-
-/// In the order of preference.
-const SOURCES: [&str; 6] = ["source", "src", "from", "origin", "sender", "start"];
-const DESTINATIONS: [&str; 8] = ["destination", "target", "dest", "dst", "to", "sink", "receiver", "end"];
-/// What may stand before or after those words, as in `FromNodeId`.
-const AFFIXES: [&str; 6] = ["", "id", "node", "nodeid", "vertex", "name"];
-/// How the titles of the two ends may differ after a common stem, as in `node_1` and `node_2`.
-const TWINS: [[&str; 2]; 6] = [["1", "2"], ["a", "b"], ["u", "v"], ["i", "j"], ["head", "tail"], ["tail", "head"]];
-/// The titles of a first column that only numbers the rows.
-const INDEXES: [&str; 5] = ["", "index", "unnamed:0", "edge", "edgeid"];
+use super::columns::{Pair, column_of, own_ends, pairs_of};
+use super::rows::{Row, SEPARATORS, Shape, WHITE_SPACE};
 
 /// The lines above the first edge.
 pub struct Preamble {
@@ -28,64 +18,35 @@ pub struct Preamble {
 }
 
 impl Preamble {
-    pub fn find(rows: &[Row<'_>], usual: Shape) -> Self {
-        if let Some(titles) = find_named(rows) {
+    pub fn find(rows: &[Row<'_>], usual: Shape, separator: u8) -> Self {
+        // Where spaces separate, a title of several words hides which column is which.
+        let may_be_header =
+            |row: &Row<'_>| row.width() >= 2 && (separator != WHITE_SPACE || row.width() <= usual.fields);
+        // lapdes's own titles make a header, whatever stands above it.
+        if let Some(titles) =
+            rows.iter().take(LONGEST_TITLE + 1).position(|row| may_be_header(row) && own_ends(row).is_some())
+        {
             return Self { titles, has_header: true };
         }
         let candidates = 0..rows.len().saturating_sub(1).min(LONGEST_TITLE + 1);
         let lines = candidates.take_while(|&index| is_above_edges(&rows[index], &rows[index + 1..], usual)).count();
-        let is_header =
-            |row: &Row<'_>| row.width() >= 2 && (row.fields.len() == usual.fields || named_ends(row).is_some());
-        let has_header = rows[..lines].last().is_some_and(is_header);
-        Self { titles: lines - usize::from(has_header), has_header }
+        let is_as_wide =
+            |row: &Row<'_>| may_be_header(row) && (row.fields.len()..=row.fields.len() + 1).contains(&usual.fields);
+        let has_marks = |row: &Row<'_>| may_be_header(row) && pairs_of(row).iter().any(|pair| pair.has_words);
+        // A row of units may follow the header. It must then be refused, and not take the header's place.
+        let marked = rows[..lines].iter().rposition(|row| has_marks(row) && is_as_wide(row));
+        let last = lines.checked_sub(1).filter(|&last| {
+            has_marks(&rows[last]) || (may_be_header(&rows[last]) && rows[last].fields.len() == usual.fields)
+        });
+        marked.or(last).map_or(Self { titles: lines, has_header: false }, |titles| Self { titles, has_header: true })
     }
 }
 
-/// The index of a row with lapdes's own titles for the ends. It is the header, whatever stands above it.
-pub fn find_named(rows: &[Row<'_>]) -> Option<usize> {
-    let is_named = |row: &Row<'_>| {
-        column_of(row, "source").and(column_of(row, "destination").or(column_of(row, "target"))).is_some()
-    };
-    rows.iter().take(LONGEST_TITLE + 1).position(is_named)
-}
-
-pub fn column_of(header: &Row<'_>, name: &str) -> Option<usize> {
-    let name = normalize_key(name);
-    header.fields.iter().position(|title| normalize_key(title) == name)
-}
-
-/// The columns of an edge's source and destination.
-pub fn ends_of(header: &Row<'_>) -> [usize; 2] {
-    let has_index = header.width() > 2 && INDEXES.contains(&normalize_key(header.field(0)).as_str());
-    let first = column_of(header, "source").unwrap_or(has_index.into());
-    let second = if first + 1 < header.width() { first + 1 } else { 0 };
-    named_ends(header).or_else(|| twin_ends(header).map(|(ends, _)| ends)).unwrap_or([first, second])
-}
-
-fn named_ends(header: &Row<'_>) -> Option<[usize; 2]> {
-    let spellings = |word: &'static str| {
-        AFFIXES.into_iter().flat_map(move |affix| [format!("{word}{affix}"), format!("{affix}{word}")])
-    };
-    let find = |words: &[&'static str]| {
-        words.iter().flat_map(|word| spellings(word)).find_map(|title| column_of(header, &title))
-    };
-    // `start` and `end` may as well be times, so twin titles go before them.
-    let ends = [find(&SOURCES)?, find(&DESTINATIONS)?];
-    let may_be_times = normalize_key(header.field(ends[0])) == "start";
-    (!may_be_times || ends == [0, 1]).then_some(ends)
-}
-
-/// Two neighbouring columns with twin titles, and their stem.
-fn twin_ends(header: &Row<'_>) -> Option<([usize; 2], String)> {
-    let titles: Vec<_> = header.fields.iter().map(|title| normalize_key(title)).collect();
-    let stem_of = |pair: &[String]| {
-        let stem = |[one, other]: [&str; 2]| {
-            pair[0].strip_suffix(one).filter(|&stem| pair[1].strip_suffix(other) == Some(stem))
-        };
-        TWINS.into_iter().find_map(stem).map(str::to_owned)
-    };
-    // Further right, twins are more likely attributes of the ends.
-    titles.windows(2).take(2).enumerate().find_map(|(column, pair)| Some(([column, column + 1], stem_of(pair)?)))
+/// Whether a line, under whichever separator, starts with numbers or with entities of `body`. It is then no title.
+pub fn reads_as_edge(text: &str, body: &[Row<'_>]) -> bool {
+    let is_separator = |character: char| SEPARATORS.iter().any(|&(separator, _)| char::from(separator) == character);
+    let is_entity = |word: &str| word.parse::<u64>().is_ok() || body.iter().any(|row| row.first_two().contains(&word));
+    text.split(is_separator).filter(|word| !word.is_empty()).take(2).all(is_entity)
 }
 
 fn is_above_edges(row: &Row<'_>, below: &[Row<'_>], usual: Shape) -> bool {
@@ -119,12 +80,12 @@ fn has_words_above_numbers(row: &Row<'_>, edges: &[Row<'_>]) -> bool {
 }
 
 fn has_words_of_a_header(row: &Row<'_>, edges: &[Row<'_>]) -> bool {
-    // `node1` and `node2` are entities if there is a `node3`.
-    let is_stem_of_entities =
-        |stem: &str| edges.iter().flat_map(Row::first_two).any(|name| normalize_key(name).starts_with(stem));
-    let has_twins = twin_ends(row).is_some_and(|([first, _], stem)| match stem.as_str() {
-        "" => row.field(first).len() > 1,
-        stem => stem.len() > 1 && !is_stem_of_entities(stem),
-    });
-    has_twins || named_ends(row).is_some() || column_of(row, "source") == Some(0)
+    let names = || edges.iter().flat_map(Row::first_two);
+    // `node1` and `node2` are entities if there is a `node3`, and so are `a` and `b` if there is a `c`.
+    let is_unlike_entities = |pair: &Pair| match pair.stem.as_str() {
+        _ if pair.has_words => true,
+        "" => names().all(|name| name.len() > 1),
+        stem => stem.len() > 1 && !names().any(|name| normalize_key(name).starts_with(stem)),
+    };
+    pairs_of(row).iter().any(is_unlike_entities) || column_of(row, "source") == Some(0)
 }

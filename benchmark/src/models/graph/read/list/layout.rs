@@ -3,8 +3,10 @@
 use lapdes_files::{excerpt, normalize_key};
 
 use super::super::lines::is_number;
+use super::columns::{Column, column_of, first_ends, marked_ends, overlap};
 use super::doubts::{Doubt, OVERRULE};
-use super::header::{Preamble, column_of, ends_of};
+use super::header::Preamble;
+use super::other_tables::{self, has_row_names};
 use super::rows::{Row, Shape};
 use super::separator;
 
@@ -14,10 +16,12 @@ const TRAFFIC_COLUMNS: [&str; 8] =
 pub struct Layout {
     pub separator: u8,
     /// The columns of an edge's source and destination.
-    pub ends: [usize; 2],
+    pub ends: [Column; 2],
+    /// Whether the header's titles say so.
+    are_ends_marked: bool,
     pub is_traffic: bool,
     /// The columns that are used under their titles.
-    named: Vec<(&'static str, usize)>,
+    named: Vec<(&'static str, Column)>,
     /// How many columns the header has, if there is one.
     header_width: Option<usize>,
     /// The shape of most rows.
@@ -27,15 +31,19 @@ pub struct Layout {
 impl Layout {
     /// `edges` are the first rows below the header.
     pub fn new(separator: u8, header: Option<&Row<'_>>, edges: &[Row<'_>], usual: Shape) -> Result<Self, Doubt> {
-        let mut layout =
-            Self { separator, ends: [0, 1], is_traffic: false, named: Vec::new(), header_width: None, usual };
-        let Some(header) = header else { return Ok(layout) };
-        // R writes the rows' names, in quotes, into a column that its header leaves out.
-        let is_named_by_r = |(number, row): (u64, &Row<'_>)| {
-            row.text.starts_with(&format!("\"{number}\"")) && row.fields.len() == header.fields.len() + 1
+        let mut layout = Self {
+            separator,
+            ends: [0, 1],
+            are_ends_marked: false,
+            is_traffic: false,
+            named: Vec::new(),
+            header_width: None,
+            usual,
         };
-        let shift =
-            usize::from(!edges.is_empty() && header.text.starts_with('"') && (1..).zip(edges).all(is_named_by_r));
+        let Some(header) = header else { return Ok(layout) };
+        // Without R's quotes, rows' names cannot be told from a further column that has no title.
+        let is_quoted = |row: &Row<'_>| row.text.starts_with('"');
+        let shift = usize::from(has_row_names(header, edges) && is_quoted(header) && edges.iter().all(is_quoted));
 
         let has_all = |names: &[&str]| names.iter().all(|name| column_of(header, name).is_some());
         // A table that has lost one of its columns must not pass for a list of edges.
@@ -47,12 +55,35 @@ impl Layout {
             }
         }
         layout.named = used.iter().filter_map(|&name| Some((name, column_of(header, name)? + shift))).collect();
-        layout.ends = ends_of(header).map(|column| column + shift);
+        let marked = marked_ends(header, edges);
+        layout.are_ends_marked = marked.is_some();
+        layout.ends = marked.unwrap_or_else(|| first_ends(header)).map(|column| column + shift);
         layout.header_width = Some(header.fields.len() + shift);
         Ok(layout)
     }
 
-    pub fn column(&self, name: &str) -> Option<usize> {
+    /// Why the first rows do not seem to have this layout, if they do not.
+    pub fn doubt(&self, header: Option<&Row<'_>>, edges: &[Row<'_>]) -> Option<Doubt> {
+        let is_shifted =
+            |header| has_row_names(header, edges) && self.ends[0].min(self.ends[1]) == 0 && overlap(edges, 1, 2) > 0.0;
+        let problem = if header.is_some_and(is_shifted) {
+            Some("the rows have one more field than the header; if the first is their name, give it a title")
+        } else {
+            other_tables::recognise(header, edges, self.ends, self.are_ends_marked)
+        };
+        Some((edges.first()?.number, problem?.to_owned()))
+    }
+
+    pub fn titles_of_ends<'a>(&self, header: &'a Row<'_>) -> [&'a str; 2] {
+        self.ends.map(|column| header.field(column - self.untitled_columns(header)))
+    }
+
+    /// One if the rows' names stand before the header's columns, and else none.
+    fn untitled_columns(&self, header: &Row<'_>) -> usize {
+        self.header_width.unwrap_or(0) - header.fields.len()
+    }
+
+    pub fn column(&self, name: &str) -> Option<Column> {
         self.named.iter().find(|(known, _)| *known == name).map(|&(_, column)| column)
     }
 
@@ -62,7 +93,7 @@ impl Layout {
         match self.header_width {
             None if row.shape().fits(self.usual) => Ok(()),
             None => Err(format!(
-                "`{}` has {fields} fields, but the other lines have {}; {OVERRULE}",
+                "`{}` has {fields} fields, but the other lines have {}; if it is no edge, put # before it; {OVERRULE}",
                 shown(),
                 self.usual.fields
             )),
@@ -94,10 +125,10 @@ impl Layout {
             notes.extend((self.usual.fields > 2).then(|| "the fields after the first two are not used".to_owned()));
             return;
         };
-        let shift = self.header_width.unwrap_or(0) - header.fields.len();
+        let shift = self.untitled_columns(header);
         let title = |column: usize| excerpt(header.field(column - shift));
         if !self.is_traffic {
-            let [from, to] = self.ends.map(title);
+            let [from, to] = self.titles_of_ends(header).map(excerpt);
             notes.push(format!("line {} is the header, and the edges go from `{from}` to `{to}`", header.number));
         }
         let is_used =

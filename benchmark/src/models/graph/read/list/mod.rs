@@ -1,8 +1,10 @@
 //! A list with a row to a line: edges, or a table of traffic. Its fields and numbers are read as those of a trace are.
 
+mod columns;
 mod doubts;
 mod header;
 mod layout;
+mod other_tables;
 mod rows;
 mod separator;
 
@@ -16,7 +18,7 @@ use rows::{Line, Row, Shape};
 
 use super::super::traffic::{TrafficRow, figure};
 use super::budget::Budget;
-use super::lines::{SPREADSHEET_ERRORS, for_each_line, is_comment, take_lines};
+use super::lines::{for_each_line, is_comment, take_lines};
 use super::listing::{Collector, Contents, Direction, Listing, entity_count};
 
 const FORMAT: u32 = 1;
@@ -27,11 +29,15 @@ const SAMPLE_BYTES: usize = 1 << 20;
 /// With `is_vouched_for`, the user has said that the file is an edge list, so no line is refused for its looks.
 pub fn read(source: &mut Source, is_vouched_for: bool, notes: &mut Vec<String>) -> Result<Contents, InputError> {
     let mut declared_entities = 0;
-    let (mut sample, mut sample_bytes) = (Vec::new(), 0);
+    let (mut sample, mut comments, mut sample_bytes) = (Vec::new(), Vec::new(), 0);
     take_lines(source, |number, text| {
-        if is_row(text, &mut declared_entities)? {
+        let line = || Line { number, text: text.to_owned() };
+        if is_comment(text) {
+            read_declaration(text, &mut declared_entities)?;
+            comments.extend((!sample.is_empty() && comments.len() < SAMPLE_LINES).then(line));
+        } else if is_row(text) {
             sample_bytes += text.len();
-            sample.push(Line { number, text: text.to_owned() });
+            sample.push(line());
         }
         Ok(sample.len() < SAMPLE_LINES && sample_bytes < SAMPLE_BYTES)
     })?;
@@ -40,12 +46,15 @@ pub fn read(source: &mut Source, is_vouched_for: bool, notes: &mut Vec<String>) 
     }
     let at_line = |source: &Source, (line, problem): Doubt| source.error_at(line, problem);
     let mut reader = Reader::of_sample(&sample, is_vouched_for, notes).map_err(|doubt| at_line(source, doubt))?;
+    let separator = reader.layout.separator;
+    separator::split_all(&comments, separator).iter().for_each(|comment| reader.watch.see_comment(comment));
     for_each_line(source, |number, text| {
-        if is_row(text, &mut declared_entities)? {
-            reader.read(&Row::new(number, text, reader.layout.separator))
-        } else {
-            Ok(())
+        let row = Row::new(number, text, separator);
+        if is_comment(text) {
+            reader.watch.see_comment(&row);
+            return read_declaration(text, &mut declared_entities);
         }
+        if is_row(text) { reader.read(&row) } else { Ok(()) }
     })?;
 
     reader.numbers.check_unambiguous(reader.layout.separator).map_err(|problem| source.error(problem))?;
@@ -55,7 +64,7 @@ pub fn read(source: &mut Source, is_vouched_for: bool, notes: &mut Vec<String>) 
     if let Some(doubt) = reader.watch.doubt(&reader.collector).filter(|_| !is_vouched_for) {
         return Err(at_line(source, with_overruling(doubt)));
     }
-    notes.extend(reader.watch.note(&reader.collector));
+    notes.extend(reader.watch.notes(&reader.collector));
     let has_delays = reader.layout.column("min_delay").is_some();
     Ok(Contents::Edges(Listing { has_delays, ..reader.collector.finish_named(Direction::Unstated) }))
 }
@@ -64,13 +73,14 @@ fn with_overruling((line, problem): Doubt) -> Doubt {
     (line, format!("{problem}; {OVERRULE}"))
 }
 
-/// Whether a line is neither empty nor a comment. A comment may declare the format's version, or the entities.
-fn is_row(line: &str, declared_entities: &mut u32) -> Result<bool, String> {
-    if !is_comment(line) {
-        return Ok(!is_empty_row(line.trim().as_bytes()));
-    }
+fn is_row(line: &str) -> bool {
+    !is_empty_row(line.trim().as_bytes())
+}
+
+/// A comment may declare the format's version, or the entities.
+fn read_declaration(line: &str, declared_entities: &mut u32) -> Result<(), String> {
     let comment = line.trim_start().trim_start_matches(['"', '#', '%']);
-    let Some((key, value)) = comment.split_once(':') else { return Ok(false) };
+    let Some((key, value)) = comment.split_once(':') else { return Ok(()) };
     match (normalize_key(key).as_str(), value.trim_matches([' ', ',', ';', '\t', '"']).parse::<u32>()) {
         ("format", Ok(format)) if format > FORMAT => {
             return Err(format!("this file has format {format}, but this lapdes reads up to {FORMAT}; upgrade lapdes"));
@@ -78,7 +88,7 @@ fn is_row(line: &str, declared_entities: &mut u32) -> Result<bool, String> {
         ("entities", Ok(entities)) => *declared_entities = entity_count(entities.into())?,
         _ => {}
     }
-    Ok(false)
+    Ok(())
 }
 
 struct Reader {
@@ -97,18 +107,15 @@ impl Reader {
         let separator = separator::find(sample);
         let rows = separator::split_all(sample, separator);
         let usual = Shape::usual_among(&rows).ok_or_else(|| (rows[0].number, no_edge(&rows[0])))?;
-        let preamble = Preamble::find(&rows, usual);
+        let preamble = Preamble::find(&rows, usual, separator);
         let header = rows.get(preamble.titles).filter(|_| preamble.has_header);
         let edges = &rows[preamble.titles + usize::from(preamble.has_header)..];
         let layout = Layout::new(separator, header, edges, Shape::usual_among(edges).unwrap_or(usual))?;
         layout.describe(&rows, &preamble, notes);
 
-        let is_guessed = header::find_named(&rows).is_none();
-        let ends_on = |row: &Row<'_>| Ends::new(row.number, layout.ends.map(|column| row.field(column)));
-        let mut watch = Watch::default();
-        watch.guessed_header = header.filter(|_| is_guessed).map(ends_on);
-        watch.first_edge = edges.first().filter(|_| header.is_none()).map(ends_on);
-        if let Some(doubt) = doubts::about_table(edges, layout.ends).filter(|_| is_guessed && !is_vouched_for) {
+        let titles_of_ends = header.map(|header| Ends::new(header.number, layout.titles_of_ends(header)));
+        let watch = Watch::new(titles_of_ends, header.and_then(columns::own_ends).is_some());
+        if let Some(doubt) = layout.doubt(header, edges).filter(|_| !is_vouched_for) {
             return Err(with_overruling(doubt));
         }
 
@@ -133,9 +140,6 @@ impl Reader {
         if names.contains(&"") {
             return Err(format!("{}, separated by {}", no_edge(row), separator::name(self.layout.separator)));
         }
-        if let Some(error) = names.into_iter().find(|name| SPREADSHEET_ERRORS.contains(name)) {
-            return Err(format!("`{error}` is a spreadsheet's error, and no entity"));
-        }
         if self.checks_shapes {
             self.layout.check(row)?;
         }
@@ -149,7 +153,7 @@ impl Reader {
             return Ok(());
         }
         let delay = cell("min_delay").map_or(Ok(0.0), |text| figure(&mut self.numbers, "min_delay", text))?;
-        self.watch.see(row.number, names);
+        self.watch.see(row.number, names, self.collector.edges.len())?;
         let (from, to) = (self.collector.entity(names[0])?, self.collector.entity(names[1])?);
         self.collector.add_with_delay(from, to, delay)
     }

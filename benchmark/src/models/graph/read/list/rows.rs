@@ -11,6 +11,10 @@ use super::super::names::whole_value;
 /// As a separator, this stands for any run of spaces and tabs.
 pub const WHITE_SPACE: u8 = b' ';
 
+/// With their names, in the order of preference.
+pub const SEPARATORS: [(u8, &str); 5] =
+    [(b';', "semicolons"), (b'\t', "tabs"), (b',', "commas"), (WHITE_SPACE, "white space"), (b'|', "vertical bars")];
+
 /// A line that is neither blank nor a comment.
 pub struct Line {
     pub number: u64,
