@@ -181,6 +181,7 @@ fn a_line_that_does_not_fit_is_never_an_edge() {
         ("1\tpp\t2\n2\tpd\t3\n3\tpp\t1\n", "other columns"),
         (",U,V,W\ns,1,1,0\nt,0,1,1\nu,1,0,1\n", "an adjacency matrix"),
         ("1 Ann\n2 Bob\n#\n1 2\n", "TGF"),
+        ("0 0.8 0.3\n1 0.5 0.2\n# edges\n0 1 0.4\n1 2 0.8\n", ":1: `0` and `0.8` are not an edge"),
         ("0 1 2 3\n1 2\n2 3\n", ":1: `0 1 2 3` has 4 fields"),
         ("0\t1 2\n1\t2\n2\t3\n3\t0 1\n", ":1: "),
         ("0: 1 2\n1: 2 3\n2: 3 0\n", "all the neighbours"),

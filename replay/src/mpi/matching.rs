@@ -1,7 +1,7 @@
 //! MPI's matching: a message takes the first receive that fits it, and a receive the first message.
 //!
-//! Most programs match at the front of a short queue, which a scan does fastest. Others would make a scan quadratic, so
-//! all but the oldest few entries are indexed by source and tag.
+//! Most programs match near the front of a queue, which a scan does fastest. Others would make a scan quadratic, so a
+//! search that gets past the oldest few entries indexes the rest by source and tag.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -93,7 +93,7 @@ struct Wildcards {
 
 #[derive(Clone, Default)]
 struct Queue {
-    /// Older than all of `indexed`.
+    /// Older than all of `indexed`, and no more than [`SCANNED`] unless that is empty.
     scanned: VecDeque<Entry>,
     indexed: BTreeMap<Serial, Entry>,
     /// For each kind of search that there has been, the masked keys of `indexed`.
@@ -107,9 +107,10 @@ impl Queue {
     }
 
     fn push(&mut self, entry: Entry) {
-        if self.scanned.len() < SCANNED && self.indexed.is_empty() {
-            return self.scanned.push_back(entry);
-        }
+        if self.indexed.is_empty() { self.scanned.push_back(entry) } else { self.index(entry) }
+    }
+
+    fn index(&mut self, entry: Entry) {
         for (&wildcards, index) in &mut self.indexes {
             index.insert((Key::of(&entry.0).masked(wildcards), self.next_serial));
         }
@@ -118,8 +119,13 @@ impl Queue {
     }
 
     fn take_first(&mut self, wanted: Key) -> Option<Entry> {
-        if let Some(position) = self.scanned.iter().position(|(operation, _)| wanted.fits(Key::of(operation))) {
+        if let Some(position) =
+            self.scanned.iter().take(SCANNED).position(|(operation, _)| wanted.fits(Key::of(operation)))
+        {
             return self.scanned.remove(position);
+        }
+        if self.scanned.len() > SCANNED {
+            self.scanned.split_off(SCANNED).into_iter().for_each(|entry| self.index(entry));
         }
         let serial = self.first_indexed(wanted)?;
         let entry = self.indexed.remove(&serial)?;

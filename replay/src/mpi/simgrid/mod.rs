@@ -12,6 +12,7 @@ mod null_receives;
 mod read;
 mod requests;
 mod survey;
+mod waits;
 
 use std::path::PathBuf;
 
@@ -23,7 +24,7 @@ use lapdes_files::InputError;
 use name::Name;
 use read::Position;
 pub use read::{find_listed, read_list};
-use requests::{Counted, Envelope, Requests, Waited};
+use requests::Requests;
 use survey::Survey;
 
 use super::schedule::{ANY_SOURCE, FIRST_COLLECTIVE_TAG, Kind, Nanos, Operation, Place, Ready, Schedule};
@@ -35,8 +36,6 @@ use crate::Processor;
 const BLOCKING: u64 = u64::MAX;
 /// A collective's tag holds its name in the bits from here up, and its serial number below.
 const NAME_SHIFT: u32 = 48;
-/// How many actions a `test` looks ahead for another test or wait on its request.
-const ACTIONS_AHEAD: usize = 1000;
 
 pub struct SimGrid {
     paths: Vec<PathBuf>,
@@ -156,7 +155,6 @@ impl SimGrid {
     }
 
     fn perform(&mut self, rank: Processor, name: Name, ready: &mut Ready) -> Result<(), String> {
-        let position = self.cursor(rank).next_word;
         match self.interpret(rank, name)? {
             Action::Nothing => {}
             Action::SetDefaultType(bytes) => self.cursor(rank).default_type_bytes = bytes,
@@ -169,31 +167,9 @@ impl SimGrid {
                 let is_wildcard = self.survey.null_receives.take_wildcard(rank, envelope.tag);
                 self.begin_request(rank, is_wildcard.then_some((Kind::Receive, ANY_SOURCE, 0.0)), envelope, ready);
             }
-            Action::Wait(envelope) => {
-                let waited = match self.requests.wait(rank, envelope) {
-                    Some(waited) => waited,
-                    // An earlier guess completed this request in place of another, which is still open.
-                    None if self.cursor(rank).has_guessed => {
-                        self.requests.wait_for_any(rank, Counted::ONE, position, false)
-                    }
-                    // Up to 3.28, a call with `MPI_PROC_NULL` may have left no line.
-                    None if self.numbers.contains(&arguments::PROC_NULL) => Waited::default(),
-                    None => return Err("names no request that is open".into()),
-                };
-                self.wait(rank, waited);
-            }
-            Action::Test(envelope) => {
-                if self.requests.is_open(rank, envelope) && self.did_test_succeed(rank, Some(envelope))? {
-                    let waited = self.requests.wait(rank, envelope).unwrap_or_default();
-                    self.cursor(rank).has_guessed = true;
-                    self.wait(rank, waited);
-                }
-            }
-            Action::TestAny => {
-                if self.requests.count_open(rank) > 0 && self.did_test_succeed(rank, None)? {
-                    self.wait_for_any(rank, Counted::ONE);
-                }
-            }
+            Action::Wait(envelope) => self.wait_for_named(rank, envelope)?,
+            Action::Test(envelope) => self.test(rank, Some(envelope))?,
+            Action::TestAny => self.test(rank, None)?,
             Action::WaitForAny(wait) => self.wait_for_any(rank, wait),
             Action::Collective(collective) => {
                 let cursor = self.cursor(rank);
@@ -212,68 +188,6 @@ impl SimGrid {
             name,
             Arguments { numbers: &self.numbers, rank, ranks, default_type_bytes, dialect: &self.survey.dialect },
         )
-    }
-
-    /// Without a transfer the peer is `MPI_PROC_NULL`, and the request is done at once.
-    fn begin_request(&mut self, rank: Processor, transfer: Option<Transfer>, envelope: Envelope, ready: &mut Ready) {
-        let Cursor { next_word, clock, .. } = *self.cursor(rank);
-        let is_receive = self.cursor(rank).name == Name::Irecv;
-        let request =
-            self.requests.begin(rank, envelope, is_receive, self.survey.named_requests.last_naming(rank, next_word));
-        match transfer {
-            Some(transfer) => self.issue(rank, transfer, envelope.tag, request.into(), ready),
-            None => _ = self.requests.finish(rank, request, clock),
-        }
-    }
-
-    fn wait_for_any(&mut self, rank: Processor, wait: Counted) {
-        let position = self.cursor(rank).next_word;
-        let waited = self.requests.wait_for_any(rank, wait, position, self.prefers_receives);
-        if let Some(guess) = waited.guess {
-            self.cursor(rank).has_guessed = true;
-            self.survey.assumptions.insert(guess);
-        }
-        self.wait(rank, waited);
-    }
-
-    fn wait(&mut self, rank: Processor, waited: Waited) {
-        let cursor = self.cursor(rank);
-        cursor.clock = cursor.clock.max(waited.until);
-        cursor.awaited += waited.running;
-    }
-
-    /// Guesses whether a test succeeded, which a trace does not record. It did if the rank does not go on to test or
-    /// wait for the request, which is `None` if the trace does not name it.
-    fn did_test_succeed(&mut self, rank: Processor, request: Option<Envelope>) -> Result<bool, String> {
-        let (mut next_word, mut has_begun_another) = (self.cursor(rank).next_word, false);
-        // A `waitall` may be for the request unless there are enough others for it.
-        let (mut others, mut has_passed_waitall) = (self.requests.count_open(rank) - 1, false);
-        for _ in 0..ACTIONS_AHEAD {
-            if next_word == self.spool.len(rank) {
-                break;
-            }
-            let next = read::next_action(&mut self.spool, rank, &mut next_word, &mut self.numbers);
-            let (name, _) = next.map_err(|error| error.to_string())?;
-            match self.interpret(rank, name)? {
-                Action::Begin(_, envelope) | Action::BeginWildcardOrNull(envelope) if Some(envelope) == request => {
-                    break;
-                }
-                Action::Begin(..) | Action::BeginWildcardOrNull(_) if has_passed_waitall => break,
-                Action::Begin(..) | Action::BeginWildcardOrNull(_) => {
-                    has_begun_another = true;
-                    others += 1;
-                }
-                Action::Test(envelope) | Action::Wait(envelope) if Some(envelope) == request => return Ok(false),
-                Action::TestAny if !has_begun_another => return Ok(false),
-                Action::WaitForAny(wait) if name == Name::Waitall && self.prefers_receives && wait.wanted <= others => {
-                    has_passed_waitall = true;
-                    others -= wait.wanted;
-                }
-                Action::WaitForAny(_) if name != Name::Finalize => return Ok(false),
-                _ => {}
-            }
-        }
-        Ok(true)
     }
 
     fn next_round(&mut self, rank: Processor, ready: &mut Ready) {

@@ -73,8 +73,9 @@ pub fn counts(line: &str) -> Option<Vec<u64>> {
 
 /// Whether `text` is a number, with a decimal point or comma or neither.
 pub fn is_number(text: &str) -> bool {
-    let has_digit = text.contains(|character: char| character.is_ascii_digit());
-    has_digit && (text.parse::<f64>().is_ok() || text.replacen(',', ".", 1).parse::<f64>().is_ok())
+    let digits = text.bytes().filter(u8::is_ascii_digit).count();
+    digits > 0
+        && (digits == text.len() || text.parse::<f64>().is_ok() || text.replacen(',', ".", 1).parse::<f64>().is_ok())
 }
 
 /// The entity, counted from 0, that a format with vertices from 1 to `vertices` means by `word`.

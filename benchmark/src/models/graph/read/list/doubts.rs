@@ -2,10 +2,11 @@
 
 use lapdes_files::excerpt;
 
-use super::super::super::adjacency::Edge;
 use super::super::lines::{SPREADSHEET_ERRORS, is_number};
 use super::super::listing::Collector;
+use super::super::names::whole_value;
 use super::rows::Row;
+use crate::models::graph::adjacency::Edge;
 
 /// Ends every refusal that the user can overrule.
 pub const OVERRULE: &str = "if the file is right as it stands, set `edges_format` to edge-list";
@@ -19,13 +20,15 @@ pub type Doubt = (u64, String);
 
 /// The two ends on a line.
 pub struct Ends {
-    pub line: u64,
-    pub names: [String; 2],
+    line: u64,
+    /// The index of its edge, if it is one.
+    index: usize,
+    names: [String; 2],
 }
 
 impl Ends {
     pub fn new(line: u64, names: [&str; 2]) -> Self {
-        Self { line, names: names.map(str::to_owned) }
+        Self { line, index: 0, names: names.map(str::to_owned) }
     }
 
     fn words(&self) -> impl Iterator<Item = &String> {
@@ -37,6 +40,22 @@ impl Ends {
     }
 }
 
+/// The lines that have an end of some kind: the first few, and the count of all.
+#[derive(Default)]
+struct Sightings {
+    kept: Vec<Ends>,
+    count: usize,
+}
+
+impl Sightings {
+    fn add(&mut self, ends: impl FnOnce() -> Ends) {
+        self.count += 1;
+        if self.count <= MAX_KEPT {
+            self.kept.push(ends());
+        }
+    }
+}
+
 /// What can be judged only once the whole list has been read.
 #[derive(Default)]
 pub struct Watch {
@@ -45,11 +64,11 @@ pub struct Watch {
     /// Whether those are lapdes's own, so that they may also be entities.
     is_header_certain: bool,
     first_edge: Option<Ends>,
-    /// The first lines with an end that is a word, and the count of all.
-    with_words: (Vec<Ends>, usize),
-    /// The first line with an end that is a number, the index of its edge, and the count of all such lines.
-    with_number: Option<(Ends, usize, usize)>,
-    with_missing_value: Option<Ends>,
+    with_word: Sightings,
+    with_number: Sightings,
+    with_missing_value: Sightings,
+    /// An end between 0 and 1, as a coordinate may be.
+    with_fraction: Sightings,
     second_header: Option<u64>,
     /// The first comments below the first edge, by their first fields.
     comments: Vec<(u64, String)>,
@@ -62,15 +81,18 @@ impl Watch {
 
     /// Sees the ends of the edge with this index. The error is for those that are never entities.
     pub fn see(&mut self, line: u64, names: [&str; 2], index: usize) -> Result<(), String> {
-        let ends = || Ends::new(line, names);
+        let ends = || Ends { index, ..Ends::new(line, names) };
         if index == 0 {
             self.first_edge = Some(ends());
         }
         let words = names.into_iter().filter(|name| is_word(name)).count();
         if words < 2 {
-            self.with_number.get_or_insert_with(|| (ends(), index, 0)).2 += 1;
+            self.with_number.add(ends);
         }
         if words == 0 {
+            if names.into_iter().any(|name| name.starts_with("0.") && whole_value(name).is_none()) {
+                self.with_fraction.add(ends);
+            }
             return Ok(());
         }
         if let Some(error) = names.into_iter().find(|name| SPREADSHEET_ERRORS.contains(name)) {
@@ -84,12 +106,9 @@ impl Watch {
             self.second_header.get_or_insert(line);
         }
         if names.into_iter().any(|name| MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(name))) {
-            self.with_missing_value.get_or_insert_with(ends);
-            return Ok(());
-        }
-        self.with_words.1 += 1;
-        if self.with_words.1 <= MAX_KEPT {
-            self.with_words.0.push(ends());
+            self.with_missing_value.add(ends);
+        } else {
+            self.with_word.add(ends);
         }
         Ok(())
     }
@@ -101,7 +120,11 @@ impl Watch {
     }
 
     pub fn doubt(&self, collector: &Collector) -> Option<Doubt> {
-        let stray = || self.stray_words(collector).or_else(|| self.stray_number(collector));
+        let stray = || {
+            self.stray_words(collector)
+                .or_else(|| self.stray_number(collector))
+                .or_else(|| self.stray_fraction(collector))
+        };
         let of_stray = |stray: &Ends| (stray.line, format!("{} are not an edge like the others", stray.shown()));
         self.counts_as_edge(collector)
             .or_else(|| stray().map(of_stray))
@@ -129,8 +152,8 @@ impl Watch {
 
     /// A line of words among lines of numbers: a total, a row of units or a missing value.
     fn stray_words(&self, collector: &Collector) -> Option<&Ends> {
-        let ((kept, count), lines) = (&self.with_words, collector.edges.len());
-        if 2 * count >= lines || self.with_number.is_none() {
+        let (Sightings { kept, count }, lines) = (&self.with_word, collector.edges.len());
+        if 2 * count >= lines || self.with_number.count == 0 {
             return None;
         }
         let are_rare = *count <= (lines / 20).max(1);
@@ -139,13 +162,22 @@ impl Watch {
                 |word: &String| kept.iter().any(|other| other.names != ends.names && other.names.contains(word));
             !ends.words().any(recurs) && (are_rare || ends.words().count() == 2)
         };
-        self.with_missing_value.as_ref().or_else(|| kept.iter().filter(|_| *count <= MAX_KEPT).find(is_stray))
+        self.with_missing_value.kept.first().or_else(|| kept.iter().filter(|_| *count <= MAX_KEPT).find(is_stray))
     }
 
     /// The only line with a number, whose names occur nowhere else, such as `900 rows`.
     fn stray_number(&self, collector: &Collector) -> Option<&Ends> {
-        let (ends, index, count) = self.with_number.as_ref()?;
-        (*count == 1 && collector.edges.len() > 2 && only_on_edge(*index, collector) == 2).then_some(ends)
+        let [ends] = &self.with_number.kept[..] else { return None };
+        (collector.edges.len() > 2 && only_on_edge(ends.index, collector) == 2).then_some(ends)
+    }
+
+    /// Fractions among whole numbers, as in a section of nodes with their coordinates.
+    fn stray_fraction(&self, collector: &Collector) -> Option<&Ends> {
+        let (first, count) = (self.with_fraction.kept.first()?, self.with_fraction.count);
+        let whole_names = || {
+            (0..collector.names.count()).filter(|&entity| whole_value(collector.names.name(entity)).is_some()).count()
+        };
+        (2 * count <= collector.edges.len() && whole_names() >= count.max(2)).then_some(first)
     }
 
     fn edge_as_header(&self, collector: &Collector) -> Option<Doubt> {
@@ -169,7 +201,7 @@ impl Watch {
         ))
     }
 
-    /// What may be wrong, with nothing to tell.
+    /// What may be wrong, though the file gives no evidence either way.
     pub fn notes(&self, collector: &Collector) -> impl Iterator<Item = String> {
         let may_be_header = |first: &&Ends| {
             self.header.is_none()
