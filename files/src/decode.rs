@@ -11,6 +11,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::InputError;
+use crate::error::NOT_TEXT;
 
 /// The size limit for scenarios, machines and adapters, which people write by hand.
 const LARGEST_SETTINGS_FILE: u64 = 1 << 20;
@@ -96,10 +97,7 @@ pub fn read_text(path: &Path) -> Result<String, InputError> {
         return Err(InputError::new(path.display(), "it is larger than the limit of 1 MiB for a file of settings"));
     }
     if bytes.contains(&0) {
-        return Err(InputError::new(
-            path.display(),
-            "this is an unknown kind of file: it should be text, but is binary",
-        ));
+        return Err(InputError::new(path.display(), NOT_TEXT));
     }
     Ok(decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
 }

@@ -1,5 +1,7 @@
 use std::fmt::Display;
 
+pub(crate) const NOT_TEXT: &str = "this is an unknown kind of file: it should be text, but is binary";
+
 /// Invalid input, with where it is and what would be allowed.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{place}: {problem}")]

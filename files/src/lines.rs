@@ -4,6 +4,7 @@ use std::io::{self, BufRead, BufReader};
 use std::path::Path;
 
 use crate::decode::open;
+use crate::error::NOT_TEXT;
 use crate::{InputError, decode_text};
 
 pub(crate) const LONGEST_LINE: usize = 1 << 24;
@@ -64,9 +65,7 @@ pub fn for_each_line(path: &Path, mut visit: impl FnMut(&str) -> Result<(), Stri
         lines.read(&mut reader, &mut line, LONGEST_LINE).map_err(InputError::unreadable(path.display()))?
     {
         let outcome = match end {
-            _ if line.contains(&0) => {
-                Err("this is an unknown kind of file: it should be text, but is binary".to_owned())
-            }
+            _ if line.contains(&0) => Err(NOT_TEXT.to_owned()),
             LineEnd::TooLong => Err(LINE_TOO_LONG.to_owned()),
             _ => visit(&decode_text(&line)),
         };

@@ -7,8 +7,9 @@ use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::rc::Rc;
 
+use crate::error::NOT_TEXT;
 use crate::lines::{LINE_TOO_LONG, LONGEST_LINE};
-use crate::{InputError, LineEnd, LineSplitter, decode_reader};
+use crate::{InputError, LineEnd, LineSplitter, decode_reader, decode_text};
 
 const BUFFER: usize = 1 << 16;
 const TAR_MAGIC_AT: usize = 257;
@@ -99,6 +100,12 @@ impl Source {
         Ok(start)
     }
 
+    /// Like [`peek`](Self::peek), but refuses binary data.
+    pub fn peek_text(&mut self) -> Result<Vec<u8>, InputError> {
+        let start = self.peek()?;
+        if start.contains(&0) { Err(self.error(NOT_TEXT)) } else { Ok(start) }
+    }
+
     /// Whether the bytes that [`peek`](Self::peek) gave are the whole file.
     pub fn is_all_in(&self, start: &[u8]) -> bool {
         start.len() < BUFFER && !self.is_cut_off()
@@ -114,6 +121,29 @@ impl Source {
             Some(LineEnd::TooLong) => Err(self.error_on_line(LINE_TOO_LONG)),
             end => Ok(end.map(|end| end == LineEnd::Complete)),
         }
+    }
+
+    /// Calls `visit` with the number and the text of each remaining line, until it returns false. Any line that is not
+    /// blank counts as a record.
+    pub fn take_lines(&mut self, mut visit: impl FnMut(u64, &str) -> Result<bool, String>) -> Result<(), InputError> {
+        let mut line = Vec::new();
+        while self.read_line(&mut line)?.is_some() {
+            if line.contains(&0) {
+                return Err(self.error_on_line(NOT_TEXT));
+            }
+            if !line.trim_ascii().is_empty() {
+                self.meter.saw_record();
+            }
+            if !visit(self.line(), &decode_text(&line)).map_err(|problem| self.error_on_line(problem))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Like [`take_lines`](Self::take_lines), to the end.
+    pub fn for_each_line(&mut self, mut visit: impl FnMut(u64, &str) -> Result<(), String>) -> Result<(), InputError> {
+        self.take_lines(|number, line| visit(number, line).map(|()| true))
     }
 
     /// The number of the line last read.

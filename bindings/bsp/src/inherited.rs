@@ -57,7 +57,7 @@ impl Pages {
     pub fn of_this_process(processors: u32) -> Self {
         let (mut mappings, mut bytes, mut mapping) = (Vec::new(), 0, None);
         for line in std::fs::read_to_string("/proc/self/smaps").unwrap_or_default().lines() {
-            if let Some(written) = bytes_after("Anonymous:", line) {
+            if let Some(written) = anonymous_bytes(line) {
                 let written_to = mapping.take().filter(|_| written > 0);
                 bytes += written_to.as_ref().map_or(0, |_| written);
                 mappings.extend(written_to);
@@ -66,7 +66,7 @@ impl Pages {
             }
         }
         let room = available_memory().unwrap_or(0) as usize / MEMORY_DIVISOR / bytes.max(1);
-        let copies = if processors > 1 { room.min(processors as usize) as u32 } else { 0 };
+        let copies = room.min(processors as usize) as u32;
         Self { mappings, bytes, processors, copies }
     }
 
@@ -74,7 +74,7 @@ impl Pages {
     pub fn copy(&self, own: Pid) {
         let is_copied = own < self.copies && self.mappings.iter().all(|mapping| copy_resident_pages(mapping.clone()));
         let first_without = if is_copied { self.copies } else { 0 };
-        if own == 0 && self.processors > 1 && first_without < self.processors && self.bytes > FEW_BYTES {
+        if own == 0 && first_without < self.processors && self.bytes > FEW_BYTES {
             tell(&format!(
                 "warning: bsp_begin: the {} MB that were written before it cannot be copied for processors {first_without} and up; \
                  if they write there, their first such superstep is recorded as too long",
@@ -85,8 +85,8 @@ impl Pages {
 }
 
 /// From a line such as `Anonymous:  132 kB`.
-fn bytes_after(key: &str, line: &str) -> Option<usize> {
-    let kibibytes: usize = line.strip_prefix(key)?.trim().strip_suffix(" kB")?.parse().ok()?;
+fn anonymous_bytes(line: &str) -> Option<usize> {
+    let kibibytes: usize = line.strip_prefix("Anonymous:")?.trim().strip_suffix(" kB")?.parse().ok()?;
     Some(kibibytes * 1024)
 }
 

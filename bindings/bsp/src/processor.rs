@@ -44,16 +44,18 @@ impl Processor {
         let processors =
             u32::try_from(processors).ok().filter(|&count| count > 0).ok_or("it needs one processor or more")?;
         inherited::stop_openmp_threads();
-        let pages = inherited::Pages::of_this_process(processors);
+        let pages = (processors > 1).then(|| inherited::Pages::of_this_process(processors));
         let (own, role) = match system::fork_processors(processors)? {
             Forked::First(streams) => {
                 (0, Role::Coordinator(Some(Coordinator::new(streams, TaskFile::create(processors, earlier_parts)?))))
             }
             Forked::Other(own, stream) => (own, Role::Member(stream)),
         };
-        pages.copy(own);
-        if own == 0 && processors > 1 {
-            inherited::warn_of_threads();
+        if let Some(pages) = pages {
+            pages.copy(own);
+            if own == 0 {
+                inherited::warn_of_threads();
+            }
         }
         Ok(Self {
             own,

@@ -1,6 +1,6 @@
 //! What can be said of a trace whose events have no known cost: from which cost on more ranks pay.
 
-use lapdes_results::units::{plural, seconds};
+use lapdes_results::units::seconds;
 
 use super::prediction::{Prediction, Protocol};
 
@@ -13,6 +13,5 @@ pub fn conclusion(predictions: &[Prediction], protocol: Protocol) -> String {
             "{protocol}: never pays, whatever an event costs, since the busiest rank takes as long as a sequential run."
         );
     };
-    let caveat = if first.extrapolated { " (extrapolated)" } else { "" };
-    format!("{protocol}: pays from {} an event, on {}{caveat}.", seconds(cost), plural(first.ranks, "rank"))
+    format!("{protocol}: pays from {} an event, on {}.", seconds(cost), first.ranks_in_words())
 }

@@ -77,18 +77,20 @@ impl Forecast {
             .into());
         }
         let is_cost_known = subject.given_seconds().or(counted.local_seconds).is_some();
-        let sequential_seconds =
-            match (subject.given_seconds(), counted.local_seconds.map(|seconds| (seconds, costs.slowness()))) {
-                (None, None) => events as f64 * costs.event_seconds,
-                (Some(seconds), _) | (None, Some((seconds, 1.0))) => seconds,
-                (None, Some((seconds, slowness))) => {
+        let sequential_seconds = match (subject.given_seconds(), counted.local_seconds) {
+            (Some(seconds), _) => seconds,
+            (None, None) => events as f64 * costs.event_seconds,
+            (None, Some(seconds)) => {
+                let slowness = costs.slowness();
+                if slowness != 1.0 {
                     counted.notes.push(format!(
                         "Times measured here are multiplied by {}, the ratio of the two machines' C_e.",
                         significant(slowness)
                     ));
-                    seconds * slowness
                 }
-            };
+                seconds * slowness
+            }
+        };
 
         let mut predictions = Vec::new();
         for (count, &(_, rates)) in counted.by_ranks.iter().zip(&with_rates) {

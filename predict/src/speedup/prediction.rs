@@ -66,12 +66,16 @@ pub struct Prediction {
 }
 
 impl Prediction {
+    /// The rank count, as in `16 ranks (extrapolated)`.
+    pub(super) fn ranks_in_words(&self) -> String {
+        format!("{}{}", plural(self.ranks, "rank"), if self.extrapolated { " (extrapolated)" } else { "" })
+    }
+
     pub(super) fn conclusion(&self) -> String {
-        let (ranks, speedup) = (plural(self.ranks, "rank"), significant(self.speedup));
-        let caveat = if self.extrapolated { " (extrapolated)" } else { "" };
+        let (ranks, speedup) = (self.ranks_in_words(), significant(self.speedup));
         let best = match self.speedup > 1.0 {
-            true => format!("best on {ranks}{caveat}, with speed-up {speedup}"),
-            false => format!("best run sequentially; {ranks}{caveat} would give speed-up {speedup}"),
+            true => format!("best on {ranks}, with speed-up {speedup}"),
+            false => format!("best run sequentially; {ranks} would give speed-up {speedup}"),
         };
         let loss = self.imbalance_seconds.max(self.communication_seconds).max(self.synchronisation_seconds);
         let cause = self.limit.map_or(String::new(), |limit| {

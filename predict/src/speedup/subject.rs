@@ -23,8 +23,8 @@ pub enum Subject<'a> {
     Workload(&'a Workload),
     /// A trace. An event costs one step of the hold model, plus its `handling_seconds` if it has any.
     Trace(&'a Trace),
-    /// A trace, and the seconds that all its events take on one rank of the machine that is predicted for. They share that time in proportion
-    /// to what they would otherwise cost.
+    /// A trace, and the seconds that all its events take on one rank of the machine that is predicted for. They
+    /// share that time in proportion to what they would otherwise cost.
     TimedTrace(&'a Trace, f64),
 }
 
@@ -85,7 +85,7 @@ fn count_trace(trace: &Trace, given_seconds: Option<f64>, counting: &Counting) -
         }
         (None, None) => {
             "The trace has no handling_seconds, so the table costs each event one step of the hold model (r = 1), \
-                         which is the least that it can cost."
+             which is the least that it can cost."
                 .to_owned()
         }
         (None, Some(_)) => {

@@ -28,7 +28,7 @@ pub struct Goal {
     quirks: Quirks,
 }
 
-/// What the user should be told of a file. ATLAHS's generators write all of these.
+/// What the user should be told of a file.
 #[derive(Clone, Copy, Default)]
 struct Quirks {
     has_cut_tag: bool,

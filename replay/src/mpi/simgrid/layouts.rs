@@ -107,8 +107,9 @@ fn gatherv(given: Arguments<'_>) -> Layout {
         _ if (ranks + 1..=ranks + 3).contains(&length) && !is_for_fewer(given, 0, 1) => ranks + 1,
         _ => return Err(not_for_all(given, ranks + 4)),
     };
-    let sends_nothing = given.rank == given.root(root)? || (is_without_list && length == 4);
-    alike(Pattern::Gather(given.root(root)?), if sends_nothing { 0.0 } else { given.bytes(0, root + 1)? }, 0.0)
+    let root_rank = given.root(root)?;
+    let sends_nothing = given.rank == root_rank || (is_without_list && length == 4);
+    alike(Pattern::Gather(root_rank), if sends_nothing { 0.0 } else { given.bytes(0, root + 1)? }, 0.0)
 }
 
 /// The counts sent, the count received, the root and the datatypes. Up to 3.28 it differs as `gatherv` does.
@@ -122,8 +123,9 @@ fn scatterv(given: Arguments<'_>) -> Layout {
         _ if (ranks + 1..=ranks + 3).contains(&length) && !is_for_fewer(given, ranks, 0) => (0, ranks + 1),
         _ => return Err(not_for_all(given, ranks + 4)),
     };
-    let pattern = Pattern::Scatter(given.root(root)?);
-    if given.rank != given.root(root)? {
+    let root_rank = given.root(root)?;
+    let pattern = Pattern::Scatter(root_rank);
+    if given.rank != root_rank {
         return alike(pattern, 0.0, 0.0);
     }
     if first + ranks > root {

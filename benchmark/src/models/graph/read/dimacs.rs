@@ -3,7 +3,7 @@
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::{Start, for_each_line, is_comment, miscount, vertex};
+use super::lines::{Start, is_comment, miscount, vertex};
 use super::listing::{Collector, Direction, Listing, entity_count};
 
 #[derive(Clone, Copy)]
@@ -69,7 +69,7 @@ fn is_remark(line: &str) -> bool {
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
     let mut parser = Parser::default();
-    for_each_line(source, |_, line| parser.read_line(line))?;
+    source.for_each_line(|_, line| parser.read_line(line))?;
     let problem = parser.problem.ok_or_else(|| source.error("it has no problem line of DIMACS's"))?;
     let direction = parser.direction.unwrap_or(Direction::TwoWay);
     let listed = parser.collector.edges.len() as u64;

@@ -5,7 +5,7 @@
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::{Start, for_each_line};
+use super::lines::Start;
 use super::listing::Listing;
 use super::nodes::Nodes;
 
@@ -139,7 +139,7 @@ impl Parser {
             Within::Edge => {
                 let ends = self.source.take().zip(self.target.take());
                 let (source, target) = ends.ok_or("an edge needs a `source` and a `target`")?;
-                self.nodes.connect([&source, &target], None, line)?;
+                self.nodes.connect([&source, &target], false, line)?;
             }
         }
         self.within = if self.within == Within::Graph { Within::File } else { Within::Graph };
@@ -149,7 +149,7 @@ impl Parser {
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
     let (mut lexer, mut parser) = (Lexer::default(), Parser::default());
-    for_each_line(source, |number, mut line| {
+    source.for_each_line(|number, mut line| {
         std::iter::from_fn(|| lexer.next(&mut line)).try_for_each(|token| parser.read(token, number))
     })?;
     if parser.within != Within::File || parser.skipped_lists > 0 || lexer.is_in_string {

@@ -77,7 +77,7 @@ impl Parser {
             }
             (Some(&Element::Graph { is_directed }), "edge") => {
                 let is_one_way = choice(tag, "directed", &["true", "1"], &["false", "0"])?.unwrap_or(is_directed);
-                self.nodes.connect([&required("source")?, &required("target")?], Some(is_one_way), line)?;
+                self.nodes.connect([&required("source")?, &required("target")?], is_one_way, line)?;
                 Element::Edge
             }
             (Some(Element::Graph { .. }), "hyperedge") => {

@@ -5,7 +5,6 @@ use lapdes_files::{InputError, decode_text, excerpt};
 
 /// What a spreadsheet writes into a cell whose formula failed.
 pub const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!"];
-const BINARY: &str = "this is an unknown kind of file: it should be text, but is binary";
 
 /// The first lines of a file, by which its format is recognised.
 pub struct Start {
@@ -15,11 +14,8 @@ pub struct Start {
 }
 
 pub fn start_of(source: &mut Source) -> Result<Start, InputError> {
-    let bytes = source.peek()?;
+    let bytes = source.peek_text()?;
     let is_whole_file = source.is_all_in(&bytes);
-    if bytes.contains(&0) {
-        return Err(source.error(BINARY));
-    }
     if is_whole_file && bytes.trim_ascii().is_empty() {
         return Err(InputError::empty(source.name()));
     }
@@ -30,34 +26,6 @@ pub fn start_of(source: &mut Source) -> Result<Start, InputError> {
         text.truncate(last_line.or(text.rfind([' ', '\t', '\n'])).map_or(text.len(), |end| end + 1));
     }
     Ok(Start { text, is_whole_file })
-}
-
-/// Calls `visit` with the number and the text of each remaining line, until it returns false.
-pub fn take_lines(
-    source: &mut Source,
-    mut visit: impl FnMut(u64, &str) -> Result<bool, String>,
-) -> Result<(), InputError> {
-    let mut line = Vec::new();
-    while source.read_line(&mut line)?.is_some() {
-        if line.contains(&0) {
-            return Err(source.error_on_line(BINARY));
-        }
-        if !line.trim_ascii().is_empty() {
-            source.meter.saw_record();
-        }
-        if !visit(source.line(), &decode_text(&line)).map_err(|problem| source.error_on_line(problem))? {
-            break;
-        }
-    }
-    Ok(())
-}
-
-/// Calls `visit` with the number and the text of each remaining line.
-pub fn for_each_line(
-    source: &mut Source,
-    mut visit: impl FnMut(u64, &str) -> Result<(), String>,
-) -> Result<(), InputError> {
-    take_lines(source, |number, line| visit(number, line).map(|()| true))
 }
 
 pub fn is_comment(line: &str) -> bool {

@@ -3,7 +3,7 @@
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::{Start, counts, for_each_line, is_comment, is_number, miscount, vertex};
+use super::lines::{Start, counts, is_comment, is_number, miscount, vertex};
 use super::listing::{Collector, Direction, Listing, entity_count};
 
 /// What the first line says. A file without one is a general matrix, entry by entry.
@@ -106,7 +106,7 @@ impl Parser {
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
     let mut parser = Parser::default();
-    for_each_line(source, |_, line| parser.read_line(line))?;
+    source.for_each_line(|_, line| parser.read_line(line))?;
     let size = parser.size.ok_or_else(|| source.error("it does not give the size of a matrix"))?;
     if parser.entries != size.entries {
         return Err(source.error(miscount("entries", size.entries, parser.entries)));

@@ -3,7 +3,7 @@
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::{Start, counts, for_each_line, is_comment, is_number, miscount, vertex};
+use super::lines::{Start, counts, is_comment, is_number, miscount, vertex};
 use super::listing::{Collector, Direction, Listing, entity_count};
 use crate::random::Hash;
 
@@ -104,15 +104,14 @@ impl Parser {
         // Writers count a loop as an edge, as half of one, or not at all.
         let is_complete = (edges..=edges + self.loops).contains(&header.edges) && self.asymmetry == 0;
         // If the edges are all there, the missing lines were blank ones at the end, which editors drop.
-        match () {
-            () if is_complete => Ok(header),
-            () if self.next_vertex < header.vertices => {
-                Err(miscount("vertices", header.vertices.into(), self.next_vertex.into()))
-            }
-            () if self.asymmetry != 0 => {
-                Err("some vertex names a neighbour that does not name it in turn, as METIS requires".into())
-            }
-            () => Err(miscount("edges", header.edges, edges)),
+        if is_complete {
+            Ok(header)
+        } else if self.next_vertex < header.vertices {
+            Err(miscount("vertices", header.vertices.into(), self.next_vertex.into()))
+        } else if self.asymmetry != 0 {
+            Err("some vertex names a neighbour that does not name it in turn, as METIS requires".into())
+        } else {
+            Err(miscount("edges", header.edges, edges))
         }
     }
 
@@ -125,7 +124,7 @@ impl Parser {
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
     let mut parser = Parser::default();
-    for_each_line(source, |_, line| parser.read_line(line))?;
+    source.for_each_line(|_, line| parser.read_line(line))?;
     let header = parser.check_end().map_err(|problem| source.error(problem))?;
     if header.leading_fields > 0 || header.has_edge_weights {
         notes.push("its weights are not used".into());

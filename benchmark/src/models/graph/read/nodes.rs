@@ -12,8 +12,8 @@ pub struct Nodes {
     collector: Collector,
     /// The nodes that an edge has named and that are not yet declared, each with the line of that edge.
     undeclared: BTreeMap<u32, u64>,
-    /// For each edge, whether it is one-way, if it says so itself.
-    is_one_way: Vec<Option<bool>>,
+    /// For each edge, whether it was known to be one-way when it was read.
+    is_one_way: Vec<bool>,
     pub has_edge_attributes: bool,
 }
 
@@ -27,7 +27,7 @@ impl Nodes {
         Ok(())
     }
 
-    pub fn connect(&mut self, [source, target]: [&str; 2], is_one_way: Option<bool>, line: u64) -> Result<(), String> {
+    pub fn connect(&mut self, [source, target]: [&str; 2], is_one_way: bool, line: u64) -> Result<(), String> {
         let (from, to) = (self.mention(source, line)?, self.mention(target, line)?);
         self.is_one_way.push(is_one_way);
         self.collector.add(from, to)
@@ -42,7 +42,7 @@ impl Nodes {
         Ok(number)
     }
 
-    /// `is_directed` holds for the edges that do not say which way they go.
+    /// With `is_directed` all edges are one-way, which GML may say after them.
     pub fn finish(
         mut self,
         is_directed: bool,
@@ -58,7 +58,7 @@ impl Nodes {
         if self.has_edge_attributes {
             notes.push("the attributes of its edges are not used".into());
         }
-        let is_one_way = || self.is_one_way.iter().map(|own| own.unwrap_or(is_directed));
+        let is_one_way = || self.is_one_way.iter().map(|&own| own || is_directed);
         if !is_one_way().any(|is_one_way| is_one_way) {
             return Ok(self.collector.finish_named(Direction::TwoWay));
         }

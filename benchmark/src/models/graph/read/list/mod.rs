@@ -18,7 +18,7 @@ use rows::{Line, Row, Shape};
 
 use super::super::traffic::{TrafficRow, figure};
 use super::budget::Budget;
-use super::lines::{for_each_line, is_comment, take_lines};
+use super::lines::is_comment;
 use super::listing::{Collector, Contents, Direction, Listing, entity_count};
 
 const FORMAT: u32 = 1;
@@ -30,7 +30,7 @@ const SAMPLE_BYTES: usize = 1 << 20;
 pub fn read(source: &mut Source, is_vouched_for: bool, notes: &mut Vec<String>) -> Result<Contents, InputError> {
     let mut declared_entities = 0;
     let (mut sample, mut comments, mut sample_bytes) = (Vec::new(), Vec::new(), 0);
-    take_lines(source, |number, text| {
+    source.take_lines(|number, text| {
         let line = || Line { number, text: text.to_owned() };
         if is_comment(text) {
             read_declaration(text, &mut declared_entities)?;
@@ -48,7 +48,7 @@ pub fn read(source: &mut Source, is_vouched_for: bool, notes: &mut Vec<String>) 
     let mut reader = Reader::of_sample(&sample, is_vouched_for, notes).map_err(|doubt| at_line(source, doubt))?;
     let separator = reader.layout.separator;
     separator::split_all(&comments, separator).iter().for_each(|comment| reader.watch.see_comment(comment));
-    for_each_line(source, |number, text| {
+    source.for_each_line(|number, text| {
         let row = Row::new(number, text, separator);
         if is_comment(text) {
             reader.watch.see_comment(&row);

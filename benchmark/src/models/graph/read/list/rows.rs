@@ -79,7 +79,7 @@ impl<'a> Row<'a> {
 }
 
 /// The form of a row, apart from what it says.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Shape {
     pub fields: usize,
     /// How many of the first fields could name entities.
