@@ -45,13 +45,15 @@ impl EdgeFile {
         let mut summary = GraphSummary::default();
         let file = match read(path, format, &mut summary)? {
             Contents::Edges(listing) => Self::of_edges(listing, directed, summary),
-            Contents::Traffic { rows, declared_entities } => Self::of_traffic(rows, declared_entities, summary),
+            Contents::Traffic { rows, declared_entities, budget } => {
+                Self::of_traffic(rows, declared_entities, budget, summary)
+            }
         };
         file.map_err(|problem| InputError::new(path.display(), problem))
     }
 
     fn of_edges(listing: Listing, directed: Option<bool>, mut summary: GraphSummary) -> Result<Self, String> {
-        let Listing { entities, edges, direction, has_delays, name_bytes } = listing;
+        let Listing { entities, edges, direction, has_delays, name_bytes, mut budget } = listing;
         if edges.is_empty() {
             return Err("it lists no edges".into());
         }
@@ -61,7 +63,7 @@ impl EdgeFile {
         // The names are gone by the time that the popularity is worked out.
         let entity_bytes = name_bytes.max(entities as usize * size_of::<f64>());
         let reading_bytes = entity_bytes + size_of_val(&edges[..]) + Adjacency::bytes_for(entities, edges.len(), kind);
-        Budget::default().allow(reading_bytes)?;
+        budget.allow(reading_bytes)?;
 
         let listed = edges.len();
         let loops = edges.iter().filter(|edge| edge.from == edge.to).count();
@@ -77,6 +79,7 @@ impl EdgeFile {
     fn of_traffic(
         mut rows: Vec<TrafficRow>,
         declared_entities: u32,
+        mut budget: Budget,
         mut summary: GraphSummary,
     ) -> Result<Self, String> {
         rows.shrink_to_fit();
@@ -85,7 +88,7 @@ impl EdgeFile {
         let link_bytes = rows.len() * size_of::<Edge>() + Adjacency::bytes_for(entities, rows.len(), TRAFFIC_EDGE);
         let popularity_bytes = 2 * entities as usize * size_of::<f64>();
         let reading_bytes = size_of_val(&rows[..]) + link_bytes + popularity_bytes + Rules::bytes_for(entities, &rows);
-        Budget::default().allow(reading_bytes)?;
+        budget.allow(reading_bytes)?;
 
         let table = TrafficTable::new(entities, rows)?;
         let edge = |row: &TrafficRow| Edge { from: row.source.0, to: row.destination.0, delay: row.min_delay };

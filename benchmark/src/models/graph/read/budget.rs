@@ -5,6 +5,7 @@ use lapdes_engines::available_memory;
 /// Asking the system how much memory is available takes milliseconds, so a file that needs less than this is just read.
 const SMALL_FILE_BYTES: usize = 1 << 20;
 
+/// It holds what was available while little had been read, so it must see a file through to its end.
 #[derive(Default)]
 pub struct Budget(Option<u64>);
 

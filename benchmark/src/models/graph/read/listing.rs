@@ -9,7 +9,7 @@ const MAX_ENTITIES: u32 = 100_000_000;
 
 pub enum Contents {
     Edges(Listing),
-    Traffic { rows: Vec<TrafficRow>, declared_entities: u32 },
+    Traffic { rows: Vec<TrafficRow>, declared_entities: u32, budget: Budget },
 }
 
 /// Which way a file says that its edges go.
@@ -28,13 +28,14 @@ pub struct Listing {
     pub has_delays: bool,
     /// The memory that the entities' names took.
     pub name_bytes: usize,
+    pub budget: Budget,
 }
 
 #[derive(Default)]
 pub struct Collector {
     pub names: Names,
     pub edges: Vec<Edge>,
-    budget: Budget,
+    pub budget: Budget,
 }
 
 /// Refuses a number of entities that is beyond the limit.
@@ -70,13 +71,13 @@ impl Collector {
     /// For a format whose entities are numbered, from 0 here.
     pub fn finish_numbered(mut self, entities: u32, direction: Direction) -> Listing {
         self.edges.shrink_to_fit();
-        Listing { entities, edges: self.edges, direction, has_delays: false, name_bytes: 0 }
+        Listing { entities, edges: self.edges, direction, has_delays: false, name_bytes: 0, budget: self.budget }
     }
 
     /// For a format whose entities have names. They are numbered in the order of those, so that the order of the lines
     /// does not matter.
     pub fn finish_named(self, direction: Direction) -> Listing {
-        let Self { names, mut edges, .. } = self;
+        let Self { names, mut edges, budget } = self;
         edges.shrink_to_fit();
         let name_bytes = names.bytes();
         let numbers = names.into_sorted_positions();
@@ -85,6 +86,6 @@ impl Collector {
             edge.to = numbers[edge.to as usize];
         }
         let entities = numbers.iter().max().map_or(0, |last| last + 1);
-        Listing { entities, edges, direction, has_delays: false, name_bytes }
+        Listing { entities, edges, direction, has_delays: false, name_bytes, budget }
     }
 }

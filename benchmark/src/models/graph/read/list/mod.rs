@@ -17,7 +17,6 @@ use layout::Layout;
 use rows::{Line, Row, Shape};
 
 use super::super::traffic::{TrafficRow, figure};
-use super::budget::Budget;
 use super::lines::is_comment;
 use super::listing::{Collector, Contents, Direction, Listing, entity_count};
 
@@ -59,7 +58,7 @@ pub fn read(source: &mut Source, is_vouched_for: bool, notes: &mut Vec<String>) 
 
     reader.numbers.check_unambiguous(reader.layout.separator).map_err(|problem| source.error(problem))?;
     if !reader.traffic.is_empty() {
-        return Ok(Contents::Traffic { rows: reader.traffic, declared_entities });
+        return Ok(Contents::Traffic { rows: reader.traffic, declared_entities, budget: reader.collector.budget });
     }
     if let Some(doubt) = reader.watch.doubt(&reader.collector).filter(|_| !is_vouched_for) {
         return Err(at_line(source, with_overruling(doubt)));
@@ -98,7 +97,6 @@ struct Reader {
     watch: Watch,
     collector: Collector,
     traffic: Vec<TrafficRow>,
-    budget: Budget,
 }
 
 impl Reader {
@@ -126,7 +124,6 @@ impl Reader {
             watch,
             collector: Collector::default(),
             traffic: Vec::new(),
-            budget: Budget::default(),
         };
         edges.iter().try_for_each(|row| reader.read(row).map_err(|problem| (row.number, problem)))?;
         Ok(reader)
@@ -148,7 +145,7 @@ impl Reader {
             let row = TrafficRow::parse(&cell, &mut self.numbers)?;
             entity_count(u64::from(row.source.0.max(row.destination.0)) + 1)?;
             // The vector may double with this row.
-            self.budget.allow(2 * size_of_val(&self.traffic[..]))?;
+            self.collector.budget.allow(2 * size_of_val(&self.traffic[..]))?;
             self.traffic.push(row);
             return Ok(());
         }
