@@ -11,7 +11,7 @@ pub type Column = usize;
 
 /// The words that mark the two ends, in the order of preference. The rest of their titles is the same, as in
 /// `FromNodeId` and `ToNodeId`.
-const MARKS: [[&str; 2]; 15] = [
+const MARKS: [[&str; 2]; 17] = [
     ["source", "destination"],
     ["source", "target"],
     ["source", "dest"],
@@ -26,6 +26,8 @@ const MARKS: [[&str; 2]; 15] = [
     ["head", "tail"],
     ["von", "nach"],
     ["init", "term"],
+    ["fbus", "tbus"],
+    ["fnode", "tnode"],
     ["start", "end"],
 ];
 /// Weaker marks, which end a title, as in `node_1` and `node_2`.
