@@ -17,7 +17,7 @@ inputs:
     # A pull request is checked out as a merge, whose first parent can be newer than the event's base.sha.
     default: >-
       ${{ startsWith(github.ref, 'refs/pull/') && format('{0}^', github.sha)
-      || github.event.pull_request.base.sha || github.event.before }}
+      || github.event.merge_group.base_sha || github.event.pull_request.base.sha || github.event.before }}
   rounds:
     description: How many times each point runs, on the base and the head in turn.
     default: "8"
@@ -73,7 +73,7 @@ runs:
         name: ${{ inputs.name }}
         path: ${{ steps.measure.outputs.folder }}
 
-    # A slowdown belongs on the dashboard too. A wrong point is never in its data.
+    # A slowdown belongs on the dashboard too. A wrong or disturbed point is never in its data.
     - name: Publish the dashboard
       if: ${{ !cancelled() && inputs.publish == 'true' && steps.measure.outputs.dashboard != '' }}
       uses: benchmark-action/github-action-benchmark@v1

@@ -78,7 +78,11 @@ fn variants_are_ranked_by_themselves_against_a_baseline_by_name() {
     let engines: Vec<_> = folder.records("r.jsonl").iter().map(|record| record["engine"].clone()).collect();
     assert_eq!(engines[..3], ["other-map", "other-heap", "other-list"]);
     assert!(folder.records("r.jsonl").iter().all(|record| record["verified"] == true));
-    folder.lapdes("report r.jsonl").succeeds().prints(&["rate against other-map", "| 1 | other-heap |  | 2.00 |"]);
+    folder
+        .undisturbed("r.jsonl")
+        .lapdes("report r.jsonl")
+        .succeeds()
+        .prints(&["rate against other-map", "| 1 | other-heap |  | 2.00 |"]);
     folder.lapdes("report r.jsonl --baseline other-list").succeeds().prints(&["| 1 | other-heap |  | 4.00 |"]);
     folder.lapdes("report r.jsonl --baseline other").exits(2, &["these engines do: other-map, other-heap"]);
 
@@ -126,4 +130,70 @@ fn a_crash_under_a_launcher_shows_the_simulators_error_and_how_to_repeat_it() {
     let stderr = folder.lapdes(&format!("run {WORK} --external a.toml --ranks {ranks}")).exits(1, &phrases).stderr;
     let (_, command) = stderr.split_once("to repeat it: ").unwrap();
     folder.shell(command).exits(3, &[]).prints(&["out of event memory"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_value_from_the_environment_reaches_the_simulator_and_nothing_else() {
+    const SECRET: &str = "x1y2'z\nsecond-line";
+    let script = format!(
+        r#"printf %s "$KEY $1" > got; cat /proc/$PPID/cmdline > guard
+        [ -e licensed ] || {{ echo "error: $KEY is refused"; exit 3; }}; echo {} run_seconds 0.02"#,
+        answer()
+    );
+    let folder = adapter(&script, "");
+    let keys = "version = '{env:MY_VERSION}'\nenvironment.KEY = '{env:MY_KEY}'";
+    folder.write(
+        "a.toml",
+        format!("name = 'other'\ncommand = ['{{env:MY_FOLDER}}/simulator', '--key={{env:MY_KEY}}']\n{keys}"),
+    );
+    std::os::unix::fs::symlink(".", folder.path("x1y2")).unwrap();
+    let with_secret = |mut command: std::process::Command, place: &str| {
+        command.envs([("MY_KEY", SECRET), ("MY_FOLDER", place), ("MY_VERSION", "2.1")]);
+        folder.run(command)
+    };
+    let suite =
+        || common::command(&format!("suite {WORK} --engines sequential --external a.toml --repeat 1 --out r.jsonl"));
+
+    let missing = with_secret(suite(), "x1y2/no").exits(2, &["cannot find the program `{env:MY_FOLDER}/simulator`"]);
+    let failed = with_secret(suite(), "x1y2").exits(1, &["error: {env:MY_KEY} / {env:MY_KEY} is refused"]);
+    let mut repeat = std::process::Command::new("sh");
+    repeat.args(["-c", failed.stderr.split_once("to repeat it: ").unwrap().1.lines().next().unwrap()]);
+    folder.write("got", "").write("licensed", "");
+    let guard = folder.read("guard");
+    with_secret(repeat, "x1y2").succeeds();
+    assert_eq!(folder.read("got"), format!("{SECRET} --key={SECRET}"));
+    let passed = with_secret(suite(), "x1y2").succeeds();
+
+    let report = folder.lapdes("report r.jsonl --format html").succeeds().stdout;
+    for text in [missing.stderr, failed.stderr, passed.stderr, guard, folder.read("r.jsonl"), report] {
+        assert!(!text.contains("x1y2") && !text.contains("second-line"), "{text}");
+    }
+    assert_eq!(folder.records("r.jsonl")[3]["simulator"]["version"], "2.1");
+}
+
+/// The launcher starts its ranks one after another, and `uname` puts those from `REMOTE_FROM` on another node.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_launched_simulator_in_a_slurm_job_has_its_true_nodes_and_processor_time() {
+    let script = format!("i=0; while [ $i -lt 20000 ]; do i=$((i + 1)); done; echo {} run_seconds 0.02", answer());
+    let folder = adapter(&script, "");
+    folder.script("launcher", r#"count=$1; shift; for rank in $(seq $count); do RANK=$rank "$@"; done"#);
+    folder.script("uname", r#"[ $RANK -ge $REMOTE_FROM ] && echo elsewhere || command -p uname -n"#);
+    let run = |launcher: &str, job: &str, remote_from: u32| {
+        folder.write("a.toml", format!("name = 'other'\ncommand = ['./simulator']\nlauncher = {launcher}"));
+        let variables =
+            format!("PATH=$PWD:$PATH SLURMD_NODENAME=a SLURM_JOB_CPUS_PER_NODE='{job}' REMOTE_FROM={remote_from}");
+        folder.shell(&format!("{variables} $0 run {WORK} --external a.toml --ranks 4 --json")).json()
+    };
+    let facts = |run: Value| {
+        json!([run["nodes"], run["ranks_per_node"], run["cpu_seconds"].is_number(), run["disturbance"].is_object()])
+    };
+    let (each_rank, opaque) = ("['./launcher', '{ranks}']", "['env']");
+    assert_eq!(facts(run(each_rank, "4", 9)), json!([1, [4], true, true]));
+    assert_eq!(facts(run(each_rank, "4(x2)", 9)), json!([1, [4], true, true]));
+    assert_eq!(facts(run(each_rank, "2(x2)", 3)), json!([2, [2, 2], true, false]));
+    assert_eq!(facts(run(opaque, "4", 9)), json!([1, [4], true, true]));
+    assert_eq!(facts(run(opaque, "2(x2)", 9)), json!([2, [], false, false]));
+    assert_eq!(["2(x2)", "1(x2)"].map(|job| run(each_rank, job, 3)["oversubscribed"].clone()), [false, true]);
 }

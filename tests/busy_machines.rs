@@ -73,6 +73,51 @@ mod beside_a_busy_loop {
     }
 }
 
+/// Each stop lasts far longer than the work, and comes again until the run is over, so that one surely falls within it.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_that_is_suspended_is_disturbed() {
+    use common::processes::{processes_in, wait_until};
+    use rustix::process::{Pid, Signal, kill_process};
+
+    const WORK: &str = "phold --set n_ent=1000 --set end_time=10000";
+    let over_mpi = cfg!(feature = "mpi").then_some(("--ranks 2", "worker"));
+    // Of the other simulator only the innermost process is stopped, and then the guard too.
+    let external = [("--external a.toml", "Perform"), ("--external a.toml", "")];
+    for (flags, stopped) in
+        [("", "worker"), ("--ranks 3 --transport threads", "")].into_iter().chain(over_mpi).chain(external)
+    {
+        let folder = Folder::new();
+        folder.script("simulator", &format!("[ $1 != 1000 ] || '{}' run {WORK} --json", common::BINARY));
+        let patterns = r#"events = '"named_by".*?"events":(\d+)'
+            seconds = '"run_seconds":([^,]+)'"#;
+        folder.write(
+            "a.toml",
+            format!("name = 'other'\nmodel = 'phold'\ncommand = ['./simulator', '{{n_ent}}']\n{patterns}"),
+        );
+        let mut run = common::command(&format!("run {WORK} {flags} --out r.jsonl"));
+        let mut run = run.current_dir(folder.path("")).stdout(std::process::Stdio::null()).spawn().unwrap();
+        wait_until(common::PATIENCE, || {
+            let has_words = |process: &u32| {
+                let words = std::fs::read_to_string(format!("/proc/{process}/cmdline")).unwrap_or_default();
+                words.contains(stopped) && !words.starts_with("mpiexec") && *process != run.id()
+            };
+            let processes = Vec::from_iter(processes_in(&folder).into_iter().filter(has_words));
+            let send = |signal| {
+                processes.iter().flat_map(|&it| Pid::from_raw(it as i32)).for_each(|it| _ = kill_process(it, signal))
+            };
+            send(Signal::STOP);
+            std::thread::sleep(std::time::Duration::from_millis(if processes.is_empty() { 0 } else { 300 }));
+            send(Signal::CONT);
+            run.try_wait().unwrap().is_some()
+        });
+        let record = &folder.records("r.jsonl")[0];
+        assert!(record["disturbed"] == true && number(&record["disturbance"]["suspended"]) > 0.3, "{flags}: {record}");
+    }
+    let calm = common::lapdes(&format!("run {WORK} --ranks 3 --transport threads --json")).json();
+    assert_eq!(calm["disturbance"]["suspended"], 0.0);
+}
+
 /// The last `repeats` runs of `bsp` were disturbed, and ten times slower.
 fn spoilt(good: &[Value], repeats: usize) -> Vec<Value> {
     changed(&with(good, "bsp", repeats, "disturbed", json!(true)), |record| {
@@ -101,17 +146,55 @@ fn clean_repeats_give_the_rate_and_the_top_says_how_many_were_not() {
 }
 
 #[test]
-fn a_point_without_a_clean_run_keeps_its_rate_under_a_warning() {
+fn a_point_without_a_clean_run_is_inconclusive() {
     let folder = Folder::new();
     let good = records(&folder);
     folder.write_records("good.jsonl", &good).write_records("r.jsonl", &spoilt(&good, 5));
     let warning = "Warning: other work on the machine disturbed 5 of 15 runs (33.3%). At 1 point no run was clean";
-    let row = "| 3 | bsp | disturbed at 1 point | 0.200 |";
-    folder.lapdes("report r.jsonl").succeeds().prints(&[warning, row, "| threads, disturbed |"]);
+    let rows =
+        ["| – | bsp | inconclusive: runs were disturbed | – |", "| 1 | sequential | tie |", "| threads, disturbed |"];
+    folder.lapdes("report r.jsonl").succeeds().prints(&[warning]).prints(&rows);
     folder.lapdes("report r.jsonl --out page.html").succeeds();
     assert_page(&folder, "page.html", 1, &[warning]);
-    let compared = folder.lapdes("compare good.jsonl r.jsonl --format markdown").exits(1, &["regression"]);
-    compared.prints(&["failed\n\nWarning: other work", "ranks=2 (disturbed) |"]);
+    for format in ["bencher", "github-benchmark"] {
+        let exported = folder.lapdes(&format!("report r.jsonl --format {format}")).exits(0, &["leaving out 1 point"]);
+        assert!(!exported.prints(&["/conservative/"]).stdout.contains("/bsp/"));
+    }
+
+    for files in ["good.jsonl r.jsonl", "r.jsonl good.jsonl"] {
+        let compared = folder.lapdes(&format!("compare {files} --json")).json();
+        assert_eq!(
+            [&compared["points"][2]["verdict"], &compared["geometric_mean"]["value"]],
+            [&json!("inconclusive"), &json!(1.0)]
+        );
+        let summary = ["passed, but inconclusive at 1 point\n\nWarning: other work", "ranks=2 (disturbed) |"];
+        folder.lapdes(&format!("compare {files} --format markdown --require-all")).succeeds().prints(&summary);
+        let alone = folder.lapdes(&format!("compare {files} --format markdown --filter bsp"));
+        assert!(
+            !alone.exits(1, &["no point can be judged"]).prints(&["compare: inconclusive"]).stdout.contains("SLOWER")
+        );
+    }
+}
+
+#[test]
+fn a_disturbed_baseline_flatters_nobody() {
+    let folder = Folder::new();
+    let slowed = with(&records(&folder), "sequential", 5, "events_per_second", json!(1e5));
+    folder.write_records("r.jsonl", &with(&slowed, "sequential", 5, "disturbed", json!(true)));
+    let report = folder.lapdes("report r.jsonl").succeeds().prints(&["| – | bsp | inconclusive"]).stdout;
+    assert!(!report.contains("| 20.0"), "{report}");
+}
+
+#[test]
+fn a_trend_leaves_out_a_build_whose_runs_were_disturbed() {
+    let folder = Folder::new();
+    let good = records(&folder);
+    let builds = [("a", &good), ("b", &spoilt(&good, 5)), ("c", &good)];
+    let labelled = builds.map(|(label, records)| changed(records, |record| record["label"] = json!(label)));
+    folder.write_records("r.jsonl", &labelled.concat()).lapdes("report r.jsonl --figures f").succeeds();
+    let trend = folder.read("f/synchronization-trend.csv");
+    let builds_of = |engine: &str| trend.lines().filter(|line| line.contains(engine)).count();
+    assert_eq!([builds_of("conservative"), builds_of("bsp")], [3, 2], "{trend}");
 }
 
 /// Were its noise unknown, no slowdown at all could be judged, and the comparison would pass.

@@ -30,7 +30,12 @@ fn two_commits(change: &str) -> Folder {
     folder.write("slow", simulator("9.00", "")).write("wrong", simulator("0.50", "--set seed=2"));
     folder.write("s.toml", "model = 'phold'\nparameters.end_time = 9\nsweep.n_ent = [3, 4]");
     // The built-in engine's rates on so small a workload are noise, so the program leaves them out of the comparison.
-    folder.script("lapdes", &format!(r#"[ $1 = compare ] && set -- "$@" --filter /mine/; '{BINARY}' "$@""#));
+    // Other tests run beside these, so it also says for itself which runs were disturbed.
+    let program = format!(
+        r#"[ $1 = suite ] || sed -i -E 's/"disturbed":\w+/"disturbed":false/;'"$DISTURBED" "$LAPDES_HEAD"/out/*.jsonl
+        [ $1 = compare ] && set -- "$@" --filter /mine/; '{BINARY}' "$@""#
+    );
+    folder.script("lapdes", &program);
     let commit = format!("git add -A && {GIT} commit -q --allow-empty -m commit");
     folder.shell(&format!("git init -q && {commit} && {change} && {commit}")).succeeds();
     folder
@@ -85,6 +90,29 @@ fn a_slow_wrong_or_missing_result_fails() {
     run_action("rm source", &[]).0.exits(1, &["source"]);
     run_action("true", &[("LAPDES_BASE", "1234567")]).0.exits(2, &["cannot find the base commit"]);
     run_action("true", &[("LAPDES_ROUNDS", "1")]).0.exits(2, &["2 or more"]);
+}
+
+#[test]
+fn disturbed_points_fail_a_job_only_if_no_other_is_left() {
+    let disturbed = |records: &str| format!(r#"/{records}/ s/"disturbed":false/"disturbed":true/"#);
+    let some = disturbed(r#""n_ent":3,"#);
+    let folder = assert_outcome("true", &[("DISTURBED", &some)], 0, "passed, but inconclusive at 1 point");
+    let dashboard = folder.read("out/dashboard.json");
+    assert!(dashboard.contains("n_ent=4") && !dashboard.contains("n_ent=3"), "{dashboard}");
+    let folder = assert_outcome("true", &[("DISTURBED", &disturbed("."))], 1, "compare: inconclusive");
+    assert!(
+        folder.read("summary.md").contains("the dashboard gets none") && !folder.read("outputs").contains("dashboard=")
+    );
+}
+
+#[test]
+fn the_action_has_a_base_in_every_event_that_the_manual_triggers_it_by() {
+    let [manual, action] = ["docs/ci.md", "action.yml"].map(|file| std::fs::read_to_string(repository(file)).unwrap());
+    for (event, base) in
+        [("push:", "event.before"), ("pull_request:", "refs/pull/"), ("merge_group:", "event.merge_group.base_sha")]
+    {
+        assert!(manual.contains(event) && action.contains(base), "{event}");
+    }
 }
 
 #[test]

@@ -162,6 +162,27 @@ mod through_an_adapter {
         folder.lapdes("report r.jsonl").exits(0, &["too slow"]).prints(&["slower than the time limit at 1 point"]);
     }
 
+    /// The one that is ended first is a probe, which gets a tenth of the limit.
+    #[test]
+    fn a_simulator_that_hangs_is_given_its_whole_time_limit_only_once() {
+        for command in
+            ["run phold --set n_ent=200", "suite phold --set n_ent=200 --engines none --repeat 1 --out r.jsonl"]
+        {
+            let folder = sleeper(0);
+            folder.script("simulator", "echo $1 >> started; sleep 2; echo $1 >> survived; sleep 1000");
+            folder.lapdes(&format!("{command} --external a.toml --time-limit 5")).exits(1, &["timed out after 5"]);
+            assert_eq!([folder.read("started"), folder.read("survived")], ["64\n200\n", "200\n"]);
+        }
+    }
+
+    #[test]
+    fn a_slow_start_is_timed_once_a_run_has_ended() {
+        let folder = sleeper(0);
+        folder.script("simulator", "sleep 1; echo events 10000 took 0.02");
+        let run = folder.lapdes("run phold --set n_ent=200 --set end_time=100 --external a.toml --time-limit 5 --json");
+        assert!(number(&run.json()["counters"]["startup_seconds"]) >= 1.0);
+    }
+
     /// It sleeps for 0.1 ms an event, so 5e9 events take it nearly six days or more, however fast the machine is.
     #[test]
     fn the_estimate_probes_a_slow_simulator() {

@@ -54,7 +54,7 @@ fn dashboards_get_unique_stable_names_and_only_numbers() {
         "bsp/threads/ranks=2",
         "sequential+queue=heap/none/ranks=1",
     ];
-    let names = names.map(|name| format!("synchronization/n_ent=4,s_ent=3/{name}"));
+    let names = names.map(|name| common::records::on_this_machine(&format!("synchronization/n_ent=4,s_ent=3/{name}")));
 
     let (github, bencher) = (
         folder.lapdes("report r.jsonl --format github-benchmark").json(),

@@ -93,6 +93,20 @@ fn check_repeats_parallel_cases_and_so_finds_a_race() {
     folder.lapdes("check a.toml --ranks 2").exits(1, &["is wrong on the case `one entity`"]);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn check_does_not_fail_a_simulator_that_stalls_on_shared_cores() {
+    let folder = disguised("");
+    folder.script("spinner", r#"[ $2 -le $(nproc) ] || sleep 1000; exec ./simulator "$@""#);
+    folder.write("a.toml", folder.read("a.toml").replace("./simulator", "./spinner"));
+    let on_one_core = |flags: &str| {
+        let core = r"$(sed -n 's/^Cpus_allowed_list:\s*\([0-9]*\).*/\1/p' /proc/self/status)";
+        folder.shell(&format!("taskset -c {core} $0 check a.toml --time-limit 5 {flags}"))
+    };
+    on_one_core("").exits(0, &["no more ranks than its 1 core", "in 19 cases."]);
+    on_one_core("--ranks 1,2").exits(0, &["in 19 cases, and skips 19."]).prints(&["more ranks than cores"]);
+}
+
 #[test]
 fn an_adapter_with_a_wrong_digest_or_count_exits_1() {
     for (fault, cause) in [

@@ -69,7 +69,9 @@ fn many_writers_share_a_new_file_while_some_are_killed() {
     }
     assert!(writers.iter_mut().all(|writer| writer.wait().unwrap().success()));
     folder.lapdes(&format!("{TINY} --out r.jsonl")).succeeds();
-    let records = folder.records("r.jsonl");
+    let (records, torn) = folder.whole_records("r.jsonl");
+    assert!((1..=victims.len()).contains(&torn), "{torn} torn lines");
+    folder.lapdes("report r.jsonl").exits(0, &["cut off"]);
     for index in 0..writers.len() {
         assert_eq!(records.iter().filter(|record| record["label"] == format!("writer{index}")).count(), REPEATS);
     }
@@ -169,6 +171,29 @@ fn a_time_limit_ends_a_run_and_all_its_ranks() {
             .exits(1, &["timed out after 1.50 s"]);
         wait_until(PATIENCE, || processes_in(&folder).is_empty());
     }
+}
+
+/// A terminal that closes has its shell send SIGHUP to the process group of each job.
+#[test]
+fn under_nohup_a_run_and_its_ranks_outlive_their_terminal() {
+    let folder = Folder::new();
+    let mut suite = with_default_signals("nohup");
+    let arguments = "suite phold --set n_ent=100 --set end_time=20000 --engines bsp --ranks 2 --repeat 2 --out r.jsonl";
+    suite
+        .arg(BINARY)
+        .args(arguments.split(' '))
+        .current_dir(folder.path(""))
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
+    let mut suite = suite.spawn().unwrap();
+    wait_until(PATIENCE, || processes_in(&folder).len() > 1);
+    let group = rustix::process::Pid::from_child(&suite);
+    wait_until(PATIENCE, || {
+        let _ = rustix::process::kill_process_group(group, rustix::process::Signal::HUP);
+        suite.try_wait().unwrap().is_some()
+    });
+    assert!(suite.wait().unwrap().success());
+    assert!(folder.records("r.jsonl").iter().map(|record| &record["verified"]).eq([true; 2].iter()));
 }
 
 #[test]

@@ -66,7 +66,11 @@ fn a_registered_model_has_parameters_sweeps_and_traces() {
     folder.write("s.toml", "model = 'rumour'\n[parameters]\npeople = 90\n[sweep]\nfriends = [2, 3]\nranks = [2]");
     folder.my_engine("suite s.toml --engines sequential,lockstep --repeat 1 --out r.jsonl").succeeds();
     assert!(folder.records("r.jsonl").iter().map(|record| &record["verified"]).eq([true; 4].iter()));
-    folder.lapdes("report r.jsonl --format bencher").succeeds().prints(&["s/people=90,friends=3/lockstep/"]);
+    folder
+        .undisturbed("r.jsonl")
+        .lapdes("report r.jsonl --format bencher")
+        .succeeds()
+        .prints(&["s/people=90,friends=3/lockstep/"]);
     folder.my_engine("explain rumour").succeeds().prints(&["people", "at least"]);
     for (command, cause) in [
         ("run rumour --set peple=1", "did you mean `people`?"),
@@ -109,7 +113,7 @@ fn a_wrong_engine_fails_and_is_never_ranked() {
     let engines = "sequential,loses,commits-twice,crashes-later,hangs,untidy";
     let suite = format!("suite synchronization {SMALL} --engines {engines} --repeat 3 --time-limit 5 --out r.jsonl");
     folder.faulty(&suite).exits(1, &["4 points failed", "timed out after 5"]);
-    let exported = folder.lapdes("report r.jsonl --format bencher").json();
+    let exported = folder.undisturbed("r.jsonl").lapdes("report r.jsonl --format bencher").json();
     let engines: Vec<_> = exported.as_object().unwrap().keys().map(|name| name.split('/').nth(2).unwrap()).collect();
     assert_eq!(engines, ["sequential", "untidy"]);
     let rows = ["| – | loses | WRONG at 1 point | – |", "| – | crashes-later | FAILED at 1 point | – |"];

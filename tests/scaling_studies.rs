@@ -95,7 +95,8 @@ fn runs_on_different_nodes_are_never_pooled() {
     );
     let rates = folder.lapdes("report r.jsonl --format bencher").json();
     let rate = |ending: &str| {
-        let name = format!("synchronization/n_ent=4,s_ent=3/bsp/threads/ranks=2{ending}");
+        let name =
+            common::records::on_this_machine(&format!("synchronization/n_ent=4,s_ent=3/bsp/threads/ranks=2{ending}"));
         number(&rates[name]["throughput"]["value"]).round()
     };
     assert_eq!([rate(""), rate("/nodes=2"), rate("/nodes=3(4x2+1)")], [2e6, 1e5, 1e4]);

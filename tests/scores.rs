@@ -53,6 +53,7 @@ static VALID: LazyLock<Vec<Value>> = LazyLock::new(|| {
     let mut records = folder.records("secret-folder/s.jsonl");
     for (second, record) in records.iter_mut().enumerate() {
         (record["profile"], record["disturbed"]) = (json!("release"), json!(false));
+        record["cpu_seconds"] = json!(0.5);
         record["counters"] = json!({"wall_seconds": 2, "startup_seconds": 0.001});
         record["date"] = json!(format!("2026-01-01T00:00:{second:02}Z"));
     }
@@ -146,10 +147,14 @@ fn the_score_is_the_geometric_mean_of_medians_with_set_up_on_the_clock() {
     assert_near(figure(&row, "score"), expected, 1e-12);
 
     // A process that took 1.3 times what it says, beyond its start-up, has all but a tenth of that on the clock.
-    let hiding = changed(&VALID, |record| {
-        record["counters"]["wall_seconds"] = json!(1.1 * number(&record["counters"]["startup_seconds"]) + 0.03 + 5.2);
-    });
+    let hiding = changed(&VALID, |record| record["counters"]["wall_seconds"] = json!(0.001 + 5.2));
     assert_near(figure(&judged(&hiding, 0, &[]), "score"), expected * 1.1 / 1.3, 1e-12);
+    // So has one that hides time in a single workload.
+    let hiding = changed(&VALID, |record| {
+        record["counters"]["wall_seconds"] =
+            json!(if record["scenario"] == "phold" { 0.0011 + 0.03 + 5.2 } else { 4.0 });
+    });
+    assert_near(figure(&judged(&hiding, 0, &[]), "score"), expected * (1.1_f64 / 1.3).powf(1.0 / 15.0), 1e-12);
 
     // Neither one lucky round nor the rate that a record states moves it.
     let mut records = changed(&VALID, |record| record["events_per_second"] = json!(1e12));
@@ -191,6 +196,48 @@ fn a_score_that_breaks_a_rule_is_not_valid_and_a_wrong_one_exits_1() {
     let folder = Folder::new();
     folder.write_records("s.jsonl", &changed(&VALID, |record| record["score"]["version"] = json!(2)));
     folder.lapdes("report s.jsonl").exits(2, &["version 2", "upgrade lapdes"]);
+}
+
+/// Runs of 0.1 to 0.4 s behind a start of 3 s. That varies by 20 ms, and once stalls for 0.2 s.
+#[test]
+fn a_slow_start_hides_neither_a_wrong_clock_nor_an_extra_thread() {
+    let timed = |clock: f64, threads: &dyn Fn(usize) -> f64| {
+        let mut records = VALID.clone();
+        for (index, record) in records.iter_mut().enumerate() {
+            let work = 0.1 + 0.02 * (index % WORKLOADS) as f64;
+            let start = if index == 14 { 3.2 } else { 3.0 + 0.01 * (index / WORKLOADS) as f64 };
+            (record["setup_seconds"], record["run_seconds"]) = (json!(0.0), json!(clock * work));
+            record["counters"] = json!({"wall_seconds": start + work, "startup_seconds": 3.0});
+            record["cpu_seconds"] = json!(0.1 + threads(index % WORKLOADS) * work);
+        }
+        records
+    };
+    let truth = judged(&timed(1.0, &|_| 1.0), 0, &[]);
+    assert_eq!([&truth["valid"], &truth["remarks"]], ["true", ""]);
+    for (records, why) in [
+        (timed(0.5, &|_| 1.0), "its clock is too slow"),
+        (timed(0.6, &|_| 0.5), "its clock is too slow"),
+        (timed(1.0, &|_| 2.0), "more cores than ranks in the runs of 15 workloads"),
+        (timed(1.0, &|workload| if workload == 8 { 4.0 } else { 1.0 }), "more cores than ranks in the runs of phold"),
+    ] {
+        assert_eq!(judged(&records, 0, &[why])["valid"], "false");
+    }
+    // A smaller error gains a tenth at most.
+    for (records, most) in [(timed(0.75, &|_| 1.0), 1.1), (timed(1.0, &|_| 1.4), 1.1 / 1.4)] {
+        let row = judged(&records, 0, &[]);
+        assert!(row["valid"] == "true" && row["remarks"].to_string().contains("is charged"), "{row}");
+        assert_near(figure(&row, "score"), most * figure(&truth, "score"), 0.01);
+    }
+}
+
+#[test]
+fn sittings_that_begin_at_once_stay_apart() {
+    let folder = instant_simulator("");
+    folder.lapdes(INSTANT).succeeds();
+    let other_id = &folder.records("secret-folder/s.jsonl")[0]["score"]["id"];
+    let other = changed(&VALID, |record| (record["engine"], record["score"]["id"]) = (json!("twin"), other_id.clone()));
+    let interleaved = Vec::from_iter(VALID.iter().cloned().zip(other).flat_map(<[Value; 2]>::from));
+    folder.write_records("s.jsonl", &interleaved).lapdes("report s.jsonl").succeeds().prints(&["| 1 | ", "| 2 | "]);
 }
 
 #[test]
@@ -290,6 +337,7 @@ fn the_leaderboard_ranks_across_machines_and_gives_the_score_for_each_core() {
         for pointer in ["/host", "/hosts/0"] {
             let host = record.pointer_mut(pointer).unwrap();
             (host["cpu"], host["cores"], host["available_cores"]) = (json!("Wide CPU"), json!(4), json!(4));
+            host["cpu_id"] = json!("");
         }
     });
     let (plain, wide) = (judged(&VALID, 0, &[]), judged(&elsewhere, 0, &[]));
@@ -298,10 +346,10 @@ fn the_leaderboard_ranks_across_machines_and_gives_the_score_for_each_core() {
     // Only for its own engines does lapdes know that the ranks shared these cores.
     let own = changed(&elsewhere, |record| record["transport"] = json!("threads"));
     assert_eq!(judged(&own, 0, &[])["cores_used"], "4");
-    let in_job =
-        changed(&elsewhere, |it| (it["oversubscribed"], it["simulator"]["job_nodes"]) = (json!(true), json!(2)));
+    let in_job = changed(&elsewhere, |it| (it["cpu_seconds"], it["simulator"]["job_nodes"]) = (Value::Null, json!(2)));
     let row = judged(&in_job, 0, &[]);
-    assert!(row["machine"].to_string().contains("a job of 2 nodes") && row["remarks"] == "", "{row}");
+    assert!(row["machine"].to_string().contains("a job of 2 nodes"), "{row}");
+    assert_eq!(row["remarks"], "it is not known whether it used more cores than ranks");
 
     let folder = Folder::new();
     folder.write_records("a.jsonl", &VALID).write_records("b.jsonl", &elsewhere).write_records("c.jsonl", &VALID[1..]);

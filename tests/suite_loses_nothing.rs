@@ -60,7 +60,9 @@ fn after_a_kill_at_any_byte_resume_completes_the_file() {
     ] {
         let resumed = folder.write("r.jsonl", &whole[..cut]).lapdes(&format!("{suite} --resume")).succeeds();
         assert_eq!(resumed.stderr.contains("cut off"), is_torn, "{resumed:?}");
-        let after = folder.records("r.jsonl");
+        let (after, torn) = folder.whole_records("r.jsonl");
+        assert!(folder.read("r.jsonl").starts_with(&whole[..cut]) && torn == usize::from(is_torn), "cut at {cut}");
+        folder.lapdes("report r.jsonl").succeeds().prints(&["8 runs of 4 points"]);
         assert_eq!(after[..kept], records[..kept]);
         assert!(after.iter().map(label).eq(records.iter().map(label)));
     }
@@ -69,6 +71,17 @@ fn after_a_kill_at_any_byte_resume_completes_the_file() {
         .lapdes("report r.jsonl")
         .exits(0, &["r.jsonl:4", "cut off"])
         .prints(&["3 runs"]);
+}
+
+#[test]
+fn a_record_that_is_torn_anywhere_costs_no_other() {
+    let folder = Folder::new();
+    folder.lapdes("run phold --set n_ent=2 --set end_time=2 --label Köln --out r.jsonl").succeeds();
+    let whole = folder.read("r.jsonl").into_bytes();
+    let torn_and_whole = (1..whole.len() - 1).flat_map(|cut| [&whole[..cut], b"\n", &whole].concat());
+    let report = folder.write("r.jsonl", Vec::from_iter(torn_and_whole)).lapdes("report r.jsonl").succeeds();
+    assert_eq!(report.stderr.matches("cut off").count(), whole.len() - 2);
+    assert!(report.stdout.contains(&format!("{} runs of 1 point", whole.len() - 2)), "{}", report.stdout);
 }
 
 #[test]
@@ -99,6 +112,7 @@ fn a_digest_that_differs_fails_the_suite_and_is_never_reported() {
         .exits(1, &["digest mismatch", "1 point failed"]);
     assert_eq!(
         folder
+            .undisturbed("r.jsonl")
             .lapdes("report r.jsonl --format bencher")
             .exits(0, &["failed verification"])
             .json()

@@ -142,7 +142,9 @@ fn records_from_before_the_dials_pool_with_new_ones() {
     folder.lapdes(&format!("{suite} --repeat 1")).succeeds();
     let new = folder.records("r.jsonl");
     let as_if_made_here = changed(&folder.records("old.jsonl"), |record| {
-        ["version", "compiler", "profile", "host", "hosts"].iter().for_each(|&key| record[key] = new[0][key].clone());
+        ["version", "compiler", "profile", "program_hash", "host", "hosts"]
+            .iter()
+            .for_each(|&key| record[key] = new[0][key].clone());
     });
     folder.write_records("r.jsonl", &[as_if_made_here, new].concat());
     folder.lapdes("report r.jsonl").succeeds().prints(&["6 runs of 2 points"]);

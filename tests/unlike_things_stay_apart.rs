@@ -3,7 +3,7 @@
 mod common;
 
 use common::browser::assert_page;
-use common::records::{changed, records};
+use common::records::{changed, on_this_machine, records};
 use common::{Folder, number};
 use serde_json::{Value, json};
 
@@ -84,6 +84,48 @@ fn runners_that_differ_only_in_name_and_the_runs_of_one_cluster_are_one_kind() {
 }
 
 #[test]
+fn processors_of_one_brand_are_told_apart_by_their_models() {
+    let folder = Folder::new();
+    let good = records(&folder);
+    let cpu_id = good[0]["host"]["cpu_id"].as_str().unwrap();
+    assert!(cfg!(not(target_os = "linux")) || cpu_id.contains('-'), "{cpu_id}");
+    for (file, id) in [("zen3", json!("AuthenticAMD-25-1")), ("zen5", json!("AuthenticAMD-26-2")), ("old", json!(""))] {
+        folder.write_records(file, &changed(&on("AMD EPYC", 1.0, &good), |it| it["host"]["cpu_id"] = id.clone()));
+    }
+    let kinds =
+        ["AMD EPYC (Zen 3, family 25 model 1), 8 of", "AMD EPYC (Zen 5, family 26 model 2), 8 of", "AMD EPYC, 8 of"];
+    folder.lapdes("report zen3 zen5 old").succeeds().prints(&["3 different machines"]).prints(&kinds);
+    folder.lapdes("compare zen3 zen5").exits(0, &["the hosts differ", kinds[0], kinds[1]]);
+    // A dashboard that each of them feeds in turn.
+    assert_ne!(rates(&folder, "zen3")[0].0, rates(&folder, "zen5")[0].0);
+    folder.write_records("old", &changed(&folder.records("old"), |record| record["host"]["name"] = json!("")));
+    folder.lapdes("compare old old").exits(0, &["do not say which model of AMD EPYC"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_rebuilt_program_is_another_build() {
+    let folder = Folder::new();
+    let suite = |program: &str| {
+        let flags = "--set n_ent=4 --set end_time=9 --engines sequential --repeat 2 --resume --out r.jsonl";
+        folder.shell(&format!("cp $0 copy && {program} && ./copy suite phold {flags}"))
+    };
+    suite("true").exits(0, &["2 runs of"]);
+    suite("true").exits(0, &["Nothing was left to run"]);
+    suite("echo edited >> copy").exits(0, &["not counting 2 earlier records of other builds", "2 runs of"]);
+
+    let all = folder.undisturbed("r.jsonl").records("r.jsonl");
+    let at = |rate: f64, records: &[Value]| changed(records, |record| record["events_per_second"] = json!(rate));
+    let (first, second) = (at(1e6, &all[..2]), at(9e6, &all[2..]));
+    let wrong = changed(&first, |record| record["verified"] = json!(false));
+    for (builds, rate) in [(&[&first, &second][..], 9.0), (&[&first, &second, &first], 1.0), (&[&wrong, &second], 9.0)]
+    {
+        folder.write_records("r.jsonl", &Vec::from_iter(builds.iter().copied().flatten().cloned()));
+        assert_eq!(rates(&folder, "r.jsonl")[0].1, rate);
+    }
+}
+
+#[test]
 fn resume_does_not_count_another_machines_runs() {
     let folder = Folder::new();
     let suite = "suite phold --set n_ent=4 --set end_time=9 --engines sequential --repeat 2 --resume --out r.jsonl";
@@ -126,11 +168,11 @@ fn a_record_says_which_simulator_ran_and_only_equals_are_pooled() {
         change();
         folder.lapdes(suite).exits(0, &["of other, whose adapter or program has changed", "1 run of"]);
     }
-    let rates = rates(&folder, "r.jsonl");
+    let rates = rates(folder.undisturbed("r.jsonl"), "r.jsonl");
     let first =
         format!("phold/n_ent=200,end_time=100/other+simulator={}/external/ranks=1", simulator["id"].as_str().unwrap());
-    assert_eq!((rates.len(), &rates[1].0), (8, &first));
-    assert_eq!(rates[7], ("phold/n_ent=200,end_time=100/other/external/ranks=1".to_owned(), 1.0));
+    assert_eq!((rates.len(), &rates[1].0), (8, &on_this_machine(&first)));
+    assert_eq!(rates[7], (on_this_machine("phold/n_ent=200,end_time=100/other/external/ranks=1"), 1.0));
     folder.lapdes("report r.jsonl").succeeds().prints(&["What the adapters ran", "| other | 3.37 |"]);
 }
 
@@ -177,7 +219,9 @@ fn a_simulator_is_one_at_all_its_points_and_another_after_any_change() {
     adapter("map");
     suite(phold).succeeds();
     folder.lapdes("compare r.jsonl r.jsonl").exits(0, &["--resume ran it again"]);
-    let of_earlier_ones = || rates(&folder, "r.jsonl").iter().filter(|(name, _)| name.contains("+simulator=")).count();
+    let of_earlier_ones = || {
+        rates(folder.undisturbed("r.jsonl"), "r.jsonl").iter().filter(|(name, _)| name.contains("+simulator=")).count()
+    };
     assert_eq!(of_earlier_ones(), 0);
     adapter("heap");
     suite(circuit).succeeds();

@@ -79,8 +79,9 @@ pub use simulation::progress::Progress;
 pub use simulation::report::{Counters, LoadSample, RankReport, Report};
 pub use sync::neighbourhood::{Neighbour, Neighbourhood};
 pub use system::allocation::Allocation;
+pub use system::cores::available_cores;
 pub use system::memory::{Room, available_memory, forget_peak_memory, peak_memory};
-pub use system::process::{available_cores, bind_to_parent};
+pub use system::process::bind_to_parent;
 #[doc(hidden)]
 pub use system::usage;
 pub use transport::launcher_settings::launcher_variables;

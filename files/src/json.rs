@@ -16,7 +16,7 @@ const KEPT_EXPANSION: u64 = 6;
 const PARSING_EXPANSION: u64 = 40;
 
 /// `Ok(None)` for an object that stops in the middle, as when its writer was killed.
-pub(crate) fn parse_line(line: &[u8]) -> Result<Option<Json>, String> {
+fn parse_line(line: &[u8]) -> Result<Option<Json>, String> {
     match serde_json::from_str(&decode_text(line)) {
         Ok(mut json) => {
             restore_integers(&mut json);
@@ -96,10 +96,17 @@ pub fn for_each_json_text(
             }
             Some(LineEnd::TooLong) => return Err(place("the file does not fit in the available memory")),
             None if value.is_empty() => return Ok(()),
+            None if value.starts_with(b"{") => return visit(first_line, &value).map_err(|problem| place(&problem)),
             None => return Err(place("the file ends within the JSON that starts here")),
             Some(_) => {}
         }
 
+        // No line within an indented object starts so. That object was cut off, and this one was appended to the file.
+        if value.starts_with(b"{") && line.starts_with(b"{") {
+            visit(first_line, &std::mem::take(&mut value)).map_err(|problem| place(&problem))?;
+            first_line = lines.number;
+        }
+        let place = |problem: &str| InputError::new(format!("{}:{first_line}", path.display()), problem);
         let is_complete = match line.trim_ascii() {
             [] | [b'#', ..] => false,
             text => {

@@ -37,12 +37,14 @@ impl ExternalRun {
         if ranks > 1 && !adapter.is_parallel() {
             return refuse(format!("{} runs on one rank only", adapter.name()));
         }
-        let system = SystemUnderTest::Adapter(Rc::new(adapter));
+        let adapter = Rc::new(adapter);
+        let system = SystemUnderTest::Adapter(adapter.clone());
         let site = system.site(cluster, ranks, None)?;
         if let Some(reason) = system.skip_reason(cluster, &workload, site)? {
             return refuse(reason);
         }
-        let setup = system.setup(cluster, scenario.name(), &point, &workload, site);
+        let mut setup = system.setup(cluster, scenario.name(), &point, &workload, site);
+        adapter.note_nodes(&mut setup, cluster.time_limit);
         Ok(Self { system, workload, site, setup })
     }
 

@@ -1,58 +1,83 @@
 //! The guard: a process between lapdes and another simulator, which ensures that the simulator never outlives its run.
 //! It also times the simulator, having no other child.
 //!
-//! The guard's stdin is a pipe from lapdes, which closes however lapdes ends: by Ctrl-C, by a kill,
-//! or on purpose at a time limit. The guard then ends every process that the simulator started,
+//! The guard's stdin is a pipe from lapdes. Its one line is the [`Invocation`], and it closes however lapdes ends: by
+//! Ctrl-C, by a kill, or on purpose at a time limit. The guard then ends every process that the simulator started,
 //! whatever scripts, process groups or sessions lie between.
 
+use std::ffi::OsString;
 use std::io::Read;
-use std::process::{ExitStatus, Stdio};
-use std::sync::mpsc::channel;
+use std::process::{Command, Stdio};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
-use lapdes_engines::usage::{Meter, Usage};
+use lapdes_engines::usage::{ChildExit, ChildMeter, ChildSample};
 use serde::{Deserialize, Serialize};
 
-use crate::job::encode;
-use crate::request::Invocation;
+use crate::job::{decode, encode};
 use crate::{Failure, Outcome};
 
 /// How long a launcher gets to stop its ranks before it is killed.
 pub const GRACE: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(10);
 
+/// What a guard is to run.
+#[derive(Serialize, Deserialize)]
+pub struct Invocation {
+    /// The program and its arguments.
+    pub words: Vec<String>,
+    pub environment: Vec<(String, String)>,
+    pub folder: Option<OsString>,
+    pub ranks: u32,
+    /// Where the guard writes its [`Account`].
+    pub account_file: OsString,
+}
+
 /// What a simulator's whole process took, and how it ended.
 #[derive(Serialize, Deserialize)]
 pub struct Account {
-    pub seconds: f64,
-    pub usage: Usage,
-    pub largest_process_bytes: Option<u64>,
+    pub sample: ChildSample,
     /// How it ended, if not with success.
     pub failure: Option<String>,
 }
 
 enum Ending {
-    Exited(std::io::Result<(ExitStatus, f64, Usage)>),
+    Exited(std::io::Result<ChildExit>),
     Abandoned,
 }
 
 /// Runs the simulator, and then ends every process that it left behind. Succeeds if the simulator ended by itself.
-pub fn guard(invocation: &Invocation) -> Outcome {
-    let cannot_run = |error| Failure::Failed(format!("cannot run {}: {error}", invocation.program.display()));
-    process_tree::adopt_orphans();
-    let mut command = invocation.command();
-    let (meter, ranks) = (Meter::of_children(), invocation.ranks);
-    let mut child = process_tree::set_apart(&mut command).stdin(Stdio::null()).spawn().map_err(cannot_run)?;
-    let leader = child.id();
+pub fn guard() -> Outcome {
+    let cannot_run = |error: std::io::Error| Failure::Failed(error.to_string());
+    let mut line = String::new();
+    std::io::stdin().read_line(&mut line).map_err(cannot_run)?;
+    let Invocation { words, environment, folder, ranks, account_file } = decode(&line)?;
+    let mut words = words.into_iter();
+    let mut command = Command::new(words.next().unwrap_or_default());
+    command.args(words).envs(environment).stdin(Stdio::null());
+    if let Some(folder) = folder {
+        command.current_dir(folder);
+    }
 
+    process_tree::adopt_orphans();
+    let strangers = process_tree::all();
+    let mut meter = ChildMeter::start();
+    let mut child = process_tree::set_apart(&mut command).spawn().map_err(cannot_run)?;
+    let leader = child.id();
     let (exited, endings) = channel();
     let abandoned = exited.clone();
-    std::thread::spawn(move || exited.send(Ending::Exited(meter.wait_for(&mut child, ranks))));
+    std::thread::spawn(move || exited.send(Ending::Exited(ChildExit::wait_for(&mut child))));
     std::thread::spawn(move || {
         let _ = std::io::stdin().read(&mut [0]);
         abandoned.send(Ending::Abandoned)
     });
-    let ending = endings.recv().unwrap_or(Ending::Abandoned);
+    let account = match watch(&mut meter, &endings, &strangers) {
+        Ending::Exited(exit) => exit.map_err(cannot_run).map(|exit| {
+            let failure = (!exit.status.success()).then(|| exit.status.to_string());
+            Account { sample: meter.sample(&exit, ranks), failure }
+        }),
+        Ending::Abandoned => Err(Failure::Failed("it was stopped".into())),
+    };
 
     let began = Instant::now();
     let mut is_any_left = process_tree::signal(leader, process_tree::Action::Terminate);
@@ -61,14 +86,24 @@ pub fn guard(invocation: &Invocation) -> Outcome {
         let action = if began.elapsed() < GRACE { process_tree::Action::Probe } else { process_tree::Action::Kill };
         is_any_left = process_tree::signal(leader, action);
     }
-    match ending {
-        Ending::Exited(Ok((status, seconds, usage))) => {
-            let failure = (!status.success()).then(|| status.to_string());
-            let account = Account { seconds, usage, largest_process_bytes: Meter::largest_child_bytes(), failure };
-            std::fs::write(&invocation.account_file, encode(&account)?).map_err(cannot_run)
+    std::fs::write(account_file, encode(&account?)?).map_err(cannot_run)
+}
+
+/// Looks at the simulator's processes until it ends, seldom enough to take next to nothing from them.
+fn watch(meter: &mut ChildMeter, endings: &Receiver<Ending>, strangers: &[u32]) -> Ending {
+    const SHORTEST_INTERVAL: Duration = Duration::from_millis(50);
+    const INTERVAL_FOR_A_PROCESS: Duration = Duration::from_millis(10);
+    let mut interval = SHORTEST_INTERVAL;
+    loop {
+        match endings.recv_timeout(interval) {
+            Err(RecvTimeoutError::Timeout) => {}
+            ending => return ending.unwrap_or(Ending::Abandoned),
         }
-        Ending::Exited(Err(error)) => Err(cannot_run(error)),
-        Ending::Abandoned => Err(Failure::Failed("it was stopped".into())),
+        let mut new = process_tree::all();
+        new.retain(|process| strangers.binary_search(process).is_err());
+        let processes = process_tree::descendants_among(new);
+        meter.look_at(&processes, interval);
+        interval = SHORTEST_INTERVAL + INTERVAL_FOR_A_PROCESS * processes.len() as u32;
     }
 }
 
@@ -110,33 +145,36 @@ mod process_tree {
             Action::Terminate => Some(Signal::TERM),
             Action::Kill => Some(Signal::KILL),
         };
-        if let Some(living) = descendants() {
-            for (&process, signal) in living.iter().zip(signal.into_iter().cycle()) {
-                let _ = kill_process(process, signal);
-            }
+        if cfg!(target_os = "linux") {
+            let living = descendants_among(all());
+            let processes = living.iter().filter_map(|&process| Pid::from_raw(process as i32));
+            processes.zip(signal.into_iter().cycle()).for_each(|(process, signal)| _ = kill_process(process, signal));
             return !living.is_empty();
         }
         let Some(group) = Pid::from_raw(leader as i32) else { return false };
         signal.map_or_else(|| test_kill_process_group(group), |signal| kill_process_group(group, signal)).is_ok()
     }
 
-    /// The live descendants of this process, or `None` without Linux's `/proc`.
-    fn descendants() -> Option<Vec<Pid>> {
-        let parent_of = |process: i32| {
+    /// The machine's processes, in order. There are none without Linux's `/proc`.
+    pub fn all() -> Vec<u32> {
+        let folders = std::fs::read_dir("/proc").into_iter().flatten().flatten();
+        let mut processes = Vec::from_iter(folders.filter_map(|folder| folder.file_name().to_str()?.parse().ok()));
+        processes.sort_unstable();
+        processes
+    }
+
+    /// Those that are alive and descend from this process.
+    pub fn descendants_among(mut processes: Vec<u32>) -> Vec<u32> {
+        let parent_of = |process: u32| {
             let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
             // The state and the parent follow the name, which may itself hold brackets and spaces.
             let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
             let is_alive = fields.next()? != "Z";
-            fields.next()?.parse::<i32>().ok().filter(|_| is_alive)
+            fields.next()?.parse::<u32>().ok().filter(|_| is_alive)
         };
-        let own = std::process::id() as i32;
-        parent_of(own)?;
-        let processes = std::fs::read_dir("/proc").ok()?.flatten();
-        let numbers = processes.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-        let descends = |&process: &i32| {
-            std::iter::successors(parent_of(process), |&parent| parent_of(parent)).any(|ancestor| ancestor == own)
-        };
-        Some(numbers.filter(descends).filter_map(Pid::from_raw).collect())
+        let ancestors = |process| std::iter::successors(parent_of(process), |&parent| parent_of(parent));
+        processes.retain(|&process| ancestors(process).any(|ancestor| ancestor == std::process::id()));
+        processes
     }
 }
 
@@ -158,6 +196,14 @@ mod process_tree {
     pub fn ask_to_end(_: &Child) {}
 
     pub fn adopt_orphans() {}
+
+    pub fn all() -> Vec<u32> {
+        Vec::new()
+    }
+
+    pub fn descendants_among(_: Vec<u32>) -> Vec<u32> {
+        Vec::new()
+    }
 
     pub fn signal(leader: u32, _: Action) -> bool {
         let mut taskkill = Command::new("taskkill");

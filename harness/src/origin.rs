@@ -4,8 +4,8 @@ use std::time::SystemTime;
 
 use lapdes_results::Origin;
 
-use crate::Site;
 use crate::machines::THIS_HOST;
+use crate::{Site, own_program};
 
 /// The origin for a record that is made now, of a run at `site`.
 pub fn origin(site: Site, label: Option<&str>) -> Origin {
@@ -15,6 +15,7 @@ pub fn origin(site: Site, label: Option<&str>) -> Origin {
     origin.version = env!("CARGO_PKG_VERSION").to_owned();
     origin.compiler = env!("LAPDES_COMPILER").to_owned();
     origin.profile = env!("LAPDES_PROFILE").to_owned();
+    origin.program_hash = own_program::hash().ok();
     origin.mpi_library = site.is_mpi().then(mpi_library).flatten();
     origin.host = THIS_HOST.clone();
     origin.label = label.map(str::to_owned);

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::time::SystemTime;
 
+use crate::hash::checksum_file;
 use crate::{Failure, Outcome};
 
 /// The binary's path and modification time at first use. It is `None` if the binary had been replaced by then, because
@@ -36,4 +37,11 @@ pub fn with_path<T>(mut run: impl FnMut(&PathBuf) -> Outcome<T>) -> Outcome<T> {
     let outcome = run(&before);
     let after = path()?;
     if after == before { outcome } else { run(&after) }
+}
+
+/// A checksum of this very binary.
+pub fn hash() -> Outcome<String> {
+    static HASH: LazyLock<Outcome<String>> =
+        LazyLock::new(|| with_path(|path| checksum_file(path).map_err(Failure::cannot("read", path))));
+    HASH.clone()
 }

@@ -1,9 +1,5 @@
 //! What a lapdes process asks of a fresh copy of itself.
 
-use std::ffi::OsString;
-use std::path::Path;
-use std::process::Command;
-
 use serde::{Deserialize, Serialize};
 
 use crate::job::{Task, encode};
@@ -29,49 +25,14 @@ pub enum Request {
     Perform(Box<Task>, Site),
     /// Run nothing, and report which machines the ranks are on.
     Survey(Site),
-    /// Run another simulator, and end any processes that it leaves behind.
-    Guard(Invocation),
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Invocation {
-    pub program: OsString,
-    pub arguments: Vec<String>,
-    pub environment: Vec<(String, OsString)>,
-    pub folder: Option<OsString>,
-    pub ranks: u32,
-    /// Where the guard writes its [`Account`](crate::guard::Account).
-    pub account_file: OsString,
+    /// Run another simulator, and end any processes that it leaves behind. Which one is said on stdin, since anybody can
+    /// read a command line.
+    Guard,
 }
 
 impl Request {
     /// The command-line arguments that pass this request to a worker.
     pub fn arguments(&self) -> Outcome<[String; 2]> {
         Ok(["worker".to_owned(), encode(self)?])
-    }
-}
-
-impl Invocation {
-    /// The same as a line for a shell. It leaves out variables that are empty.
-    pub fn to_shell(&self) -> String {
-        let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_-+=.,:/@%".contains(letter);
-        let quote = |word: &str| match word.chars().all(is_plain) {
-            true => word.to_owned(),
-            false => format!("'{}'", word.replace('\'', r"'\''")),
-        };
-        let variables = self.environment.iter().filter(|(_, value)| !value.is_empty());
-        let variables = variables.map(|(name, value)| format!("{name}={}", quote(&value.to_string_lossy())));
-        let words =
-            [quote(&self.program.to_string_lossy())].into_iter().chain(self.arguments.iter().map(|word| quote(word)));
-        variables.chain(words).collect::<Vec<_>>().join(" ")
-    }
-
-    pub fn command(&self) -> Command {
-        let mut command = Command::new(&self.program);
-        command.args(&self.arguments).envs(self.environment.iter().cloned());
-        if let Some(folder) = &self.folder {
-            command.current_dir(Path::new(folder));
-        }
-        command
     }
 }

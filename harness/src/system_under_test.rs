@@ -7,6 +7,7 @@ use std::time::Duration;
 use lapdes_benchmark::{Point, Workload};
 use lapdes_results::{Measurement, Record, Setup, Simulator};
 
+use crate::adapter::Startup;
 use crate::failure::note_time_limit;
 use crate::{Adapter, Cluster, Failure, Method, Outcome, RunJob, Site, TransportKind, check_memory, job};
 
@@ -131,8 +132,12 @@ impl SystemUnderTest {
     /// Notes the time limit in a record whose run has met it, and how much of that another simulator needs to start.
     pub(crate) fn note_time_limit(&self, record: &mut Record, cluster: &Cluster<'_>) {
         note_time_limit(record, self.time_limit(cluster));
-        if let (Self::Adapter(adapter), Some(_)) = (self, record.time_limit_seconds) {
-            record.startup_seconds = adapter.startup_seconds(record.setup.ranks, cluster.time_limit);
+        if let (Self::Adapter(adapter), Some(limit)) = (self, record.time_limit_seconds) {
+            record.startup_seconds = match adapter.start(record.setup.ranks, cluster.time_limit).startup {
+                // A slow start must not pass for slow work.
+                Startup::Overdue => Some(limit),
+                startup => startup.seconds(),
+            };
         }
     }
 

@@ -10,11 +10,12 @@ pub fn note_usage(measured: &mut Measurement, usage: Usage) {
         disturbance.run_queue = rounded(lost.run_queue);
         disturbance.other_processes = rounded(lost.other_processes);
         disturbance.overload = rounded(lost.overload);
-        disturbance.stolen = rounded(lost.stolen);
+        disturbance.stolen = lost.stolen.map(rounded);
+        disturbance.suspended = rounded(lost.suspended);
         disturbance.throttled = rounded(lost.throttled);
         disturbance
     });
-    measured.disturbed = measured.disturbance.map(|disturbance| disturbance.is_significant());
+    measured.disturbed = measured.disturbance.and_then(|disturbance| disturbance.is_significant());
 }
 
 /// The counters behind a share give it no more digits than this.

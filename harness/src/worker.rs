@@ -14,7 +14,7 @@ use crate::{Listener, Outcome, Registry};
 #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
 pub fn work(request: &str, registry: &Registry, listener: &dyn Listener, answer: &(dyn Fn(&str) + Sync)) -> Outcome {
     let (task, site) = match decode(request)? {
-        Request::Guard(invocation) => return crate::guard::guard(&invocation),
+        Request::Guard => return crate::guard::guard(),
         Request::Perform(task, site) => (Some(task), site),
         Request::Survey(site) => (None, site),
     };

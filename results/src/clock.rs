@@ -5,13 +5,11 @@ use crate::units::seconds;
 
 /// A simulator's own times must explain its process's. It is forgiven a share of them, for tearing down, a share of
 /// its start-up, which varies, and a little more.
-const FORGIVEN_SHARE: f64 = 0.5;
-const FORGIVEN_SHARE_OF_STARTUP: f64 = 0.1;
-const FORGIVEN_SECONDS: f64 = 0.03;
+pub(crate) const FORGIVEN_SHARE: f64 = 0.5;
+pub(crate) const FORGIVEN_SHARE_OF_STARTUP: f64 = 0.1;
+pub(crate) const FORGIVEN_SECONDS: f64 = 0.03;
 /// In a score, a smaller share is forgiven, and the rest is put on the clock.
-const FORGIVEN_SHARE_IN_A_SCORE: f64 = 0.1;
-/// A launcher and a runtime's own threads take some processor time too.
-const MOST_CORES_FOR_A_RANK: f64 = 1.5;
+pub(crate) const FORGIVEN_SHARE_IN_A_SCORE: f64 = 0.1;
 
 impl Measurement {
     /// In a shorter run, cold caches and one turn of the scheduler outweigh the engine.
@@ -37,7 +35,7 @@ impl Measurement {
 
     /// What [`note_process_times`](Self::note_process_times) was given. An engine's own counters may have these
     /// names too, but only an engine of this program reports on its ranks.
-    fn process_times(&self) -> Option<(f64, f64)> {
+    pub(crate) fn process_times(&self) -> Option<(f64, f64)> {
         let counter = |name| self.counters.get(name).copied().filter(|_| self.per_rank.is_empty());
         Some((counter("wall_seconds")?, counter("startup_seconds")?))
     }
@@ -75,24 +73,14 @@ impl Measurement {
     }
 
     /// The rate that counts for a score: committed events over the time of set-up and run. If a simulator's process
-    /// took much longer than it says, that time is on the clock too, so that no work can hide.
-    pub fn scored_rate(&self) -> f64 {
-        let least_by_process = |(wall, startup): (f64, f64)| {
-            let without_startup = wall - (1.0 + FORGIVEN_SHARE_OF_STARTUP) * startup - FORGIVEN_SECONDS;
-            without_startup / (1.0 + FORGIVEN_SHARE_IN_A_SCORE)
-        };
-        self.events as f64 / self.seconds_with_setup().max(self.process_times().map_or(0.0, least_by_process))
-    }
-
-    pub(crate) fn has_process_times(&self) -> bool {
-        self.process_times().is_some()
-    }
-
-    /// Whether it took more processor time than `ranks` ranks can.
-    pub(crate) fn uses_more_cores_than(&self, ranks: u32) -> bool {
-        let elapsed = self.process_times().map_or(self.seconds_with_setup(), |(wall, _)| wall);
-        let most = MOST_CORES_FOR_A_RANK * f64::from(ranks) * (elapsed + FORGIVEN_SECONDS);
-        self.cpu_seconds.is_some_and(|used| used > most)
+    /// took much longer than it says, that time is on the clock too, so that no work can hide. `time_factor` is how much
+    /// longer all runs of the score together show it to take.
+    pub fn scored_rate(&self, time_factor: f64) -> f64 {
+        let claimed = self.seconds_with_setup();
+        let by_process = self
+            .process_times()
+            .map_or(0.0, |(wall, startup)| wall - (1.0 + FORGIVEN_SHARE_OF_STARTUP) * startup - FORGIVEN_SECONDS);
+        self.events as f64 / claimed.max(by_process.max(time_factor * claimed) / (1.0 + FORGIVEN_SHARE_IN_A_SCORE))
     }
 
     /// The rate with set-up on the clock, if set-up took more than a tenth of the run time.

@@ -14,6 +14,7 @@ pub struct Collector {
     platforms: HashSet<Arc<Platform>>,
     positions: HashMap<(String, Arc<Platform>, String), usize>,
     all: Vec<Repeats>,
+    records: u64,
     last_origin: Arc<Origin>,
     last_simulators: HashMap<AdapterUse, String>,
     /// The first point whose records did different work.
@@ -53,6 +54,8 @@ impl Collector {
             self.all.push(Repeats::new(point.clone(), platform, SharedOrigin::new(origin, &mut self.last_origin)));
         }
         let repeats = &mut self.all[position];
+        self.records += 1;
+        repeats.last_record = self.records;
         if self.mismatch.is_none() && !Arc::ptr_eq(&repeats.point, &point) {
             self.mismatch = repeats.point.setup.check_same_work(&point.setup).err();
         }

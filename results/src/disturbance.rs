@@ -15,28 +15,32 @@ pub struct Disturbance {
     pub other_processes: f64,
     /// Not a loss, but the risk of one: the share of all runnable threads that had no core.
     pub overload: f64,
-    /// The hypervisor ran something else.
-    pub stolen: f64,
+    /// The hypervisor ran something else, if it tells.
+    pub stolen: Option<f64>,
     /// A cgroup's quota was used up.
     pub throttled: f64,
+    /// A process was stopped or frozen.
+    pub suspended: f64,
 }
 
 impl Disturbance {
     /// A run that loses more than this is disturbed. It is half of the slowdown that `compare` tolerates by default.
     const TOLERATED: f64 = 0.05;
 
-    /// Whether any loss is too great for the run's time to be trusted.
-    pub fn is_significant(&self) -> bool {
-        self.describe().is_some()
+    /// Whether any loss is too great for the run's time to be trusted, if that is known.
+    pub fn is_significant(&self) -> Option<bool> {
+        self.describe().map(|_| true).or(self.stolen.map(|_| false))
     }
 
     /// If the loss is significant: its cause and size, and what to do about it.
     pub fn describe(&self) -> Option<String> {
         const MAKE_ROOM: &str = "stop them, or give lapdes cores of its own with taskset or a batch job";
-        // The first two also keep a rank in the run queue, so they are named before it.
+        let stolen = self.stolen.unwrap_or(0.0);
+        // A quota and a hypervisor also keep a rank in the run queue, so they are named before it.
         let causes = [
+            (self.suspended, "it was suspended for {} of the time", "run it again without stopping it"),
             (self.throttled, "a CPU quota held it back for {} of the time", "raise the quota, or stop what shares it"),
-            (self.stolen, "the hypervisor took its cores for {} of the time", "try later, or on dedicated cores"),
+            (stolen, "the hypervisor took its cores for {} of the time", "try later, or on dedicated cores"),
             (self.run_queue.max(self.other_processes), "other processes took its cores for {} of the time", MAKE_ROOM),
             (self.overload, "other processes overloaded the machine, where {} of threads had no core", MAKE_ROOM),
         ];
@@ -94,7 +98,7 @@ impl DisturbedRuns {
             }
             (_, points) => format!(
                 "Warning: other work on the machine disturbed {disturbed} of {runs} ({share}). At {} no run was \
-                 clean, so do not quote those rates; elsewhere only clean runs count.",
+                 clean, so those rates are inconclusive, and must not be quoted; elsewhere only clean runs count.",
                 plural(points, "point")
             ),
         };

@@ -1,6 +1,8 @@
 use serde::{Deserialize, Serialize};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
 
+use crate::processor;
+
 /// The machine that a run was started on.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -10,6 +12,8 @@ pub struct Host {
     pub name: String,
     /// The processor's brand string.
     pub cpu: String,
+    /// Its vendor, family and model, as in `AuthenticAMD-26-2`, or on Arm its implementer and part. Only Linux tells.
+    pub cpu_id: String,
     /// The instruction set.
     pub arch: String,
     /// Logical cores in the machine.
@@ -55,6 +59,7 @@ impl Host {
         Self {
             name: System::host_name().unwrap_or_default(),
             cpu: cpus.first().map_or("", |cpu| cpu.brand().trim()).to_owned(),
+            cpu_id: processor::id(&std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default()),
             arch: std::env::consts::ARCH.to_owned(),
             cores: cpus.len() as u32,
             available_cores: std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32),
@@ -64,11 +69,19 @@ impl Host {
         }
     }
 
+    /// Such as `AMD EPYC (Zen 5, family 26 model 2)`.
+    pub fn processor(&self) -> String {
+        match self.cpu_id.as_str() {
+            "" => self.cpu.clone(),
+            id => format!("{} ({})", self.cpu, processor::describe(id)),
+        }
+    }
+
     /// The processor, cores and memory, in one line. It leaves out the name, which CI services change every run.
     pub fn hardware(&self) -> String {
         format!(
             "{}, {} of {} cores, {:.0} GB",
-            self.cpu,
+            self.processor(),
             self.available_cores,
             self.cores,
             self.memory_bytes as f64 / 1e9

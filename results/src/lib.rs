@@ -22,6 +22,7 @@ mod overhead;
 #[doc(hidden)]
 pub mod page;
 mod point;
+mod processor;
 mod record;
 mod repeats;
 mod report;

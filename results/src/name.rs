@@ -53,7 +53,7 @@ impl Setup {
     }
 
     /// Whether an adapter ran it.
-    pub(crate) fn is_external(&self) -> bool {
+    pub fn is_external(&self) -> bool {
         self.transport == "external"
     }
 

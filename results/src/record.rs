@@ -92,6 +92,9 @@ pub struct Origin {
     pub compiler: String,
     /// `release` or `debug`.
     pub profile: String,
+    /// A checksum of the program, which tells a rebuilt engine from the one before.
+    #[serde(default)]
+    pub program_hash: Option<String>,
     /// The MPI library, if the run used one.
     pub mpi_library: Option<String>,
     /// The root's machine.
@@ -135,7 +138,13 @@ impl Origin {
     /// The build, in words. Runs of different builds are never pooled.
     pub fn build(&self) -> String {
         let label = self.label.as_ref().map_or(String::new(), |label| format!(", label {label}"));
-        format!("lapdes {} ({}, {}{label})", self.version, self.profile, self.compiler)
+        let program = self.program_hash.as_ref().map_or(String::new(), |hash| format!(", build {hash}"));
+        format!("lapdes {} ({}, {}{program}{label})", self.version, self.profile, self.compiler)
+    }
+
+    /// What says that two runs are of the same code.
+    pub(crate) fn program(&self) -> [Option<&str>; 2] {
+        [self.label.as_deref(), self.program_hash.as_deref()]
     }
 
     /// What matters for speed about its machines, in a line.

@@ -17,6 +17,8 @@ pub struct Repeats {
     skip: Option<String>,
     remark: Option<String>,
     pub has_resumed_run: bool,
+    /// Where in its file the last of them stands.
+    pub last_record: u64,
 }
 
 pub struct Failure {
@@ -28,7 +30,17 @@ pub struct Failure {
 impl Repeats {
     pub fn new(point: Arc<Point>, platform: Arc<Platform>, origin: SharedOrigin) -> Self {
         let runs = Vec::with_capacity(1);
-        Self { point, platform, origin, runs, failure: None, skip: None, remark: None, has_resumed_run: false }
+        Self {
+            point,
+            platform,
+            origin,
+            runs,
+            failure: None,
+            skip: None,
+            remark: None,
+            has_resumed_run: false,
+            last_record: 0,
+        }
     }
 
     pub fn add_run(&mut self, mut run: Measurement, is_resumed: bool) {

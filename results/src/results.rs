@@ -23,7 +23,7 @@ pub struct Results {
     gaps: Vec<Gap>,
     /// Earlier builds' series for points that a later build also ran.
     pub(crate) superseded: Vec<Series>,
-    /// The builds in the file, numbered in order of first appearance.
+    /// The builds in the file, numbered in the order of their last records.
     ages: Arc<HashMap<String, usize>>,
     /// That of the oldest point.
     pub(crate) date: String,
@@ -43,8 +43,11 @@ impl Results {
     }
 
     pub(crate) fn of_repeats(label: &str, all: Vec<Repeats>) -> Self {
-        let builds = distinct(all.iter().map(|repeats| &repeats.platform.build));
-        let ages = Arc::new(positions(builds.into_iter().cloned()));
+        // A change that is taken back gives the earlier build again, which is then the latest.
+        let mut by_last_record = Vec::from_iter(&all);
+        by_last_record.sort_by_key(|repeats| std::cmp::Reverse(repeats.last_record));
+        let builds = distinct(by_last_record.into_iter().map(|repeats| &repeats.platform.build));
+        let ages = Arc::new(positions(builds.into_iter().rev().cloned()));
         let date = all.iter().map(|repeats| &repeats.origin.date).min().cloned().unwrap_or_default();
         let mut results = Self { label: label.to_owned(), ages, date, ..Self::default() };
         for repeats in all {
@@ -144,15 +147,17 @@ impl Results {
     fn keep_last_builds(&mut self) {
         let mut faults = HashMap::<_, (usize, HashSet<_>)>::new();
         for fault in self.gaps.iter().filter(|gap| gap.kind.is_fault()) {
-            let (last_age, labels) = faults.entry(fault.key()).or_default();
+            let (last_age, programs) = faults.entry(fault.key()).or_default();
             *last_age = self.age(&fault.platform).max(*last_age);
-            labels.insert(&fault.origin.label);
+            programs.insert(fault.origin.program());
         }
         let (mut last, mut superseded) = (Vec::new(), Vec::new());
         for (key, mut builds) in group_by(&self.series, |series| series.key()) {
             let fault = faults.get(&key);
-            // A fault invalidates all series of the point with the same label, whatever their profile or version.
-            builds.retain(|series| fault.is_none_or(|(_, labels)| !labels.contains(&series.undated_origin().label)));
+            // A fault invalidates all series of the point by the same program, whatever their profile or version.
+            builds.retain(|series| {
+                fault.is_none_or(|(_, at_fault)| !at_fault.contains(&series.undated_origin().program()))
+            });
             builds.sort_by_cached_key(|series| self.age(&series.platform));
             let is_last = |series: &mut &Series| fault.is_none_or(|&(age, _)| age < self.age(&series.platform));
             last.extend(builds.pop_if(is_last).cloned());

@@ -167,6 +167,16 @@ impl Series {
         !self.data.has_clean_run
     }
 
+    /// Whether its rate may be shown where there is no room for a caveat, or where that would be overlooked.
+    pub(crate) fn is_quotable(&self) -> bool {
+        !self.is_disturbed() && self.doubt_about_clock().is_none()
+    }
+
+    /// Whether it can decide which of two engines is the faster.
+    pub(crate) fn is_timed_well(&self) -> bool {
+        !self.is_disturbed() && !self.typical().is_too_short()
+    }
+
     pub(crate) fn disturbed_runs(&self) -> DisturbedRuns {
         DisturbedRuns::of_point(self.runs().iter().map(|run| run.disturbed))
     }

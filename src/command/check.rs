@@ -17,8 +17,8 @@ pub struct Args {
     /// An adapter file, a built-in adapter, or an engine of this program; ADAPTER:VARIANT picks one variant
     #[arg(value_name = "ADAPTER|ENGINE")]
     subject: String,
-    /// The rank counts to try, if it runs in parallel
-    #[arg(long, value_name = "1,2", value_delimiter = ',', value_parser = count, default_value = "1,2,3")]
+    /// The rank counts to try, if it runs in parallel [default: 1,2,3, but for an adapter no more than there are cores]
+    #[arg(long, value_name = "1,2", value_delimiter = ',', value_parser = count)]
     ranks: Vec<u32>,
     /// How an engine's ranks exchange messages [default: mpi if this build has it, else threads]
     #[arg(long, value_parser = choice!(TransportKind))]

@@ -77,7 +77,12 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             say_json(&json);
         }
         Format::Markdown => {
-            let verdict = if failures.is_empty() { "passed" } else { "failed" };
+            let verdict = match comparison.points.iter().filter(|point| point.disturbed).count() as u64 {
+                _ if comparison.is_inconclusive() && failures.len() == 1 => "inconclusive".to_owned(),
+                _ if !failures.is_empty() => "failed".to_owned(),
+                0 => "passed".to_owned(),
+                points => format!("passed, but inconclusive at {}", plural(points, "point")),
+            };
             write_out(format_args!("## lapdes compare: {verdict}\n\n{}", comparison.to_markdown(columns)));
         }
         Format::Text => {
@@ -120,6 +125,9 @@ fn failures(comparison: &Comparison, args: &Args, [base, new]: [&str; 2]) -> Vec
     }
     if args.require_all && !comparison.only_in_base.is_empty() {
         failures.push(format!("{} of {base} missing or skipped in {new}", points(comparison.only_in_base.len())));
+    }
+    if comparison.is_inconclusive() {
+        failures.push("it is inconclusive: other work disturbed the runs, and no point can be judged".to_owned());
     }
     if failures.is_empty() && comparison.points.is_empty() {
         failures.push("no point has a rate on both sides".to_owned());

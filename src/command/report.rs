@@ -50,7 +50,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
     };
     let files = args.files.iter().map(|path| read_results(path, terminal)).collect::<Outcome<Vec<_>>>()?;
     let has_scores = files.iter().any(|file| !file.scores().is_empty());
-    let fault = if has_scores { check_scores(&files, args)? } else { check_points(&files)? };
+    let fault = if has_scores { check_scores(&files, args)? } else { check_points(&files, format)? };
     let text = match &args.baseline {
         Some(baseline) => export_against(&files, format, baseline)?,
         None => export(&files, format)?,
@@ -68,9 +68,13 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
 }
 
 /// Tells what is left out. Returns why the command must fail once its report is written, if it must.
-fn check_points(files: &[Results]) -> Outcome<Option<&'static str>> {
+fn check_points(files: &[Results], format: Format) -> Outcome<Option<&'static str>> {
     let left_out = left_out(files);
     left_out.lines.iter().for_each(|line| tell!("note: {line}"));
+    if left_out.unquotable > 0 && matches!(format, Format::GithubBenchmark | Format::Bencher) {
+        let points = plural(left_out.unquotable as u64, "point");
+        tell!("note: leaving out {points} as inconclusive: every run was disturbed, or the clock is in doubt");
+    }
     if left_out.rated == 0 && left_out.faults == 0 {
         return Err(Failure::BadInput("there is no finished run to report on".into()));
     }

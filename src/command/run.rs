@@ -72,6 +72,7 @@ impl Args {
 }
 
 pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
+    cluster.limit_time(args.time_limit);
     let mut subject = Subject::admit(args, registry, terminal, cluster)?;
     if args.verify {
         cluster.admit_reference(subject.workload())?;
@@ -84,7 +85,6 @@ pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut 
     if let Subject::Engine { job, .. } = &mut subject {
         job.trace = trace.path();
     }
-    cluster.limit_time(args.time_limit);
     warn_if_unoptimised();
 
     let mut repeats = Repeats { args, cluster, subject, out, records: Vec::new() };

@@ -82,6 +82,18 @@ impl Folder {
         self.read(name).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 
+    /// Those that are whole, and the number of lines that are torn.
+    pub fn whole_records(&self, name: &str) -> (Vec<Value>, usize) {
+        let records = Vec::from_iter(self.read(name).lines().flat_map(serde_json::from_str::<Value>));
+        let torn = self.read(name).lines().count() - records.len();
+        (records, torn)
+    }
+
+    /// Marks all runs in a file as clean. Other tests run beside them, and a disturbed point is in no ranking or export.
+    pub fn undisturbed(&self, name: &str) -> &Self {
+        self.write(name, self.read(name).replace(r#""disturbed":true"#, r#""disturbed":false"#))
+    }
+
     /// `arguments` are split at spaces.
     pub fn lapdes(&self, arguments: &str) -> Finished {
         self.run(command(arguments))

@@ -33,3 +33,8 @@ pub fn with(records: &[Value], engine: &str, repeats: usize, key: &str, value: V
     own.take(repeats).for_each(|record| record[key] = value.clone());
     records
 }
+
+/// The name that a dashboard gets for `point`, if that ran here.
+pub fn on_this_machine(point: &str) -> String {
+    format!("{point} on {}", lapdes_results::Host::detect().hardware())
+}

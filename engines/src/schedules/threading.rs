@@ -24,7 +24,7 @@ pub fn available_cores() -> u32 {
     machine::cores()
 }
 
-pub fn move_to_own_core(_place: u32) {}
+pub fn move_to_own_core(_place: u32, _ranks: u32) {}
 
 pub fn sleep(duration: Duration) {
     machine::sleep(duration);

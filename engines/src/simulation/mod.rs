@@ -11,7 +11,7 @@ use crate::shard::Ownership;
 use crate::shard::pool::Pool;
 use crate::system::memory::peak_memory;
 use crate::system::threading::Instant;
-use crate::system::usage::usage_of;
+use crate::system::usage::{SuspensionWatch, usage_of};
 use crate::{
     Balance, Digest, Engine, Error, Layout, Link, Mobility, Model, Placement, Progress, Rank, RankReport, Report,
     Shard, ThreadTransport, Transport,
@@ -140,9 +140,14 @@ impl<'a, M: Model> Simulation<'a, M> {
         let is_root = link.rank() == Rank::ROOT;
         let ranks_per_process = link.ranks_per_process();
         link.report_to(self.progress.filter(|_| is_root));
+        // It covers set-up too, which a score has on the clock. Seeded schedules run on a simulated machine.
+        let suspension = (link.leads_process() && !cfg!(test)).then(SuspensionWatch::start).flatten();
         let mut shard = Shard::build(self.model, layout, ownership, link)?;
         let counters = engine.run(&mut shard, link)?;
-        let timing = link.stop_clock(shard.audit()?)?;
+        let mut timing = link.stop_clock(shard.audit()?)?;
+        if let Some((usage, suspension)) = timing.usage.as_mut().zip(suspension) {
+            usage.suspended_seconds = suspension.seconds();
+        }
         let peak = link.leads_process().then(peak_memory);
 
         let (events, digest, tally) = shard.finish()?;

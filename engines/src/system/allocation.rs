@@ -20,6 +20,10 @@ pub struct Allocation {
     pub cores: u32,
     /// The number of ranks that the job is meant for: its tasks if it has several, and otherwise its cores.
     pub ranks: u32,
+    /// How many nodes it has.
+    pub nodes: u32,
+    /// Whether this process is on one of them. The shell of `salloc` may be on a login node.
+    pub is_here: bool,
 }
 
 impl Allocation {
@@ -29,17 +33,18 @@ impl Allocation {
     }
 
     fn from_variables(variable: Variables<'_>) -> Option<Self> {
-        let cores = sum_over_nodes(&variable("SLURM_JOB_CPUS_PER_NODE")?).filter(|&cores| cores > 0)?;
+        let (nodes, cores) = sum_over_nodes(&variable("SLURM_JOB_CPUS_PER_NODE")?).filter(|&(_, cores)| cores > 0)?;
         let tasks = count(variable, "SLURM_NTASKS").filter(|&tasks| tasks > 1);
-        Some(Self { cores, ranks: tasks.unwrap_or(cores) })
+        Some(Self { cores, ranks: tasks.unwrap_or(cores), nodes, is_here: variable("SLURMD_NODENAME").is_some() })
     }
 }
 
-/// Sums a list of counts per node, such as `16(x3),8`.
-fn sum_over_nodes(list: &str) -> Option<u32> {
-    list.split(',').try_fold(0_u32, |sum, item| {
+/// The nodes in a list of counts per node, such as `16(x3),8`, and the sum of the counts.
+fn sum_over_nodes(list: &str) -> Option<(u32, u32)> {
+    list.split(',').try_fold((0_u32, 0_u32), |(all_nodes, sum), item| {
         let (each, nodes) = item.trim().trim_end_matches(')').split_once("(x").unwrap_or((item.trim(), "1"));
-        sum.checked_add(each.parse::<u32>().ok()?.checked_mul(nodes.parse().ok()?)?)
+        let (each, nodes) = (each.parse::<u32>().ok()?, nodes.parse().ok()?);
+        Some((all_nodes.checked_add(nodes)?, sum.checked_add(each.checked_mul(nodes)?)?))
     })
 }
 
@@ -72,10 +77,10 @@ mod tests {
         let read = |cores, tasks| {
             let allocation =
                 Allocation::from_variables(&only(&[("SLURM_JOB_CPUS_PER_NODE", cores), ("SLURM_NTASKS", tasks)]));
-            allocation.map(|allocation| (allocation.cores, allocation.ranks))
+            allocation.map(|allocation| (allocation.nodes, allocation.cores, allocation.ranks))
         };
-        assert_eq!(read("16(x3),8", "28"), Some((56, 28)));
-        assert_eq!(read("4", "1"), Some((4, 4)));
+        assert_eq!(read("16(x3),8", "28"), Some((4, 56, 28)));
+        assert_eq!(read("4", "1"), Some((1, 4, 4)));
         assert_eq!(read("many", "2"), None);
     }
 

@@ -1,6 +1,7 @@
 //! What the operating system provides: cores and their use, memory, a batch system's grant, child processes and threads.
 
 pub mod allocation;
+pub mod cores;
 pub mod hardware;
 pub mod memory;
 pub mod process;

@@ -1,11 +1,6 @@
-//! This process's cores, processor time, environment and child processes.
+//! This process's processor time, environment and child processes.
 
 use std::process::Command;
-
-/// The cores that this process may use, within its affinity mask and cgroup quota.
-pub fn available_cores() -> u32 {
-    std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32)
-}
 
 /// The first word after `label` in a file under `/proc/self`.
 pub(crate) fn proc_field(file: &str, label: &str) -> Option<String> {
@@ -54,17 +49,25 @@ pub(crate) fn resources(whose: Processes) -> Option<Resources> {
     }
 }
 
-/// On Linux, makes the child of `command` terminate when the thread that spawns it ends, however
-/// that happens.
+/// On Linux, makes the child of `command` terminate when the thread that spawns it ends, however that happens. If this
+/// process is to outlive its terminal, as under `nohup`, so does the child.
 #[allow(unsafe_code)]
 pub fn bind_to_parent(command: &mut Command) -> &mut Command {
     #[cfg(target_os = "linux")]
-    // SAFETY: the closure makes one system call and allocates nothing, so it may run after a fork.
-    unsafe {
-        std::os::unix::process::CommandExt::pre_exec(command, || {
-            end_with_parent();
-            Ok(())
-        });
+    {
+        let ignored_signals = proc_field("status", "SigIgn:").and_then(|mask| u64::from_str_radix(&mask, 16).ok());
+        let ignores_hang_ups = ignored_signals.is_some_and(|mask| mask & 1 << (libc::SIGHUP - 1) != 0);
+        // SAFETY: the closure makes only system calls and allocates nothing, so it may run after a fork.
+        unsafe {
+            std::os::unix::process::CommandExt::pre_exec(command, move || {
+                // A launcher does not go on ignoring hang-ups, so it must be out of their reach.
+                if ignores_hang_ups {
+                    let _ = rustix::process::setsid();
+                }
+                end_with_parent();
+                Ok(())
+            });
+        }
     }
     command
 }
@@ -73,25 +76,6 @@ pub fn bind_to_parent(command: &mut Command) -> &mut Command {
 pub(crate) fn end_with_parent() {
     #[cfg(target_os = "linux")]
     let _ = rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::TERM));
-}
-
-/// Moves this thread to the allowed core with the index `place`, and then restores its affinity mask. Ranks often start
-/// on the same core, and the scheduler can take longer to spread them out than a short run lasts. The thread does not
-/// stay pinned, because two jobs on one machine would then compete for the same cores.
-#[cfg(not(test))]
-pub(crate) fn move_to_own_core(place: u32) {
-    #[cfg(target_os = "linux")]
-    {
-        use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
-        let Ok(allowed) = sched_getaffinity(None) else { return };
-        let mut cores = (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core));
-        let Some(core) = cores.nth((place % allowed.count().max(1)) as usize) else { return };
-        let mut own = CpuSet::new();
-        own.set(core);
-        let _ = sched_setaffinity(None, &own).and_then(|()| sched_setaffinity(None, &allowed));
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = place;
 }
 
 /// Whether the kernel refuses `process_vm_readv`, as it does in many containers.

@@ -9,8 +9,7 @@ use std::thread::{Builder, Scope, ScopedJoinHandle};
 pub use std::thread::{scope, sleep, yield_now};
 pub use std::time::Instant;
 
-pub use crate::system::process::available_cores;
-pub(crate) use crate::system::process::move_to_own_core;
+pub use crate::system::cores::{available_cores, move_to_own_core};
 
 pub fn spawn_scoped<'scope, T: Send + 'scope>(
     scope: &'scope Scope<'scope, '_>,

@@ -106,7 +106,7 @@ impl Adapter {
             timeout: Duration::from_secs_f64(file.number("timeout_seconds", Range::positive(1e7))?.unwrap_or(600.0)),
             placement: Placement::default(),
             threads_per_process: 1,
-            startups: Arc::default(),
+            starts: Arc::default(),
         })
     }
 }

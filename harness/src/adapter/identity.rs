@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use lapdes_benchmark::Workload;
+use lapdes_engines::Allocation;
 use lapdes_files::Entry;
 use lapdes_results::Simulator;
 use sha2::{Digest, Sha256};
@@ -23,16 +24,13 @@ impl Adapter {
     /// What would run now. The files are read anew each time, since they may be rebuilt during a suite.
     pub(crate) fn identify(&self, workload: &Workload, ranks: u32) -> Outcome<Simulator> {
         let mut values = Values::new(self, workload, ranks);
-        let invocation = self.invocation(&mut values, None)?;
+        let process = self.process(&mut values, None)?;
         let mut simulator = Simulator::default();
-        simulator.command =
-            [invocation.program.to_string_lossy().into_owned()].into_iter().chain(invocation.arguments).collect();
+        simulator.command = process.shown.words().cloned().collect();
         simulator.version = self.version.as_ref().map(|version| values.fill(version)).transpose()?;
-
-        let mut words = self.command.iter().map(|word| values.fill(word)).collect::<Result<Vec<_>, _>>()?;
-        words.retain(|word| !word.is_empty());
-        simulator.program_hash = words.first().and_then(|program| hash_file(&find_program(program.as_ref())?).ok());
-        simulator.job_nodes = std::env::var("SLURM_JOB_NUM_NODES").ok().and_then(|nodes| nodes.trim().parse().ok());
+        simulator.program_hash =
+            process.real.command.first().and_then(|program| hash_file(&find_program(program)?).ok());
+        simulator.job_nodes = Allocation::detect().map(|job| job.nodes);
         simulator.models = self.models.iter().map(|&model| model.to_owned()).collect();
 
         let whole = serde_json::json!([self.settings(&mut values)?, self.program_hashes(workload)?]).to_string();
@@ -42,18 +40,18 @@ impl Adapter {
 
     /// How many words of a command on several ranks are the launcher's.
     pub(crate) fn launcher_words(&self, workload: &Workload) -> usize {
-        let mut values = Values::new(self, workload, 2);
-        self.launcher.iter().filter(|word| values.fill(word).is_ok_and(|word| !word.is_empty())).count()
+        self.process(&mut Values::new(self, workload, 2), None).map_or(0, |process| process.shown.launcher.len())
     }
 
     /// The first line with a digit that its launcher prints for `--version`, if that is an MPI's.
     pub(crate) fn launcher_version(&self, workload: &Workload) -> Option<String> {
-        let program = Values::new(self, workload, 2).fill(self.launcher.first()?).ok()?;
+        let process = self.process(&mut Values::new(self, workload, 2), None).ok()?;
+        let program = process.real.launcher.first()?;
         // Any other program might take the flag for something else.
-        let name = Path::new(&program).file_name()?.to_str()?;
+        let name = Path::new(program).file_name()?.to_str()?;
         ["mpiexec", "mpirun", "srun"].iter().find(|&launcher| name.starts_with(launcher))?;
-        let output = Command::new(&program).arg("--version").stdin(Stdio::null()).output().ok()?;
-        let text = String::from_utf8_lossy(&output.stdout);
+        let output = Command::new(program).arg("--version").stdin(Stdio::null()).output().ok()?;
+        let text = process.secrets.hide_in(&String::from_utf8_lossy(&output.stdout));
         let line = text.lines().find(|line| line.contains(|letter: char| letter.is_ascii_digit()))?;
         Some(Vec::from_iter(line.split_whitespace()).join(" "))
     }
@@ -66,7 +64,7 @@ impl Adapter {
             let mut values = Values::new(self, workload, ranks);
             let words = self.command.iter().map(|word| values.fill_but_for_the_point(word));
             let mut words = words.collect::<Result<Vec<_>, _>>()?.into_iter().filter(|word| !word.is_empty());
-            files.extend(words.next().and_then(|program| find_program(program.as_ref())));
+            files.extend(words.next().and_then(|program| find_program(&program)));
             files.extend(words.map(PathBuf::from).filter(|path| self.is_script(path)));
         }
         files.sort();

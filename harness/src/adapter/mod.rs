@@ -1,5 +1,6 @@
 //! Adapters, which put another simulator into the suite. `docs/adapters.md` describes the format.
 
+mod command_line;
 mod dials;
 mod excerpt;
 mod file;
@@ -7,26 +8,27 @@ mod identity;
 mod output;
 mod probe;
 mod process;
+mod rank_reports;
 mod standard_line;
 mod template;
 
 use std::collections::{BTreeMap, HashMap};
-use std::ffi::OsString;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use command_line::CommandLine;
 use lapdes_benchmark::{Scenario, Workload};
-use lapdes_engines::{Placement, available_cores, launcher_variables};
+use lapdes_engines::{Allocation, Placement, available_cores, launcher_variables};
 use lapdes_files::{Entry, InputError, Table, Value};
-use lapdes_results::Measurement;
+use lapdes_results::{Measurement, Setup};
 use output::Reader;
-pub(crate) use probe::Work;
-use process::Finished;
+use probe::Start;
+pub(crate) use probe::{Startup, Work};
+use process::{Finished, Process};
 use template::Values;
 
-use crate::cluster::may_leave_this_machine;
-use crate::request::Invocation;
+use crate::machines::THIS_HOST;
 use crate::usage::note_usage;
 use crate::{Listener, Outcome};
 
@@ -54,8 +56,8 @@ pub struct Adapter {
     timeout: Duration,
     placement: Placement,
     threads_per_process: u32,
-    /// The seconds that it takes to start, by rank count, as far as they have been measured.
-    startups: Arc<Mutex<HashMap<u32, Option<f64>>>>,
+    /// By rank count, as far as they have been probed.
+    starts: Arc<Mutex<HashMap<u32, Start>>>,
 }
 
 impl Adapter {
@@ -129,6 +131,11 @@ impl Adapter {
         self.has_threads || !self.launcher.is_empty()
     }
 
+    /// Those that its ranks can have: with a launcher, all of a Slurm job's.
+    pub(crate) fn cores(&self) -> u32 {
+        Allocation::detect().filter(|_| !self.launcher.is_empty()).map_or_else(available_cores, |job| job.cores)
+    }
+
     pub(crate) fn has_digest(&self) -> bool {
         self.reader.has_digest()
     }
@@ -154,9 +161,12 @@ impl Adapter {
     /// Why the simulator cannot run this workload, if it cannot. Fails if the adapter itself is invalid.
     pub(crate) fn skip_reason(&self, workload: &Workload, ranks: u32) -> Outcome<Option<String>> {
         let mut values = Values::new(self, workload, ranks);
-        let invocation = self.invocation(&mut values, None)?;
-        process::check_program(&invocation.program)
-            .map_err(|problem| InputError::new(&self.command[0].place, problem))?;
+        let Process { real, shown, .. } = self.process(&mut values, None)?;
+        let program = |line: &CommandLine| line.words().next().cloned().unwrap_or_default();
+        if !cfg!(windows) && process::find_program(&program(&real)).is_none() {
+            let problem = format!("cannot find the program `{}`", program(&shown));
+            return Err(InputError::new(&self.command[0].place, problem).into());
+        }
         let differs = |rules: &&String| workload.parameters().get("rules").is_some_and(|own| own != rules.as_str());
         if let Some(rules) = self.rules.as_ref().filter(differs) {
             return Ok(Some(format!("{} follows the {rules} rules only", self.name)));
@@ -173,28 +183,41 @@ impl Adapter {
         Ok(values.skip_reason)
     }
 
-    fn invocation(&self, values: &mut Values, trace: Option<&Path>) -> Outcome<Invocation> {
-        let launcher = if values.ranks > 1 { &self.launcher[..] } else { &[] };
-        let words =
-            launcher.iter().chain(&self.command).map(|word| values.fill(word)).collect::<Result<Vec<_>, _>>()?;
-        let mut words = words.into_iter().filter(|word| !word.is_empty());
-        let program = process::absolute_program(&words.next().unwrap_or_default()).into();
-        let mut environment = vec![(TRACE_VARIABLE.to_owned(), trace.unwrap_or(Path::new("")).into())];
+    fn process(&self, values: &mut Values, trace: Option<&Path>) -> Outcome<Process> {
+        let real = self.command_line(values, Values::fill, trace)?;
+        let shown = self.command_line(values, Values::fill_to_show, trace)?;
+        let secrets = std::mem::take(&mut values.secrets);
+        Ok(Process { real, shown, secrets, ranks: values.ranks, in_scratch_folder: self.scratch_folder })
+    }
+
+    fn command_line(
+        &self,
+        values: &mut Values,
+        fill: fn(&mut Values, &Entry) -> Result<String, InputError>,
+        trace: Option<&Path>,
+    ) -> Outcome<CommandLine> {
+        let mut environment = vec![(TRACE_VARIABLE.to_owned(), trace.unwrap_or(Path::new("")).display().to_string())];
         if !self.launcher.is_empty() {
             let defaults = launcher_variables(values.ranks).into_iter();
-            environment.extend(defaults.map(|(name, value)| (name.to_owned(), value.into())));
+            environment.extend(defaults.map(|(name, value)| (name.to_owned(), value.to_owned())));
         }
         for variable in self.environment.entries() {
-            environment.push((variable.key.clone(), values.fill(variable)?.into()));
+            environment.push((variable.key.clone(), fill(values, variable)?));
         }
-        Ok(Invocation {
-            program,
-            arguments: words.collect(),
-            environment,
-            folder: None,
-            ranks: values.ranks,
-            account_file: OsString::new(),
-        })
+        let launcher = if self.is_launched(values.ranks) { &self.launcher[..] } else { &[] };
+        let [launcher, command] = [launcher, &self.command].map(|templates| {
+            let mut words = templates.iter().map(|word| fill(values, word)).collect::<Result<Vec<_>, _>>()?;
+            words.retain(|word| !word.is_empty());
+            // The folder of a program that is not shown may be absolute already.
+            let program = words.first_mut().filter(|program| !program.starts_with('{'));
+            program.into_iter().for_each(|program| *program = process::absolute_program(program));
+            Ok::<_, InputError>(words)
+        });
+        Ok(CommandLine { environment, launcher: launcher?, command: command? })
+    }
+
+    fn is_launched(&self, ranks: u32) -> bool {
+        ranks > 1 && !self.launcher.is_empty()
     }
 
     /// The same adapter, with its own time limit multiplied.
@@ -207,8 +230,16 @@ impl Adapter {
         given.unwrap_or(self.timeout)
     }
 
-    fn run_process(&self, workload: &Workload, ranks: u32, limit: Duration, trace: Option<&Path>) -> Outcome<Finished> {
-        process::run(self.invocation(&mut Values::new(self, workload, ranks), trace)?, limit, self.scratch_folder)
+    /// Notes the nodes of a run: those that its ranks report, or else all that its launcher may use.
+    pub(crate) fn note_nodes(&self, setup: &mut Setup, time_limit: Option<Duration>) {
+        let ranks = setup.ranks;
+        let reported = self.is_launched(ranks).then(|| self.start(ranks, time_limit).ranks_per_node).flatten();
+        let job = Allocation::detect().filter(|job| job.nodes > 1 && self.is_launched(ranks));
+        (setup.nodes, setup.ranks_per_node) = match (reported, job) {
+            (Some(ranks_per_node), _) => (ranks_per_node.len() as u32, ranks_per_node),
+            (None, Some(job)) => (job.nodes.min(ranks), Vec::new()),
+            (None, None) => (1, vec![ranks]),
+        };
     }
 
     /// Runs the simulator and parses its output.
@@ -219,20 +250,32 @@ impl Adapter {
         time_limit: Option<Duration>,
         trace: Option<&Path>,
     ) -> Outcome<Measurement> {
-        let startup_seconds = self.startup_seconds(ranks, time_limit);
-        let finished = self.run_process(workload, ranks, self.time_limit(time_limit), trace)?;
+        let with_rank_reports = self.start(ranks, time_limit).ranks_per_node.is_some();
+        let process = self.process(&mut Values::new(self, workload, ranks), trace)?;
+        let finished = process.run(self.time_limit(time_limit), with_rank_reports)?;
         let mut measured = self.read_result(&finished, workload, ranks)?;
-        measured.oversubscribed = ranks > available_cores();
-        measured.note_process_times(finished.account.seconds, startup_seconds);
-        // Other nodes cannot be seen from here, and ranks that a daemon starts on this one would count as strangers.
-        let is_launched = ranks > 1 && !self.launcher.is_empty();
-        if !(is_launched && may_leave_this_machine()) {
-            note_usage(&mut measured, finished.account.usage);
+        let Finished { account, rank_reports, .. } = finished;
+        let (seconds, largest_process_bytes) = (account.sample.seconds(), account.sample.largest_process_bytes);
+        measured.note_process_times(seconds, self.startup_seconds_after_a_run(ranks, seconds));
+
+        let job = Allocation::detect().filter(|_| self.is_launched(ranks));
+        let is_all_here = match &rank_reports[..] {
+            [] => job.is_none_or(|job| job.nodes == 1 && job.is_here),
+            reports => reports.iter().all(|report| report.host == THIS_HOST.name),
+        };
+        let ranks_cpu_seconds = rank_reports.iter().map(|report| report.cpu_seconds).reduce(|sum, own| sum + own);
+        if is_all_here {
+            let claimed = measured.run_seconds + measured.setup_seconds.unwrap_or(0.0);
+            note_usage(&mut measured, account.sample.usage(ranks_cpu_seconds.unwrap_or(0.0), claimed));
+            measured.oversubscribed = ranks > available_cores();
+        } else {
+            measured.cpu_seconds = ranks_cpu_seconds;
+            let nodes = rank_reports::processes_per_node(&rank_reports).len() as u32;
+            measured.oversubscribed = ranks > job.map_or(nodes * available_cores(), |job| job.cores);
         }
         // The system knows only the largest process, which is the whole simulator if that is one process.
-        let is_one_process = !is_launched && measured.cpu_seconds.is_some();
-        let largest = finished.account.largest_process_bytes.filter(|_| is_one_process);
-        measured.peak_memory_bytes = measured.peak_memory_bytes.or(largest);
+        let is_one_process = !self.is_launched(ranks) && measured.cpu_seconds.is_some();
+        measured.peak_memory_bytes = measured.peak_memory_bytes.or(largest_process_bytes.filter(|_| is_one_process));
         Ok(measured)
     }
 

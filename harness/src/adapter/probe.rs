@@ -1,17 +1,23 @@
 //! Short unrecorded runs that show how long a simulator takes to start, how fast it is, and whether its clock is right.
 
+use std::collections::HashMap;
+use std::sync::{MutexGuard, PoisonError};
 use std::time::Duration;
 
 use lapdes_benchmark::{ModelKind, Parameters, Workload};
 
 use super::Adapter;
 use super::process::Finished;
+use super::rank_reports::processes_per_node;
+use super::template::Values;
 use crate::Outcome;
 
 /// The first start of a program also reads it from disk.
 const STARTS: usize = 2;
-const PATIENCE_FOR_A_START: Duration = Duration::from_secs(3);
-const LONGEST_PROBE: Duration = Duration::from_secs(30);
+/// Until a run has shown that the simulator ends at all, a probe gets this share of the time limit, within these bounds.
+const SHARE_OF_TIME_LIMIT: f64 = 0.1;
+const SHORTEST_PATIENCE: Duration = Duration::from_millis(500);
+const LONGEST_PATIENCE: Duration = Duration::from_secs(30);
 /// A probe grows by at most this factor at a time, up to a length that no simulator does in a second.
 const MOST_GROWTH: f64 = 32.0;
 const MOST_LENGTH: f64 = (1 << 20) as f64;
@@ -32,33 +38,92 @@ pub struct Probe {
     pub(super) finished: Finished,
 }
 
+/// What a simulator showed on next to no work.
+#[derive(Clone, Default)]
+pub struct Start {
+    pub startup: Startup,
+    /// If each process that its launcher started has reported its machine.
+    pub ranks_per_node: Option<Vec<u32>>,
+}
+
+/// How long its process took.
+#[derive(Clone, Copy, Default)]
+pub enum Startup {
+    Seconds(f64),
+    /// It starts slowly or hangs. After a run that ends, it is given longer.
+    Overdue,
+    /// It runs no built-in model, or hangs on so little work.
+    #[default]
+    Unknown,
+}
+
+impl Startup {
+    pub fn seconds(self) -> Option<f64> {
+        if let Self::Seconds(seconds) = self { Some(seconds) } else { None }
+    }
+}
+
 impl Adapter {
-    /// The time of the simulator's process on next to no work, if it runs a built-in model and ends in time. It is
-    /// measured once for each rank count.
-    pub(crate) fn startup_seconds(&self, ranks: u32, time_limit: Option<Duration>) -> Option<f64> {
-        let measure = || {
-            let workload = self.probe_workload(Work::Events, ranks, 1.0)?;
-            // A simulator that refuses so little work has started all the same.
-            let times = (0..STARTS).map(|_| Some(self.run_probe(&workload, ranks, time_limit).ok()?.account.seconds));
-            times.flatten().reduce(f64::min)
+    /// It is probed once for each rank count.
+    pub(crate) fn start(&self, ranks: u32, time_limit: Option<Duration>) -> Start {
+        let probe = || self.probe_start(ranks, self.patience(time_limit), self.is_launched(ranks));
+        self.starts().entry(ranks).or_insert_with(probe).clone()
+    }
+
+    /// A start cannot take much longer than a whole run did. The nodes stay as they are, since they name the points.
+    pub(super) fn startup_seconds_after_a_run(&self, ranks: u32, run_seconds: f64) -> Option<f64> {
+        let mut starts = self.starts();
+        let startup = &mut starts.get_mut(&ranks)?.startup;
+        if let Startup::Overdue = startup {
+            let patience = SHORTEST_PATIENCE + Duration::from_secs_f64(2.0 * run_seconds);
+            let seconds = self.probe_start(ranks, patience, false).startup.seconds();
+            *startup = seconds.map_or(Startup::Unknown, Startup::Seconds);
+        }
+        startup.seconds()
+    }
+
+    fn starts(&self) -> MutexGuard<'_, HashMap<u32, Start>> {
+        self.starts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn patience(&self, time_limit: Option<Duration>) -> Duration {
+        self.time_limit(time_limit).mul_f64(SHARE_OF_TIME_LIMIT).clamp(SHORTEST_PATIENCE, LONGEST_PATIENCE)
+    }
+
+    /// A simulator that refuses so little work has started all the same.
+    fn probe_start(&self, ranks: u32, patience: Duration, with_rank_reports: bool) -> Start {
+        let Some(workload) = self.probe_workload(Work::Events, ranks, 1.0) else { return Start::default() };
+        let run = |with_rank_reports| self.run_probe(&workload, ranks, patience, with_rank_reports).ok();
+        let Some(first) = run(with_rank_reports) else {
+            return Start { startup: Startup::Overdue, ranks_per_node: None };
         };
-        let mut known = self.startups.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        *known.entry(ranks).or_insert_with(measure)
+        // A launcher may not be one that runs the rest of its line once for each process.
+        let threads = self.threads_per_process.min(ranks);
+        let have_all_reported = first.rank_reports.len() as u32 * threads == ranks;
+        let ranks_per_node = processes_per_node(&first.rank_reports).into_iter().map(|processes| processes * threads);
+        let first = Some(first).filter(|_| have_all_reported || !with_rank_reports);
+        let more = (usize::from(first.is_some())..STARTS).map_while(|_| run(have_all_reported));
+        let seconds = first.into_iter().chain(more).map(|start| start.account.sample.seconds()).reduce(f64::min);
+        Start {
+            startup: seconds.map_or(Startup::Overdue, Startup::Seconds),
+            ranks_per_node: have_all_reported.then(|| ranks_per_node.collect()),
+        }
     }
 
     /// Lengthens a workload of few entities until its work takes `seconds`, and at least as long as the start-up.
     /// There is none if the simulator fails, or takes no longer for more work.
     pub(crate) fn probe(&self, work: Work, ranks: u32, seconds: f64, time_limit: Option<Duration>) -> Option<Probe> {
-        let startup = self.startup_seconds(ranks, time_limit)?;
+        let startup = self.start(ranks, time_limit).startup.seconds()?;
         let enough = seconds.max(startup);
+        let patience = self.patience(time_limit).max(Duration::from_secs_f64(startup + 4.0 * enough));
         let mut length = MOST_GROWTH;
         while length <= MOST_LENGTH {
             let workload = self.probe_workload(work, ranks, length)?;
-            let finished = self.run_probe(&workload, ranks, time_limit).ok()?;
+            let finished = self.run_probe(&workload, ranks, patience, false).ok()?;
             if finished.account.failure.is_some() {
                 return None;
             }
-            let work_seconds = finished.account.seconds - startup;
+            let work_seconds = finished.account.sample.seconds() - startup;
             if work_seconds >= enough {
                 return Some(Probe { workload, work_seconds, finished });
             }
@@ -72,10 +137,14 @@ impl Adapter {
         Ok(self.read_result(&probe.finished, &probe.workload, ranks)?.run_seconds)
     }
 
-    fn run_probe(&self, workload: &Workload, ranks: u32, time_limit: Option<Duration>) -> Outcome<Finished> {
-        // A start-up that is longer than the user's limit must still be measured, or it would pass for slow work.
-        let limit = time_limit.map_or(self.timeout, |limit| limit.max(PATIENCE_FOR_A_START)).min(LONGEST_PROBE);
-        self.run_process(workload, ranks, limit, None)
+    fn run_probe(
+        &self,
+        workload: &Workload,
+        ranks: u32,
+        limit: Duration,
+        with_rank_reports: bool,
+    ) -> Outcome<Finished> {
+        self.process(&mut Values::new(self, workload, ranks), None)?.run(limit, with_rank_reports)
     }
 
     /// A workload whose time is in proportion to `length`.

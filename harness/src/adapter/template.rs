@@ -6,6 +6,7 @@ use lapdes_files::{Entry, InputError, excerpt, normalize_key, suggest};
 use serde_json::Value;
 
 use super::Adapter;
+use super::command_line::Secrets;
 use super::dials::unused_dials;
 
 pub struct Values {
@@ -13,6 +14,8 @@ pub struct Values {
     pub ranks: u32,
     /// Why the point must be skipped. It is set if a placeholder was used that has no exact value for this point.
     pub skip_reason: Option<String>,
+    /// Those that it has filled in.
+    pub secrets: Secrets,
 }
 
 impl Values {
@@ -49,11 +52,17 @@ impl Values {
         known.insert("placement".to_owned(), placement.into());
         let skip_reason = (!ranks.is_multiple_of(threads))
             .then(|| format!("{ranks} ranks do not fill processes of {threads} threads"));
-        Self { known, ranks, skip_reason }
+        Self { known, ranks, skip_reason, secrets: Secrets::default() }
     }
 
     pub fn fill(&mut self, template: &Entry) -> Result<String, InputError> {
         self.fill_some(template, |_| true)
+    }
+
+    /// Fills in all but the secrets. One that is empty is none, and drops its word as it does in the real command.
+    pub fn fill_to_show(&mut self, template: &Entry) -> Result<String, InputError> {
+        let is_empty = |name: &str| std::env::var_os(name).is_none_or(|value| value.is_empty());
+        self.fill_some(template, |placeholder| placeholder.strip_prefix("env:").is_none_or(is_empty))
     }
 
     /// Fills in only the placeholders that are the same at every point.
@@ -68,7 +77,7 @@ impl Values {
         })
     }
 
-    fn fill_some(&mut self, template: &Entry, is_wanted: fn(&str) -> bool) -> Result<String, InputError> {
+    fn fill_some(&mut self, template: &Entry, is_wanted: impl Fn(&str) -> bool) -> Result<String, InputError> {
         let (mut filled, mut rest) = (String::new(), template.text()?);
         while let Some((before, after)) = rest.split_once('{') {
             filled += &before.replace("}}", "}");
@@ -92,7 +101,7 @@ impl Values {
             std::env::var(name).map_err(|_| format!("this adapter needs the environment variable {}", excerpt(name)))
         };
         if let Some(name) = placeholder.strip_prefix("env:") {
-            return variable(name);
+            return variable(name).inspect(|value| self.secrets.add(name, value));
         }
         if let Some(name) = placeholder.strip_prefix("path:") {
             let path = variable(name)?;

@@ -11,9 +11,11 @@ use std::time::{Duration, Instant};
 use history::History;
 use lapdes_benchmark::{Parameters, Workload};
 use lapdes_results::Measurement;
+use lapdes_results::units::plural;
 use narrow::{Trial, narrow};
 use serde::Serialize;
 
+use crate::failure::time_is_up;
 use crate::{Cluster, Failure, Outcome, Site, SystemUnderTest, TransportKind, verify};
 
 /// A race does not show in every run. So a case on several ranks runs at least twice, and goes on while its runs are quick.
@@ -25,7 +27,7 @@ const TIME_FOR_REPEATS: Duration = Duration::from_millis(500);
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct CheckOptions {
-    /// The rank counts for a parallel engine.
+    /// The rank counts for a parallel engine. If empty, 1, 2 and 3, but for another simulator only as far as it has cores.
     pub ranks: Vec<u32>,
     /// If not the default.
     pub transport: Option<TransportKind>,
@@ -101,6 +103,8 @@ struct Checker<'a, 'b> {
     transport: Option<TransportKind>,
     /// The last workload that was tried, with the reference's answer.
     answer: Option<(Parameters, Measurement)>,
+    /// The rank count from which it is no longer tried.
+    stalls_from: u32,
 }
 
 /// Runs the conformance set, from one entity up to ties and skew.
@@ -118,14 +122,16 @@ pub fn check(system: &SystemUnderTest, options: &CheckOptions, cluster: &mut Clu
         }
         rules = adapter.rules();
     }
+    let rank_counts =
+        if options.ranks.is_empty() { default_rank_counts(system, cluster) } else { options.ranks.clone() };
     cluster.tells_progress = false;
-    let mut checker = Checker { system, cluster, transport: options.transport, answer: None };
+    let mut checker = Checker { system, cluster, transport: options.transport, answer: None, stalls_from: u32::MAX };
     let mut conformance = Conformance { cases: Vec::new(), mismatch: None, clock: None };
     let mut folder = scratch_folder()?;
     let all = cases::all(rules, folder.path())?;
     for (done, (name, settings)) in all.iter().enumerate() {
         let workload = settings.workload()?;
-        for ranks in system.rank_counts(checker.cluster, &workload, &options.ranks) {
+        for ranks in system.rank_counts(checker.cluster, &workload, &rank_counts) {
             checker.cluster.listener.progress(done as f64 / all.len() as f64, name);
             let finding = checker.try_repeatedly(&workload, ranks)?;
             let goes_on = matches!(finding, Finding::Right | Finding::Skipped(_));
@@ -148,6 +154,20 @@ pub fn check(system: &SystemUnderTest, options: &CheckOptions, cluster: &mut Clu
         conformance.clock = most_ranks.map(|ranks| clock::check_clock(adapter, ranks, checker.cluster.time_limit));
     }
     Ok(conformance)
+}
+
+/// Many simulators spin while they wait, and all but stand still when their ranks share a core.
+fn default_rank_counts(system: &SystemUnderTest, cluster: &Cluster<'_>) -> Vec<u32> {
+    const MOST_RANKS: u32 = 3;
+    let most = match system {
+        SystemUnderTest::Adapter(adapter) if adapter.is_parallel() => adapter.cores().min(MOST_RANKS),
+        _ => MOST_RANKS,
+    };
+    if most < MOST_RANKS {
+        let (name, cores) = (system.name(), plural(most, "core"));
+        cluster.listener.tell(&format!("note: {name} gets no more ranks than its {cores}; --ranks 1,2,3 tries more"));
+    }
+    (1..=most).collect()
 }
 
 fn scratch_folder() -> Outcome<tempfile::TempDir> {
@@ -176,14 +196,31 @@ impl Checker<'_, '_> {
     }
 
     fn try_out(&mut self, workload: &Workload, ranks: u32, trace: Option<&Path>) -> Outcome<Finding> {
+        if ranks >= self.stalls_from {
+            return Ok(Finding::Skipped("more ranks than cores".to_owned()));
+        }
         let site: Site = self.system.site(self.cluster, ranks, self.transport)?;
         if let Some(obstacle) = self.system.skip_reason(self.cluster, workload, site)? {
             return Ok(Finding::Skipped(obstacle));
         }
         Ok(match self.system.measure(self.cluster, workload, site, trace) {
             Ok(mut run) => verify(&mut run, self.reference(workload)?).map_or(Finding::Right, Finding::Wrong),
+            Err(failure) if self.may_have_stalled(&failure, ranks) => {
+                Finding::Skipped(format!("more ranks than cores, and {failure}"))
+            }
             Err(failure) => Finding::Failed(failure.to_string()),
         })
+    }
+
+    /// Whether another simulator met the time limit with ranks that share cores, which is no fault in one that spins.
+    fn may_have_stalled(&mut self, failure: &Failure, ranks: u32) -> bool {
+        let SystemUnderTest::Adapter(adapter) = self.system else { return false };
+        let has_timed_out = failure.to_string() == time_is_up(adapter.time_limit(self.cluster.time_limit)).to_string();
+        let has_stalled = has_timed_out && ranks > adapter.cores();
+        if has_stalled {
+            self.stalls_from = self.stalls_from.min(ranks);
+        }
+        has_stalled
     }
 
     fn investigate(&mut self, wrong: Trial, difference: &str, own_trace: Option<&Path>) -> Outcome<Mismatch> {

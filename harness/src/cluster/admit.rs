@@ -93,21 +93,21 @@ impl Cluster<'_> {
     /// Refuses a workload whose [`reference`](Self::reference) run cannot fit in one process.
     pub fn admit_reference(&self, workload: &Workload) -> Outcome {
         let refusal = |failure| Failure::BadInput(format!("the reference cannot verify it: {failure}"));
-        let reserved = Reserved { threads: 1, ..Reserved::default() };
+        let reserved = Reserved { threads: 2, ..Reserved::default() };
         check_memory_of_threads(workload.expectation().reference_memory_bytes(), reserved, 1).map_err(refusal)
     }
 
     fn admit_memory(&mut self, job: &RunJob, site: Site, repeats: u32) -> Outcome {
         let needed = job.memory_bytes(site, repeats);
         let spare_capacity = job.expectation().spare_capacity_bytes(&job.method.options(), site.ranks, site.is_mpi());
-        // A worker's first rank runs on its main thread, and one more thread reports progress.
+        // A worker's first rank runs on its main thread, one more thread reports progress, and one watches for suspensions.
         if !site.is_mpi() {
-            let reserved = Reserved { threads: site.ranks, starts_mpi: false, spare_capacity };
+            let reserved = Reserved { threads: site.ranks + 1, starts_mpi: false, spare_capacity };
             return check_memory_of_threads(needed, reserved, site.ranks);
         }
         let machines = self.machines(site)?;
         let reserved = Reserved {
-            threads: site.threads_per_process,
+            threads: site.threads_per_process + 1,
             // Otherwise, the machines' room was measured by ranks that had started it.
             starts_mpi: !self.is_launched() && !self.surveyed.contains_key(&site.processes()),
             spare_capacity: spare_capacity / f64::from(site.processes()),

@@ -24,4 +24,3 @@ mod timeout;
 pub(crate) use root::Root;
 pub use state::Cluster;
 pub use survey::local_cores;
-pub(crate) use survey::may_leave_this_machine;

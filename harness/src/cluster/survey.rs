@@ -35,7 +35,9 @@ impl Cluster<'_> {
     ) -> Record {
         let mut origin = origin(site, label);
         let machines = self.known_machines(site);
-        machines.note_in_setup(&mut setup, site);
+        if !setup.is_external() {
+            machines.note_in_setup(&mut setup, site);
+        }
         machines.note_in_origin(&mut origin);
         let mut record = Record::new(setup, outcome, origin);
         note_time_limit(&mut record, self.time_limit);
@@ -56,9 +58,9 @@ pub fn local_cores(site: Site) -> u32 {
 }
 
 /// Whether a launcher that is started from here may put ranks on other machines.
-pub(crate) fn may_leave_this_machine() -> bool {
+fn may_leave_this_machine() -> bool {
     #[cfg(feature = "mpi")]
     return lapdes_engines::MpiLauncher::may_leave_this_machine();
     #[cfg(not(feature = "mpi"))]
-    Allocation::detect().is_some()
+    false
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lapdes_engines::available_cores;
-use lapdes_engines::usage::Meter;
+use lapdes_engines::usage::busy_cores;
 use lapdes_results::Measurement;
 use lapdes_results::units::plural;
 
@@ -15,8 +15,7 @@ const MOST_VAIN_REPEATS: u32 = 3;
 
 /// A warning, if other processes leave too few cores here for runs on `most_ranks`.
 pub fn look_at_machine(most_ranks: u32) -> Option<String> {
-    let busy = Meter::busy_cores(LOOK)?;
-    let cores = Meter::allowed_cores()?;
+    let (busy, cores) = busy_cores(LOOK)?;
     let wanted = most_ranks.min(available_cores());
     (f64::from(cores) - busy < f64::from(wanted) - 0.5).then(|| {
         format!(

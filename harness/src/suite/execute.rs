@@ -213,7 +213,7 @@ impl Execution<'_, '_> {
             (Some(problem), _) | (None, Err(problem)) => self.fail(planned, &problem),
             (None, Ok(run)) => {
                 let (name, rate) = match self.scoring {
-                    Some(_) => (planned.setup.scenario.clone(), run.scored_rate()),
+                    Some(_) => (planned.setup.scenario.clone(), run.scored_rate(1.0)),
                     None => (planned.setup.name(), run.events_per_second),
                 };
                 let (made, total, rate) = (self.runs_made, self.runs_planned, count(rate));

@@ -216,7 +216,7 @@ impl<'c, 'a> Plan<'c, 'a> {
                     SystemUnderTest::Adapter(adapter) => {
                         let costs =
                             costs.entry(Rc::as_ptr(adapter)).or_insert_with(|| AdapterCosts::probe(adapter, limit));
-                        let startup = adapter.startup_seconds(planned.site.ranks, limit);
+                        let startup = adapter.start(planned.site.ranks, limit).startup.seconds();
                         costs.seconds(workload, planned.site, self.cores, startup)
                     }
                 };
@@ -257,6 +257,9 @@ impl<'c, 'a> Plan<'c, 'a> {
         };
         let mut setup = system.setup(self.cluster, scenario, point, workload, site);
         self.cluster.known_machines(site).note_in_setup(&mut setup, site);
+        if let (SystemUnderTest::Adapter(adapter), None) = (system, &skip_reason) {
+            adapter.note_nodes(&mut setup, self.cluster.time_limit);
+        }
         Ok(PlannedPoint {
             setup,
             system: system.clone(),

@@ -51,9 +51,7 @@ impl Plan<'_, '_> {
                 has_crashed = record.failed;
             }
             if planned.runs.iter().any(|run| run.verified == Some(false)) {
-                listener.tell(&format!(
-                    "error: {name}: an earlier run failed verification; for a fixed build, use a new file or --label"
-                ));
+                listener.tell(&format!("error: {name}: an earlier run of this build failed verification"));
                 planned.status = Status::Failed;
             } else if has_crashed {
                 // Only a run after the crash clears the failure, so one more is needed even if there are enough

@@ -10,7 +10,6 @@ use super::configurations::Configuration;
 use super::plan::{Plan, Status, SuiteOptions};
 use super::resume::is_same_machine;
 use crate::anonymous::Anonymiser;
-use crate::hash::{SHORT_DIGITS, hash_file};
 use crate::{Cluster, Failure, Outcome, ResultFile, Site, SystemUnderTest, TransportKind, own_program};
 
 /// What is to be scored.
@@ -98,8 +97,11 @@ impl<'c, 'a> ScorePlan<'c, 'a> {
         plan.estimate_times();
         let began = humantime::format_rfc3339_millis(SystemTime::now()).to_string();
         let anonymiser = Anonymiser::new(&configuration.system, &plan.groups[0].workload, ranks);
-        let scoring =
-            Scoring { sitting: Sitting::new(class, repeat, program_hash()?, began), anonymiser, records: Vec::new() };
+        let scoring = Scoring {
+            sitting: Sitting::new(class, repeat, own_program::hash()?, began),
+            anonymiser,
+            records: Vec::new(),
+        };
         Ok(Self { plan, scoring })
     }
 
@@ -127,8 +129,7 @@ impl<'c, 'a> ScorePlan<'c, 'a> {
         let planned = self.plan.all_points().find(|planned| planned.setup.name() == record.setup.name())?;
         let machines = self.plan.cluster.known_machines(Site::ALONE);
         let simulator = record.origin.simulator.as_ref().map(|simulator| &simulator.id);
-        let is_alike = *sitting
-            == Sitting::new(own.class, own.repeats, own.program_hash.clone(), sitting.began.clone())
+        let is_alike = sitting.has_terms_of(own)
             && is_same_machine(record, &machines.0[0].host)
             && simulator == planned.simulator.as_ref().map(|simulator| &simulator.id);
         is_alike.then_some(sitting)
@@ -160,11 +161,6 @@ fn with_patience_for(class: Class, system: SystemUnderTest) -> SystemUnderTest {
         _ => 300,
     };
     SystemUnderTest::Adapter(Rc::new(adapter.with_patience(factor)))
-}
-
-fn program_hash() -> Outcome<String> {
-    let hash = own_program::with_path(|path| hash_file(path).map_err(Failure::cannot("read", path)))?;
-    Ok(hash[..SHORT_DIGITS].to_owned())
 }
 
 fn check_system(system: &SystemUnderTest, ranks: u32) -> Outcome {

@@ -111,7 +111,7 @@ impl BspCosts {
 
     /// The factor by which an event takes longer on this machine than on the host that lapdes runs on.
     pub fn slowness(&self) -> f64 {
-        let is_here = self.cpu.as_ref().is_some_and(|cpu| *cpu == Host::detect().cpu);
+        let is_here = self.cpu.as_ref().is_some_and(|cpu| *cpu == Host::detect().processor());
         if is_here { 1.0 } else { self.event_seconds / super::local_event_seconds() }
     }
 

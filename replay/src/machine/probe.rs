@@ -48,7 +48,7 @@ pub fn probe(link: &mut Link<'_>, duration: Duration) -> Result<Option<BspCosts>
         message_seconds: 0.0,
         contention: (typical(together) / event_seconds).max(1.0),
         l_growth: Growth::Routed,
-        cpu: Some(Host::detect().cpu),
+        cpu: Some(Host::detect().processor()),
     }))
 }
 

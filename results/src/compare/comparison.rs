@@ -57,7 +57,7 @@ pub struct Fault {
 pub struct Comparison {
     /// The points that have a rate on both sides, in the base's order.
     pub points: Vec<Change>,
-    /// The geometric mean of the points' ratios. It is NaN if there are no points.
+    /// The geometric mean of the ratios of the points that were not disturbed. It is NaN if there are none.
     pub geometric_mean: Estimate,
     /// The verdict on the geometric mean.
     pub verdict: Verdict,
@@ -75,9 +75,16 @@ pub struct Comparison {
 
 impl Comparison {
     /// Whether the new side must not pass: a point or the mean is [`Verdict::Slower`], there is a
-    /// [`Fault`], or no point has a rate on both sides.
+    /// [`Fault`], no point has a rate on both sides, or it [is inconclusive](Self::is_inconclusive).
     pub fn is_regression(&self) -> bool {
         let mut verdicts = self.points.iter().map(|point| point.verdict).chain([self.verdict]);
-        verdicts.any(|verdict| verdict == Verdict::Slower) || !self.faults.is_empty() || self.points.is_empty()
+        let is_unjudged = self.points.is_empty() || self.is_inconclusive();
+        verdicts.any(|verdict| verdict == Verdict::Slower) || !self.faults.is_empty() || is_unjudged
+    }
+
+    /// Whether disturbed runs have left no point that can be judged.
+    pub fn is_inconclusive(&self) -> bool {
+        let is_judged = |point: &Change| !matches!(point.verdict, Verdict::Inconclusive | Verdict::CannotBeJudged);
+        self.points.iter().any(|point| point.disturbed) && !self.points.iter().any(is_judged)
     }
 }

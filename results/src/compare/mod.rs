@@ -74,8 +74,12 @@ fn compare_pairs(
     let (ratios, geometric_mean) = ratios::estimate(&pairs);
     let points: Vec<_> = pairs.iter().zip(ratios).map(|(pair, ratio)| change(pair, ratio, threshold)).collect();
     let is_sound = |name: &String| !faulty.contains(name);
+    let verdict = match !points.is_empty() && points.iter().all(|point| point.disturbed) {
+        true => Verdict::Inconclusive,
+        false => Verdict::of(geometric_mean, threshold).unless_flattered(points.iter().any(|one| one.clock_in_doubt)),
+    };
     Ok(Comparison {
-        verdict: Verdict::of(geometric_mean, threshold).unless_flattered(points.iter().any(|one| one.clock_in_doubt)),
+        verdict,
         points,
         geometric_mean,
         only_in_base: only_in_base.into_iter().filter(is_sound).collect(),
@@ -89,19 +93,20 @@ fn compare_pairs(
 fn change(pair: &Pair<'_>, ratio: Estimate, threshold: f64) -> Change {
     let either = |is: fn(&Series) -> bool| is(pair.base) || is(pair.new);
     let clock_in_doubt = either(|series| series.doubt_about_clock().is_some());
+    let verdict = if pair.is_disturbed() { Verdict::Inconclusive } else { Verdict::of(ratio, threshold) };
     Change {
         name: pair.name.clone(),
         base: pair.base.rate().value,
         new: pair.new.rate().value,
         ratio,
-        verdict: Verdict::of(ratio, threshold).unless_flattered(clock_in_doubt),
+        verdict: verdict.unless_flattered(clock_in_doubt),
         base_peak_memory_bytes: pair.base.typical().peak_memory_bytes,
         new_peak_memory_bytes: pair.new.typical().peak_memory_bytes,
         base_events_per_cpu_second: pair.base.events_per_cpu_second(),
         new_events_per_cpu_second: pair.new.events_per_cpu_second(),
         too_short: either(|series| series.typical().is_too_short()),
         unverified: either(|series| !series.has_digest()),
-        disturbed: either(Series::is_disturbed),
+        disturbed: pair.is_disturbed(),
         clock_in_doubt,
     }
 }

@@ -113,6 +113,12 @@ pub struct Pair<'a> {
     pub new: &'a Series,
 }
 
+impl Pair<'_> {
+    pub fn is_disturbed(&self) -> bool {
+        self.base.is_disturbed() || self.new.is_disturbed()
+    }
+}
+
 pub fn by_name<'a>(base: &Side<'a>, new: &Side<'a>) -> Vec<Pair<'a>> {
     let named: HashMap<_, _> = new.series.iter().map(|&series| (new.name(series.key()), series)).collect();
     let pair = |&series: &&'a Series| {

@@ -22,6 +22,8 @@ pub enum Verdict {
     Unchanged,
     /// There are too few repeats to estimate the noise, or a gain rests on a clock that is in doubt.
     CannotBeJudged,
+    /// Other work disturbed every run of one side, so the ratio says nothing.
+    Inconclusive,
 }
 
 impl Verdict {
@@ -42,8 +44,19 @@ impl Verdict {
     }
 }
 
-/// The ratio of the new rate to the base rate at each point, and the geometric mean of those ratios.
+/// The ratio of the new rate to the base rate at each point, and the geometric mean of those ratios. A disturbed point
+/// has no interval, and no part in the mean or in the others' noise.
 pub fn estimate(pairs: &[Pair<'_>]) -> (Vec<Estimate>, Estimate) {
+    let (ratios, mean) = estimate_clean(&Vec::from_iter(pairs.iter().filter(|pair| !pair.is_disturbed())));
+    let mut ratios = ratios.into_iter();
+    let ratio = |pair: &Pair<'_>| {
+        let clean = if pair.is_disturbed() { None } else { ratios.next() };
+        clean.unwrap_or(Estimate { value: pair.new.rate().value / pair.base.rate().value, interval: None })
+    };
+    (pairs.iter().map(ratio).collect(), mean)
+}
+
+fn estimate_clean(pairs: &[&Pair<'_>]) -> (Vec<Estimate>, Estimate) {
     if pairs.is_empty() {
         return (Vec::new(), Estimate { value: f64::NAN, interval: None });
     }
@@ -56,16 +69,16 @@ pub fn estimate(pairs: &[Pair<'_>]) -> (Vec<Estimate>, Estimate) {
     (log_ratios(pairs).into_iter().map(|ratio| ratio.estimate(tail)).collect(), mean.estimate(tail))
 }
 
-fn log_ratios(pairs: &[Pair<'_>]) -> Vec<LogEstimate> {
+fn log_ratios(pairs: &[&Pair<'_>]) -> Vec<LogEstimate> {
     let count = |series: &Series| series.counted().count() as f64;
-    let pooled = |pair: &Pair<'_>| {
+    let pooled = |pair: &&Pair<'_>| {
         let freedom = |series: &Series| series.log_rate().degrees_of_freedom;
         let squares = |series: &Series| series.log_rate().variance * count(series) * freedom(series);
         let degrees_of_freedom = freedom(pair.base) + freedom(pair.new);
         ((squares(pair.base) + squares(pair.new)) / degrees_of_freedom.max(1.0), degrees_of_freedom)
     };
     let variances = moderate_variances(&pairs.iter().map(pooled).collect::<Vec<_>>());
-    let ratio = |(pair, (variance, degrees_of_freedom)): (&Pair<'_>, (f64, f64))| LogEstimate {
+    let ratio = |(pair, (variance, degrees_of_freedom)): (&&Pair<'_>, (f64, f64))| LogEstimate {
         mean: pair.new.log_rate().mean - pair.base.log_rate().mean,
         variance: variance * (1.0 / count(pair.base) + 1.0 / count(pair.new)),
         degrees_of_freedom,

@@ -28,7 +28,7 @@ impl Comparison {
         let mean = row("geometric mean", Default::default(), self.geometric_mean, Default::default(), self.verdict);
         let mean = [mean, vec![String::new()]].concat();
         let rows = self.faults.iter().map(fault_row).chain(self.points.iter().map(change_row));
-        Table::new(&header, 1, rows.chain((!self.points.is_empty()).then_some(mean)))
+        Table::new(&header, 1, rows.chain(self.geometric_mean.value.is_finite().then_some(mean)))
     }
 
     /// Notes to go below the table: each fault's reason, the points that only one side has, and caveats.
@@ -41,6 +41,12 @@ impl Comparison {
             let number = self.points.iter().filter(|point| is(point)).count();
             (number > 0).then(|| plural(number as u64, "point"))
         };
+        if let Some(points) = points(|point| point.disturbed) {
+            notes.push(format!(
+                "At {points} the comparison is inconclusive, because other work disturbed every run of one side. The \
+                 mean leaves those out."
+            ));
+        }
         if let Some(points) = points(|point| point.too_short) {
             let shortest = seconds(Measurement::SHORTEST_TIMED_SECONDS);
             notes.push(format!("At {points} a run took under {shortest}, which is too short to time."));
@@ -93,6 +99,7 @@ fn row(name: &str, rates: [String; 2], ratio: Estimate, memory: [String; 2], ver
         Verdict::Faster => "faster",
         Verdict::WithinNoise => "within noise",
         Verdict::CannotBeJudged => "cannot be judged",
+        Verdict::Inconclusive => "inconclusive",
         Verdict::Unchanged => "",
     };
     [&[name.to_owned()][..], &rates, &[format!("{:.3}", ratio.value), interval], &memory, &[verdict.to_owned()]]

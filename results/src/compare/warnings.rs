@@ -19,6 +19,7 @@ pub fn warnings(base: &Side<'_>, new: &Side<'_>, pairs: &[Pair<'_>]) -> Vec<Stri
     differ("hosts", |series| &series.platform.hardware);
     differ("hosts' names", |series| &series.undated_origin().host.name);
     differ("build profiles", |series| &series.undated_origin().profile);
+    warnings.extend(pairs.iter().find_map(unidentified_processor));
     warnings.extend(pairs.iter().filter_map(changed_version));
     let has_few_repeats = |pair: &&Pair<'_>| pair.base.runs().len().min(pair.new.runs().len()) < ADVISED_REPEATS;
     let under_repeated = pairs.iter().filter(has_few_repeats).count();
@@ -38,6 +39,13 @@ pub fn warnings(base: &Side<'_>, new: &Side<'_>, pairs: &[Pair<'_>]) -> Vec<Stri
         warnings.extend(side.series.iter().filter_map(doubt));
     }
     distinct(warnings)
+}
+
+/// Where the records have the names of their hosts, another warning says if those differ.
+fn unidentified_processor(pair: &Pair<'_>) -> Option<String> {
+    let mut hosts = [pair.base, pair.new].into_iter().map(|series| &series.undated_origin().host);
+    let host = hosts.find(|host| host.cpu_id.is_empty() && host.name.is_empty())?;
+    Some(format!("the hosts may differ: the records do not say which model of {} they ran on", host.cpu))
 }
 
 /// Another program is no surprise, since builds are what is compared.

@@ -83,6 +83,7 @@ pub fn left_out(files: &[Results]) -> LeftOut {
     LeftOut {
         lines: rows.map(|row| row.join(": ")).collect(),
         faults: reports.iter().map(|report| report.faults.len()).sum(),
+        unquotable: reports.iter().flat_map(|report| &report.latest).filter(|series| !series.is_quotable()).count(),
         rated: reports.iter().map(|report| report.latest.len()).sum(),
     }
 }
@@ -97,4 +98,6 @@ pub struct LeftOut {
     pub faults: usize,
     /// How many points are left with a rate.
     pub rated: usize,
+    /// How many of those no dashboard gets, because they were disturbed or their clocks are in doubt.
+    pub unquotable: usize,
 }

@@ -27,8 +27,7 @@ impl<'a> History<'a> {
     pub fn of(files: &'a [Results]) -> Self {
         let mut history = Self::default();
         for file in files {
-            let credible = file.history().filter(|series| series.doubt_about_clock().is_none());
-            let mut builds = group_by(credible, |series| file.age(&series.platform));
+            let mut builds = group_by(file.history(), |series| file.age(&series.platform));
             builds.sort_by_key(|&(age, _)| age);
             for (_, series) in builds {
                 for &one in &series {
@@ -66,7 +65,8 @@ impl<'a> History<'a> {
     }
 
     /// The mean rate of `points` in each build that ran any, if there are several such. It is taken only over the
-    /// points that all those builds ran, so that a changed sweep does not look like a change of speed.
+    /// points that all those builds ran, so that a changed sweep does not look like a change of speed. A build with
+    /// a rate that cannot be quoted is left out.
     fn mean_rates(&self, points: &[&Series]) -> Vec<(usize, LogEstimate)> {
         let histories = points.iter().filter_map(|one| self.points.get(&(&*one.point.name, &*one.point.work)));
         let builds = distinct(histories.clone().flatten().map(|&(build, _)| build)).len();
@@ -75,7 +75,9 @@ impl<'a> History<'a> {
             let rates: Vec<_> = common.iter().map(|history| history[index].1.log_rate()).collect();
             (common[0][index].0, LogEstimate::average(&rates))
         };
-        if builds > 1 && !common.is_empty() { (0..builds).map(mean).collect() } else { Vec::new() }
+        let is_quotable = |&index: &usize| common.iter().all(|history| history[index].1.is_quotable());
+        let means = Vec::from_iter((0..builds).filter(|_| !common.is_empty()).filter(is_quotable).map(mean));
+        if means.len() > 1 { means } else { Vec::new() }
     }
 }
 

@@ -32,14 +32,20 @@ pub fn table(report: &Report<'_>) -> Table {
     Table::new(&["scenario", "ranks", "fastest", "lead", "events/s", "points won"], 4, rows)
 }
 
-/// Engines are ranked on the points that all of them ran for long enough, so that none gains by missing a hard one.
+/// Engines are ranked on the points that all of them ran undisturbed and for long enough, so that none gains by missing a hard one.
 fn winner_cells(series: &[&Series]) -> Vec<String> {
     let labels = Labels::among(series);
     let engines = group_by(series.iter().copied(), |one| labels.of(one));
     let points = group_by(series.iter().copied(), |one| &one.point.settings);
     let mut common: HashMap<_, _> = points.into_iter().filter(|(_, runs)| runs.len() == engines.len()).collect();
-    let lack = if common.is_empty() { "no point that all engines ran" } else { "runs too short to time" };
-    common.retain(|_, runs| !runs.iter().any(|one| one.typical().is_too_short()));
+    let lack = match common.values().flatten().find(|one| !one.is_timed_well()) {
+        None => "no point that all engines ran",
+        Some(_) if common.values().all(|runs| runs.iter().any(|one| one.typical().is_too_short())) => {
+            "runs too short to time"
+        }
+        Some(_) => "inconclusive: runs were disturbed",
+    };
+    common.retain(|_, runs| runs.iter().all(|one| one.is_timed_well()));
     if common.is_empty() {
         return ["–", lack, "–", "–"].map(str::to_owned).to_vec();
     }

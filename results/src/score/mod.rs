@@ -3,6 +3,7 @@
 //! A score is never stored. It is worked out from the records, and they are checked each time.
 
 mod class;
+mod clock;
 mod leaderboard;
 mod ranking;
 mod rules;
@@ -10,6 +11,7 @@ mod system;
 
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
+use std::hash::{BuildHasher, RandomState};
 
 pub use class::{Class, PinnedWorkload};
 pub(crate) use leaderboard::Leaderboard;
@@ -32,10 +34,13 @@ pub struct Sitting {
     pub class: Class,
     /// How many runs each workload is to have.
     pub repeats: u32,
-    /// The start of the SHA-256 of the lapdes program, which tells builds of an engine apart.
+    /// A checksum of the lapdes program, which tells builds of an engine apart.
     pub program_hash: String,
-    /// When it was started, which tells it from others in its file.
+    /// When it was started.
     pub began: String,
+    /// A random word, which tells it from others that began at the same time.
+    #[serde(default)]
+    pub id: String,
 }
 
 impl Sitting {
@@ -44,7 +49,14 @@ impl Sitting {
 
     /// A sitting of this release's version.
     pub fn new(class: Class, repeats: u32, program_hash: String, began: String) -> Self {
-        Self { version: Class::VERSION, class, repeats, program_hash, began }
+        let id = format!("{:016x}", RandomState::new().hash_one(&began));
+        Self { version: Class::VERSION, class, repeats, program_hash, began, id }
+    }
+
+    /// Whether the two are the same but for being different sittings.
+    pub fn has_terms_of(&self, other: &Self) -> bool {
+        let terms = |sitting: &Self| (sitting.version, sitting.class, sitting.repeats, sitting.program_hash.clone());
+        terms(self) == terms(other)
     }
 }
 
@@ -105,6 +117,8 @@ impl Score {
     fn of(sitting: &Sitting, records: &[&Record]) -> Result<Self, Error> {
         let pinned = sitting.class.workloads(sitting.version)?;
         let findings = Findings::of(sitting, &pinned, records);
+        // It is taken from the count and the times, and not from the rate that the record gives.
+        let log_rate = |run: &&Measurement| run.scored_rate(findings.time_factor).ln();
         let log_rates: Vec<Vec<_>> = findings.counted.iter().map(|runs| runs.iter().map(log_rate).collect()).collect();
         let medians: Vec<_> = log_rates.iter().map(|logs| median(logs)).collect();
         let all_medians = medians.iter().copied().collect::<Option<Vec<_>>>().filter(|_| !findings.is_faulty);
@@ -132,11 +146,6 @@ impl Score {
     pub fn describe_interval(&self) -> Option<String> {
         Estimate { value: self.score?, interval: self.interval }.describe_interval(count)
     }
-}
-
-/// It is taken from the count and the times, and not from the rate that the record gives.
-fn log_rate(run: &&Measurement) -> f64 {
-    run.scored_rate().ln()
 }
 
 fn median(logs: &[f64]) -> Option<f64> {

@@ -1,15 +1,19 @@
 //! Decides which runs of a sitting count, and whether its score is valid.
 
+use super::clock::Clocks;
 use super::system::are_nodes_known;
 use super::{PinnedWorkload, Sitting};
+use crate::clock::FORGIVEN_SHARE_IN_A_SCORE;
 use crate::group::distinct;
-use crate::units::{plural, seconds};
+use crate::units::{plural, seconds, significant};
 use crate::{Measurement, Record, Setup};
 
 #[derive(Default)]
 pub struct Findings<'a> {
     /// For each workload, the runs that give its rate.
     pub counted: Vec<Vec<&'a Measurement>>,
+    /// See [`Clocks::time_factor`].
+    pub time_factor: f64,
     pub is_faulty: bool,
     pub problems: Vec<String>,
     pub notes: Vec<String>,
@@ -66,6 +70,7 @@ impl<'a> Findings<'a> {
     }
 
     fn check_clocks(&mut self, pinned: &[PinnedWorkload], setup: &Setup) {
+        let clocks = Clocks::of(&self.counted.concat(), setup.ranks);
         let workloads_where = |is_amiss: &dyn Fn(&[&Measurement]) -> bool| {
             let found = pinned.iter().zip(&self.counted).filter(|(_, runs)| !runs.is_empty() && is_amiss(runs));
             Vec::from_iter(found.map(|(workload, _)| workload.name.as_str()))
@@ -74,15 +79,29 @@ impl<'a> Findings<'a> {
         let doubted =
             workloads_where(&|runs| 2 * runs.iter().filter_map(|run| run.doubt_about_clock()).count() >= runs.len());
         let unwatched = workloads_where(&|runs| runs.iter().any(|run| run.disturbed.is_none()));
-        let unchecked = workloads_where(&|runs| setup.is_external() && !runs.iter().all(|run| run.has_process_times()));
-        let too_wide = workloads_where(&|runs| runs.iter().all(|run| run.uses_more_cores_than(setup.ranks)));
+        let unchecked =
+            workloads_where(&|runs| setup.is_external() && runs.iter().any(|run| run.process_times().is_none()));
+        let too_wide = workloads_where(&|runs| runs.iter().all(|run| clocks.has_extra_threads(run)));
+        let uncounted = workloads_where(&|runs| runs.iter().any(|run| run.cpu_seconds.is_none()));
         let shortest = seconds(Measurement::SHORTEST_TIMED_SECONDS);
         self.problem(&too_short, &format!("under {shortest} is too short to time a run"), "; take a larger class");
         self.problem(&doubted, "the simulator's process took far longer than it says for the runs", "");
         self.problem(&unchecked, "its start-up could not be timed, so nothing checks the clock", "");
         self.problem(&too_wide, "it used more cores than ranks in the runs", "; give its threads as --ranks");
+        self.time_factor = clocks.time_factor();
+        let factor = significant(self.time_factor);
+        if let Some(slowness) = clocks.slowness().map(significant) {
+            self.problems
+                .push(format!("its clock is too slow: its process took {slowness} s for each second that it claims"));
+        } else if self.time_factor > 1.0 + FORGIVEN_SHARE_IN_A_SCORE && too_wide.is_empty() {
+            self.notes
+                .push(format!("its process took {factor} times the time that it claims, and is charged for that"));
+        }
         if !unwatched.is_empty() {
             self.notes.push("it is not known whether other work disturbed the runs".to_owned());
+        }
+        if !uncounted.is_empty() {
+            self.notes.push("it is not known whether it used more cores than ranks".to_owned());
         }
     }
 

@@ -40,10 +40,10 @@ impl ScoredSystem {
     }
 }
 
-/// lapdes sees only its own node of those that another simulator's launcher may use.
+/// If another simulator's launcher hid its ranks' processor time, it hid their nodes too.
 pub(super) fn are_nodes_known(record: &Record) -> bool {
-    let ran_here = record.outcome.as_ref().is_ok_and(|run| run.disturbed.is_some() && !run.oversubscribed);
-    !record.setup.is_external() || record.setup.ranks == 1 || ran_here
+    let were_ranks_seen = record.outcome.as_ref().is_ok_and(|run| run.cpu_seconds.is_some());
+    !record.setup.is_external() || record.setup.ranks == 1 || were_ranks_seen
 }
 
 fn simulator(Record { setup, origin, .. }: &Record) -> String {
@@ -67,12 +67,13 @@ fn machine(record: &Record) -> String {
     let describe = |kind: &crate::HostKind| {
         let (host, gigabytes) = (&kind.host, kind.host.memory_bytes as f64 / 1e9);
         let nodes = match origin.simulator.as_ref().and_then(|simulator| simulator.job_nodes) {
-            _ if are_nodes_known(record) => plural(kind.nodes, "node"),
+            _ if !record.setup.is_external() => plural(kind.nodes, "node"),
+            _ if are_nodes_known(record) => plural(record.setup.nodes, "node"),
             Some(nodes) => format!("a job of {}", plural(nodes, "node")),
             None => "uncounted nodes".to_owned(),
         };
         let sockets = if host.sockets > 0 { format!("{}, ", plural(host.sockets, "socket")) } else { String::new() };
-        format!("{}, {nodes} of {sockets}{} and {gigabytes:.0} GB", host.cpu, plural(host.cores, "core"))
+        format!("{}, {nodes} of {sockets}{} and {gigabytes:.0} GB", host.processor(), plural(host.cores, "core"))
     };
     Vec::from_iter(origin.hosts.iter().map(describe)).join(" beside ")
 }

@@ -1,16 +1,15 @@
 //! Reads Linux's counters of processor time. Elsewhere, and wherever a file is missing, the answer is `None`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::read_to_string;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::system::cores::{CoreId, affinity, physical_core};
+
 /// The unit of `/proc/stat`, on every architecture that Rust supports.
 pub const TICK_SECONDS: f64 = 0.01;
-
-/// A logical core, by the kernel's number.
-pub type CoreId = u32;
 
 /// The seconds in which a logical core ran no process.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,22 +19,36 @@ pub struct CoreTimes {
     pub stolen: f64,
 }
 
-/// The cores that this thread may run on.
+/// The cores that this thread may run on, and the other hardware threads of their physical cores.
 pub struct Cores {
     pub times: BTreeMap<CoreId, CoreTimes>,
-    /// The threads that run or wait to, at this instant. It is 0 unless these are all of the machine's cores.
+    pub allowed: Vec<CoreId>,
+    /// The threads that run or wait to, at this instant. It is 0 unless all of the machine's cores are allowed.
     pub runnable: u32,
+    /// Some hypervisors never tell what they take, and their guests' counters stay at zero.
+    pub is_steal_known: bool,
 }
 
 impl Cores {
     pub fn read() -> Option<Self> {
         let stat = read_to_string("/proc/stat").ok()?;
-        let (mut times, allowed) = (parse_core_times(&stat), allowed_cores()?);
+        let (mut times, allowed) = (parse_core_times(&stat), affinity::allowed()?);
         let are_all = times.keys().all(|core| allowed.contains(core));
         let runnable = stat.lines().find_map(|line| line.strip_prefix("procs_running ")?.parse().ok());
-        times.retain(|core, _| allowed.contains(core));
-        (!times.is_empty()).then(|| Self { times, runnable: runnable.filter(|_| are_all).unwrap_or(0) })
+        let is_steal_known = times.values().any(|times| times.stolen > 0.0) || has_no_hypervisor();
+        let physical_cores: BTreeSet<_> = allowed.iter().copied().map(physical_core).collect();
+        times.retain(|&core, _| physical_cores.contains(&physical_core(core)));
+        let runnable = runnable.filter(|_| are_all).unwrap_or(0);
+        (!times.is_empty()).then_some(Self { times, allowed, runnable, is_steal_known })
     }
+}
+
+/// Only x86 has a flag that tells.
+fn has_no_hypervisor() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return std::arch::x86_64::__cpuid(1).ecx >> 31 == 0;
+    #[cfg(not(target_arch = "x86_64"))]
+    false
 }
 
 fn parse_core_times(stat: &str) -> BTreeMap<CoreId, CoreTimes> {
@@ -53,33 +66,40 @@ fn parse_core_times(stat: &str) -> BTreeMap<CoreId, CoreTimes> {
     stat.lines().filter_map(parse).collect()
 }
 
-fn allowed_cores() -> Option<Vec<CoreId>> {
-    #[cfg(target_os = "linux")]
-    {
-        use rustix::thread::{CpuSet, sched_getaffinity};
-        let allowed = sched_getaffinity(None).ok()?;
-        Some((0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)).map(|core| core as CoreId).collect())
-    }
-    #[cfg(not(target_os = "linux"))]
-    None
-}
-
-/// The first of the hardware threads that share a physical core with `core`.
-pub fn physical_core(core: CoreId) -> CoreId {
-    let siblings = read_to_string(format!("/sys/devices/system/cpu/cpu{core}/topology/thread_siblings_list"));
-    siblings.ok().and_then(|list| list.trim().split([',', '-']).next()?.parse().ok()).unwrap_or(core)
-}
-
 /// Names the running kernel. Containers on one machine have it in common, as they have its cores.
 pub fn boot_id() -> String {
     read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default()
 }
 
-/// The seconds that a thread has been runnable but not running. `task` is its folder in `/proc`.
-pub fn run_queue_seconds(task: &str) -> Option<f64> {
-    let statistics = read_to_string(format!("/proc/{task}/schedstat")).ok()?;
-    let nanoseconds: f64 = statistics.split_whitespace().nth(1)?.parse().ok()?;
-    Some(nanoseconds * 1e-9)
+/// The seconds that a thread has run, and those that it has been runnable but not running.
+#[derive(Clone, Copy)]
+pub struct ThreadTimes {
+    pub running: f64,
+    pub run_queue: f64,
+}
+
+impl ThreadTimes {
+    pub const OWN: &str = "thread-self";
+
+    /// `task` is the thread's folder in `/proc`.
+    pub fn read(task: &str) -> Option<Self> {
+        let statistics = read_to_string(format!("/proc/{task}/schedstat")).ok()?;
+        let mut seconds =
+            statistics.split_whitespace().map(|nanoseconds| Some(nanoseconds.parse::<f64>().ok()? * 1e-9));
+        Some(Self { running: seconds.next()??, run_queue: seconds.next()?? })
+    }
+}
+
+/// For each thread of `process`: the letter of its state, and the core that it was last on.
+pub fn thread_states(process: u32) -> impl Iterator<Item = (char, CoreId)> {
+    const FIELDS_FROM_STATE_TO_CORE: usize = 35;
+    let state = |thread: std::fs::DirEntry| {
+        let stat = read_to_string(thread.path().join("stat")).ok()?;
+        // The fields follow the name, which may itself hold brackets and spaces.
+        let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
+        Some((fields.next()?.chars().next()?, fields.nth(FIELDS_FROM_STATE_TO_CORE)?.parse().ok()?))
+    };
+    std::fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten().filter_map(state)
 }
 
 /// The seconds for which the quotas of this process's cgroup, and of those above it, have held it back.

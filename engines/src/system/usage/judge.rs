@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::counters::{CoreId, TICK_SECONDS};
+use super::counters::TICK_SECONDS;
+use crate::system::cores::CoreId;
 
 /// Losses in a shorter run are held against this, so that a single wake-up of another process is no disturbance.
 const SHORTEST_SECONDS: f64 = 0.02;
@@ -27,16 +28,21 @@ pub struct Disturbance {
     pub other_processes: f64,
     /// Not a loss, but the risk of one: the share of all runnable threads that had no core.
     pub overload: f64,
-    /// The hypervisor ran something else.
-    pub stolen: f64,
+    /// The hypervisor ran something else, if it tells.
+    pub stolen: Option<f64>,
     /// A cgroup's quota was used up.
     pub throttled: f64,
+    /// A process was stopped or frozen.
+    pub suspended: f64,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct RankSample {
     pub seconds: f64,
     pub run_queue_seconds: Option<f64>,
+    pub suspended_seconds: f64,
+    /// Those that it was seen on.
+    pub cores_used: BTreeSet<CoreId>,
     pub is_oversubscribed: bool,
     /// From the first rank of each process.
     pub process: Option<ProcessSample>,
@@ -54,6 +60,7 @@ pub struct ProcessSample {
 pub struct NodeSample {
     pub boot_id: String,
     pub cores: BTreeMap<CoreId, CoreSample>,
+    pub is_steal_known: bool,
     pub throttled_seconds: f64,
     /// The threads that were runnable both before and after the run, if it may use all cores.
     pub runnable: u32,
@@ -62,6 +69,8 @@ pub struct NodeSample {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct CoreSample {
     pub physical_core: CoreId,
+    /// Otherwise it is only a hardware thread beside one that the process may use.
+    pub is_allowed: bool,
     /// The seconds in which it ran any process.
     pub busy: f64,
     pub stolen: f64,
@@ -74,6 +83,9 @@ struct Node {
     seconds: f64,
     cpu_seconds: f64,
     cores: BTreeMap<CoreId, CoreSample>,
+    cores_used: BTreeSet<CoreId>,
+    is_steal_known: bool,
+    suspended_seconds: f64,
     /// These three are left at zero if the run is oversubscribed.
     longest_run_queue_seconds: f64,
     throttled_seconds: f64,
@@ -103,7 +115,11 @@ fn by_node(samples: &[RankSample]) -> Option<BTreeMap<&str, Node>> {
         for (&id, &core) in &seen.cores {
             let known = node.cores.entry(id).or_insert(core);
             known.busy = known.busy.min(core.busy);
+            known.is_allowed |= core.is_allowed;
         }
+        node.cores_used.extend(threads.iter().flat_map(|thread| &thread.cores_used));
+        node.is_steal_known = seen.is_steal_known;
+        node.suspended_seconds = node.suspended_seconds.max(threads[0].suspended_seconds);
         if !threads[0].is_oversubscribed {
             let waits = threads.iter().filter_map(|thread| thread.run_queue_seconds);
             node.longest_run_queue_seconds = waits.fold(node.longest_run_queue_seconds, f64::max);
@@ -117,13 +133,13 @@ fn by_node(samples: &[RankSample]) -> Option<BTreeMap<&str, Node>> {
 impl Node {
     fn disturbance(&self) -> Disturbance {
         let seconds = self.seconds.max(SHORTEST_SECONDS);
-        let (ranks, cores) = (f64::from(self.ranks), self.cores.len() as f64);
+        let allowed = || self.cores.values().filter(|core| core.is_allowed);
+        let (ranks, cores) = (f64::from(self.ranks), allowed().count() as f64);
         let rounding = cores * TICK_SECONDS;
-        let others_seconds = self.cores.values().map(|core| core.busy).sum::<f64>() - self.cpu_seconds;
+        let others_seconds = allowed().map(|core| core.busy).sum::<f64>() - self.cpu_seconds;
 
-        // Other processes do no harm on cores that the run has no rank for, unless those are a rank's hardware threads.
-        let physical_cores = self.cores.values().map(|core| core.physical_core).collect::<BTreeSet<_>>().len() as f64;
-        let spare_cores = cores * (1.0 - ranks / physical_cores).max(0.0);
+        // Other processes do no harm on cores that the run has no rank for.
+        let spare_cores = (cores - ranks).max(0.0);
         let on_own_cores = others_seconds - rounding - spare_cores * self.seconds;
 
         // A wait that other processes cannot have caused is one for the run's own threads.
@@ -131,15 +147,38 @@ impl Node {
         // On an overloaded machine a run may keep its core by luck, while other processes queue for the spare ones.
         let are_spare_cores_taken = spare_cores > 0.0 && others_seconds > 0.5 * spare_cores * seconds;
         let overload = (1.0 - cores / f64::from(self.runnable)).max(0.0);
-        let stolen_seconds = self.cores.values().map(|core| core.stolen).fold(0.0, f64::max) - TICK_SECONDS;
+        let stolen_seconds = self.used_cores().map(|core| core.stolen).fold(0.0, f64::max) - TICK_SECONDS;
         let share = |lost: f64, of_cores: f64| (lost / (seconds * of_cores)).clamp(0.0, 1.0);
         Disturbance {
             run_queue: share(run_queue_seconds, 1.0),
-            other_processes: share(on_own_cores, cores - spare_cores),
+            // Two hardware threads that are busy at once get about half of their core each.
+            other_processes: share(on_own_cores, cores - spare_cores).max(share(self.seconds_beside_others(), 2.0)),
             overload: if are_spare_cores_taken { overload } else { 0.0 },
-            stolen: share(stolen_seconds, 1.0),
+            stolen: self.is_steal_known.then(|| share(stolen_seconds, 1.0)),
             throttled: share(self.throttled_seconds, ranks.min(cores)),
+            suspended: share(self.suspended_seconds, 1.0),
         }
+    }
+
+    /// If no rank was seen anywhere, it may have been on any.
+    fn used_cores(&self) -> impl Iterator<Item = &CoreSample> {
+        let is_used = |id| self.cores_used.is_empty() || self.cores_used.contains(id);
+        self.cores.iter().filter(move |(id, core)| core.is_allowed && is_used(*id)).map(|(_, core)| core)
+    }
+
+    /// The longest that another process ran on a hardware thread beside a rank's. A physical core's threads can be busy
+    /// for longer than its ranks explain only by running at once.
+    fn seconds_beside_others(&self) -> f64 {
+        let mut unexplained = BTreeMap::<_, f64>::new();
+        for core in self.cores.values() {
+            *unexplained.entry(core.physical_core).or_default() += core.busy - TICK_SECONDS;
+        }
+        let mut threads_used = BTreeMap::<_, u32>::new();
+        self.used_cores().for_each(|core| *threads_used.entry(core.physical_core).or_default() += 1);
+        let on_core =
+            |(core, used): (&CoreId, &u32)| unexplained[core] - f64::from(self.ranks.min(*used)) * self.seconds;
+        let of_others = unexplained.values().sum::<f64>() - self.cpu_seconds;
+        threads_used.iter().map(on_core).fold(0.0, f64::max).min(of_others)
     }
 }
 
@@ -149,8 +188,9 @@ impl Disturbance {
             run_queue: self.run_queue.max(other.run_queue),
             other_processes: self.other_processes.max(other.other_processes),
             overload: self.overload.max(other.overload),
-            stolen: self.stolen.max(other.stolen),
+            stolen: self.stolen.zip(other.stolen).map(|(own, theirs)| own.max(theirs)),
             throttled: self.throttled.max(other.throttled),
+            suspended: self.suspended.max(other.suspended),
         }
     }
 }
@@ -161,12 +201,15 @@ mod tests {
 
     /// A process that ran `ranks` threads for a second, on cores that were `busy` for so long.
     fn process(node: &str, ranks: u32, cpu_seconds: f64, run_queue_seconds: f64, busy: &[f64]) -> RankSample {
-        let core = |(id, &busy): (CoreId, &f64)| (id, CoreSample { physical_core: id, busy, stolen: 0.0 });
+        let core = |(id, &busy)| (id, CoreSample { physical_core: id, is_allowed: true, busy, stolen: 0.0 });
         let cores = (0..).zip(busy).map(core).collect();
-        let node = NodeSample { boot_id: node.to_owned(), cores, throttled_seconds: 0.0, runnable: 0 };
+        let node =
+            NodeSample { boot_id: node.to_owned(), cores, is_steal_known: true, throttled_seconds: 0.0, runnable: 0 };
         RankSample {
             seconds: 1.0,
             run_queue_seconds: Some(run_queue_seconds),
+            suspended_seconds: 0.0,
+            cores_used: (0..ranks).collect(),
             is_oversubscribed: ranks as usize > busy.len(),
             process: Some(ProcessSample { ranks, cpu_seconds: Some(cpu_seconds), node: Some(node) }),
         }
@@ -180,7 +223,8 @@ mod tests {
     /// In percent: the run queue, other processes, stolen time and throttling.
     fn losses(samples: &[RankSample]) -> [f64; 4] {
         let lost = usage_of(samples).disturbance.unwrap();
-        [lost.run_queue, lost.other_processes, lost.stolen, lost.throttled].map(|share| (100.0 * share).round())
+        [lost.run_queue, lost.other_processes, lost.stolen.unwrap(), lost.throttled]
+            .map(|share| (100.0 * share).round())
     }
 
     #[test]
@@ -189,6 +233,23 @@ mod tests {
         assert_eq!(losses(&[process("a", 1, 0.5, 0.5, &[1.0, 1.0])]), [50.0, 48.0, 0.0, 0.0]);
         let hardware_threads = |node: &mut NodeSample| node.cores.values_mut().for_each(|core| core.physical_core = 0);
         assert_eq!(losses(&changed(process("a", 1, 1.0, 0.0, &[1.0, 1.0]), hardware_threads))[1], 49.0);
+    }
+
+    #[test]
+    fn a_busy_hardware_thread_counts_only_beside_a_rank() {
+        // 64 physical cores. Other work keeps all first threads busy but the rank's, and the second ones in `busy_seconds`.
+        let loss = |busy_seconds: std::ops::Range<CoreId>, is_pinned: bool| {
+            let is_busy = |id: CoreId| id < 64 || busy_seconds.contains(&(id - 64));
+            let busy = Vec::from_iter((0..128).map(|id| f64::from(is_busy(id))));
+            losses(&changed(process("a", 1, 1.0, 0.0, &busy), |node| {
+                for (id, core) in &mut node.cores {
+                    (core.physical_core, core.is_allowed) = (id % 64, *id == 0 || !is_pinned);
+                }
+            }))[1]
+        };
+        assert_eq!([loss(0..37, false), loss(0..37, true), loss(1..38, false)], [49.0, 49.0, 0.0]);
+        let one_core = |node: &mut NodeSample| node.cores.values_mut().for_each(|core| core.physical_core = 0);
+        assert_eq!(losses(&changed(process("a", 2, 2.0, 0.0, &[1.0, 1.0]), one_core)), [0.0; 4]);
     }
 
     #[test]
@@ -223,6 +284,14 @@ mod tests {
         let stolen = |seconds| move |node: &mut NodeSample| node.cores.get_mut(&1).unwrap().stolen = seconds;
         assert_eq!(losses(&changed(process("a", 2, 1.8, 0.0, &[1.0, 0.8]), stolen(0.2)))[2], 19.0);
         assert_eq!(losses(&changed(process("a", 2, 2.0, 0.0, &[1.0, 1.0]), stolen(0.01)))[2], 0.0);
+    }
+
+    #[test]
+    fn stolen_time_counts_only_on_a_ranks_core_and_is_unknown_where_it_is_not_reported() {
+        let on_spare_core = |node: &mut NodeSample| node.cores.get_mut(&1).unwrap().stolen = 0.5;
+        assert_eq!(losses(&changed(process("a", 1, 1.0, 0.0, &[1.0, 0.2]), on_spare_core)), [0.0; 4]);
+        let unreported = changed(process("a", 1, 1.0, 0.0, &[1.0]), |node| node.is_steal_known = false);
+        assert_eq!(usage_of(&unreported).disturbance.unwrap().stolen, None);
     }
 
     #[test]

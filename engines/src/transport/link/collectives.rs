@@ -140,7 +140,7 @@ impl<'a> Link<'a> {
     /// clock does not measure.
     fn release_together(&mut self, starts_run: bool) -> Result<Instant, Error> {
         if self.ranks() > 1 {
-            move_to_own_core(self.transport.place_on_cores());
+            move_to_own_core(self.transport.place_on_cores(), self.ranks());
         }
         let place = self.place();
         let starting_below = self.reduce_sum(&place, |_| starts_run.into())?;

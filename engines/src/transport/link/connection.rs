@@ -215,6 +215,7 @@ impl<'a> Link<'a> {
         }
         let since = Instant::now();
         let mut waited = Duration::ZERO;
+        self.back_off.begin();
         loop {
             self.back_off.pause(self.transport, waited);
             // Read before the poll, so that the cost of taking a message is not called waiting.

@@ -1,11 +1,11 @@
-//! The back-off of a rank that waits for a message.
+//! The back-off of a rank that waits for a message: it spins, then yields, and at last sleeps.
 //!
-//! A rank with its own core spins, then yields, and at last sleeps. A rank that shares a core never spins, since that
-//! would take the core from the rank that it is waiting for.
+//! Each of the first two is quick only while nobody else wants the core, so a rank gives up whichever has just failed it.
 //!
-//! If another program wants a rank's core, a yield loses it for a whole time slice, and the ranks are then seldom on their
-//! cores together. A sleeper gets its core back as soon as it is woken. So on such a core a rank sleeps until a message comes
-//! or, if a message cannot wake it, for an eighth of what it has waited so far.
+//! - A spin keeps the core from a peer that has landed on it. A rank that is known to share its core never spins, and
+//!   any other spins less often as long as its spins are in vain.
+//! - A yield to another program loses the core for a whole time slice, whereas a sleeper gets it back as soon as it is
+//!   woken. So after a long yield a rank sleeps instead, and for longer each time that it happens again.
 
 use std::time::Duration;
 
@@ -14,68 +14,116 @@ use crate::system::threading::{Instant, sleep, yield_now};
 
 /// A peer with its own core usually answers within this time.
 const SPIN_TIME: Duration = Duration::from_micros(100);
+const MOST_WAITS_BETWEEN_SPINS: u32 = 63;
+
 /// A rank with its own core starts to sleep only after this long, when one sleep adds at most 1% to its wait.
 const IDLE_TIME: Duration = Duration::from_millis(100);
-const LONGEST_SLEEP: Duration = Duration::from_millis(1);
-
-/// On shared cores, a rank first yields for about as long as it takes all ranks to be scheduled once. If all ranks
+/// On shared cores, a rank yields for about as long as it takes all ranks to be scheduled once. If all ranks
 /// slept immediately, the cores would go idle, and idle cores are slow to wake.
-const TIME_BEFORE_SLEEP: Duration = Duration::from_micros(300);
-/// With more ranks than this, some are always ready to run, so a waiting rank sleeps immediately.
+const YIELD_TIME_ON_SHARED_CORES: Duration = Duration::from_micros(300);
+/// With more ranks than this on shared cores, some are always ready to run, so a waiting rank sleeps immediately.
 const MAX_YIELDING_RANKS: u32 = 32;
-/// Even a rank that a message would wake checks this often whether it should report a stall.
-const LONGEST_BLOCKING_WAIT: Duration = Duration::from_millis(500);
 /// If a message cannot wake it, a rank yields for longer than a time slice before it sleeps. Otherwise one descheduled
 /// rank would send all the others to sleep.
-const YIELD_TIME: Duration = Duration::from_millis(10);
+const YIELD_TIME_WITHOUT_WAKING: Duration = Duration::from_millis(10);
 
-/// A yield that takes longer than this has given the core to another program, for a whole time slice.
+/// A yield that takes longer than this has given the core away for a time slice.
 const LONG_YIELD: Duration = Duration::from_micros(500);
-/// How long a core then counts as busy. Finding that out again costs another time slice.
-const BUSY_TIME: Duration = Duration::from_millis(250);
+/// A long yield that follows so many quick ones is chance, and no sign of a busy core.
+const QUICK_YIELDS_OF_A_FREE_CORE: u32 = 32;
+/// Finding out whether a core is still busy costs another time slice.
+const LONGEST_TIME_WITHOUT_YIELDS: Duration = Duration::from_millis(500);
+
+/// Even a rank that a message would wake checks this often whether it should report a stall.
+const LONGEST_BLOCKING_WAIT: Duration = Duration::from_millis(500);
+const LONGEST_POLLING_SLEEP: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
 pub struct BackOff {
-    /// When a yield last showed that another program wants this rank's core.
-    found_busy: Option<Instant>,
+    spins: Spins,
+    yields: Yields,
 }
 
 impl BackOff {
-    /// Backs off once, in a wait that has lasted `waited` so far.
-    pub fn pause(&mut self, transport: &mut dyn Transport, waited: Duration) {
-        if transport.oversubscribed() {
-            pause_on_shared_core(transport, waited);
-        } else if waited > SPIN_TIME {
-            self.pause_on_own_core(transport, waited);
-        }
+    /// Call it when a wait begins.
+    pub fn begin(&mut self) {
+        self.spins.begin();
     }
 
-    fn pause_on_own_core(&mut self, transport: &mut dyn Transport, waited: Duration) {
-        let is_busy = self.found_busy.is_some_and(|found| found.elapsed() < BUSY_TIME);
-        if is_busy && transport.sleep_until_mail(LONGEST_SLEEP) {
+    /// Backs off once, in a wait that has lasted `waited` so far.
+    pub fn pause(&mut self, transport: &mut dyn Transport, waited: Duration) {
+        let shares_core = transport.oversubscribed();
+        if !shares_core && self.spins.goes_on(waited) {
             return;
         }
-        if is_busy || waited > IDLE_TIME {
-            return sleep((waited / 8).min(LONGEST_SLEEP));
+        let (before_blocking, before_polling) = match shares_core {
+            _ if self.yields.is_core_busy() => (Duration::ZERO, Duration::ZERO),
+            false => (IDLE_TIME, IDLE_TIME),
+            true if transport.ranks() > MAX_YIELDING_RANKS => (Duration::ZERO, YIELD_TIME_WITHOUT_WAKING),
+            true => (YIELD_TIME_ON_SHARED_CORES, YIELD_TIME_WITHOUT_WAKING),
+        };
+        if waited >= before_blocking && transport.sleep_until_mail(LONGEST_BLOCKING_WAIT) {
+            return;
+        }
+        if waited >= before_polling {
+            return sleep((waited / 8).clamp(Duration::from_micros(1), LONGEST_POLLING_SLEEP));
         }
         let began = Instant::now();
         yield_now();
-        self.count_yield(began.elapsed());
-    }
-
-    fn count_yield(&mut self, took: Duration) {
-        if took > LONG_YIELD {
-            self.found_busy = Some(Instant::now());
-        }
+        self.yields.count(began.elapsed());
     }
 }
 
-fn pause_on_shared_core(transport: &mut dyn Transport, waited: Duration) {
-    let is_time_to_sleep = waited > TIME_BEFORE_SLEEP || transport.ranks() > MAX_YIELDING_RANKS;
-    if is_time_to_sleep && transport.sleep_until_mail(LONGEST_BLOCKING_WAIT) {
-        return;
+/// Each spin in vain doubles the number of waits until the next spin.
+#[derive(Default)]
+struct Spins {
+    is_spinning: bool,
+    waits_between: u32,
+    waits_left: u32,
+}
+
+impl Spins {
+    fn begin(&mut self) {
+        let has_paid = self.is_spinning;
+        if has_paid {
+            self.waits_between = 0;
+        }
+        self.is_spinning = self.waits_left == 0;
+        self.waits_left = self.waits_left.saturating_sub(1);
     }
-    if waited > YIELD_TIME { sleep(LONGEST_SLEEP) } else { yield_now() }
+
+    fn goes_on(&mut self, waited: Duration) -> bool {
+        if self.is_spinning && waited > SPIN_TIME {
+            self.is_spinning = false;
+            self.waits_left = self.waits_between;
+            self.waits_between = (2 * self.waits_between + 1).min(MOST_WAITS_BETWEEN_SPINS);
+        }
+        self.is_spinning
+    }
+}
+
+/// Tells from the length of yields whether something else wants the core.
+#[derive(Default)]
+struct Yields {
+    /// When the last long one ended, and for how long the core counts as busy from then.
+    last_long: Option<(Instant, Duration)>,
+    quick_since: u32,
+}
+
+impl Yields {
+    fn is_core_busy(&self) -> bool {
+        self.quick_since == 0 && self.last_long.is_some_and(|(ended, span)| ended.elapsed() < span)
+    }
+
+    fn count(&mut self, took: Duration) {
+        if took <= LONG_YIELD {
+            self.quick_since = self.quick_since.saturating_add(1);
+            return;
+        }
+        let recent = self.last_long.filter(|_| self.quick_since < QUICK_YIELDS_OF_A_FREE_CORE);
+        let span = recent.map_or(LONG_YIELD, |(_, span)| (16 * span).min(LONGEST_TIME_WITHOUT_YIELDS));
+        *self = Self { last_long: Some((Instant::now(), span)), quick_since: 0 };
+    }
 }
 
 #[cfg(test)]
@@ -83,9 +131,9 @@ mod tests {
     use super::*;
     use crate::{Error, Rank};
 
-    /// A rank with a core of its own, to which nothing comes.
-    #[derive(Default)]
+    /// A rank to which nothing comes.
     struct Silent {
+        oversubscribed: bool,
         sleeps: u32,
     }
 
@@ -109,7 +157,7 @@ mod tests {
         fn fail(&mut self) {}
 
         fn oversubscribed(&self) -> bool {
-            false
+            self.oversubscribed
         }
 
         fn sleep_until_mail(&mut self, _: Duration) -> bool {
@@ -118,17 +166,50 @@ mod tests {
         }
     }
 
+    const QUICK: Duration = Duration::from_micros(2);
+    const TIME_SLICE: Duration = Duration::from_millis(3);
+
     #[test]
-    fn a_rank_sleeps_rather_than_yields_once_a_yield_has_cost_it_its_core() {
-        let sleeps = |last_yield, waited| {
-            let (mut back_off, mut transport) = (BackOff::default(), Silent::default());
-            back_off.count_yield(last_yield);
+    fn a_rank_sleeps_rather_than_yields_once_yields_have_cost_it_its_core() {
+        let sleeps = |oversubscribed, last_yields, waited| {
+            let (mut back_off, mut transport) = (BackOff::default(), Silent { oversubscribed, sleeps: 0 });
+            (0..4).for_each(|_| back_off.yields.count(last_yields));
+            back_off.begin();
             back_off.pause(&mut transport, waited);
             transport.sleeps
         };
-        let (short, time_slice) = (Duration::from_micros(2), Duration::from_millis(3));
-        assert_eq!(sleeps(short, 2 * SPIN_TIME), 0);
-        assert_eq!(sleeps(time_slice, 2 * SPIN_TIME), 1);
-        assert_eq!(sleeps(time_slice, SPIN_TIME / 2), 0);
+        assert_eq!([QUICK, TIME_SLICE].map(|yields| sleeps(false, yields, 2 * SPIN_TIME)), [0, 1]);
+        assert_eq!([QUICK, TIME_SLICE].map(|yields| sleeps(true, yields, Duration::ZERO)), [0, 1]);
+        assert_eq!(sleeps(false, TIME_SLICE, SPIN_TIME / 2), 0);
+    }
+
+    #[test]
+    fn only_long_yields_in_close_succession_stop_a_rank_from_yielding_for_long() {
+        let span = |quick_between| {
+            let mut yields = Yields::default();
+            for _ in 0..4 {
+                (0..quick_between).for_each(|_| yields.count(QUICK));
+                yields.count(TIME_SLICE);
+            }
+            yields.last_long.unwrap().1
+        };
+        assert_eq!([span(3), span(100)], [LONGEST_TIME_WITHOUT_YIELDS, LONG_YIELD]);
+    }
+
+    #[test]
+    fn a_rank_all_but_stops_spinning_while_that_is_in_vain_and_starts_again_once_it_pays() {
+        let mut spins = Spins::default();
+        let mut spins_in = |waits: usize, each_lasts: Duration| {
+            let has_spun = |_: &usize| {
+                spins.begin();
+                let has_spun = spins.goes_on(Duration::ZERO);
+                spins.goes_on(each_lasts);
+                has_spun
+            };
+            (0..waits).filter(has_spun).count()
+        };
+        assert_eq!(spins_in(100, QUICK), 100);
+        assert_eq!(spins_in(63 + 640, 2 * SPIN_TIME), 6 + 10);
+        assert_eq!(spins_in(100, QUICK), 100);
     }
 }

@@ -15,6 +15,8 @@ use crate::series::Clock;
 use crate::units::plural;
 use crate::{Gap, GapKind};
 
+const INCONCLUSIVE: &str = "inconclusive: runs were disturbed";
+
 pub struct Ranking<'a> {
     /// The best first, followed by those that are disqualified.
     rows: Vec<Row<'a>>,
@@ -22,6 +24,8 @@ pub struct Ranking<'a> {
     scenarios: Vec<&'a str>,
     /// The workloads that decide no place, because some engine's runs of them were too short to time.
     short_workloads: usize,
+    /// The same, because they were all disturbed.
+    disturbed_workloads: usize,
 }
 
 impl<'a> Ranking<'a> {
@@ -53,6 +57,7 @@ impl<'a> Ranking<'a> {
             baseline: baseline.map_or("sequential".to_owned(), |entry| entry.label.clone()),
             scenarios: distinct(setups.map(|setup| setup.scenario.as_str())),
             short_workloads: 0,
+            disturbed_workloads: 0,
         };
         ranking.disqualify_unsound();
         ranking.disqualify_incomplete();
@@ -81,6 +86,9 @@ impl<'a> Ranking<'a> {
                 row.disqualification = Some(format!("no workload in common with {}", self.baseline));
             } else if row.pairings.iter().all(Pairing::is_too_short) {
                 row.disqualification.get_or_insert("too short to time".to_owned());
+            } else if row.pairings.iter().all(Pairing::is_disturbed) {
+                row.disqualification.get_or_insert(INCONCLUSIVE.to_owned());
+                row.pairings.clear();
             }
         }
     }
@@ -97,21 +105,27 @@ impl<'a> Ranking<'a> {
         }
     }
 
-    /// Places are decided on the workloads that all qualified entries ran for long enough, so that none gains by
-    /// missing a hard one, or by the luck of a short run.
+    /// Places are decided on the workloads that all qualified entries ran undisturbed and for long enough, so that none
+    /// gains by missing a hard one, or by luck.
     fn keep_common_workloads(&mut self) {
         let qualified = self.qualified().count();
         let by_workload = group_by(self.qualified().flat_map(|row| &row.pairings), |pairing| pairing.workload());
         let common = by_workload.into_iter().filter(|(_, pairings)| pairings.len() == qualified);
         let (short, timed): (Vec<_>, Vec<_>) =
             common.partition(|(_, pairings)| pairings.iter().any(|pairing| pairing.is_too_short()));
-        let counted: HashSet<_> = timed.into_iter().map(|(workload, _)| workload).collect();
-        self.short_workloads = short.len();
-        let lack = if self.short_workloads > 0 { " for long enough to time" } else { "" };
+        let (disturbed, clean): (Vec<_>, Vec<_>) =
+            timed.into_iter().partition(|(_, pairings)| pairings.iter().any(|pairing| pairing.is_disturbed()));
+        let counted: HashSet<_> = clean.into_iter().map(|(workload, _)| workload).collect();
+        (self.short_workloads, self.disturbed_workloads) = (short.len(), disturbed.len());
+        let lack = match (self.short_workloads, self.disturbed_workloads) {
+            (0, 0) => "no workload that all engines ran",
+            (_, 0) => "no workload that all engines ran for long enough to time",
+            _ => INCONCLUSIVE,
+        };
         for row in self.rows.iter_mut().filter(|row| row.disqualification.is_none()) {
             row.pairings.retain(|pairing| counted.contains(&pairing.workload()));
             if row.pairings.is_empty() {
-                row.disqualification = Some(format!("no workload that all engines ran{lack}"));
+                row.disqualification = Some(lack.to_owned());
             }
         }
     }

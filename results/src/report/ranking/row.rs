@@ -36,6 +36,10 @@ impl<'a> Pairing<'a> {
         self.own.typical().is_too_short()
     }
 
+    pub fn is_disturbed(&self) -> bool {
+        self.own.is_disturbed() || self.baseline.is_disturbed()
+    }
+
     pub fn log_ratio(&self) -> f64 {
         self.own.log_rate().mean - self.baseline.log_rate().mean
     }

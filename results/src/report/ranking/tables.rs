@@ -67,6 +67,9 @@ impl Ranking<'_> {
         if self.short_workloads > 0 {
             method += &format!(" Left out as too short to time: {}.", plural(self.short_workloads as u64, "workload"));
         }
+        if self.disturbed_workloads > 0 {
+            method += &format!(" Left out as disturbed: {}.", plural(self.disturbed_workloads as u64, "workload"));
+        }
         if self.rows.iter().any(|row| !row.bounds.is_empty()) {
             method += " Where an engine met the time limit, its ratio is a bound that counts set-up on both sides.";
         }
@@ -108,9 +111,7 @@ fn remark(row: &Row<'_>, places: &Option<Vec<usize>>, index: usize) -> String {
         Some(places) if places.len() == 1 => Some("no rival"),
         Some(places) => (places.iter().filter(|&&place| place == places[index]).count() > 1).then_some("tie"),
     };
-    let disturbed = row.pairings.iter().filter(|pairing| pairing.own.is_disturbed()).count() as u64;
-    let disturbance = (disturbed > 0).then(|| format!("disturbed at {}", plural(disturbed, "point")));
-    Vec::from_iter(standing.map(str::to_owned).into_iter().chain(disturbance)).join(", ")
+    standing.unwrap_or_default().to_owned()
 }
 
 fn cells_by_scenario<'a>(row: &Row<'a>) -> HashMap<&'a str, Cell> {
