@@ -1,7 +1,8 @@
 //! Notices that this process was suspended: by Ctrl-Z, a signal, a batch system, or a container's pause.
 //!
-//! No counter tells a suspension from a sleep, and a thread that watched the clock would keep interrupting the ranks. But
-//! a suspension breaks off a read from a socket that has a time-out (see signal(7)), so a thread waits in such a read.
+//! No counter tells a suspension from a sleep, and a thread that watched the clock closely would keep interrupting the
+//! ranks. But a stop breaks off a read from a socket that has a time-out (see signal(7)), so a thread waits in such a read.
+//! Only the freezer of cgroup v1 leaves it alone, and that shows as a time-out that comes far too late.
 
 use std::thread::JoinHandle;
 use std::time::Instant;
@@ -10,28 +11,42 @@ use super::counters::ThreadTimes;
 
 /// Watches over the calling thread's work, from `start` to `seconds`.
 pub struct SuspensionWatch {
-    began: Instant,
-    times: ThreadTimes,
-    /// The witness ends when the socket is dropped, and says whether it was interrupted before that.
+    idle: IdleTime,
+    /// The witness ends when the socket is dropped, and says whether it was suspended before that.
     socket: Socket,
     witness: JoinHandle<bool>,
 }
 
 impl SuspensionWatch {
     pub fn start() -> Option<Self> {
-        let times = ThreadTimes::read(ThreadTimes::OWN)?;
-        let began = Instant::now();
+        let idle = IdleTime::start()?;
         let (socket, witness) = start_witness().ok()?;
-        Some(Self { began, times, socket, witness })
+        Some(Self { idle, socket, witness })
     }
 
-    /// If there was a suspension, all the time in which the thread neither ran nor waited for a core counts as that.
+    /// If there was a suspension, all of the thread's idle time counts as that.
     pub fn seconds(self) -> f64 {
-        let (elapsed, now) = (self.began.elapsed().as_secs_f64(), ThreadTimes::read(ThreadTimes::OWN));
+        let idle_seconds = self.idle.seconds();
         drop(self.socket);
-        let was_suspended = self.witness.join().unwrap_or(false);
-        let runnable = |times: ThreadTimes| times.running + times.run_queue;
-        now.filter(|_| was_suspended).map_or(0.0, |now| elapsed - (runnable(now) - runnable(self.times)))
+        if self.witness.join().unwrap_or(false) { idle_seconds } else { 0.0 }
+    }
+}
+
+/// The time in which the calling thread neither runs nor waits for a core.
+struct IdleTime {
+    began: Instant,
+    runnable_seconds: f64,
+}
+
+impl IdleTime {
+    fn start() -> Option<Self> {
+        let times = ThreadTimes::read(ThreadTimes::OWN)?;
+        Some(Self { began: Instant::now(), runnable_seconds: times.running + times.run_queue })
+    }
+
+    fn seconds(&self) -> f64 {
+        let since = |now: Self| (now.began - self.began).as_secs_f64() - (now.runnable_seconds - self.runnable_seconds);
+        Self::start().map_or(0.0, since)
     }
 }
 
@@ -43,12 +58,22 @@ type Socket = std::fs::File;
 #[cfg(unix)]
 fn start_witness() -> std::io::Result<(Socket, JoinHandle<bool>)> {
     use std::io::{ErrorKind, Read, Write};
-    const A_YEAR: std::time::Duration = std::time::Duration::from_secs(365 * 24 * 3600);
+    use std::time::Duration;
+    const TIME_OUT: Duration = Duration::from_millis(250);
+    const LATEST_SECONDS: f64 = 0.35;
     let (mut own, mut theirs) = Socket::pair()?;
-    theirs.set_read_timeout(Some(A_YEAR))?;
+    theirs.set_read_timeout(Some(TIME_OUT))?;
     let witness = std::thread::Builder::new().name("suspension".into()).spawn(move || {
-        let read = theirs.write_all(&[0]).and_then(|()| theirs.read(&mut [0]));
-        read.is_err_and(|error| error.kind() == ErrorKind::Interrupted)
+        let _ = theirs.write_all(&[0]);
+        loop {
+            let idle = IdleTime::start();
+            match theirs.read(&mut [0]).map_err(|error| error.kind()) {
+                Err(ErrorKind::Interrupted) => return true,
+                _ if idle.is_some_and(|idle| idle.seconds() > LATEST_SECONDS) => return true,
+                Err(ErrorKind::WouldBlock) => {}
+                _ => return false,
+            }
+        }
     })?;
     own.read_exact(&mut [0])?;
     Ok((own, witness))
