@@ -58,7 +58,6 @@ enum Command {
 }
 
 pub fn main(registry: Outcome<Registry>) -> ExitCode {
-    lapdes_files::report_guesses_to(|guess| tell!("warning: {guess}"));
     lapdes_engines::report_stalls_to(|stall| tell!("warning: {stall}"));
     match registry.and_then(|registry| run(&registry)).and_then(|()| console::finish()) {
         Ok(()) => ExitCode::SUCCESS,

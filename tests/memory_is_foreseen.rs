@@ -114,8 +114,8 @@ fn partitioning_a_graph_without_locality_is_foreseen() {
 
 #[test]
 fn a_file_that_does_not_fit_is_refused_as_it_is_read() {
-    let endless = "ulimit -v 100000; $0 explain mesh --set edges=<(yes 1 2)";
-    Folder::new().shell(endless).exits(2, &["available memory"]);
+    let long = "yes 1 2 | head -n 10000000 >g; ulimit -v 100000; $0 explain mesh --set edges=g";
+    Folder::new().shell(long).exits(2, &["available memory"]);
     let header = "# entities: 100000000\nsource,cause,destination,kind,count,min_delay,mean_delay\n0,start,0,t0,1,0,1";
     let few_rows = folder_with_graph(header, 1, |_| "0,t0,0,t0,1,1,1".to_owned());
     few_rows.shell(&format!("ulimit -v 400000; $0 run {FROM_FILE}")).exits(2, &["edges.csv", "available memory"]);

@@ -109,9 +109,7 @@ fn doubts_reach_every_output() {
     let folder = traces();
     for (file, phrases) in [
         ("ross-late.bin", &["32 bits, which step by 8 at"][..]),
-        ("ross-rollback.bin", &["entity 1 goes back", "at least 2 of its 5", "--event-trace=3"]),
         ("ns3-never-ran.json", &["cancelled and late", "4 of the 8"]),
-        ("des-short.json", &["declares 100 events", "event_data.total_events"]),
     ] {
         for command in ["fit --out mimic.toml", "bound --cpus 2", &format!("predict {FREE}")] {
             let json = folder.lapdes(&format!("{command} {file} --report page.html --json")).exits(0, phrases).json();
@@ -120,7 +118,19 @@ fn doubts_reach_every_output() {
             }
         }
     }
-    assert_page(&folder, "page.html", 3, &["Warning: the file is cut off"]);
+    assert_page(&folder, "page.html", 3, &["Warning: ns-3 logs events"]);
+}
+
+#[test]
+fn a_trace_that_would_give_wrong_figures_is_refused() {
+    for (file, phrases) in [
+        ("ross-rollback.bin", ["entity 1 goes back", "--event-trace=3"]),
+        ("des-short.json", ["declares 100 events, in `event_data.total_events`", "record a shorter run"]),
+    ] {
+        for command in ["fit", "bound --cpus 2", &format!("predict {FREE}")] {
+            traces().lapdes(&format!("{command} {file}")).exits(2, &phrases);
+        }
+    }
 }
 
 #[test]

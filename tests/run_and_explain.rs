@@ -156,3 +156,25 @@ fn run_and_explain_say_what_graph_they_read() {
     let graph = folder.lapdes("explain g.toml --json").json()["graph"].take();
     assert_eq!((&graph["format"], number(&graph["entities"]), number(&graph["links"])), (&"METIS".into(), 4.0, 4.0));
 }
+
+#[cfg(unix)]
+#[test]
+fn a_graph_from_a_pipe_is_refused_by_name() {
+    for command in ["$0 run mesh --set edges=<(echo 1 2)", "mkfifo unwritten; $0 explain mesh --set edges=unwritten"] {
+        Folder::new().shell(command).exits(2, &["it is a pipe", "save it to a file"]);
+    }
+}
+
+#[test]
+fn the_columns_of_a_list_are_one_value_and_no_sweep() {
+    let folder = Folder::new();
+    folder
+        .write("g", "7 1 2\n7 2 3\n")
+        .write("g.toml", "model = 'graph'\n[parameters]\nedges = 'g'\nedges_columns = [2, 3]");
+    for keys in ["", "--set edges_columns=2,3"] {
+        folder.lapdes(&format!("suite g.toml {keys} --engines sequential --repeat 1 --out r.jsonl")).succeeds();
+    }
+    let columns: Vec<_> =
+        folder.records("r.jsonl").iter().map(|record| record["parameters"]["edges_columns"].clone()).collect();
+    assert_eq!(columns, ["2,3", "2,3"]);
+}

@@ -92,7 +92,7 @@ fn every_way_of_saving_gives_the_clean_files_answers() {
     let ways: [fn(&str, String) -> Vec<u8>; 9] = [
         |_, text| format!("\u{feff}{text}").into(),
         |_, text| utf16(&format!("\u{feff}{text}"), u16::to_le_bytes),
-        |_, text| utf16(&text, u16::to_be_bytes),
+        |_, text| utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
         |_, text| [b"# M\xfcller, K\xf6ln\n", text.as_bytes()].concat(),
         |_, text| [b"# \x93\xfa\x96\x7b\x8c\xea\x82\xcc\x95\x5c\n", text.as_bytes()].concat(),
         |_, text| text.replace('\n', "\r\n\r\n").into(),
@@ -122,12 +122,25 @@ fn every_way_of_saving_gives_the_clean_files_answers() {
 }
 
 #[test]
-fn a_guessed_code_page_is_reported_and_flags_are_forgiving() {
+fn an_encoding_is_never_guessed() {
     let folder = Folder::new();
-    folder.write("s.toml", b"name = 'K\xf6ln-M\xfclheim'\n[parameters]\nn_ent = 1\ns_ent = 1");
+    folder
+        .write("s.toml", b"name = 'K\xf6ln'")
+        .lapdes("explain s.toml")
+        .exits(2, &["s.toml:1", "save the file as UTF-8"]);
+    folder
+        .write("s.toml", utf16("name = 'a'", u16::to_le_bytes))
+        .lapdes("explain s.toml")
+        .exits(2, &["byte-order mark"]);
+}
+
+#[test]
+fn flags_are_forgiving() {
+    let folder = Folder::new();
+    folder.write("s.toml", "name = 'Köln-Mülheim'\n[parameters]\nn_ent = 1\ns_ent = 1");
     let explained = folder
         .lapdes("explain s.toml --set n_ent=1e6 --set Inverse=True --set endTime=1000.0 --json")
-        .exits(0, &["s.toml is not UTF-8"])
+        .succeeds()
         .json();
     assert_eq!(
         (&explained["scenario"], &explained["parameters"]["n_ent"], &explained["parameters"]["invert"]),

@@ -39,7 +39,7 @@ impl Choice {
     /// Whether `key` holds free text, such as a path, which must never be read as a formula.
     pub fn takes_text(&self, key: &str) -> bool {
         match self {
-            Self::BuiltIn(_) => key == "edges",
+            Self::BuiltIn(_) => matches!(key, "edges" | "edges_columns"),
             Self::Custom(custom) => custom.takes_text(key),
         }
     }

@@ -136,7 +136,8 @@ impl Scenario {
     fn as_list(&self, entry: &Entry) -> Option<Result<Entry, InputError>> {
         let text = entry.value.text().filter(|text| text.contains(','))?;
         let takes_text = self.model.keys().into_iter().any(|key| entry.is(key) && self.model.takes_text(key));
-        let stays_whole = takes_text && (self.model() == ModelKind::Custom || Path::new(text).exists());
+        let stays_whole =
+            takes_text && (self.model() == ModelKind::Custom || entry.is("edges_columns") || Path::new(text).exists());
         (!stays_whole).then(|| entry.split_at_commas())
     }
 

@@ -1,6 +1,7 @@
 use std::fmt::Display;
 
-pub(crate) const NOT_TEXT: &str = "this is an unknown kind of file: it should be text, but is binary";
+pub(crate) const NOT_TEXT: &str =
+    "this is an unknown kind of file: it should be text, but is binary or UTF-16 without a byte-order mark";
 
 /// Invalid input, with where it is and what would be allowed.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -14,6 +15,12 @@ impl InputError {
     /// Makes an error. `place` is a file, `file:line` or a flag.
     pub fn new(place: impl Display, problem: impl Display) -> Self {
         Self { place: place.to_string(), problem: problem.to_string() }
+    }
+
+    /// Adds what the user can do about it.
+    #[must_use]
+    pub fn with_advice(self, advice: impl Display) -> Self {
+        Self { problem: format!("{}; {advice}", self.problem), ..self }
     }
 
     /// For a file that holds nothing, or only blank lines and comments.

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use crate::{decode_text, excerpt};
+use crate::excerpt;
 
 pub const SEPARATORS: [u8; 4] = *b",;\t|";
 /// Lines of a title that may stand above the header.
@@ -64,7 +64,7 @@ pub struct Numbers {
 impl Numbers {
     #[inline]
     pub fn read(&mut self, column: &str, field: &[u8]) -> Result<f64, String> {
-        let shown = || excerpt(&decode_text(field));
+        let shown = || excerpt(&String::from_utf8_lossy(field));
         let text = std::str::from_utf8(field).unwrap_or_default();
         let number = if let Ok(number) = text.parse() {
             self.saw_point = self.saw_point || field.contains(&b'.');

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::Value as Json;
 
 use crate::decode::open;
-use crate::{InputError, LineEnd, LineSplitter, Value, decode_text};
+use crate::{InputError, LineEnd, LineSplitter, Value};
 
 /// Room for a record with `--per-entity` on a few million entities.
 const LONGEST_VALUE: u64 = 1 << 28;
@@ -17,7 +17,7 @@ const PARSING_EXPANSION: u64 = 40;
 
 /// `Ok(None)` for an object that stops in the middle, as when its writer was killed.
 fn parse_line(line: &[u8]) -> Result<Option<Json>, String> {
-    match serde_json::from_str(&decode_text(line)) {
+    match serde_json::from_str(&String::from_utf8_lossy(line)) {
         Ok(mut json) => {
             restore_integers(&mut json);
             Ok(Some(json))

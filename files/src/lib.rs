@@ -31,7 +31,7 @@ mod table;
 mod toml_text;
 
 pub use append::Appender;
-pub use decode::{decode_reader, decode_text, first_line, read_text, report_guesses_to};
+pub use decode::{check_name, first_line, read_text};
 pub use error::{InputError, excerpt};
 pub use json::{for_each_json_text, for_each_json_value, parse_values, restore_integers};
 pub use library::Library;

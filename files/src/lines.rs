@@ -3,9 +3,9 @@
 use std::io::{self, BufRead, BufReader};
 use std::path::Path;
 
+use crate::InputError;
 use crate::decode::open;
 use crate::error::NOT_TEXT;
-use crate::{InputError, decode_text};
 
 pub(crate) const LONGEST_LINE: usize = 1 << 24;
 pub(crate) const LINE_TOO_LONG: &str = "the line is longer than the limit of 16 MiB";
@@ -67,7 +67,7 @@ pub fn for_each_line(path: &Path, mut visit: impl FnMut(&str) -> Result<(), Stri
         let outcome = match end {
             _ if line.contains(&0) => Err(NOT_TEXT.to_owned()),
             LineEnd::TooLong => Err(LINE_TOO_LONG.to_owned()),
-            _ => visit(&decode_text(&line)),
+            _ => visit(&String::from_utf8_lossy(&line)),
         };
         outcome.map_err(|problem| InputError::new(format!("{}:{}", path.display(), lines.number), problem))?;
     }

@@ -7,9 +7,10 @@ use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::rc::Rc;
 
+use crate::decode::decode_reader;
 use crate::error::NOT_TEXT;
 use crate::lines::{LINE_TOO_LONG, LONGEST_LINE};
-use crate::{InputError, LineEnd, LineSplitter, decode_reader, decode_text};
+use crate::{InputError, LineEnd, LineSplitter};
 
 const BUFFER: usize = 1 << 16;
 const TAR_MAGIC_AT: usize = 257;
@@ -22,6 +23,7 @@ pub struct Source {
     reader: BufReader<Box<dyn Read>>,
     pub meter: Rc<Meter>,
     lines: LineSplitter,
+    is_at_end: bool,
 }
 
 #[derive(Default)]
@@ -63,8 +65,13 @@ impl Source {
     pub fn open(path: &Path) -> Result<Self, InputError> {
         let name = path.display().to_string();
         let file = File::open(path).map_err(InputError::unreadable(&name))?;
-        let mut source =
-            Self { name, reader: BufReader::new(Box::new(file)), meter: Rc::default(), lines: LineSplitter::default() };
+        let mut source = Self {
+            name,
+            reader: BufReader::new(Box::new(file)),
+            meter: Rc::default(),
+            lines: LineSplitter::default(),
+            is_at_end: false,
+        };
         let start = source.peek()?;
         let unpacked: Box<dyn Read> = match start[..] {
             [0x1f, 0x8b, 8, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(source.reader)),
@@ -86,9 +93,8 @@ impl Source {
         Ok(source)
     }
 
-    pub fn into_text(self) -> Result<Self, InputError> {
-        let decoded = decode_reader(self.reader, &self.name).map_err(InputError::unreadable(&self.name))?;
-        Ok(Self { reader: BufReader::with_capacity(BUFFER, Box::new(decoded)), ..self })
+    pub fn into_text(self) -> Self {
+        Self { reader: BufReader::with_capacity(BUFFER, Box::new(decode_reader(self.reader))), ..self }
     }
 
     /// Returns the first bytes without consuming them.
@@ -119,22 +125,21 @@ impl Source {
     pub fn read_line(&mut self, line: &mut Vec<u8>) -> Result<Option<bool>, InputError> {
         match self.lines.read(&mut self.reader, line, LONGEST_LINE).map_err(InputError::unreadable(&self.name))? {
             Some(LineEnd::TooLong) => Err(self.error_on_line(LINE_TOO_LONG)),
-            end => Ok(end.map(|end| end == LineEnd::Complete)),
+            end => {
+                self.is_at_end = end.is_none();
+                Ok(end.map(|end| end == LineEnd::Complete))
+            }
         }
     }
 
-    /// Calls `visit` with the number and the text of each remaining line, until it returns false. Any line that is not
-    /// blank counts as a record.
+    /// Calls `visit` with the number and the text of each remaining line, until it returns false.
     pub fn take_lines(&mut self, mut visit: impl FnMut(u64, &str) -> Result<bool, String>) -> Result<(), InputError> {
         let mut line = Vec::new();
         while self.read_line(&mut line)?.is_some() {
             if line.contains(&0) {
                 return Err(self.error_on_line(NOT_TEXT));
             }
-            if !line.trim_ascii().is_empty() {
-                self.meter.saw_record();
-            }
-            if !visit(self.line(), &decode_text(&line)).map_err(|problem| self.error_on_line(problem))? {
+            if !visit(self.line(), &String::from_utf8_lossy(&line)).map_err(|problem| self.error_on_line(problem))? {
                 break;
             }
         }
@@ -149,6 +154,11 @@ impl Source {
     /// The number of the line last read.
     pub fn line(&self) -> u64 {
         self.lines.number
+    }
+
+    /// Whether all lines have been read.
+    pub fn is_at_end(&self) -> bool {
+        self.is_at_end
     }
 
     /// Whether a compressed stream stopped before its end.

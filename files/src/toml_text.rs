@@ -3,7 +3,7 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::{Entry, InputError, Table, Value, excerpt, normalize_key};
+use crate::{Entry, InputError, Table, Value, check_name, excerpt, normalize_key};
 
 impl Table {
     /// Like [`parse`](Self::parse), but an empty file is an error.
@@ -82,7 +82,10 @@ impl Lines<'_> {
                 .map_or_else(|_| as_text(&whole.to_string()), Value::Integer),
             DeValue::Float(float) => float.as_str().parse().map_or_else(|_| as_text(float.as_str()), Value::Float),
             DeValue::Boolean(flag) => Value::Flag(*flag),
-            DeValue::String(text) => as_text(text),
+            DeValue::String(text) => {
+                check_name(text).map_err(|problem| InputError::new(&place, problem))?;
+                as_text(text)
+            }
             DeValue::Datetime(date) => as_text(&date.to_string()),
             DeValue::Array(items) => {
                 Value::List(items.iter().map(|item| self.entry(&excerpt(key), item)).collect::<Result<_, _>>()?)

@@ -103,6 +103,26 @@ fn the_papers_laws_come_out_good() {
 }
 
 #[test]
+fn a_coarse_clock_is_not_taken_for_bursts() {
+    let on_clock = |tick: f64, gap: fn(&mut Random, u64) -> f64| {
+        let (mut random, mut time) = (Random::seed_from_u64(4), 0.0_f64);
+        let fit = fit(&[4000], |_, number| {
+            let before = (time / tick).floor();
+            time += gap(&mut random, number);
+            (((time / tick).floor() - before) * tick, 0.0)
+        });
+        fit.fits.inter_send
+    };
+    for tick in [0.1, 1.0, 5.0] {
+        assert_eq!(on_clock(tick, |random, _| random.sample(Exp1)).verdict, Verdict::Good, "{tick}");
+        let bursts =
+            on_clock(tick, |random, number| if number % 4 == 0 { 4.0 * random.sample::<f64, _>(Exp1) } else { 0.0 });
+        assert!(bursts.verdict == Verdict::Poor && bursts.note.contains("bursts"), "{tick}: {bursts:?}");
+    }
+    assert_eq!(on_clock(1.0, |_, _| 0.25).verdict, Verdict::Poor);
+}
+
+#[test]
 fn other_laws_come_out_poor_and_are_named() {
     let assert_poor =
         |fit: &Distribution, word: &str| assert!(fit.verdict == Verdict::Poor && fit.note.contains(word), "{fit:?}");

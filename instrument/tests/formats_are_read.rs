@@ -152,7 +152,7 @@ fn a_desmetrics_header_finds_its_csv() {
 }
 
 #[test]
-fn a_file_cut_at_any_byte_gives_a_true_prefix_and_says_so() {
+fn a_file_cut_at_any_byte_is_refused_unless_its_format_cannot_show_it() {
     let own = lines(
         "# events: 4\nsource,destination,send_time,receive_time\n",
         |s, t, d, r| format!("{s},{d},{t},{r}\n"),
@@ -163,25 +163,20 @@ fn a_file_cut_at_any_byte_gives_a_true_prefix_and_says_so() {
         .into_iter()
         .filter(|(format, bytes)| matches!(format, TraceFormat::Ross | TraceFormat::Omnet) || bytes.contains(&b'['));
     for (format, bytes) in self_checking.chain([(TraceFormat::LaPdes, gzip(&own)), (TraceFormat::LaPdes, own)]) {
-        let mut most = 0;
+        assert_eq!(events(&read(&bytes).unwrap()), EVENTS);
         for (cut, trace) in (0..bytes.len()).filter_map(|cut| Some((cut, read(&bytes[..cut]).ok()?))) {
             let events = events(&trace);
-            most = most.max(events.len());
             assert_eq!(events, EVENTS[..events.len()]);
             // ROSS's format cannot show a cut between two records, nor OMNeT++'s one after a whole entry.
             let last_line = bytes[..cut].rsplit(|&byte| byte == b'\n').next().unwrap();
             let is_after_entry = last_line.is_empty() || last_line.windows(4).any(|word| word == b"msg ");
             assert!(
-                events.len() == 4
-                    || format == TraceFormat::Ross
-                    || format == TraceFormat::Omnet && is_after_entry
-                    || trace.warnings().iter().any(|warning| warning.contains("cut off")),
+                events.len() == 4 || format == TraceFormat::Ross || format == TraceFormat::Omnet && is_after_entry,
                 "{trace:?}"
             );
         }
-        assert!(most >= 3);
     }
-    assert!(read(&ross(u32::to_le_bytes)[..60]).unwrap().warnings()[0].contains("at byte 50 is incomplete"));
+    assert!(read(&ross(u32::to_le_bytes)[..60]).unwrap_err().to_string().contains("at byte 50 is incomplete"));
 }
 
 #[test]
@@ -210,6 +205,20 @@ fn a_bad_row_is_named() {
         (&backwards[..], "at byte 50: `receive_time`"),
         (b"[[1,2,3,4],\n[1,2,3]]", ":2: an event needs"),
         (b"SB ov 1\nE # 1 t soon m 2\n", ":2: an event's `t`"),
+        (b"E # 1 t 1 m 2 ce 0 msg 1\nE # 701 t 378 m 2 ce 699 msg 1\n", "the event numbers jump from 1 to 701"),
+        (
+            b"source,destination,send_time,receive_time\n0,1,0,1\n1,0,1790000000000000000,1790000000000000060\n",
+            "its delay of 60 would be lost",
+        ),
+        (
+            b"source,destination,send_time,receive_time\n1,0,1790000000000000060,1790000000000000001\n",
+            "before its `send_time`",
+        ),
+        (
+            b"source,destination,send_time,receive_time\nM\xfcller,M\xf6ller,0,1\n",
+            ":2: `M\u{fffd}ller` has a byte that is not UTF-8",
+        ),
+        (b"[[\"M\xfcller\", 0, \"M\xf6ller\", 1]]", "save the file as UTF-8"),
         (b"# format: 2\n", "upgrade lapdes"),
         (b"source,destination,send_time\n", "no column `receive_time`"),
         (b"source,destination,send_time,receive_time\na,b,\"1,234\",2000\n", "could be decimal marks or thousands"),
@@ -228,18 +237,34 @@ fn what_is_left_out_or_assumed_is_said() {
     let mid_run = read("E # 50 t 7 m 2 ce 41 msg 1\nE # 51 t 8 m 3 ce 50 msg 1\n").unwrap();
     assert_eq!(events(&mid_run), [(2, 7.0, 2, 7.0), (2, 7.0, 3, 8.0)]);
     assert!(mid_run.warnings()[0].contains("causes of 1 events"));
+    assert_eq!(events(&read("E # 50 t 7 m 2 ce 0 msg 1\n").unwrap()), [(2, 7.0, 2, 7.0)]);
 }
 
 #[test]
-fn names_in_any_code_page_and_silent_entities_count() {
-    let json =
-        read(b"{\"simulator_name\": \"M\xfcnchen\", \"events\": [[\"K\xf6ln\", 0, \"D\xfcsseldorf\", 1]]}").unwrap();
+fn times_keep_all_their_digits() {
+    let header = "source,destination,send_time,receive_time\n";
+    let from_start = [(1, 60.0, 0, 121.0), (0, 0.0, 1, 60.0)];
+    for text in [
+        format!("{header}1,0,1790000000000000067,1790000000000000128\n0,1,1790000000000000007,1790000000000000067\n"),
+        "[[1, 1790000000000000067, 0, 1790000000000000128], [0, \"1790000000000000007\", 1, \"1790000000000000067\"]]"
+            .into(),
+    ] {
+        assert_eq!(events(&read(&text).unwrap()), from_start, "{text}");
+    }
+    let seconds = read(format!("{header}0,1,1790000000.000000007,1790000000.000000067\n")).unwrap();
+    assert!((seconds.event(0).delay() / 60e-9 - 1.0).abs() < 1e-6);
+    // A timer for the end of time loses nothing that matters.
+    assert_eq!(read(format!("{header}0,0,5,9223372036854775807\n")).unwrap().event(0).send_time.0, 5.0);
+}
+
+#[test]
+fn stray_bytes_outside_names_do_no_harm_and_silent_entities_count() {
+    let json = read(b"{\"simulator_name\": \"M\xfcnchen\", \"events\": [[\"K\xc3\xb6ln\", 0, \"Bonn\", 1]]}").unwrap();
     assert_eq!(json.entity_name(json.event(0).source), "Köln");
     let trace =
-        read(b"# entities: 9\nsource,destination,send_time,receive_time\nK\xf6ln,host10,0,1\nhost9,K\xc3\xb6ln,0,1\n")
+        read(b"# K\xf6ln\n# entities: 9\nsource,destination,send_time,receive_time\nBonn,host10,0,1\nhost9,Bonn,0,1\n")
             .unwrap();
     assert_eq!((trace.entities(), trace.event(0).source), (9, trace.event(1).destination));
-    assert_eq!(trace.entity_name(trace.event(0).source), "Köln");
 }
 
 #[test]

@@ -19,6 +19,13 @@ fn assert_refused(trace: &str, problem: &str) {
     assert!(error.contains(problem), "{trace}: {error}");
 }
 
+/// Without its version the trace is refused, and with it, it ends as `plain` does.
+#[track_caller]
+fn assert_old(version: &str, trace: &str, plain: &str) {
+    assert_refused(trace, "add a line with the version that recorded it");
+    assert_eq!(ends(&format!("# SimGrid {version};{trace}"), &machine(PLAIN)), ends(plain, &machine(PLAIN)), "{trace}");
+}
+
 fn recorded(ranks: u32, calls: &str) -> String {
     format!("{}{calls};{}", on_all(ranks, |_| "init".into()), on_all(ranks, |_| "finalize".into()))
 }
@@ -32,19 +39,16 @@ fn up_to_3_19_a_message_has_no_tag() {
         "0 Isend 1 800 -1;0 waitAll 1;1 Irecv 800 -1;1 waitAll 1",
         "0 send 1 800;1 recv 800",
     ] {
-        assert_plays_as(calls, plain, "up to 3.19");
+        assert_old("3.19", calls, plain);
     }
     let in_doubt = "0 send 1 100 0;1 recv 0 100 0";
-    assert_plays_as(&recorded(2, in_doubt), plain, "in doubt, and a send's three numbers are read as peer, count");
-    assert_plays_as(
-        in_doubt,
-        "0 send 1 0 0 0;1 recv 0 0 0 0",
-        "in doubt, and a send's three numbers are read as peer, tag",
-    );
-    assert_plays_as(&format!("# SimGrid 3.19;{in_doubt}"), plain, "");
-    assert_plays_as(&recorded(2, "0 send 1 5 4;1 recv 0 5 4"), "0 send 1 5 4 6;1 recv 0 5 4 6", "as peer, tag");
+    assert_old("3.19", in_doubt, plain);
+    assert_old("4.0", in_doubt, "0 send 1 0 0 0;1 recv 0 0 0 0");
+    let few = "0 send 1 5 4;1 recv 0 5 4";
+    assert_old("3.19", &recorded(2, few), "0 send 1 0 5 4;1 recv 0 0 5 4");
+    assert_plays_as(few, "0 send 1 5 4 6;1 recv 0 5 4 6", "");
     assert_plays_as(&recorded(2, "0 send 1 7 800;1 recv 0 7 800"), plain, "");
-    assert_plays_as(&on_all(4, |_| "allReduce 1 0 0".into()), &on_all(4, |_| "allreduce 1 0 0".into()), "up to 3.19");
+    assert_refused(&format!("# simgrid 3.19;# simgrid 3.28;{few}"), "t:2: the trace declares two versions");
 }
 
 #[test]
@@ -72,13 +76,13 @@ fn up_to_3_28_waits_name_processes_and_some_counts_are_bytes() {
             "0 sendRecv 9 1 9 1 0 0;1 sendRecv 9 0 9 0 0 0".into(),
         ),
     ] {
-        assert_plays_as(&format!("{old_exchange}{old}"), &format!("{exchange}{plain}"), "3.20 to 3.28");
+        assert_old("3.28", &format!("{old_exchange}{old}"), &format!("{exchange}{plain}"));
     }
     let in_doubt = on_both("alltoallv 1600 800 800 1600 800 800 0 0");
     assert_plays_as(
         &in_doubt,
         &on_both("alltoallv 0 6400 6400 0 6400 6400"),
-        "in doubt, and all counts are read as elements",
+        "no version is declared, so all counts are read as elements",
     );
     assert_plays_as(&format!("# simgrid 3.28;{in_doubt}"), &on_both("alltoallv 0 800 800 0 800 800"), "");
 }
@@ -95,7 +99,7 @@ fn a_halo_exchange_with_open_edges_plays() {
         (of_rank(0, edge, "1") + &of_rank(1, "0", "2") + &of_rank(2, "1", edge)).repeat(3)
     };
     assert_plays_as(&halo("-333"), &halo(""), "is from MPI_PROC_NULL");
-    assert_plays_as(&halo("-666"), &halo(""), "");
+    assert_old("3.29", &halo("-666"), &halo(""));
 
     let named = "0 irecv -333 1 9 0;0 isend 1 1 9 0;0 wait -333 0 1;0 wait 0 1 1;1 isend -333 1 9 0;1 wait 1 -333 1;1 recv 0 1 9 0";
     assert_plays_as(named, "0 send 1 1 9 0;1 recv 0 1 9 0", "is from MPI_PROC_NULL");
@@ -143,14 +147,27 @@ fn a_wait_for_some_requests_is_for_the_receives_unless_that_stalls() {
 #[test]
 fn a_recorded_trace_shows_its_version_by_its_collectives_alone() {
     for (ranks, old, plain, version) in [
-        (4, "reducescatter 1 10 10 10 1000 0", "reducescatter 10 10 10 1000 0 0", "3.20 to 3.28"),
-        (3, "allgatherv 100 1 100 100 100 0 0", "allgatherv 100 100 100 100 0 0", "3.20 to 3.28"),
-        (4, "scan -1 0 800 7", "scan 100 0 7", "3.20 to 3.28"),
-        (4, "scan 100 0", "scan 100 0 0", "up to 3.19"),
-        (2, "compute 5", "compute 5", "SimGrid drops every MPI_Sendrecv"),
+        (4, "reducescatter 1 10 10 10 1000 0", "reducescatter 10 10 10 1000 0 0", "3.28"),
+        (3, "allgatherv 100 1 100 100 100 0 0", "allgatherv 100 100 100 100 0 0", "3.28"),
+        (4, "scan -1 0 800 7", "scan 100 0 7", "3.28"),
+        (4, "scan 100 0", "scan 100 0 0", "3.19"),
     ] {
-        assert_plays_as(&recorded(ranks, &on_all(ranks, |_| old.into())), &on_all(ranks, |_| plain.into()), version);
+        assert_old(version, &recorded(ranks, &on_all(ranks, |_| old.into())), &on_all(ranks, |_| plain.into()));
     }
+    let silent = on_all(2, |_| "compute 5".into());
+    assert_plays_as(&recorded(2, &silent), &silent, "SimGrid drops every MPI_Sendrecv");
+}
+
+#[test]
+fn a_trace_that_shows_a_sub_communicator_is_refused() {
+    assert_refused(
+        &on_all(4, |rank| format!("allreduce {} 0 0", 100 + 100 * (rank / 2))),
+        "ranks 0 and 2 give a collective different sizes",
+    );
+    assert_refused(&on_all(4, |rank| format!("bcast 100 {} 0", rank / 2)), "SimGrid records no communicator");
+    assert_refused("0 comm_split;0 barrier;1 barrier", "t:2: rank 0: `barrier` may be on a part of a `comm_split`");
+    let pairs = "# simgrid 3.28;0 send 1 0 9 0;1 recv 0 0 9 0;2 send 1 0 9 0;3 recv 0 0 9 0";
+    assert_refused(pairs, "records a peer in a sub-communicator by its rank there");
 }
 
 #[test]

@@ -83,6 +83,14 @@ impl Coordinator {
             let (first, problem) = (&steps[0], |what: &str| Err(format!("processors 0 and {pid} {what}")));
             if step.is_last != first.is_last {
                 return problem("disagree: one calls bsp_sync where the other calls bsp_end");
+            // After the end only processor 0 goes on, and it sees what it has written itself.
+            } else if step.change_to_globals != first.change_to_globals
+                && !(step.is_last && step.change_to_globals == 0)
+            {
+                return problem(
+                    "have written different things to global variables, which MulticoreBSP's threads share and these \
+                     processes do not; make them local and pass them with bsp_put, or use bsp.h if no other processor reads them",
+                );
             } else if !step.is_last && (step.pushed, step.pops.len()) != (first.pushed, first.pops.len()) {
                 return problem("have not made as many calls of bsp_push_reg and bsp_pop_reg");
             } else if !step.is_last && step.tag_bytes != first.tag_bytes {

@@ -43,6 +43,8 @@ pub struct Message {
 pub struct Superstep {
     pub seconds: f64,
     pub is_last: bool,
+    /// A hash of what it has written to the global variables, or 0.
+    pub change_to_globals: u64,
     pub pushed: Slot,
     /// For each `bsp_pop_reg`, the registrations that its address may refer to.
     pub pops: Vec<Vec<Slot>>,

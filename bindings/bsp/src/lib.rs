@@ -13,6 +13,7 @@
 
 mod coordinator;
 mod exchange;
+mod globals;
 mod inherited;
 mod memory;
 mod processor;
@@ -69,18 +70,24 @@ pub extern "C" fn bsp_begin(processors: c_int) {
     if BEGUN.load(Ordering::Relaxed) > 0 {
         fail("bsp_begin", "it has been called already");
     }
-    lapdes_bsp_begin_again(processors);
+    begin(processors, false);
 }
 
-/// MulticoreBSP lets one parallel part follow another.
+/// MulticoreBSP lets one parallel part follow another, and its processors share the globals.
 #[unsafe(no_mangle)]
 pub extern "C" fn lapdes_bsp_begin_again(processors: c_int) {
+    begin(processors, true);
+}
+
+fn begin(processors: c_int, shares_globals: bool) {
     let earlier_parts = BEGUN.fetch_add(1, Ordering::Relaxed);
     if earlier_parts > ENDED.load(Ordering::Relaxed) {
         fail("bsp_begin", "one parallel part cannot be within another");
     }
-    PROCESSOR
-        .set(Some(Processor::begin(processors, earlier_parts).unwrap_or_else(|problem| fail("bsp_begin", &problem))));
+    PROCESSOR.set(Some(
+        Processor::begin(processors, earlier_parts, shares_globals)
+            .unwrap_or_else(|problem| fail("bsp_begin", &problem)),
+    ));
     if bsp_pid() == 0 && earlier_parts == 0 {
         // SAFETY: the handler lives as long as the program.
         unsafe { libc::atexit(require_end) };

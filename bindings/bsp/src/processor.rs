@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use crate::coordinator::Coordinator;
 use crate::exchange::{Delivery, Get, Instruction, Message, Pid, Put, Report, Superstep, receive, send};
+use crate::globals::Globals;
 use crate::inherited;
 use crate::memory::Region;
 use crate::registers::Registers;
@@ -31,6 +32,8 @@ pub struct Processor {
     targets_of_gets: Vec<Region>,
     computing_since: f64,
     role: Role,
+    /// Only for a program that takes them to be shared.
+    globals: Option<Globals>,
 }
 
 enum Role {
@@ -40,7 +43,7 @@ enum Role {
 
 impl Processor {
     /// Forks the other processors, and so returns once in each process.
-    pub fn begin(processors: c_int, earlier_parts: u32) -> Result<Self, String> {
+    pub fn begin(processors: c_int, earlier_parts: u32, shares_globals: bool) -> Result<Self, String> {
         let processors =
             u32::try_from(processors).ok().filter(|&count| count > 0).ok_or("it needs one processor or more")?;
         inherited::stop_openmp_threads();
@@ -60,6 +63,7 @@ impl Processor {
         Ok(Self {
             own,
             processors,
+            globals: shares_globals.then(Globals::watch),
             began: Instant::now(),
             registers: Registers::default(),
             tag_bytes: 0,
@@ -146,13 +150,21 @@ impl Processor {
 
     fn close_step(&mut self, is_last: bool) -> Superstep {
         let seconds = (system::cpu_seconds() - self.computing_since).max(0.0);
+        let change_to_globals = self.globals.as_mut().map_or(0, |globals| globals.change(is_last));
         // Flushing makes the program's output appear in the order of its supersteps.
         system::flush_output();
         let mut step = std::mem::take(&mut self.step);
         if is_last {
             step = Superstep { fetched_directly: step.fetched_directly, ..Superstep::default() };
         }
-        Superstep { seconds, is_last, pushed: self.registers.pushed, tag_bytes: self.next_tag_bytes, ..step }
+        Superstep {
+            seconds,
+            is_last,
+            change_to_globals,
+            pushed: self.registers.pushed,
+            tag_bytes: self.next_tag_bytes,
+            ..step
+        }
     }
 
     pub fn sync(&mut self) -> Result<(), String> {

@@ -5,8 +5,6 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use lapdes_files::decode_text;
-
 use super::command_line::{CommandLine, Secrets};
 use super::excerpt::explanation;
 use super::rank_reports::{self, RankReport};
@@ -116,5 +114,5 @@ fn run_guard(command: &mut Command, invocation: &str, limit: Duration) -> Outcom
     let length = log.metadata().map_err(cannot_run)?.len();
     log.seek(SeekFrom::Start(length.saturating_sub(OUTPUT_BYTES_KEPT))).map_err(cannot_run)?;
     log.take(OUTPUT_BYTES_KEPT).read_to_end(&mut bytes).map_err(cannot_run)?;
-    Ok(decode_text(&bytes).into_owned())
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
 }

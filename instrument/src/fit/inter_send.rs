@@ -1,5 +1,7 @@
 //! Fits an exponential distribution to the time between an entity's sends.
 
+use lapdes_benchmark::Stream;
+use lapdes_engines::EntityId;
 use lapdes_results::units::{percent, significant};
 
 use super::distribution::{Distribution, MIN_SAMPLES, Verdict, Z_95};
@@ -12,7 +14,8 @@ const LONGEST_SCALED_GAP: f64 = 40.0;
 pub fn fit(trace: &Trace) -> Distribution {
     let (mut scaled, mut total_time, mut variation) = (Histogram::up_to(LONGEST_SCALED_GAP), 0.0, 0.0);
     let sends = trace.events().filter(|event| !event.is_timer).map(|event| (event.source, event.send_time.0));
-    for_each_entity(trace.entities(), sends, |_, times| {
+    for_each_entity(trace.entities(), sends, |entity, times| {
+        spread_within_ticks(times, entity);
         let Some(last) = times.last().filter(|_| times.len() > MIN_GAPS) else { return };
         let (span, gaps) = (last - times[0], times.len() as f64 - 1.0);
         total_time += span;
@@ -50,4 +53,23 @@ pub fn fit(trace: &Trace) -> Distribution {
     };
     fit.shape = scaled.shape((0.0, 6.0), |gap| (-gap).exp());
     fit
+}
+
+/// A coarse clock gives one time to all sends within a tick. If their numbers per tick vary as those of random sends do,
+/// this puts each at a random place in its tick. Real bursts vary more, and periodic sends less.
+fn spread_within_ticks(times: &mut [f64], entity: EntityId) {
+    let gaps = || times.windows(2).map(|pair| pair[1] - pair[0]);
+    let Some(tick) = gaps().filter(|&gap| gap > 0.0).reduce(f64::min) else { return };
+    if gaps().all(|gap| gap > 0.0) || gaps().any(|gap| (gap / tick - (gap / tick).round()).abs() > 1e-3) {
+        return;
+    }
+    let (sends, ticks) = (times.len() as f64, gaps().sum::<f64>() / tick + 1.0);
+    let squares: f64 = times.chunk_by(|one, next| one == next).map(|tied| (tied.len() as f64).powi(2)).sum();
+    // The variance of the counts over their mean is 1 for random sends, with a deviation of √(2/n).
+    let dispersion = squares / sends - sends / ticks;
+    if (dispersion - 1.0).abs() < (4.0 * (2.0 / ticks.min(sends)).sqrt()).clamp(0.1, 0.75) {
+        let mut stream = Stream::new(0, entity);
+        times.iter_mut().for_each(|time| *time += tick * stream.uniform());
+        times.sort_unstable_by(f64::total_cmp);
+    }
 }

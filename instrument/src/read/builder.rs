@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use lapdes_benchmark::InputError;
 use lapdes_engines::{EntityId, Time, available_memory};
-use lapdes_files::decode_text;
+use lapdes_files::check_name;
 
 use super::Source;
+use super::digits::Residues;
 use crate::trace::Columns;
 use crate::{Trace, TraceFormat};
 
@@ -42,6 +43,7 @@ pub struct Builder {
     by_number: Vec<Option<EntityId>>,
     memory_bytes: Vec<f64>,
     memory_left: u64,
+    residues: Residues,
 }
 
 #[derive(Default)]
@@ -50,6 +52,8 @@ pub struct Row {
     pub destination: EntityId,
     pub send_time: f64,
     pub receive_time: f64,
+    /// What the text of each of the two times holds beyond its `f64`.
+    pub residues: [f64; 2],
     /// By default, an event to oneself is a timer.
     pub is_timer: Option<bool>,
     pub handling_seconds: Option<f64>,
@@ -92,6 +96,7 @@ impl Builder {
             by_number: Vec::new(),
             memory_bytes: Vec::new(),
             memory_left: available_memory().unwrap_or(u64::MAX),
+            residues: Residues::default(),
         }
     }
 
@@ -121,7 +126,8 @@ impl Builder {
         if name.is_empty() || name.len() > LONGEST_NAME {
             return Err(format!("an entity's name must have 1 to {LONGEST_NAME} bytes"));
         }
-        self.named_entity(&decode_text(name))
+        let name = String::from_utf8_lossy(name);
+        check_name(&name).and_then(|()| self.named_entity(&name))
     }
 
     pub fn numbered_entity(&mut self, number: u64) -> Result<EntityId, String> {
@@ -177,6 +183,7 @@ impl Builder {
         let (index, is_timer) = (self.columns.routes.len(), row.is_timer.unwrap_or(row.source == row.destination));
         self.columns.routes.push((row.source, row.destination));
         self.columns.times.push((Time(send_time + 0.0), Time(receive_time + 0.0)));
+        self.residues.keep(index, row.residues);
         self.columns.is_timer.push(is_timer);
         raise(&mut self.columns.handling_seconds, index, handling_seconds);
         raise(&mut self.columns.duration, index, duration);
@@ -200,14 +207,15 @@ impl Builder {
         }
         let cut_off =
             self.cut_off.take().or(source.is_cut_off().then(|| "its compressed data stops early".into())).or(shortfall);
-        if events == 0 {
-            return Err(source.error(cut_off.map_or("it holds no events".to_owned(), |sign| {
-                format!("it is cut off before its first event: {sign}")
-            })));
+        if let Some(sign) = cut_off {
+            return Err(source.error(format!(
+                "the file is cut off after {events} events: {sign}; copy it whole, or record a shorter run that ends by itself"
+            )));
         }
-        self.warnings.extend(
-            cut_off.map(|sign| format!("the file is cut off ({sign}); using the {events} events that it holds")),
-        );
+        if events == 0 {
+            return Err(source.error("it holds no events"));
+        }
+        self.residues.restore(&mut self.columns.times).map_err(|problem| source.error(problem))?;
 
         let (seen, declared) = (self.names.len() as u64, self.declared_entities.unwrap_or(0));
         if declared > MAX_ENTITIES {

@@ -2,9 +2,10 @@
 
 use lapdes_benchmark::InputError;
 use lapdes_files::fields::{LONGEST_TITLE, Numbers, SEPARATORS, is_empty_row, split};
-use lapdes_files::{Value, decode_text, excerpt, normalize_key};
+use lapdes_files::{Value, excerpt, normalize_key};
 
 use super::builder::{Row, check};
+use super::digits::residue;
 use super::{Builder, Source};
 use crate::{FORMAT_VERSION, TraceFormat};
 
@@ -78,7 +79,7 @@ impl Layout {
     fn from_header(line: &[u8], warnings: &mut Vec<String>) -> Option<Result<Self, String>> {
         SEPARATORS.into_iter().find_map(|separator| {
             let titles: Vec<_> =
-                split(line, separator).take(1000).map(|title| decode_text(&title).into_owned()).collect();
+                split(line, separator).take(1000).map(|title| String::from_utf8_lossy(&title).into_owned()).collect();
             let is_header = titles.iter().filter_map(|title| Column::named(title)).count() >= 2;
             is_header.then(|| Ok(Self { separator: Some(separator), ..Self::new(&titles, warnings)? }))
         })
@@ -96,7 +97,8 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
             if layout.is_none() && is_complete {
                 commented_header =
                     Layout::from_header(comment, &mut Vec::new()).and_then(Result::ok).or(commented_header);
-                read_comment(&decode_text(comment), builder).map_err(|problem| source.error_on_line(problem))?;
+                read_comment(&String::from_utf8_lossy(comment), builder)
+                    .map_err(|problem| source.error_on_line(problem))?;
             }
             continue;
         }
@@ -119,18 +121,16 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
             continue;
         };
 
-        // A truncated number still parses, so the last line is dropped if the file is known to be cut off.
-        let is_known_short = !is_complete
-            && (source.is_cut_off() || builder.declared_events.is_some_and(|events| events > builder.events() + 1));
-        let row = if is_known_short { Err(String::new()) } else { read_row(&line, layout, &mut numbers, builder) };
-        match (row, is_complete) {
+        match (read_row(&line, layout, &mut numbers, builder), is_complete) {
             (Ok(()), true) => source.meter.saw_record(),
             (Ok(()), false) => builder.warnings.push(format!(
                 "line {} has no line end; if the file was cut off, its last figure is too",
                 source.line()
             )),
             (Err(problem), true) => return Err(source.error_on_line(problem)),
-            (Err(_), false) => builder.cut_off = Some(format!("line {} is incomplete", source.line())),
+            (Err(problem), false) => {
+                builder.cut_off = Some(format!("line {} has no end, and {problem}", source.line()))
+            }
         }
     }
     let no_header = || {
@@ -154,8 +154,14 @@ fn read_row(line: &[u8], layout: &mut Layout, numbers: &mut Numbers, builder: &m
         match column {
             Column::Source => names[0] = Some(field),
             Column::Destination => names[1] = Some(field),
-            Column::SendTime => row.send_time = numbers.read(column.name(), &field)?,
-            Column::ReceiveTime => row.receive_time = numbers.read(column.name(), &field)?,
+            Column::SendTime => {
+                row.send_time = numbers.read(column.name(), &field)?;
+                row.residues[0] = residue(&field, row.send_time);
+            }
+            Column::ReceiveTime => {
+                row.receive_time = numbers.read(column.name(), &field)?;
+                row.residues[1] = residue(&field, row.receive_time);
+            }
             Column::HandlingSeconds => row.handling_seconds = optional()?,
             Column::Duration => row.duration = optional()?,
             Column::Bytes => row.bytes = optional()?,
@@ -164,7 +170,10 @@ fn read_row(line: &[u8], layout: &mut Layout, numbers: &mut Numbers, builder: &m
             Column::Kind if field.eq_ignore_ascii_case(b"timer") => row.is_timer = Some(true),
             Column::Kind if field.eq_ignore_ascii_case(b"message") => row.is_timer = Some(false),
             Column::Kind => {
-                return Err(format!("`kind` is \"{}\", but must be timer or message", excerpt(&decode_text(&field))));
+                return Err(format!(
+                    "`kind` is \"{}\", but must be timer or message",
+                    excerpt(&String::from_utf8_lossy(&field))
+                ));
             }
         }
     }

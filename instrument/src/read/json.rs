@@ -1,5 +1,4 @@
 //! desMetrics's JSON: a header that points to a CSV, one file with `events`, or a bare array of them.
-//! Events are streamed, so a file that stops early still gives those before.
 
 use std::fmt;
 use std::path::Path;
@@ -12,7 +11,7 @@ use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Seq
 
 use super::builder::Row;
 use super::csv::{self, Column, Layout};
-use super::{Builder, Source, ns3};
+use super::{Builder, Source, digits, ns3};
 use crate::TraceFormat;
 
 /// ns-3's context for code that runs on no node.
@@ -44,7 +43,10 @@ pub fn read(source: &mut Source, path: &Path, builder: &mut Builder) -> Result<(
         Reader { builder, meter: &meter, event_data: None, has_events: false, from_nowhere: 0, to_nowhere: Vec::new() };
     let mut json = serde_json::Deserializer::from_reader(source.reader());
     match json.deserialize_any(&mut reader).and_then(|()| json.end()) {
-        Err(error) if error.is_eof() => reader.builder.cut_off = Some("its brackets are not closed".into()),
+        Err(error) if error.is_eof() => {
+            reader.builder.cut_off =
+                Some("its brackets are not closed, as ns-3 leaves them without `Simulator::Destroy`".into())
+        }
         Err(error) => return Err(InputError::new(format!("{}:{}", source.name(), error.line()), error)),
         Ok(()) => {}
     }
@@ -73,7 +75,7 @@ pub fn read(source: &mut Source, path: &Path, builder: &mut Builder) -> Result<(
     builder.declared_entities = builder.declared_entities.or(total_lps.and_then(|count| count.0.whole()));
     let layout = Layout::new(&format, &mut builder.warnings)
         .map_err(|problem| source.error(format!("in `event_data.format`, {problem}")))?;
-    *source = Source::open(&path.with_file_name("").join(file_name))?.into_text()?;
+    *source = Source::open(&path.with_file_name("").join(file_name))?.into_text();
     csv::read(source, Some(layout), builder)
 }
 
@@ -134,13 +136,15 @@ impl Reader<'_> {
         let [Some(source), Some(send), Some(destination), Some(receive), size] = fields else {
             return Err("an event needs a source, a send time, a destination and a receive time".into());
         };
-        let number = |name: &str, field: Scalar| {
+        let number = |name: &str, field: &Scalar| {
             field.0.number().ok_or_else(|| format!("`{name}` is {}, which is not a number", field.0))
         };
+        let (send_time, receive_time) = (number("send_time", &send)?, number("receive_time", &receive)?);
         let row = Row {
-            send_time: number("send_time", send)?,
-            receive_time: number("receive_time", receive)?,
-            bytes: size.map(|size| number("event_size", size)).transpose()?,
+            send_time,
+            receive_time,
+            residues: [send.residue(send_time), receive.residue(receive_time)],
+            bytes: size.map(|size| number("event_size", &size)).transpose()?,
             ..Row::default()
         };
         let name = |field: Scalar| if let Value::Text(text) = field.0 { text } else { field.0.to_string() };
@@ -203,6 +207,15 @@ impl<'de> Visitor<'de> for EventSeed<'_, '_> {
 
 /// A number or a string. These files use the two interchangeably.
 struct Scalar(Value);
+
+impl Scalar {
+    fn residue(&self, time: f64) -> f64 {
+        match &self.0 {
+            Value::Integer(whole) => (whole - time as i128) as f64,
+            other => other.text().map_or(0.0, |text| digits::residue(text.as_bytes(), time)),
+        }
+    }
+}
 
 impl<'de> Deserialize<'de> for Scalar {
     fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {

@@ -2,6 +2,7 @@
 
 mod builder;
 mod csv;
+mod digits;
 mod json;
 mod ns3;
 mod omnet;
@@ -17,8 +18,7 @@ use lapdes_files::source::Source;
 use crate::Trace;
 
 impl Trace {
-    /// Reads a file, compressed or not. One that is cut off gives what it holds, with a warning; a bad
-    /// row is an error that names it.
+    /// Reads a file, compressed or not. One that is cut off is an error, and so is a bad row, which is named.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let mut source = Source::open(path)?;
         let mut builder = Builder::new();
@@ -26,7 +26,7 @@ impl Trace {
         if let Some(order) = ross::recognize(&start) {
             ross::read(&mut source, order, &mut builder)?;
         } else {
-            source = source.into_text()?;
+            source = source.into_text();
             let start = source.peek()?;
             if source.is_all_in(&start) && start.trim_ascii().is_empty() {
                 return Err(InputError::empty(source.name()));

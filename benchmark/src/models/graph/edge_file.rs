@@ -6,7 +6,7 @@ use std::path::Path;
 use lapdes_files::InputError;
 
 use super::adjacency::{Adjacency, Edge, EdgeKind};
-use super::read::{Budget, Contents, Direction, GraphFormat, Listing, read};
+use super::read::{Budget, Contents, Direction, FileKeys, Listing, read};
 use super::summary::GraphSummary;
 use super::traffic::{Rules, TrafficRow, TrafficTable};
 use crate::random::Hash;
@@ -40,10 +40,10 @@ impl fmt::Debug for EdgeFile {
 }
 
 impl EdgeFile {
-    /// Without `format` the file's own is recognised, and without `directed` its edges go the way that it says.
-    pub fn read(path: &Path, format: Option<GraphFormat>, directed: Option<bool>) -> Result<Self, InputError> {
+    /// Without `directed`, its edges go the way that it says.
+    pub fn read(path: &Path, keys: &FileKeys, directed: Option<bool>) -> Result<Self, InputError> {
         let mut summary = GraphSummary::default();
-        let file = match read(path, format, &mut summary)? {
+        let file = match read(path, keys, &mut summary)? {
             Contents::Edges(listing) => Self::of_edges(listing, directed, summary),
             Contents::Traffic { rows, declared_entities, budget } => {
                 Self::of_traffic(rows, declared_entities, budget, summary)
@@ -58,7 +58,7 @@ impl EdgeFile {
             return Err("it lists no edges".into());
         }
         let declares_arcs = direction == Direction::OneWay;
-        let is_directed = direction != Direction::TwoWay && directed.unwrap_or(declares_arcs);
+        let is_directed = direction != Direction::Symmetric && directed.unwrap_or(declares_arcs);
         let kind = EdgeKind { is_directed, has_delay: has_delays };
         // The names are gone by the time that the popularity is worked out.
         let entity_bytes = name_bytes.max(entities as usize * size_of::<f64>());
@@ -71,7 +71,7 @@ impl EdgeFile {
         summary.count(entities, links.count(), is_directed);
         summary.note_dropped(loops, listed - loops - summary.edges);
         if directed.is_some_and(|directed| directed != is_directed) {
-            summary.notes.push("`directed` has no effect, as the file says that its edges are two-way".into());
+            summary.notes.push("`directed` has no effect, as the file holds each edge both ways".into());
         }
         Ok(Self { declares_arcs, ..Self::of_links(entities, links, reading_bytes, summary) })
     }

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::edge_file::EdgeFile;
 use super::payload::SIZES;
-use super::read::GraphFormat;
+use super::read::FileKeys;
 use crate::Stream;
 use crate::models::definition::{LATEST_TIME, MAX_ENTITIES, check_resolution, seed};
 
@@ -17,6 +17,8 @@ pub const KEYS: &[&str] = &[
     "rewire",
     "edges",
     "edges_format",
+    "edges_skip",
+    "edges_columns",
     "edges_digest",
     "directed",
     "start_events",
@@ -96,8 +98,8 @@ pub struct Parameters {
     pub rewire: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub edges: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub edges_format: Option<GraphFormat>,
+    #[serde(flatten)]
+    pub file_keys: FileKeys,
     /// A hash of the file's contents, which ties a record to them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub edges_digest: Option<String>,
@@ -141,9 +143,8 @@ pub fn read(table: &Table) -> Result<Parameters, InputError> {
     table.allow_only(KEYS)?;
     let number = |key, range, default| Ok::<_, InputError>(table.number(key, range)?.unwrap_or(default));
     let (delay, sends) = (Range::new(0.0, 1e100), Range::new(0.0, 1e6));
-    let (edges, edges_format, directed) =
-        (table.text("edges")?, table.choice("edges_format")?, table.flag("directed")?);
-    let file = edges.map(|path| EdgeFile::read(path.as_ref(), edges_format, directed)).transpose()?;
+    let (edges, file_keys, directed) = (table.text("edges")?, FileKeys::read(table)?, table.flag("directed")?);
+    let file = edges.map(|path| EdgeFile::read(path.as_ref(), &file_keys, directed)).transpose()?;
     let least_bytes = table.whole("payload_bytes", 0..=SIZES[SIZES.len() - 1])?.unwrap_or(0);
     let read = Parameters {
         n_ent: match (&file, table.get("n_ent")) {
@@ -154,7 +155,7 @@ pub fn read(table: &Table) -> Result<Parameters, InputError> {
         degree: table.whole("degree", 1..=1000)?.unwrap_or(4),
         rewire: number("rewire", Range::FRACTION, 0.1)?,
         edges: edges.map(str::to_owned),
-        edges_format,
+        file_keys,
         edges_digest: file.as_ref().map(|file| format!("x{:016x}", file.digest)),
         directed: directed.unwrap_or(file.as_ref().is_some_and(|file| file.declares_arcs)),
         start_events: number("start_events", sends, 1.0)?,
@@ -192,13 +193,13 @@ fn check_graph(read: &Parameters, table: &Table) -> Result<(), InputError> {
     let (Some(file), Some(path)) = (&read.file, &read.edges) else {
         return match read.topology {
             Shape::File => refuse("topology", "`topology` is file, but `edges` names none".into()),
-            _ if read.edges_format.is_some() => {
-                refuse("edges_format", "`edges_format` is set, but `edges` names no file".into())
-            }
             Shape::Torus if read.degree != 4 => {
                 refuse("degree", "`degree` is 4 on a torus; choose another `topology`".into())
             }
-            _ => Ok(()),
+            _ => match FileKeys::NAMES.into_iter().find(|key| table.get(key).is_some()) {
+                Some(key) => refuse(key, format!("`{key}` is set, but `edges` names no file")),
+                None => Ok(()),
+            },
         };
     };
     if read.topology != Shape::File {

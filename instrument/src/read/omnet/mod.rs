@@ -8,7 +8,6 @@ use std::collections::HashMap;
 
 use entry::Entry;
 use lapdes_benchmark::InputError;
-use lapdes_files::decode_text;
 use modules::{ModuleId, Modules};
 
 use super::builder::Row;
@@ -43,17 +42,18 @@ pub fn read(source: &mut Source, mut builder: Builder) -> Result<Trace, InputErr
     let (mut line, mut log) = (Vec::new(), Log::default());
     while let Some(has_line_end) = source.read_line(&mut line)? {
         let (tag, rest) = line.split_at(line.iter().position(|&byte| byte == b' ').unwrap_or(line.len()));
-        let is_whole_event = || tag == b"E" && Entry::new(&decode_text(rest)).text("msg").is_some();
+        let is_whole_event = || tag == b"E" && Entry::new(&String::from_utf8_lossy(rest)).text("msg").is_some();
         if !has_line_end && tag != b"SE" && !is_whole_event() {
             builder.cut_off = Some(format!("line {} is incomplete", source.line()));
         } else if tag == b"E" {
-            let outcome = log.read_event(&Entry::new(&decode_text(rest)), &mut builder);
+            let outcome = log.read_event(&Entry::new(&String::from_utf8_lossy(rest)), &mut builder);
             outcome.map_err(|problem| source.error_on_line(problem))?;
             source.meter.saw_record();
         } else {
             log.read_other(tag, rest);
         }
     }
+    log.check_unbroken().map_err(|problem| source.error(problem))?;
     if log.without_cause > 0 {
         builder.warnings.push(format!(
             "the causes of {} events are not in the log, so these count as timers without delay",
@@ -71,6 +71,19 @@ pub fn read(source: &mut Source, mut builder: Builder) -> Result<Trace, InputErr
 }
 
 impl Log {
+    /// Refuses a log that lacks more than a hundredth of its events, since their time would pass for idle.
+    fn check_unbroken(&self) -> Result<(), String> {
+        let jumps = || self.numbers.windows(2).map(|pair| (pair[1].abs_diff(pair[0]) - 1, pair[0], pair[1]));
+        let missing: u64 = jumps().map(|jump| jump.0).sum();
+        match jumps().max().filter(|_| missing > 1 + self.numbers.len() as u64 / 100) {
+            Some((_, from, to)) => Err(format!(
+                "the event numbers jump from {from} to {to}, and {missing} events are missing in all; record every \
+                 module, with at most one interval in `eventlog-recording-intervals`"
+            )),
+            None => Ok(()),
+        }
+    }
+
     fn read_other(&mut self, tag: &[u8], rest: &[u8]) {
         let read: fn(&mut Self, &Entry<'_>) = match tag {
             b"MC" | b"MF" => |log, entry| log.modules.describe(entry),
@@ -80,7 +93,7 @@ impl Log {
             b"CE" | b"DM" => |log, entry| _ = entry.number("id").and_then(|id| log.messages.remove(&id)),
             _ => return,
         };
-        read(self, &Entry::new(&decode_text(rest)));
+        read(self, &Entry::new(&String::from_utf8_lossy(rest)));
     }
 
     fn begin_message(&mut self, entry: &Entry<'_>) {
@@ -113,7 +126,8 @@ impl Log {
         let cause = self.numbers.binary_search(&cause_number).ok();
         let message = entry.number("msg").and_then(|id| self.messages.remove(&id));
         let Message { sender, send_time, .. } = message.unwrap_or_default();
-        let is_from_initialisation = cause_number <= 0;
+        // In a log that starts later, the time before it would pass for idle.
+        let is_from_initialisation = cause_number <= 0 && *self.numbers.first().unwrap_or(&number) == 1;
 
         let (source, send_time) = match (cause, if is_from_initialisation { Some(0.0) } else { send_time }) {
             (Some(index), _) => (builder.columns.routes[index].1, builder.columns.times[index].1.0),

@@ -12,25 +12,16 @@ use crate::trace::Columns;
 const TRUSTED_STEPS: f64 = 16.0;
 
 /// An entity's records are in the order in which it handled them, so its time goes back only after a rollback.
-pub fn rollbacks(builder: &Builder) -> Option<String> {
-    let Columns { routes, times, .. } = &builder.columns;
-    let mut earliest_later = HashMap::new();
-    let (mut undone, mut first) = (0, None);
-    for (&(_, entity), &(_, time)) in routes.iter().zip(times).rev() {
-        let later = earliest_later.entry(entity).or_insert(time);
-        if *later < time {
-            undone += 1;
-            first = Some((entity, *later));
-        }
-        *later = time.min(*later);
-    }
-    let (entity, back_to) = first?;
+pub fn rollback(builder: &Builder) -> Option<String> {
+    let mut latest = HashMap::new();
+    let mut events = builder.columns.routes.iter().zip(&builder.columns.times);
+    let (&(_, entity), &(_, time)) =
+        events.find(|&(&(_, entity), &(_, time))| latest.insert(entity, time) > Some(time))?;
     Some(format!(
-        "the time of entity {} goes back, to {}, so the trace includes events that were rolled back, at least \
-         {undone} of its {}; record with --event-trace=3 to get only committed ones",
+        "the time of entity {} goes back, to {}, so the trace includes events that were rolled back; record with \
+         --event-trace=3 to get only committed ones",
         builder.name(entity),
-        back_to.0 as f32,
-        times.len()
+        time.0 as f32,
     ))
 }
 

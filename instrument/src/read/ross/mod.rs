@@ -94,8 +94,10 @@ pub fn read(source: &mut Source, order: ByteOrder, builder: &mut Builder) -> Res
         offset += RECORD_BYTES as u64 + skipped;
     }
     builder.cut_off = (!bytes.is_empty()).then(|| format!("the record at byte {offset} is incomplete"));
-    let defects = [defects::rollbacks(builder), defects::rounding(&builder.columns)];
-    builder.warnings.extend(defects.into_iter().flatten());
+    if let Some(problem) = defects::rollback(builder) {
+        return Err(source.error(problem));
+    }
+    builder.warnings.extend(defects::rounding(&builder.columns));
     Ok(())
 }
 

@@ -79,7 +79,7 @@ impl Action {
     fn send_and_receive(given: Arguments<'_>) -> Result<Self, String> {
         // 3.28 leaves out a count of 0, and then nothing tells which number is which.
         given.expect(if given.dialect.era == Era::CountsBytes { 6..=6 } else { 4..=6 })?;
-        let first = f64::from(given.dialect.exchanges_name_processes);
+        let first = f64::from(given.dialect.is_before_3_30);
         let bytes = given.bytes(0, 4)?;
         let send = given.peer_from(first, 1, Kind::Send)?.map(|to| (Kind::Send, to, bytes));
         let receive = given.peer_from(first, 3, Kind::Receive)?.map(|from| (Kind::Receive, from, 0.0));

@@ -108,7 +108,7 @@ impl Arguments<'_> {
     /// The envelope by which a wait or a test names its request. `MPI_PROC_NULL` counts as the wildcard there, since the
     /// two may look alike.
     pub fn envelope(self) -> Result<Envelope, String> {
-        let first = f64::from(self.dialect.waits_name_processes);
+        let first = f64::from(self.dialect.era == Era::CountsBytes);
         let end = |index| self.peer_from(first, index, Kind::Receive).map(|end| end.unwrap_or(ANY_SOURCE));
         Ok(Envelope { from: end(0)?, to: end(1)?, tag: self.tag(2, Kind::Receive)? })
     }

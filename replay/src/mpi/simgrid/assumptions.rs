@@ -6,12 +6,7 @@ use super::name::Name;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Assumption {
-    Untagged,
-    UntaggedInDoubt,
-    TaggedInDoubt,
-    CountsBytes,
     CountsElements,
-    ExchangesNameProcesses,
     CollectivesAmongAll,
     ScatterOfBlocks,
     ExchangesHaveNoTags,
@@ -26,24 +21,10 @@ pub enum Assumption {
 impl Assumption {
     pub fn text(self) -> &'static str {
         match self {
-            Self::Untagged => "the trace is in the form of SimGrid up to 3.19, so its messages have no tags",
-            Self::UntaggedInDoubt => {
-                "the version is in doubt, and a send's three numbers are read as peer, count and datatype, as up to \
-                 SimGrid 3.19; if they are peer, tag and count, add the line `# simgrid 4.0`"
-            }
-            Self::TaggedInDoubt => {
-                "the version is in doubt, and a send's three numbers are read as peer, tag and count; if they are peer, \
-                 count and datatype, add the line `# simgrid 3.19`"
-            }
-            Self::CountsBytes => {
-                "the trace is in the form of SimGrid 3.20 to 3.28, so `alltoallv` and all but the basic datatypes count \
-                 bytes, and peers are ranks of MPI_COMM_WORLD"
-            }
             Self::CountsElements => {
-                "the version is in doubt, and all counts are read as elements; up to SimGrid 3.28 some were bytes, so \
+                "no version is declared, so all counts are read as elements; up to SimGrid 3.28 some were bytes, so \
                  for such a trace add the line `# simgrid 3.28`"
             }
-            Self::ExchangesNameProcesses => "`sendRecv` numbers its peers from 1, as up to SimGrid 3.29",
             Self::CollectivesAmongAll => {
                 "every collective is among all ranks, since SimGrid records no communicator; if the program split \
                  them, the time may be too long"
@@ -70,6 +51,7 @@ impl Assumption {
 /// What may have stopped a replay. `stalled` has the action of each rank that waits, and whether it is a collective.
 pub fn possible_causes(
     assumptions: &BTreeSet<Assumption>,
+    is_before_3_30: bool,
     stalled: impl Iterator<Item = (Name, bool)> + Clone,
 ) -> Vec<&'static str> {
     let mut causes = Vec::new();
@@ -87,7 +69,10 @@ pub fn possible_causes(
             "the count of a `waitall` includes null requests, so it may be taken to cover a request that it did not",
         );
     }
-    let of_version = assumptions.iter().filter(|&&assumption| assumption <= Assumption::CountsBytes);
-    causes.extend(of_version.map(|assumption| assumption.text()));
+    if is_before_3_30 {
+        causes.push(
+            "before 3.30, SimGrid records a peer in a sub-communicator by its rank there; record it with a later one",
+        );
+    }
     causes
 }

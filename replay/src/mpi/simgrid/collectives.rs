@@ -26,7 +26,7 @@ pub enum Pattern {
 pub struct Collective {
     pattern: Pattern,
     /// The bytes for each rank, or a single size for all.
-    bytes: Vec<f64>,
+    pub bytes: Vec<f64>,
     /// The computing that follows the last round.
     pub flops: f64,
     round: u32,

@@ -164,7 +164,7 @@ fn alltoallv(given: Arguments<'_>) -> Layout {
     }
     let bytes = if numbers.len() == 2 * ranks + 3 && numbers[..ranks].iter().all(|&count| count == 0.0) {
         vec![0.0]
-    } else if given.dialect.alltoallv_counts_bytes && numbers.len() > 2 * ranks + 2 {
+    } else if given.dialect.era != Era::Current && numbers.len() > 2 * ranks + 2 {
         for_each_rank(Arguments { default_type_bytes: 1.0, ..given }, 1, NO_TYPE)?
     } else {
         for_each_rank(given, 1, 2 * ranks + 2)?

@@ -86,8 +86,8 @@ impl Cursor {
 
 impl SimGrid {
     pub fn read(paths: Vec<PathBuf>) -> Result<Self, InputError> {
-        let (mut spool, marks) = read::spool_actions(&paths)?;
-        let survey = Survey::of(&mut spool, marks, &paths)?;
+        let (mut spool, version) = read::spool_actions(&paths)?;
+        let survey = Survey::of(&mut spool, version, &paths)?;
         let (cursors, requests) = (vec![Cursor::START; spool.ranks() as usize], Requests::new(spool.ranks()));
         Ok(Self {
             paths,
@@ -258,6 +258,7 @@ impl Schedule for SimGrid {
         let stalled = self.cursors.iter().filter(|cursor| cursor.awaited > 0);
         assumptions::possible_causes(
             &self.survey.assumptions,
+            self.survey.dialect.is_before_3_30,
             stalled.map(|cursor| (cursor.name, cursor.collective.is_some())),
         )
     }

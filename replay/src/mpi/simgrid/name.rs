@@ -4,7 +4,7 @@ use lapdes_files::{excerpt, suggest};
 
 macro_rules! names {
     ($($variant:ident $text:literal)+) => {
-        #[derive(Clone, Copy, PartialEq, Eq)]
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Name { $($variant),+ }
 
         const NAMES: &[(Name, &str)] = &[$((Name::$variant, $text)),+];
@@ -42,21 +42,6 @@ const NOT_PLAYED: [&str; 18] = [
     "compare_and_swap",
     "fetch_and_op",
     "migrate",
-];
-
-/// How SimGrid spelt some names up to 3.19.
-pub const OLD_SPELLINGS: [&str; 11] = [
-    "Isend",
-    "Irecv",
-    "waitAll",
-    "allReduce",
-    "allGather",
-    "allGatherV",
-    "allToAll",
-    "allToAllV",
-    "gatherV",
-    "scatterV",
-    "reduceScatter",
 ];
 
 impl Name {

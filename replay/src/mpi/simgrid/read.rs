@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use lapdes_engines::MAX_RANKS;
 use lapdes_files::{InputError, excerpt, for_each_line};
 
-use super::dialect::{Era, Marks};
-use super::name::{Name, OLD_SPELLINGS};
+use super::dialect::{Version, declared_by};
+use super::name::Name;
 use crate::Processor;
 use crate::mpi::schedule::Place;
 use crate::mpi::spool::Spool;
@@ -37,13 +37,14 @@ pub fn read_list(list: &Path) -> Result<Vec<PathBuf>, InputError> {
     Ok(paths)
 }
 
-pub fn spool_actions(paths: &[PathBuf]) -> Result<(Spool, Marks), InputError> {
-    let (mut spool, mut marks, mut numbers) = (Spool::default(), Marks::default(), Vec::new());
+/// Also returns the version of SimGrid that a comment declares.
+pub fn spool_actions(paths: &[PathBuf]) -> Result<(Spool, Option<Version>), InputError> {
+    let (mut spool, mut version, mut numbers) = (Spool::default(), None, Vec::new());
     for (file, path) in paths.iter().enumerate() {
         let (mut line, mut is_empty) = (0, true);
         for_each_line(path, |text| {
             line += 1;
-            let Some((rank, name)) = parse(text, &mut numbers, &mut marks)? else { return Ok(()) };
+            let Some((rank, name)) = parse(text, &mut numbers, &mut version)? else { return Ok(()) };
             is_empty = false;
             let head = [(numbers.len() as u64) << 8 | name as u64, Place::new(file, line).0];
             spool.extend(rank, head.into_iter().chain(numbers.iter().map(|number| number.to_bits())))
@@ -57,22 +58,26 @@ pub fn spool_actions(paths: &[PathBuf]) -> Result<(Spool, Marks), InputError> {
             paths[0].display(),
             format!("rank {rank} has no actions; if each rank has a file, give the file that lists them"),
         )),
-        None => Ok((spool, marks)),
+        None => Ok((spool, version)),
     }
 }
 
-fn parse(text: &str, numbers: &mut Vec<f64>, marks: &mut Marks) -> Result<Option<(Processor, Name)>, String> {
+fn parse(
+    text: &str,
+    numbers: &mut Vec<f64>,
+    version: &mut Option<Version>,
+) -> Result<Option<(Processor, Name)>, String> {
     let mut words = text.split_ascii_whitespace().take_while(|word| !word.starts_with('#'));
     let Some(first) = words.next() else {
-        marks.declared_era = Era::declared_by(text).or(marks.declared_era);
-        return Ok(None);
+        return match declared_by(text) {
+            Some(own) if *version.get_or_insert(own) != own => Err("the trace declares two versions of SimGrid".into()),
+            _ => Ok(None),
+        };
     };
     let rank = first.parse().ok().filter(|&rank| rank < MAX_RANKS);
     let rank =
         rank.ok_or_else(|| format!("a line starts with a rank below {MAX_RANKS}, and not with `{}`", excerpt(first)))?;
-    let spelling = words.next().unwrap_or_default();
-    let name = Name::parse(spelling).map_err(|problem| format!("rank {rank}: {problem}"))?;
-    marks.has_old_spelling |= spelling != name.text() && OLD_SPELLINGS.contains(&spelling);
+    let name = Name::parse(words.next().unwrap_or_default()).map_err(|problem| format!("rank {rank}: {problem}"))?;
     numbers.clear();
     for word in words.filter(|_| name != Name::Location) {
         let number = word.parse().ok().filter(|number: &f64| number.is_finite());

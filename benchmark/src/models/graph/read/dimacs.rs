@@ -3,7 +3,7 @@
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::{Start, is_comment, miscount, vertex};
+use super::lines::{is_comment, vertex};
 use super::listing::{Collector, Direction, Listing, entity_count};
 
 #[derive(Clone, Copy)]
@@ -18,10 +18,10 @@ impl Problem {
             format!("`{}` is not the problem line of a DIMACS graph: p, its kind, vertices and edges", excerpt(line))
         };
         let words: Vec<_> = line.split_whitespace().collect();
-        // A formula has a line of the same form.
+        // A formula and a hypergraph have a line of the same form.
         let ["p", kind, vertices, edges, ..] = words[..] else { return Err(refusal()) };
         match (vertices.parse(), edges.parse()) {
-            (Ok(vertices), Ok(edges)) if !kind.ends_with("cnf") => {
+            (Ok(vertices), Ok(edges)) if !kind.ends_with("cnf") && !matches!(kind, "hs" | "htd") => {
                 Ok(Self { vertices: entity_count(vertices)?, edges })
             }
             _ => Err(refusal()),
@@ -47,7 +47,8 @@ impl Parser {
             return Ok(());
         };
         let mut words = line.split_whitespace().peekable();
-        let direction = match words.next_if(|word| word.parse::<u64>().is_err()) {
+        let letter = words.next_if(|word| word.parse::<u64>().is_err());
+        let direction = match letter {
             Some("a") => Direction::OneWay,
             Some("e") | None => Direction::TwoWay,
             // The values and coordinates of vertices, and the parameters of their geometry.
@@ -59,6 +60,9 @@ impl Parser {
         }
         let (from, to) = (vertex(words.next(), problem.vertices)?, vertex(words.next(), problem.vertices)?);
         self.has_weights |= words.next().is_some();
+        if self.has_weights && letter.is_none() {
+            return Err(format!("`{}` has more than the two vertices of an edge", excerpt(line)));
+        }
         self.collector.add(from, to)
     }
 }
@@ -68,38 +72,20 @@ fn is_remark(line: &str) -> bool {
 }
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
-    let mut parser = Parser::default();
+    let mut parser = Parser { collector: Collector::new(source), ..Parser::default() };
     source.for_each_line(|_, line| parser.read_line(line))?;
     let problem = parser.problem.ok_or_else(|| source.error("it has no problem line of DIMACS's"))?;
     let direction = parser.direction.unwrap_or(Direction::TwoWay);
-    let listed = parser.collector.edges.len() as u64;
-    // Published colouring problems list each edge twice and count it once, or the other way round.
-    let differs_by_two_ways =
-        direction == Direction::TwoWay && (2 * listed == problem.edges || Some(listed) == problem.edges.checked_mul(2));
-    if listed != problem.edges && !differs_by_two_ways {
-        return Err(source.error(miscount("edges", problem.edges, listed)));
-    }
-    if listed != problem.edges {
-        notes.push(format!(
-            "it declares {} edges and lists {listed}, so one of the two counts both ways",
-            problem.edges
-        ));
-    }
+    parser.collector.check_count(problem.edges).map_err(|problem| source.error(problem))?;
     if parser.has_weights {
         notes.push("its weights are not used".into());
     }
     Ok(parser.collector.finish_numbered(problem.vertices, direction))
 }
 
-/// Whether a file is in this format. An edge list may have entities named `c` and `p`, but none has a line like this.
-pub fn is_likely(start: &Start, has_its_ending: bool) -> bool {
-    let Some(first) = start.text.lines().find(|line| !is_remark(line)) else { return has_its_ending };
-    let words: Vec<_> = first.split_whitespace().collect();
+/// Whether a file starts with a problem line. An edge list may have entities named `c` and `p`, but no line like this.
+pub fn opens(start: &str) -> bool {
+    let words: Vec<_> = start.lines().find(|line| !is_remark(line)).unwrap_or_default().split_whitespace().collect();
     let is_count = |word: &str| word.parse::<u64>().is_ok();
-    match words[..] {
-        ["p", "aux", _, _, ..] => true,
-        ["p", kind, vertices, edges, ..] if !is_count(kind) && is_count(vertices) && is_count(edges) => true,
-        ["p" | "a" | "e", _, _, ..] => has_its_ending,
-        _ => false,
-    }
+    matches!(words[..], ["p", kind, vertices, edges, ..] if kind == "aux" || !is_count(kind) && is_count(vertices) && is_count(edges))
 }

@@ -5,7 +5,6 @@
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::Start;
 use super::listing::Listing;
 use super::nodes::Nodes;
 
@@ -99,6 +98,7 @@ impl Parser {
             _ if self.skipped_lists > 0 => self.skipped_lists += 1,
             (Within::File, "graph") if self.has_graph => return Err("the file holds more than one graph".into()),
             (Within::File, "graph") => (self.within, self.has_graph) = (Within::Graph, true),
+            (_, "graph") => return Err("a graph within a graph is not read; save it flat, or as GraphML".into()),
             (Within::Graph, "node") => self.within = Within::Node,
             (Within::Graph, "edge") => self.within = Within::Edge,
             _ => self.skipped_lists = 1,
@@ -148,7 +148,7 @@ impl Parser {
 }
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
-    let (mut lexer, mut parser) = (Lexer::default(), Parser::default());
+    let (mut lexer, mut parser) = (Lexer::default(), Parser { nodes: Nodes::new(source), ..Parser::default() });
     source.for_each_line(|number, mut line| {
         std::iter::from_fn(|| lexer.next(&mut line)).try_for_each(|token| parser.read(token, number))
     })?;
@@ -162,9 +162,9 @@ pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, Inp
 }
 
 /// Whether a file is GML up to where it opens a graph.
-pub fn is_likely(start: &Start) -> bool {
+pub fn opens(start: &str) -> bool {
     let (mut lexer, mut parser) = (Lexer::default(), Parser::default());
-    for mut line in start.text.lines() {
+    for mut line in start.lines() {
         while let Some(token) = lexer.next(&mut line) {
             if parser.read(token, 0).is_err() || parser.has_graph {
                 return parser.has_graph;

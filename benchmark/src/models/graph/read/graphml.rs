@@ -80,6 +80,9 @@ impl Parser {
                 self.nodes.connect([&required("source")?, &required("target")?], is_one_way, line)?;
                 Element::Edge
             }
+            (Some(Element::Root | Element::Graph { .. } | Element::Node | Element::Edge), "locator" | "include") => {
+                return Err("a part of the graph is in another file; save it as one".into());
+            }
             (Some(Element::Graph { .. }), "hyperedge") => {
                 return Err("a hyperedge is not a link between two entities".into());
             }
@@ -111,9 +114,8 @@ fn choice(tag: &BytesStart<'_>, name: &str, yes: &[&str], no: &[&str]) -> Result
 }
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
-    let meter = source.meter.clone();
+    let (mut parser, mut buffer) = (Parser { nodes: Nodes::new(source), ..Parser::default() }, Vec::new());
     let mut reader = Reader::from_reader(Counted { reader: source.reader(), line: 1 });
-    let (mut parser, mut buffer) = (Parser::default(), Vec::new());
     loop {
         buffer.clear();
         let event = reader.read_event_into(&mut buffer);
@@ -121,13 +123,13 @@ pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, Inp
         let outcome = match event {
             Ok(Event::Eof) => break,
             Ok(Event::Start(tag)) => parser.read(&tag, line).map(|element| parser.open.push(element)),
-            Ok(Event::Empty(tag)) => parser.read(&tag, line).map(|_| meter.saw_record()),
+            Ok(Event::Empty(tag)) => parser.read(&tag, line).map(drop),
             Ok(Event::End(_)) => {
                 parser.open.pop();
-                meter.saw_record();
                 Ok(())
             }
             Ok(_) => Ok(()),
+            Err(quick_xml::Error::Io(error)) => Err(format!("cannot read it: {error}")),
             Err(error) => Err(format!("this is not valid XML: {error}")),
         };
         if let Err(problem) = outcome {

@@ -1,36 +1,30 @@
 //! The lines of a graph's file, and the numbers on them.
 
 use lapdes_files::source::Source;
-use lapdes_files::{InputError, decode_text, excerpt};
+use lapdes_files::{InputError, excerpt};
 
 /// What a spreadsheet writes into a cell whose formula failed.
 pub const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!"];
 
-/// The first lines of a file, by which its format is recognised.
-pub struct Start {
-    /// Its lines end in LF.
-    pub text: String,
-    pub is_whole_file: bool,
-}
-
-pub fn start_of(source: &mut Source) -> Result<Start, InputError> {
+/// The first lines of a file, each ending in LF, and whether they are all of it.
+pub fn start_of(source: &mut Source) -> Result<(String, bool), InputError> {
     let bytes = source.peek_text()?;
     let is_whole_file = source.is_all_in(&bytes);
     if is_whole_file && bytes.trim_ascii().is_empty() {
         return Err(InputError::empty(source.name()));
     }
-    let mut text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let mut text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
     if !is_whole_file {
         // The last line is incomplete. It is dropped, unless that would leave little to go by.
         let last_line = text.rfind('\n').filter(|&end| 2 * end > text.len());
         text.truncate(last_line.or(text.rfind([' ', '\t', '\n'])).map_or(text.len(), |end| end + 1));
     }
-    Ok(Start { text, is_whole_file })
+    Ok((text, is_whole_file))
 }
 
 pub fn is_comment(line: &str) -> bool {
     let line = line.trim_start().trim_start_matches('"');
-    let has_mark = line.starts_with(['#', '%']) || line.starts_with("// ");
+    let has_mark = line.starts_with(['#', '%']) || line.starts_with("// ") || line.trim_end() == "//";
     has_mark && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
 }
 

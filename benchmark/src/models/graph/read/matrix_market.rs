@@ -1,12 +1,12 @@
-//! Matrix Market: a square matrix, whose rows are the entities and whose entries are the edges.
+//! Matrix Market: a square matrix, whose rows are the entities and whose entries other than zero are the edges.
 
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::{Start, counts, is_comment, is_number, miscount, vertex};
+use super::lines::{counts, is_comment, is_number, miscount, vertex};
 use super::listing::{Collector, Direction, Listing, entity_count};
 
-/// What the first line says. A file without one is a general matrix, entry by entry.
+/// What the first line says. A file without one gives its entries one by one.
 #[derive(Clone, Copy, Default)]
 struct Banner {
     /// Whether every value is given, column by column, without its position.
@@ -46,7 +46,12 @@ impl Size {
         let (rows, columns, entries) = match (counts(line).as_deref(), banner.is_dense) {
             (Some(&[rows, columns, entries]), false) => (rows, columns, Some(entries)),
             (Some(&[rows, columns]), true) => (rows, columns, None),
-            _ => return Err(format!("`{}` is not the size of a Matrix Market matrix", excerpt(line))),
+            _ => {
+                return Err(format!(
+                    "`{}` is not the size of a Matrix Market matrix; if it is an edge, set `edges_format` to edge-list",
+                    excerpt(line)
+                ));
+            }
         };
         if rows != columns {
             return Err(format!("the matrix has {rows} rows and {columns} columns, but only a square one is a graph"));
@@ -84,28 +89,27 @@ impl Parser {
             return Err(format!("there are more entries than the {} that the matrix declares", size.entries));
         }
         let mut words = line.split_whitespace();
-        if !banner.is_dense {
-            let (row, column) = (vertex(words.next(), size.rows)?, vertex(words.next(), size.rows)?);
-            self.has_values |= words.next().is_some();
-            return self.collector.add(row, column);
-        }
-        if !words.clone().all(is_number) {
-            return Err(format!("`{}` is not a value of the matrix", excerpt(line)));
-        }
-        self.has_values = true;
-        let (column, taken) = self.position;
-        let row = banner.first_row_of(column) + taken;
-        self.position = if row + 1 < size.rows { (column, taken + 1) } else { (column + 1, 0) };
-        if words.all(|word| word.replace(',', ".").parse() == Ok(0.0)) {
-            Ok(())
+        let (row, column) = if banner.is_dense {
+            let (column, taken) = self.position;
+            let row = banner.first_row_of(column) + taken;
+            self.position = if row + 1 < size.rows { (column, taken + 1) } else { (column + 1, 0) };
+            (row, column)
         } else {
-            self.collector.add(row, column)
+            (vertex(words.next(), size.rows)?, vertex(words.next(), size.rows)?)
+        };
+        if !words.clone().all(is_number) {
+            return Err(format!("`{}` is not an entry of the matrix", excerpt(line)));
         }
+        let has_value = words.clone().next().is_some();
+        self.has_values |= has_value;
+        let is_zero =
+            |word: &str| !word.split(['e', 'E']).next().unwrap_or(word).contains(|digit| ('1'..='9').contains(&digit));
+        if has_value && words.all(is_zero) { self.collector.make_room(0) } else { self.collector.add(row, column) }
     }
 }
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
-    let mut parser = Parser::default();
+    let mut parser = Parser { collector: Collector::new(source), ..Parser::default() };
     source.for_each_line(|_, line| parser.read_line(line))?;
     let size = parser.size.ok_or_else(|| source.error("it does not give the size of a matrix"))?;
     if parser.entries != size.entries {
@@ -114,22 +118,18 @@ pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, Inp
     if parser.has_values {
         notes.push("its values are not used as weights".into());
     }
-    let is_symmetric = parser.banner.is_some_and(|banner| banner.is_symmetric);
-    Ok(parser.collector.finish_numbered(size.rows, if is_symmetric { Direction::TwoWay } else { Direction::Unstated }))
+    let direction = match parser.banner {
+        Some(Banner { is_symmetric: true, .. }) => Direction::Symmetric,
+        Some(_) => Direction::OneWay,
+        None => Direction::TwoWay,
+    };
+    Ok(parser.collector.finish_numbered(size.rows, direction))
 }
 
-/// Whether a file is in this format. One whose size has been made a comment is an edge list, whatever its banner.
-pub fn is_likely(start: &Start, has_its_ending: bool) -> bool {
-    let (comments, filled): (Vec<_>, Vec<_>) =
-        start.text.lines().filter(|line| !line.trim().is_empty()).partition(|line| is_comment(line));
-    let width = |index: usize| filled.get(index).map(|line| line.split_whitespace().count());
-    match comments.iter().find_map(|line| Banner::parse(line)) {
-        Some(banner) => banner.is_dense || width(0) != Some(2),
-        None if has_its_ending || (width(0), width(1)) == (Some(3), Some(2)) => {
-            let mut parser = Parser::default();
-            let parses = filled.iter().all(|line| parser.read_line(line).is_ok());
-            parses && parser.size.is_some_and(|size| !start.is_whole_file || parser.entries == size.entries)
-        }
-        None => false,
-    }
+/// Whether a file starts with the banner.
+pub fn opens(start: &str) -> bool {
+    start
+        .lines()
+        .take_while(|line| is_comment(line) || line.trim().is_empty())
+        .any(|line| Banner::parse(line).is_some())
 }

@@ -1,9 +1,11 @@
 //! METIS's graph format, which is Chaco's too: a line of counts, and then the neighbours of each vertex on a line.
 
+use std::collections::HashSet;
+
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt};
 
-use super::lines::{Start, counts, is_comment, is_number, miscount, vertex};
+use super::lines::{counts, is_comment, is_number, miscount, vertex};
 use super::listing::{Collector, Direction, Listing, entity_count};
 use crate::random::Hash;
 
@@ -84,6 +86,7 @@ impl Parser {
             }
             let hash = Hash::new(0).bits(from.min(to), from.max(to));
             if to < from {
+                self.collector.make_room(0)?;
                 self.backward_edges += 1;
                 self.asymmetry = self.asymmetry.wrapping_sub(hash);
                 continue;
@@ -123,33 +126,25 @@ impl Parser {
 }
 
 pub fn read(source: &mut Source, notes: &mut Vec<String>) -> Result<Listing, InputError> {
-    let mut parser = Parser::default();
+    let mut parser = Parser { collector: Collector::new(source), ..Parser::default() };
     source.for_each_line(|_, line| parser.read_line(line))?;
     let header = parser.check_end().map_err(|problem| source.error(problem))?;
     if header.leading_fields > 0 || header.has_edge_weights {
         notes.push("its weights are not used".into());
     }
-    Ok(parser.collector.finish_numbered(header.vertices, Direction::TwoWay))
+    Ok(parser.collector.finish_numbered(header.vertices, Direction::Symmetric))
 }
 
-/// Whether a file is in this format. It has no mark of its own, and its lines could be those of an edge list.
-pub fn is_likely(start: &Start, has_its_ending: bool) -> bool {
-    let filled = || start.text.lines().filter(|line| !is_comment(line) && !line.trim().is_empty());
-    if filled().next().is_none_or(|first| Header::parse(first).is_err()) {
-        return false;
-    }
+/// Whether a file without METIS's ending starts in its format, which has no signature. The lines of an edge list could
+/// pass for it, but they would all have one width, and would not name each other.
+pub fn opens(start: &str, is_whole_file: bool) -> bool {
     let mut parser = Parser::default();
-    let is_unfinished =
-        |index| !start.is_whole_file && !start.text.ends_with('\n') && index + 1 == start.text.lines().count();
-    let parses =
-        start.text.lines().enumerate().all(|(index, line)| parser.read_line(line).is_ok() || is_unfinished(index));
-    let width = |line: &str| line.split_whitespace().count();
-    let is_ragged = filled().zip(filled().skip(1)).any(|(line, next)| width(line) != width(next));
-    let is_valid = if start.is_whole_file {
-        parser.check_end().is_ok() && parser.backward_edges > 0
-    } else {
-        parser.is_symmetric_so_far() && (parser.backward_edges > 0 || is_ragged || has_its_ending)
-    };
-    // A faulty file with METIS's ending gets METIS's errors, unless it is as regular as an edge list.
-    (parses && is_valid) || (has_its_ending && is_ragged)
+    // The last line may be cut off.
+    let parses = start.split_inclusive('\n').all(|line| parser.read_line(line).is_ok() || !line.ends_with('\n'));
+    let widths = start.lines().filter(|line| !is_comment(line)).map(|line| line.split_whitespace().count());
+    let is_ragged = widths.filter(|&width| width > 0).collect::<HashSet<_>>().len() > 1;
+    let is_complete = is_whole_file && parser.backward_edges > 0 && parser.check_end().is_ok();
+    let is_begun =
+        parser.is_symmetric_so_far() && (parser.backward_edges > 1 && parser.loops == 0 || is_ragged && !is_whole_file);
+    parses && (is_complete || is_begun)
 }

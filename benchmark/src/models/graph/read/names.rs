@@ -47,10 +47,10 @@ impl Names {
     }
 
     /// For each number, its name's position in sorted order. Shorter names come first, so that numeric names sort as
-    /// numbers. Two spellings of one number share a position.
-    pub fn into_sorted_positions(mut self) -> Vec<u32> {
+    /// numbers. With `merges_numbers`, two spellings of one number share a position.
+    pub fn into_sorted_positions(mut self, merges_numbers: bool) -> Vec<u32> {
         self.slots = Vec::new();
-        if let Some(positions) = self.positions_by_value() {
+        if merges_numbers && let Some(positions) = self.positions_by_value() {
             return positions;
         }
         let mut sorted: Vec<_> = (0..self.count()).collect();

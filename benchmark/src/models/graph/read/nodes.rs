@@ -18,6 +18,10 @@ pub struct Nodes {
 }
 
 impl Nodes {
+    pub fn new(source: &Source) -> Self {
+        Self { collector: Collector::new(source), ..Self::default() }
+    }
+
     pub fn declare(&mut self, id: &str) -> Result<(), String> {
         let known = self.collector.names.count();
         let number = self.collector.entity(id)?;
@@ -60,13 +64,13 @@ impl Nodes {
         }
         let is_one_way = || self.is_one_way.iter().map(|&own| own || is_directed);
         if !is_one_way().any(|is_one_way| is_one_way) {
-            return Ok(self.collector.finish_named(Direction::TwoWay));
+            return Ok(self.collector.finish_named(Direction::TwoWay, false));
         }
         // Among one-way edges, a two-way edge is two.
         for (index, _) in is_one_way().enumerate().filter(|&(_, is_one_way)| !is_one_way) {
             let edge = self.collector.edges[index];
             self.collector.add(edge.to, edge.from).map_err(|problem| source.error(problem))?;
         }
-        Ok(self.collector.finish_named(Direction::OneWay))
+        Ok(self.collector.finish_named(Direction::OneWay, false))
     }
 }

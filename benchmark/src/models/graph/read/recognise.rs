@@ -1,66 +1,62 @@
-//! Tells a graph's format from its first lines. The ending decides only where they leave a doubt.
+//! The format that a graph's file declares, by its signature or else by its ending.
 
 use std::path::Path;
 
-use super::lines::{Start, is_comment, is_number};
-use super::{GraphFormat, dimacs, gml, matrix_market, metis};
+use super::lines::{is_comment, is_number};
+use super::{GraphFormat, dimacs, gml, matrix_market};
 
-pub fn format_of(path: &Path, start: &Start) -> Result<GraphFormat, String> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let name = name.trim_end_matches(".gz").trim_end_matches(".bz2");
-    let ends_in = |endings: &[&str]| name.rsplit_once('.').is_some_and(|(_, ending)| endings.contains(&ending));
-    let first = start.text.lines().map(str::trim).find(|line| !line.is_empty() && !is_comment(line));
+/// `start` is the first lines of the file.
+pub fn by_signature(start: &str) -> Result<Option<GraphFormat>, String> {
+    let first = start.lines().map(str::trim).find(|line| !line.is_empty() && !is_comment(line));
     let first = first.unwrap_or_default().to_lowercase();
-    let is_xml = ["<?xml", "<!", "<graphml", "<gexf", "<gxl", "<html"].iter().any(|opening| first.starts_with(opening));
-
-    if is_xml {
-        Ok(GraphFormat::GraphMl)
-    } else if gml::is_likely(start) {
-        Ok(GraphFormat::Gml)
+    let root = first.strip_prefix('<').and_then(|tag| tag.split([' ', '>']).next()?.rsplit(':').next());
+    Ok(if root.is_some_and(|root| root.starts_with(['?', '!']) || ["graphml", "gexf", "gxl", "html"].contains(&root)) {
+        Some(GraphFormat::GraphMl)
+    } else if gml::opens(start) {
+        Some(GraphFormat::Gml)
     } else if let Some(other) = other_format(&first, start) {
-        Err(format!("it seems to be {other}, which lapdes does not read; save it as an edge list, GML or GraphML"))
-    } else if matrix_market::is_likely(start, ends_in(&["mtx", "mm"])) {
-        Ok(GraphFormat::MatrixMarket)
-    } else if dimacs::is_likely(start, ends_in(&["dimacs", "gr", "col", "clq", "max"])) {
-        Ok(GraphFormat::Dimacs)
-    } else if metis::is_likely(start, ends_in(&["metis", "graph", "mgraph", "chaco"])) {
-        Ok(GraphFormat::Metis)
-    } else if ends_in(&["gml"]) {
-        Ok(GraphFormat::Gml)
-    } else if ends_in(&["graphml"]) {
-        Ok(GraphFormat::GraphMl)
+        return Err(format!(
+            "it seems to be {other}, which lapdes does not read; save it as an edge list, GML or GraphML"
+        ));
+    } else if matrix_market::opens(start) {
+        Some(GraphFormat::MatrixMarket)
     } else {
-        Ok(GraphFormat::EdgeList)
-    }
+        dimacs::opens(start).then_some(GraphFormat::Dimacs)
+    })
 }
 
-/// Names a format of which some lines would pass for edges, and the rest for titles or comments.
-fn other_format(first: &str, start: &Start) -> Option<&'static str> {
-    let lines = || start.text.lines().map(str::trim);
-    let opens_dot = |line: &str| {
-        let line = line.strip_prefix("strict ").unwrap_or(line);
-        let after = line.strip_prefix("digraph").or(line.strip_prefix("graph"));
-        after.is_some_and(|after| {
-            after.starts_with([' ', '{']) && after.contains('{') && !after.contains("{'") && !after.ends_with("{}")
-        })
-    };
-    // Nodes with their labels, a line with only `#`, and the edges.
-    let is_tgf = || {
-        let (mut nodes, mut edges) =
-            (lines().take_while(|&line| line != "#").peekable(), lines().skip_while(|&line| line != "#").skip(1));
-        let starts_with_two_numbers =
-            |line: &str| line.split([' ', '\t']).take(2).filter(|word| is_number(word)).count() == 2;
-        let is_node = |line: &str| line.split(' ').next().is_some_and(is_number) && !starts_with_two_numbers(line);
-        nodes.peek().is_some() && nodes.all(is_node) && edges.next().is_some_and(starts_with_two_numbers)
+pub fn by_ending(path: &Path) -> Option<GraphFormat> {
+    let name = path.file_name()?.to_string_lossy().to_lowercase();
+    Some(match name.trim_end_matches(".gz").trim_end_matches(".bz2").rsplit_once('.')?.1 {
+        "metis" | "graph" | "mgraph" | "chaco" => GraphFormat::Metis,
+        "mtx" | "mm" => GraphFormat::MatrixMarket,
+        "dimacs" | "gr" | "col" | "clq" | "max" | "hgr" => GraphFormat::Dimacs,
+        "gml" => GraphFormat::Gml,
+        "graphml" => GraphFormat::GraphMl,
+        _ => return None,
+    })
+}
+
+/// Names a format that is not read. As a list it would be refused with advice that leads to a wrong graph.
+fn other_format(first: &str, start: &str) -> Option<&'static str> {
+    let lines = || start.lines().map(str::trim);
+    let words: Vec<_> = first.split([' ', '\t', ',']).take(2).collect();
+    let has_label = |line: &str| {
+        line.split_once(' ')
+            .is_some_and(|(id, label)| is_number(id) && !label.starts_with(|first: char| first.is_ascii_digit()))
     };
     let opens_json = |after: &str| after.is_empty() || after.trim_start().starts_with(['"', '{', '[']);
-    Some(match first.split([' ', '\t', ',']).next()? {
+    Some(match words[0] {
         _ if lines().any(|line| line.to_lowercase().starts_with("*vertices ")) => "Pajek",
         "dl" if first == "dl" || first.replace(' ', "").contains("n=") => "UCINET's DL",
         "dgs003" | "dgs004" => "GraphStream's DGS",
         "nodedef>" | "nodedef>name" => "GDF",
-        _ if is_tgf() => "TGF",
-        _ if lines().any(opens_dot) => "DOT",
+        "strict" | "digraph" | "graph" | "digraph{" | "graph{"
+            if lines().any(|line| line.contains("->") || line.contains("--")) =>
+        {
+            "DOT"
+        }
+        _ if has_label(first) && lines().skip_while(|&line| line.starts_with('#')).any(|line| line == "#") => "TGF",
         _ if first.strip_prefix(['{', '[']).is_some_and(opens_json) => "JSON",
         _ => return None,
     })

@@ -1,91 +1,52 @@
-//! Finds where the edges of a list begin.
-//!
-//! A line above them is a title or the header only on evidence: its names are no entities, and it differs from the rows
-//! below in its shape, in holding words where they hold numbers, or in the words that headers use.
+//! The headers that name the ends of the edges.
 
-use lapdes_files::fields::LONGEST_TITLE;
 use lapdes_files::normalize_key;
 
 use super::super::lines::is_number;
-use super::columns::{Pair, column_of, own_ends, pairs_of};
-use super::rows::{Row, SEPARATORS, Shape, WHITE_SPACE};
+use super::row::{Row, overlap};
 
-/// The lines above the first edge.
-pub struct Preamble {
-    pub titles: usize,
-    /// Whether a header follows the titles.
-    pub has_header: bool,
+/// The words that mark the two ends. The rest of their titles is the same, as in `FromNodeId` and `ToNodeId`.
+const WORDS: &str = "source/destination source/target source/dest source/sink src/dst src/dest from/to origin/destination \
+    origin/dest sender/receiver parent/child head/tail von/nach init/term fbus/tbus fnode/tnode start/end";
+/// Weaker marks, which end a title, as in `node_1` and `node_2`.
+const SUFFIXES: &str = "0/1 1/2 a/b u/v i/j";
+/// Titles that go on so are not those of the ends.
+const OTHER_QUANTITIES: [&str; 3] = ["time", "date", "port"];
+const MAX_COLUMNS: usize = 64;
+
+pub fn column_of(header: &Row<'_>, title: &str) -> Option<usize> {
+    header.fields.iter().position(|own| normalize_key(own) == normalize_key(title))
 }
 
-impl Preamble {
-    pub fn find(rows: &[Row<'_>], usual: Shape, separator: u8) -> Self {
-        // Where spaces separate, a title of several words hides which column is which.
-        let may_be_header =
-            |row: &Row<'_>| row.width() >= 2 && (separator != WHITE_SPACE || row.width() <= usual.fields);
-        // lapdes's own titles make a header, whatever stands above it.
-        if let Some(titles) =
-            rows.iter().take(LONGEST_TITLE + 1).position(|row| may_be_header(row) && own_ends(row).is_some())
-        {
-            return Self { titles, has_header: true };
+/// The pairs of columns that `header` may name as the ends of the rows `below`. A known header has exactly one.
+/// Suffixes are too weak a sign below a row that could be an edge.
+pub fn marked_ends(header: &Row<'_>, below: &[Row<'_>], takes_suffixes: bool) -> Vec<[usize; 2]> {
+    let letters = |text: &str| normalize_key(text).replace(|character: char| !character.is_alphanumeric(), "");
+    let titles: Vec<_> = header.fields.iter().take(MAX_COLUMNS).map(|title| letters(title)).collect();
+    let marks =
+        |list: &'static str, is_word| list.split(' ').filter_map(move |pair| Some((pair.split_once('/')?, is_word)));
+    let mut pairs = Vec::new();
+    for ((one, other), is_word) in marks(WORDS, true).chain(marks(SUFFIXES, false).filter(|_| takes_suffixes)) {
+        for (from, title) in titles.iter().enumerate() {
+            let as_prefix = title.strip_prefix(one).filter(|_| is_word).map(|stem| (stem, format!("{other}{stem}")));
+            let found = as_prefix.or_else(|| title.strip_suffix(one).map(|stem| (stem, format!("{stem}{other}"))));
+            let Some((stem, twin)) = found else { continue };
+            let Some(to) = titles.iter().position(|title| *title == twin) else { continue };
+            // Only pandas numbers its columns, and it leaves the first without a title.
+            if is_number(title) && !header.field(0).is_empty() {
+                continue;
+            }
+            if is_word && stem.is_empty() && one != "start" {
+                return vec![[from, to]];
+            }
+            // `node1` and `node2` are entities if there is a `node3`, and so are `a` and `b` if there is a `c`.
+            let is_alike = |name: &str| if stem.is_empty() { name.len() == 1 } else { letters(name).starts_with(stem) };
+            let is_entity = |row: &Row<'_>| is_alike(row.field(0)) && !is_number(row.field(0));
+            let could_be_edge = !is_word && from == 0 && (below.is_empty() || below.iter().any(is_entity));
+            let is_other = OTHER_QUANTITIES.iter().any(|other| stem.starts_with(other));
+            let is_likely = from == 0 || (from == 1 || !stem.is_empty()) && overlap(below, [from, to]) > 0.0;
+            pairs.extend((is_likely && !could_be_edge && !is_other).then_some([from, to]));
         }
-        let candidates = 0..rows.len().saturating_sub(1).min(LONGEST_TITLE + 1);
-        let lines = candidates.take_while(|&index| is_above_edges(&rows[index], &rows[index + 1..], usual)).count();
-        let is_as_wide =
-            |row: &Row<'_>| may_be_header(row) && (row.fields.len()..=row.fields.len() + 1).contains(&usual.fields);
-        let has_marks = |row: &Row<'_>| may_be_header(row) && pairs_of(row).iter().any(|pair| pair.has_words);
-        // A row of units may follow the header. It must then be refused, and not take the header's place.
-        let marked = rows[..lines].iter().rposition(|row| has_marks(row) && is_as_wide(row));
-        let last = lines.checked_sub(1).filter(|&last| {
-            has_marks(&rows[last]) || (may_be_header(&rows[last]) && rows[last].fields.len() == usual.fields)
-        });
-        marked.or(last).map_or(Self { titles: lines, has_header: false }, |titles| Self { titles, has_header: true })
     }
-}
-
-/// Whether a line, under whichever separator, starts with numbers or with entities of `body`. It is then no title.
-pub fn reads_as_edge(text: &str, body: &[Row<'_>]) -> bool {
-    let is_separator = |character: char| SEPARATORS.iter().any(|&(separator, _)| char::from(separator) == character);
-    let is_entity = |word: &str| word.parse::<u64>().is_ok() || body.iter().any(|row| row.first_two().contains(&word));
-    text.split(is_separator).filter(|word| !word.is_empty()).take(2).all(is_entity)
-}
-
-fn is_above_edges(row: &Row<'_>, below: &[Row<'_>], usual: Shape) -> bool {
-    // pandas leaves the index without a title, and may number the other columns.
-    if row.field(0).is_empty() && row.width() == usual.fields && usual.fields > 2 {
-        return below.iter().all(|other| !other.field(0).is_empty());
-    }
-    let others = || below.iter().filter(|other| other.text != row.text && other.shape().fits(usual));
-    let is_entity = |name: &str| others().any(|other| other.first_two().contains(&name));
-    let names_an_entity = row.width() >= 2 && row.first_two().into_iter().any(is_entity);
-    let is_repeated = below.iter().any(|other| other.text == row.text);
-    if names_an_entity || (!is_repeated && reads_as_edge(row.text, below)) || row.starts_with_numbers() {
-        return false;
-    }
-    // More titles may follow, but not as far as the second half.
-    let edges = &below[below.len() / 2..];
-    row.width() < 2
-        || !row.shape().fits(usual)
-        || has_words_above_numbers(row, edges)
-        || has_words_of_a_header(row, edges)
-}
-
-fn has_words_above_numbers(row: &Row<'_>, edges: &[Row<'_>]) -> bool {
-    let is_word = |field: &str| field.contains(char::is_alphabetic) && !is_number(field);
-    let is_numeric =
-        |column: usize| edges.iter().filter(|edge| is_number(edge.field(column))).count() * 2 > edges.len();
-    let has_digit = |name: &str| name.contains(|character: char| character.is_ascii_digit());
-    let names_have_digits = edges.iter().flat_map(Row::first_two).all(has_digit);
-    let lacks_their_digits = names_have_digits && !row.first_two().into_iter().any(has_digit);
-    lacks_their_digits || (0..row.width()).any(|column| is_word(row.field(column)) && is_numeric(column))
-}
-
-fn has_words_of_a_header(row: &Row<'_>, edges: &[Row<'_>]) -> bool {
-    let names = || edges.iter().flat_map(Row::first_two);
-    // `node1` and `node2` are entities if there is a `node3`, and so are `a` and `b` if there is a `c`.
-    let is_unlike_entities = |pair: &Pair| match pair.stem.as_str() {
-        _ if pair.has_words => true,
-        "" => names().all(|name| name.len() > 1),
-        stem => stem.len() > 1 && !names().any(|name| normalize_key(name).starts_with(stem)),
-    };
-    pairs_of(row).iter().any(is_unlike_entities) || column_of(row, "source") == Some(0)
+    pairs
 }

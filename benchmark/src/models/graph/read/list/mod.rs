@@ -1,161 +1,232 @@
 //! A list with a row to a line: edges, or a table of traffic. Its fields and numbers are read as those of a trace are.
 
-mod columns;
-mod doubts;
+mod declared;
 mod header;
 mod layout;
-mod other_tables;
-mod rows;
-mod separator;
+mod row;
 
-use doubts::{Doubt, Ends, OVERRULE, Watch};
-use header::Preamble;
-use lapdes_files::fields::{Numbers, is_empty_row};
+use declared::Declared;
+use header::column_of;
+use lapdes_files::fields::{LONGEST_TITLE, Numbers};
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt, normalize_key};
 use layout::Layout;
-use rows::{Line, Row, Shape};
+use row::Row;
 
 use super::super::traffic::{TrafficRow, figure};
-use super::lines::is_comment;
+use super::FileKeys;
+use super::lines::{SPREADSHEET_ERRORS, is_comment, is_number, miscount};
 use super::listing::{Collector, Contents, Direction, Listing, entity_count};
+use super::names::whole_value;
 
-const FORMAT: u32 = 1;
-/// The layout is found from at most so many lines and bytes.
-const SAMPLE_LINES: usize = 500;
-const SAMPLE_BYTES: usize = 1 << 20;
+/// The layout is found from at most so many rows and bytes.
+const SAMPLE: (usize, usize) = (500, 1 << 20);
+const TRAFFIC_COLUMNS: [&str; 8] =
+    ["min_delay", "source", "destination", "cause", "kind", "count", "mean_delay", "work"];
+const SET_COLUMNS: &str = "if each row is one edge, set `edges_columns` to its two ends, by number or title";
 
-/// With `is_vouched_for`, the user has said that the file is an edge list, so no line is refused for its looks.
-pub fn read(source: &mut Source, is_vouched_for: bool, notes: &mut Vec<String>) -> Result<Contents, InputError> {
-    let mut declared_entities = 0;
-    let (mut sample, mut comments, mut sample_bytes) = (Vec::new(), Vec::new(), 0);
-    source.take_lines(|number, text| {
-        let line = || Line { number, text: text.to_owned() };
+/// A line's number, and what is wrong with it.
+type Doubt = (u64, String);
+
+/// Whether a line holds more than the separators of an empty row, or the rule under a header.
+fn is_row(text: &str) -> bool {
+    !text.chars().all(|mark| mark.is_whitespace() || ",;|\"-=_+:".contains(mark))
+}
+
+fn is_missing(field: &str) -> bool {
+    ["na", "n/a", "nan", "null", "none"].iter().any(|missing| missing.eq_ignore_ascii_case(field))
+}
+
+pub fn read(source: &mut Source, keys: &FileKeys, notes: &mut Vec<String>) -> Result<Contents, InputError> {
+    let (mut declared, mut sample, mut comments, mut bytes) = (Declared::default(), Vec::new(), Vec::new(), 0);
+    let mut keep_comment =
+        |line, text: &str| comments.extend((comments.len() < SAMPLE.0).then(|| (line, excerpt(text))));
+    source.take_lines(|line, text| {
         if is_comment(text) {
-            read_declaration(text, &mut declared_entities)?;
-            comments.extend((!sample.is_empty() && comments.len() < SAMPLE_LINES).then(line));
-        } else if is_row(text) {
-            sample_bytes += text.len();
-            sample.push(line());
+            keep_comment(line, text);
+            if sample.len() <= 1 {
+                declared.read(text)?;
+            }
+        } else if is_row(text) && (Some(line) > keys.skip || sample.len() <= LONGEST_TITLE) {
+            bytes += text.len();
+            sample.push((line, text.to_owned()));
         }
-        Ok(sample.len() < SAMPLE_LINES && sample_bytes < SAMPLE_BYTES)
+        Ok(sample.len() < SAMPLE.0 && bytes < SAMPLE.1 || Some(line) <= keys.skip)
     })?;
     if sample.is_empty() {
         return Err(InputError::empty(source.name()));
     }
     let at_line = |source: &Source, (line, problem): Doubt| source.error_at(line, problem);
-    let mut reader = Reader::of_sample(&sample, is_vouched_for, notes).map_err(|doubt| at_line(source, doubt))?;
-    let separator = reader.layout.separator;
-    separator::split_all(&comments, separator).iter().for_each(|comment| reader.watch.see_comment(comment));
-    source.for_each_line(|number, text| {
-        let row = Row::new(number, text, separator);
+    let layout = Layout::of(&sample, keys).map_err(|doubt| at_line(source, doubt))?;
+    let (named, separator) = (named_columns(&layout).map_err(|doubt| at_line(source, doubt))?, layout.separator.0);
+    let (numbers, collector) = (Numbers::default(), Collector::new(source));
+    let mut reader =
+        Reader { layout: &layout, keys, declared, named, numbers, collector, traffic: Vec::new(), last_line: 0 };
+    layout.edges.iter().try_for_each(|row| reader.read(row).map_err(|problem| source.error_at(row.line, problem)))?;
+    source.for_each_line(|line, text| {
         if is_comment(text) {
-            reader.watch.see_comment(&row);
-            return read_declaration(text, &mut declared_entities);
+            keep_comment(line, text);
+        } else if is_row(text) {
+            reader.read(&Row::new(line, text, separator))?;
         }
-        if is_row(text) { reader.read(&row) } else { Ok(()) }
+        Ok(())
     })?;
 
-    reader.numbers.check_unambiguous(reader.layout.separator).map_err(|problem| source.error(problem))?;
+    reader.numbers.check_unambiguous(separator).map_err(|problem| source.error(problem))?;
+    notes.push(format!("its fields are separated by {}", layout.separator.1));
     if !reader.traffic.is_empty() {
-        return Ok(Contents::Traffic { rows: reader.traffic, declared_entities, budget: reader.collector.budget });
+        let (rows, declared_entities) = (reader.traffic, reader.declared.entities);
+        return Ok(Contents::Traffic { rows, declared_entities, budget: reader.collector.budget });
     }
-    if let Some(doubt) = reader.watch.doubt(&reader.collector).filter(|_| !is_vouched_for) {
-        return Err(at_line(source, with_overruling(doubt)));
+    let first = layout.edges.first().ok_or_else(|| source.error("it lists no edges"))?;
+    let ([from, to], [one, other]) = (layout.ends.map(|column| column + 1), first.at(layout.ends).map(excerpt));
+    notes.push(format!(
+        "its edges are in columns {from} and {to} of {}, and the first is `{one}` to `{other}` on line {}",
+        layout.fields, first.line
+    ));
+    reader.check_strays(first, &comments).map_err(|doubt| at_line(source, doubt))?;
+    reader.finish().map(Contents::Edges).map_err(|problem| source.error(problem))
+}
+
+/// The columns that are used under their titles: `min_delay`, and the others of a table of traffic.
+fn named_columns(layout: &Layout<'_>) -> Result<Vec<(&'static str, usize)>, Doubt> {
+    let Some((header, _)) = &layout.header else { return Ok(Vec::new()) };
+    let has_all = |titles: &[&str]| titles.iter().all(|title| column_of(header, title).is_some());
+    // A table that has lost one of its columns must not pass for a list of edges.
+    let is_traffic = has_all(&["cause", "count"]) || has_all(&["kind", "min_delay", "mean_delay"]);
+    let used = &TRAFFIC_COLUMNS[..if is_traffic { TRAFFIC_COLUMNS.len() } else { 1 }];
+    let is_repeated =
+        |title: &&str| header.fields.iter().filter(|own| normalize_key(own) == normalize_key(title)).count() > 1;
+    match used.iter().copied().chain(["source", "destination", "target"]).find(is_repeated) {
+        Some(title) => Err((header.line, format!("there is more than one column `{title}`"))),
+        None => Ok(used.iter().filter_map(|&title| Some((title, column_of(header, title)?))).collect()),
     }
-    notes.extend(reader.watch.notes(&reader.collector));
-    let has_delays = reader.layout.column("min_delay").is_some();
-    Ok(Contents::Edges(Listing { has_delays, ..reader.collector.finish_named(Direction::Unstated) }))
 }
 
-fn with_overruling((line, problem): Doubt) -> Doubt {
-    (line, format!("{problem}; {OVERRULE}"))
-}
-
-fn is_row(line: &str) -> bool {
-    !is_empty_row(line.trim().as_bytes())
-}
-
-/// A comment may declare the format's version, or the entities.
-fn read_declaration(line: &str, declared_entities: &mut u32) -> Result<(), String> {
-    let comment = line.trim_start().trim_start_matches(['"', '#', '%']);
-    let Some((key, value)) = comment.split_once(':') else { return Ok(()) };
-    match (normalize_key(key).as_str(), value.trim_matches([' ', ',', ';', '\t', '"']).parse::<u32>()) {
-        ("format", Ok(format)) if format > FORMAT => {
-            return Err(format!("this file has format {format}, but this lapdes reads up to {FORMAT}; upgrade lapdes"));
-        }
-        ("entities", Ok(entities)) => *declared_entities = entity_count(entities.into())?,
-        _ => {}
-    }
-    Ok(())
-}
-
-struct Reader {
-    layout: Layout,
-    checks_shapes: bool,
+struct Reader<'a> {
+    layout: &'a Layout<'a>,
+    keys: &'a FileKeys,
+    declared: Declared,
+    named: Vec<(&'static str, usize)>,
     numbers: Numbers,
-    watch: Watch,
     collector: Collector,
     traffic: Vec<TrafficRow>,
+    last_line: u64,
 }
 
-impl Reader {
-    /// Finds the layout from the first lines, and reads them.
-    fn of_sample(sample: &[Line], is_vouched_for: bool, notes: &mut Vec<String>) -> Result<Self, Doubt> {
-        let separator = separator::find(sample);
-        let rows = separator::split_all(sample, separator);
-        let usual = Shape::usual_among(&rows).ok_or_else(|| (rows[0].number, no_edge(&rows[0])))?;
-        let preamble = Preamble::find(&rows, usual, separator);
-        let header = rows.get(preamble.titles).filter(|_| preamble.has_header);
-        let edges = &rows[preamble.titles + usize::from(preamble.has_header)..];
-        let layout = Layout::new(separator, header, edges, Shape::usual_among(edges).unwrap_or(usual))?;
-        layout.describe(&rows, &preamble, notes);
-
-        let titles_of_ends = header.map(|header| Ends::new(header.number, layout.titles_of_ends(header)));
-        let watch = Watch::new(titles_of_ends, header.and_then(columns::own_ends).is_some());
-        if let Some(doubt) = layout.doubt(header, edges).filter(|_| !is_vouched_for) {
-            return Err(with_overruling(doubt));
-        }
-
-        let mut reader = Self {
-            layout,
-            checks_shapes: header.is_some() || !is_vouched_for,
-            numbers: Numbers::default(),
-            watch,
-            collector: Collector::default(),
-            traffic: Vec::new(),
-        };
-        edges.iter().try_for_each(|row| reader.read(row).map_err(|problem| (row.number, problem)))?;
-        Ok(reader)
-    }
-
+impl Reader<'_> {
     fn read(&mut self, row: &Row<'_>) -> Result<(), String> {
-        if row.has_open_quote() {
-            return Err("a quote is not closed; a field must not have a line break in it".into());
-        }
-        let names = self.layout.ends.map(|column| row.field(column));
-        if names.contains(&"") {
-            return Err(format!("{}, separated by {}", no_edge(row), separator::name(self.layout.separator)));
-        }
-        if self.checks_shapes {
-            self.layout.check(row)?;
-        }
-        let cell = |name: &str| self.layout.column(name).map(|column| row.field(column));
-        if self.layout.is_traffic {
+        self.check(row).map_err(|problem| format!("`{}` {problem}", excerpt(row.text.trim())))?;
+        self.last_line = row.line;
+        let cell = |title: &str| self.named.iter().find(|named| named.0 == title).map(|named| row.field(named.1));
+        if cell("cause").or(cell("kind")).is_some() {
             let row = TrafficRow::parse(&cell, &mut self.numbers)?;
             entity_count(u64::from(row.source.0.max(row.destination.0)) + 1)?;
-            // The vector may double with this row.
-            self.collector.budget.allow(2 * size_of_val(&self.traffic[..]))?;
             self.traffic.push(row);
-            return Ok(());
+            return self.collector.make_room(size_of_val(&self.traffic[..]));
         }
         let delay = cell("min_delay").map_or(Ok(0.0), |text| figure(&mut self.numbers, "min_delay", text))?;
-        self.watch.see(row.number, names, self.collector.edges.len())?;
-        let (from, to) = (self.collector.entity(names[0])?, self.collector.entity(names[1])?);
+        let [from, to] = row.at(self.layout.ends);
+        // Padding sets the second side's names apart, and sorts them after those of the first.
+        let padded = self.declared.is_bipartite.then(|| format!(" {to:>20}"));
+        let (from, to) = (self.collector.entity(from)?, self.collector.entity(padded.as_deref().unwrap_or(to))?);
         self.collector.add_with_delay(from, to, delay)
     }
-}
 
-fn no_edge(row: &Row<'_>) -> String {
-    format!("`{}` is not an edge: a line needs two entities", excerpt(row.text.trim()))
+    fn check(&self, row: &Row<'_>) -> Result<(), String> {
+        let Layout { separator, header, fields, is_numeric, .. } = self.layout;
+        let (ends, header) = (row.at(self.layout.ends), header.as_ref().map(|(header, _)| header));
+        let is_id = |end: &str| whole_value(end).map_or(end.bytes().all(|byte| byte.is_ascii_digit()), |id| id >= 0);
+        let is_no_name = |end: &&str| SPREADSHEET_ERRORS.contains(end) || *is_numeric && is_missing(end);
+        Err(if row.fields.iter().any(|field| field.starts_with('"')) && row.text.matches('"').count() % 2 == 1 {
+            "has a quote that is not closed; a field must not have a line break in it".into()
+        } else if ends.contains(&"") {
+            format!("is not an edge: a line needs two entities, separated by {}", separator.1)
+        } else if let Some(end) = ends.into_iter().find(is_no_name) {
+            format!("is not an edge: `{end}` stands for a missing value")
+        } else if header.is_some_and(|header| header.fields == row.fields) {
+            "is the header again".into()
+        } else if let Some(header) = header
+            .filter(|header| row.width() > header.fields.len() && (!self.named.is_empty() || row.width() > *fields))
+        {
+            format!(
+                "has {} fields, but there are {} columns; quote any that holds the separator",
+                row.width(),
+                header.fields.len()
+            )
+        } else if *is_numeric && !ends.into_iter().any(is_number) {
+            "is not an edge between numbers, as the others are; put # before it".into()
+        } else if self.keys.columns.is_some() {
+            return Ok(());
+        } else if !self.layout.fits(row) {
+            format!("has {} fields, but the other rows have {fields}; {SET_COLUMNS}", row.fields.len())
+        } else if *is_numeric && !ends.into_iter().all(is_id) {
+            format!("is not an edge between whole numbers, as the others are; {SET_COLUMNS}")
+        } else {
+            return Ok(());
+        })
+    }
+
+    /// Refuses the lines that have an edge's shape, but are likely to be a header, counts, a total or a lost edge.
+    fn check_strays(&self, first: &Row<'_>, comments: &[(u64, String)]) -> Result<(), Doubt> {
+        let Collector { names, edges, .. } = &self.collector;
+        let is_alone = |entity: &u32| edges.iter().filter(|edge| [edge.from, edge.to].contains(entity)).count() == 1;
+        let alone = |index: usize| [edges[index].from, edges[index].to].into_iter().filter(is_alone).count() as u64;
+        let (others, line) = (edges.len() as u64 - 1, first.line);
+        let named = u64::from(names.count()).saturating_sub(alone(0));
+        // Among few edges, all but an exact match is too often there by chance, and so is that in a triangle.
+        let counts = |[nodes, listed]: [u64; 2]| match others {
+            ..10 => [nodes, listed] == [named, others] && others + alone(0) > 2,
+            _ => {
+                nodes >= named && (listed == others || listed.checked_mul(2) == Some(others))
+                    || [listed, nodes] == [named, others]
+            }
+        };
+        let has_counts = |column| {
+            first.field(0).parse().ok().zip(first.field(column).parse().ok()).is_some_and(|pair| counts(pair.into()))
+        };
+        let may_be_header = others > 0 && alone(0) == 2 && !first.at(self.layout.ends).into_iter().any(is_number);
+        let is_open = self.keys.skip.is_none() && self.layout.header.is_none() && self.declared.edges.is_none();
+        if is_open && (may_be_header || has_counts(1) || others >= 10 && has_counts(2)) {
+            let (shown, what) = (excerpt(first.text.trim()), if may_be_header { "a header" } else { "the counts" });
+            return Err((
+                line,
+                format!(
+                    "`{shown}` may be {what}; if so, set `edges_skip` to {line}, and if it is an edge, to {}",
+                    line - 1
+                ),
+            ));
+        }
+        let has_number =
+            |index: usize| [edges[index].from, edges[index].to].into_iter().any(|end| is_number(names.name(end)));
+        if others > 1
+            && self.keys.columns.is_none()
+            && !has_number(0)
+            && has_number(others as usize)
+            && alone(others as usize) == 2
+        {
+            return Err((
+                self.last_line,
+                format!("this may be a total, since no other row has its names; {SET_COLUMNS}"),
+            ));
+        }
+        let names_an_entity =
+            |(line, text): &&(u64, String)| names.contains(Row::new(*line, text, self.layout.separator.0).field(0));
+        let problem =
+            "the line is a comment, but starts with an entity's name; give that a name that does not start so";
+        comments.iter().find(names_an_entity).map_or(Ok(()), |&(line, _)| Err((line, problem.into())))
+    }
+
+    fn finish(self) -> Result<Listing, String> {
+        let Declared { direction, nodes, edges, .. } = self.declared;
+        edges
+            .map_or(Ok(()), |edges| self.collector.check_count(edges))
+            .map_err(|problem| problem + " (the count is in a comment at its top)")?;
+        let listing = self.collector.finish_named(direction.unwrap_or(Direction::TwoWay), true);
+        let entities = nodes.unwrap_or(listing.entities);
+        if entities < listing.entities {
+            return Err(miscount("nodes", entities.into(), listing.entities.into()));
+        }
+        Ok(Listing { entities, has_delays: !self.named.is_empty(), ..listing })
+    }
 }
