@@ -56,6 +56,7 @@ fn other_format(first: &str, start: &str) -> Option<&'static str> {
         {
             "DOT"
         }
+        _ if first.starts_with(">>") => "graph6",
         _ if has_label(first) && lines().skip_while(|&line| line.starts_with('#')).any(|line| line == "#") => "TGF",
         _ if first.strip_prefix(['{', '[']).is_some_and(opens_json) => "JSON",
         _ => return None,

@@ -1,12 +1,12 @@
 //! A list with a row to a line: edges, or a table of traffic. Its fields and numbers are read as those of a trace are.
 
 mod declared;
+mod doubts;
 mod header;
 mod layout;
 mod row;
 
 use declared::Declared;
-use header::column_of;
 use lapdes_files::fields::{LONGEST_TITLE, Numbers};
 use lapdes_files::source::Source;
 use lapdes_files::{InputError, excerpt, normalize_key};
@@ -57,7 +57,8 @@ pub fn read(source: &mut Source, keys: &FileKeys, notes: &mut Vec<String>) -> Re
         return Err(InputError::empty(source.name()));
     }
     let at_line = |source: &Source, (line, problem): Doubt| source.error_at(line, problem);
-    let layout = Layout::of(&sample, keys).map_err(|doubt| at_line(source, doubt))?;
+    let layout = Layout::of(&sample, keys);
+    doubts::check_layout(&layout, keys).map_err(|doubt| at_line(source, doubt))?;
     let (named, separator) = (named_columns(&layout).map_err(|doubt| at_line(source, doubt))?, layout.separator.0);
     let (numbers, collector) = (Numbers::default(), Collector::new(source));
     let mut reader =
@@ -91,7 +92,7 @@ pub fn read(source: &mut Source, keys: &FileKeys, notes: &mut Vec<String>) -> Re
 /// The columns that are used under their titles: `min_delay`, and the others of a table of traffic.
 fn named_columns(layout: &Layout<'_>) -> Result<Vec<(&'static str, usize)>, Doubt> {
     let Some((header, _)) = &layout.header else { return Ok(Vec::new()) };
-    let has_all = |titles: &[&str]| titles.iter().all(|title| column_of(header, title).is_some());
+    let has_all = |titles: &[&str]| titles.iter().all(|title| layout.column(title).is_some());
     // A table that has lost one of its columns must not pass for a list of edges.
     let is_traffic = has_all(&["cause", "count"]) || has_all(&["kind", "min_delay", "mean_delay"]);
     let used = &TRAFFIC_COLUMNS[..if is_traffic { TRAFFIC_COLUMNS.len() } else { 1 }];
@@ -99,7 +100,7 @@ fn named_columns(layout: &Layout<'_>) -> Result<Vec<(&'static str, usize)>, Doub
         |title: &&str| header.fields.iter().filter(|own| normalize_key(own) == normalize_key(title)).count() > 1;
     match used.iter().copied().chain(["source", "destination", "target"]).find(is_repeated) {
         Some(title) => Err((header.line, format!("there is more than one column `{title}`"))),
-        None => Ok(used.iter().filter_map(|&title| Some((title, column_of(header, title)?))).collect()),
+        None => Ok(used.iter().filter_map(|&title| Some((title, layout.column(title)?))).collect()),
     }
 }
 
@@ -167,49 +168,15 @@ impl Reader<'_> {
         })
     }
 
-    /// Refuses the lines that have an edge's shape, but are likely to be a header, counts, a total or a lost edge.
+    /// Refuses the lines that can be judged only by the whole list. One is a comment that may be an edge.
     fn check_strays(&self, first: &Row<'_>, comments: &[(u64, String)]) -> Result<(), Doubt> {
-        let Collector { names, edges, .. } = &self.collector;
-        let is_alone = |entity: &u32| edges.iter().filter(|edge| [edge.from, edge.to].contains(entity)).count() == 1;
-        let alone = |index: usize| [edges[index].from, edges[index].to].into_iter().filter(is_alone).count() as u64;
-        let (others, line) = (edges.len() as u64 - 1, first.line);
-        let named = u64::from(names.count()).saturating_sub(alone(0));
-        // Among few edges, all but an exact match is too often there by chance, and so is that in a triangle.
-        let counts = |[nodes, listed]: [u64; 2]| match others {
-            ..10 => [nodes, listed] == [named, others] && others + alone(0) > 2,
-            _ => {
-                nodes >= named && (listed == others || listed.checked_mul(2) == Some(others))
-                    || [listed, nodes] == [named, others]
-            }
-        };
-        let has_counts = |column| {
-            first.field(0).parse().ok().zip(first.field(column).parse().ok()).is_some_and(|pair| counts(pair.into()))
-        };
-        let may_be_header = others > 0 && alone(0) == 2 && !first.at(self.layout.ends).into_iter().any(is_number);
-        let is_open = self.keys.skip.is_none() && self.layout.header.is_none() && self.declared.edges.is_none();
-        if is_open && (may_be_header || has_counts(1) || others >= 10 && has_counts(2)) {
-            let (shown, what) = (excerpt(first.text.trim()), if may_be_header { "a header" } else { "the counts" });
-            return Err((
-                line,
-                format!(
-                    "`{shown}` may be {what}; if so, set `edges_skip` to {line}, and if it is an edge, to {}",
-                    line - 1
-                ),
-            ));
+        if self.keys.skip.is_none() && self.layout.header.is_none() && self.declared.edges.is_none() {
+            doubts::check_first(first, self.layout.ends, &self.collector)?;
         }
-        let has_number =
-            |index: usize| [edges[index].from, edges[index].to].into_iter().any(|end| is_number(names.name(end)));
-        if others > 1
-            && self.keys.columns.is_none()
-            && !has_number(0)
-            && has_number(others as usize)
-            && alone(others as usize) == 2
-        {
-            return Err((
-                self.last_line,
-                format!("this may be a total, since no other row has its names; {SET_COLUMNS}"),
-            ));
+        if self.keys.columns.is_none() {
+            doubts::check_last(self.last_line, &self.collector)?;
         }
+        let names = &self.collector.names;
         let names_an_entity =
             |(line, text): &&(u64, String)| names.contains(Row::new(*line, text, self.layout.separator.0).field(0));
         let problem =
