@@ -124,6 +124,16 @@ fn every_way_of_saving_gives_the_clean_files_answers() {
 #[test]
 fn an_encoding_is_never_guessed() {
     let folder = Folder::new();
+    for (command, bytes) in [
+        ("replay f --machine loggops", &b"num_ranks 1\nrank 0 {\nb\xe4r: calc 1\nb\xf6r: calc 1\n}\n"[..]),
+        ("fit f", b"SB ov 1\nMC id 2 n b\xe4r pid 1\nE # 1 t 1 m 2 ce 0 msg 1\n"),
+    ] {
+        folder.write("f", bytes).lapdes(command).exits(2, &["save the file as UTF-8"]);
+    }
+    let tasks = fixtures(|_, text| {
+        text.replace("\"id\":\"", "\"id\":\"~").bytes().map(|byte| if byte == b'~' { 0xf6 } else { byte }).collect()
+    });
+    tasks.lapdes("replay tasks.jsonl --machine bus").exits(2, &["save the file as UTF-8"]);
     folder
         .write("s.toml", b"name = 'K\xf6ln'")
         .lapdes("explain s.toml")

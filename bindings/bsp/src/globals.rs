@@ -54,8 +54,9 @@ fn ranges() -> Vec<Range<usize>> {
     let [data, zeroed, end] =
         [&raw const __data_start, &raw const __bss_start, &raw const _end].map(|at| at as usize & !3);
     let is_moved = |&address: &usize| {
-        // SAFETY: all zeros are a valid `Dl_info`, and `dladdr` only fills it in.
+        // SAFETY: all zeros are a valid `Dl_info`.
         let mut found: libc::Dl_info = unsafe { std::mem::zeroed() };
+        // SAFETY: it only fills that in, and does not read the address.
         unsafe { libc::dladdr(address as *const _, &raw mut found) != 0 && !found.dli_sname.is_null() }
     };
     let own = (zeroed..end.min(zeroed + MOVED_BYTES)).step_by(4).rfind(is_moved).map_or(zeroed, |last| last + 4);

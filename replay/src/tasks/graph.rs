@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use lapdes_benchmark::InputError;
-use lapdes_files::excerpt;
+use lapdes_files::{check_name, excerpt};
 use serde::{Deserialize, Serialize};
 
 use super::format::TaskLine;
@@ -61,7 +61,7 @@ impl TaskGraph {
         };
         let (mut positions, mut releases) = (HashMap::new(), BTreeMap::new());
         for (index, line) in lines.iter().enumerate() {
-            check(line, processors).map_err(|problem| (index, problem))?;
+            check_name(&line.id).and_then(|()| check(line, processors)).map_err(|problem| (index, problem))?;
             if positions.insert(line.id.as_str(), index).is_some() {
                 return Err((index, "is defined twice".into()));
             }

@@ -8,6 +8,7 @@ use std::collections::HashMap;
 
 use entry::Entry;
 use lapdes_benchmark::InputError;
+use lapdes_files::check_name;
 use modules::{ModuleId, Modules};
 
 use super::builder::Row;
@@ -67,6 +68,7 @@ pub fn read(source: &mut Source, mut builder: Builder) -> Result<Trace, InputErr
     builder.stated_causes = Some(log.causes);
     let mut trace = builder.finish(source)?;
     log.modules.name_entities_of(&mut trace);
+    trace.names.iter().try_for_each(|name| check_name(name)).map_err(|problem| source.error(problem))?;
     Ok(trace)
 }
 

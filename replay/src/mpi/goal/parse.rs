@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use lapdes_engines::MAX_RANKS;
-use lapdes_files::excerpt;
+use lapdes_files::{check_name, excerpt};
 use rustc_hash::FxHashMap;
 
 use super::Quirks;
@@ -97,6 +97,7 @@ impl Parser {
         }
         match line.keyword(&[":", "requires", "irequires"]) {
             Some(":") => {
+                check_name(first)?;
                 let index = self.block.records.len() as Index;
                 self.quirks.has_repeated_label |= *self.labels.entry(key(first)).or_insert(index) != index;
                 let action = line.keyword(&["send", "recv", "calc"]).or_else(|| line.word());
