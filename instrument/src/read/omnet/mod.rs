@@ -45,7 +45,8 @@ pub fn read(source: &mut Source, mut builder: Builder) -> Result<Trace, InputErr
         let (tag, rest) = line.split_at(line.iter().position(|&byte| byte == b' ').unwrap_or(line.len()));
         let is_whole_event = || tag == b"E" && Entry::new(&String::from_utf8_lossy(rest)).text("msg").is_some();
         if !has_line_end && tag != b"SE" && !is_whole_event() {
-            builder.cut_off = Some(format!("line {} is incomplete", source.line()));
+            builder.cut_off =
+                Some(format!("line {} is incomplete, and without it the log gives the run up to there", source.line()));
         } else if tag == b"E" {
             let outcome = log.read_event(&Entry::new(&String::from_utf8_lossy(rest)), &mut builder);
             outcome.map_err(|problem| source.error_on_line(problem))?;
