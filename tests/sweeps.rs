@@ -102,6 +102,7 @@ fn two_transports_of_one_engine_are_compared_by_their_names_in_the_ranking() {
     }
     let records = changed(&records, |record| {
         record["events_per_second"] = json!(if record["transport"] == "mpi" { 3e6 } else { 1e6 });
+        record["disturbed"] = json!(false);
     });
     folder.write_records("r.jsonl", &records).lapdes("report r.jsonl").prints(&["| bsp over mpi |"]);
     let compared = folder.shell("$0 compare r.jsonl --engines 'bsp over threads,bsp over mpi' --json").json();
