@@ -53,7 +53,7 @@ fn the_report_gives_efficiency_against_ranks_for_both_kinds() {
         assert_eq!(number(&record["parameters"]["n_ent"]), 3.0 * number(&record["ranks"]));
         assert_eq!(record["verified"], true);
     }
-    folder.write_records("r.jsonl", &records);
+    folder.write_records("r.jsonl", &records).undisturbed("r.jsonl");
     folder.lapdes("report r.jsonl").prints(&[
         "| weak | bsp | sequential | 1: 80.0%; 2: 80.0%",
         "4: 80.0%",

@@ -76,7 +76,7 @@ fn a_scenario_sweeps_options_and_the_command_line_replaces_its_lists() {
     folder.lapdes(suite).succeeds();
     let order: Vec<_> = folder.records("r.jsonl").iter().map(|record| record["queue"].clone()).collect();
     assert_eq!(order, ["ladder", "heap", "heap", "ladder"]);
-    folder.lapdes("report r.jsonl").succeeds().prints(&["| bsp+queue=heap |", "| bsp |"]);
+    folder.undisturbed("r.jsonl").lapdes("report r.jsonl").succeeds().prints(&["| bsp+queue=heap |", "| bsp |"]);
     let compared = folder.lapdes("compare r.jsonl --engines bsp,bsp+queue=heap --threshold 99.99 --json").json();
     assert_eq!(compared["points"].as_array().unwrap().len(), 1);
     folder.lapdes("run s.toml --set n_ent=8").succeeds();

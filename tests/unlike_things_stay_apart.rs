@@ -218,7 +218,7 @@ fn a_simulator_is_one_at_all_its_points_and_another_after_any_change() {
     suite(phold).exits(1, &["2 points failed"]);
     adapter("map");
     suite(phold).succeeds();
-    folder.lapdes("compare r.jsonl r.jsonl").exits(0, &["--resume ran it again"]);
+    folder.undisturbed("r.jsonl").lapdes("compare r.jsonl r.jsonl").exits(0, &["--resume ran it again"]);
     let of_earlier_ones = || {
         rates(folder.undisturbed("r.jsonl"), "r.jsonl").iter().filter(|(name, _)| name.contains("+simulator=")).count()
     };

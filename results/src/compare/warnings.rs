@@ -44,7 +44,7 @@ pub fn warnings(base: &Side<'_>, new: &Side<'_>, pairs: &[Pair<'_>]) -> Vec<Stri
 /// Where the records have the names of their hosts, another warning says if those differ.
 fn unidentified_processor(pair: &Pair<'_>) -> Option<String> {
     let mut hosts = [pair.base, pair.new].into_iter().map(|series| &series.undated_origin().host);
-    let host = hosts.find(|host| host.cpu_id.is_empty() && host.name.is_empty())?;
+    let host = hosts.find(|host| !host.cpu.is_empty() && host.cpu_id.is_empty() && host.name.is_empty())?;
     Some(format!("the hosts may differ: the records do not say which model of {} they ran on", host.cpu))
 }
 

@@ -14,8 +14,10 @@ use super::arguments::{BASIC_TYPES, DERIVED_TYPE, PROC_NULL, type_bytes};
 use super::name::Name;
 use super::read::Line;
 
-/// A trace that is written by hand has small tags, and a count this small hardly changes a time.
-const LARGEST_USUAL_TAG: f64 = 9.0;
+/// The highest tag that MPI guarantees. A larger number in a tag's place is more likely a count.
+const LARGEST_PORTABLE_TAG: f64 = 32_767.0;
+/// Before a 0, which is also the number of `MPI_DOUBLE`, even a number above this is.
+const LARGEST_TAG_OF_EMPTY_MESSAGE: f64 = 9.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Era {
@@ -73,8 +75,11 @@ pub fn looks_old(Line { rank, name, numbers, .. }: Line<'_>, ranks: u32, is_reco
     let (count, length) = (ranks as usize, numbers.len());
     match (name, numbers) {
         _ if numbers.contains(&PROC_NULL) => true,
-        (Name::Wait, []) | (Name::Send | Name::Isend, [_, _]) => true,
-        (Name::Send | Name::Isend, &[_, tag, _]) => !has_tags && (is_recorded || tag > LARGEST_USUAL_TAG),
+        (Name::Wait, []) | (Name::Send | Name::Isend, [_, _]) => !has_tags,
+        (Name::Send | Name::Isend, &[_, tag, count]) => {
+            let largest_tag = if count > 0.0 { LARGEST_PORTABLE_TAG } else { LARGEST_TAG_OF_EMPTY_MESSAGE };
+            !has_tags && (is_recorded || tag > largest_tag)
+        }
         (Name::Wait, &[from, to, _]) => {
             ![from, to].contains(&rank.0.into()) && [from, to].contains(&(rank.0 + 1).into())
         }
