@@ -137,7 +137,7 @@ impl Reader<'_> {
     fn check(&self, row: &Row<'_>) -> Result<(), String> {
         let Layout { separator, header, fields, is_numeric, .. } = self.layout;
         let (ends, header) = (row.at(self.layout.ends), header.as_ref().map(|(header, _)| header));
-        let is_id = |end: &str| whole_value(end).map_or(end.bytes().all(|byte| byte.is_ascii_digit()), |id| id >= 0);
+        let is_id = |end: &str| end.bytes().all(|byte| byte.is_ascii_digit()) || whole_value(end) >= Some(0);
         let is_no_name = |end: &&str| SPREADSHEET_ERRORS.contains(end) || *is_numeric && is_missing(end);
         Err(if row.fields.iter().any(|field| field.starts_with('"')) && row.text.matches('"').count() % 2 == 1 {
             "has a quote that is not closed; a field must not have a line break in it".into()
