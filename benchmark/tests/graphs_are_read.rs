@@ -275,6 +275,15 @@ fn a_line_that_does_not_fit_is_never_an_edge() {
 }
 
 #[test]
+fn a_declaration_holds_below_a_title_and_a_header() {
+    assert_graphs("1|2|", &["My network\nfrom,to\n# Directed graph\n1,2\n2,3\n"]);
+    let traffic = "source,cause,destination,kind,count,min_delay,mean_delay\n0,start,0,t0,1,1,1\n0,t0,0,t0,1,1,1\n";
+    assert_graphs("||", &[&format!("{traffic}# entities: 3\n")]);
+    let long: String = (1..2000).map(|from| format!("{from} {}\n", from + 1)).collect();
+    assert_refused(&[(&format!("{long}# format: 2\n"), ":2000: this file has format 2")]);
+}
+
+#[test]
 fn names_never_merge() {
     let ids =
         "<g:graphml><g:graph><g:node id='1'/><g:node id='1.0'/><g:edge source='1' target='1.0'/></g:graph></g:graphml>";

@@ -17,6 +17,12 @@ pub struct Declared {
 }
 
 impl Declared {
+    /// Below the lines that may be a title and a header, only lapdes's own `format` and `entities` count.
+    pub fn read_late(&mut self, comment: &str) -> Result<(), String> {
+        let mut late = Self { entities: self.entities, ..Self::default() };
+        late.read(comment).map(|()| self.entities = late.entities)
+    }
+
     pub fn read(&mut self, comment: &str) -> Result<(), String> {
         let text = comment.to_lowercase();
         let words: Vec<_> = text

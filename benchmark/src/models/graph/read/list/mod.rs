@@ -44,9 +44,7 @@ pub fn read(source: &mut Source, keys: &FileKeys, notes: &mut Vec<String>) -> Re
     source.take_lines(|line, text| {
         if is_comment(text) {
             keep_comment(line, text);
-            if sample.len() <= 1 {
-                declared.read(text)?;
-            }
+            if sample.len() <= LONGEST_TITLE + 1 { declared.read(text) } else { declared.read_late(text) }?;
         } else if is_row(text) && (Some(line) > keys.skip || sample.len() <= LONGEST_TITLE) {
             bytes += text.len();
             sample.push((line, text.to_owned()));
@@ -67,6 +65,7 @@ pub fn read(source: &mut Source, keys: &FileKeys, notes: &mut Vec<String>) -> Re
     source.for_each_line(|line, text| {
         if is_comment(text) {
             keep_comment(line, text);
+            reader.declared.read_late(text)?;
         } else if is_row(text) {
             reader.read(&Row::new(line, text, separator))?;
         }
