@@ -118,7 +118,7 @@ fn disturbance(folder: &Path) {
         let idle = flagged(ranks);
         let is_done = AtomicBool::new(false);
         let busy = std::thread::scope(|scope| {
-            for _ in 0..lapdes_engines::available_cores() {
+            for _ in 0..lapdes_protocols::system::cores::available_cores() {
                 scope.spawn(|| while !is_done.load(Ordering::Relaxed) {});
             }
             let busy = flagged(ranks);

@@ -23,8 +23,8 @@ install_debian_packages() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
 
-# Each further build of the engines takes minutes if it is optimised, and the tests that need one are short.
-unoptimised=()
-for crate in lapdes lapdes-{benchmark,engines,instrument,predict,replay,results}; do
-  unoptimised+=(--config "profile.dev.package.$crate.opt-level=0")
-done
+# Runs those tests of the command line whose names match. A change of MPI compiles only the command line and its tests again,
+# which takes minutes if they are optimised. With --workspace, the other crates are built once for all of these scripts.
+test_command_line() {
+  step cargo test --locked --config profile.dev.package.lapdes.opt-level=0 --workspace --test command_line "$@"
+}

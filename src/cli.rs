@@ -5,11 +5,12 @@ use std::process::ExitCode;
 
 use clap::builder::PossibleValuesParser;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-use lapdes_engines::Launch;
-use lapdes_harness::{Cluster, Failure, Outcome, Registry};
+use lapdes_protocols::system::launch::Launch;
 
-use crate::progress::Terminal;
-use crate::{command, console};
+use crate::cluster::{Cluster, worker};
+use crate::failure::{Failure, Result};
+use crate::registry::Registry;
+use crate::{command, console, guard};
 
 /// A benchmark suite for parallel discrete-event simulation that proves every result with a digest.
 ///
@@ -57,9 +58,9 @@ enum Command {
     Man(command::manual::ManArgs),
 }
 
-pub fn main(registry: Outcome<Registry>) -> ExitCode {
-    lapdes_engines::report_stalls_to(|stall| tell!("warning: {stall}"));
-    match registry.and_then(|registry| run(&registry)).and_then(|()| console::finish()) {
+pub fn main(registry: Result<&'static Registry>) -> ExitCode {
+    lapdes_protocols::report_stalls_to(|stall| tell!("warning: {stall}"));
+    match registry.and_then(run).and_then(|()| console::finish()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             tell!("error: {failure}");
@@ -71,9 +72,9 @@ pub fn main(registry: Outcome<Registry>) -> ExitCode {
 /// The command line, with the names of this program's engines and queues as the choices.
 fn definition(registry: &Registry) -> clap::Command {
     let offer = |argument: clap::Arg| match argument.get_id().as_str() {
-        "engine" => argument.value_parser(PossibleValuesParser::new(registry.engines())),
-        "engines" => argument.value_parser(PossibleValuesParser::new(registry.engines().iter().chain(&["none"]))),
-        "queue" => argument.value_parser(PossibleValuesParser::new(registry.queues())),
+        "engine" => argument.value_parser(PossibleValuesParser::new(&registry.engines)),
+        "engines" => argument.value_parser(PossibleValuesParser::new(registry.engines.iter().chain(&["none"]))),
+        "queue" => argument.value_parser(PossibleValuesParser::new(&registry.queues)),
         _ => argument,
     };
     let subcommands = ["explain", "run", "check", "suite", "score"];
@@ -85,52 +86,54 @@ fn parse(registry: &Registry, arguments: Vec<OsString>) -> Command {
     Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command
 }
 
-fn run(registry: &Registry) -> Outcome {
-    let terminal = &Terminal::default();
+fn run(registry: &'static Registry) -> Result {
     let arguments: Vec<_> = std::env::args_os().collect();
     // A worker is recognised before clap runs, because the parser's code would count in the run's peak memory.
     if let [_, subcommand, request] = &arguments[..]
         && subcommand == "worker"
     {
-        return lapdes_harness::work(&request.to_string_lossy(), registry, terminal, &|line| say!("{line}"));
+        return if request == guard::REQUEST {
+            guard::guard()
+        } else {
+            worker::work(&request.to_string_lossy(), registry)
+        };
     }
     // `cargo bench` appends `--bench` to the user's own arguments.
     if arguments.len() > 1 && arguments.last().is_some_and(|last| last == "--bench") {
-        return command::bench::run(arguments, registry, terminal, |arguments| match parse(registry, arguments) {
+        return command::bench::run(arguments, registry, |arguments| match parse(registry, arguments) {
             Command::Suite(args) => Ok(args),
             _ => Err(Failure::BadInput("`cargo bench` takes the arguments of `suite`".into())),
         });
     }
-    let local = || Cluster::local(registry, terminal);
-    let lead = |threads_per_process, command: &dyn Fn(&mut Cluster<'_>) -> Outcome| {
-        Cluster::lead_with_threads(registry, terminal, threads_per_process, command)
-    };
+    let cluster = |threads_per_process| Cluster::local(registry, threads_per_process);
     match parse(registry, arguments) {
         Command::List(args) => command::list::run(&args, registry),
-        Command::Explain(args) => command::explain::run(&args, registry, &local()),
+        Command::Explain(args) => command::explain::run(&args, &cluster(1)),
         Command::Run(args) => {
-            lead(args.ranks.threads_per_process, &|cluster| command::run::run(&args, registry, terminal, cluster))
+            cluster(args.system.ranks.threads_per_process).lead(|cluster| command::run::run(&args, cluster))
         }
-        Command::Simian(args) => lead(1, &|cluster| command::simian::run(&args, cluster)),
-        Command::Check(args) => command::check::run(&args, registry, terminal),
+        Command::Simian(args) => cluster(1).lead(|cluster| command::simian::run(&args, cluster)),
+        Command::Check(args) => command::check::run(&args, registry),
         // A launcher that started only one process gives no ranks to sweep, so the suite starts its own.
         Command::Suite(args) if Launch::detect().is_none_or(|launch| launch.processes == Some(1)) => {
-            command::suite::run(&args, registry, terminal, &mut local())
+            command::suite::run(&args, &mut cluster(args.suite.threads_per_process))
         }
         Command::Suite(args) => {
-            lead(args.threads_per_process, &|cluster| command::suite::run(&args, registry, terminal, cluster))
+            cluster(args.suite.threads_per_process).lead(|cluster| command::suite::run(&args, cluster))
         }
         Command::Score(args) => {
-            lead(args.ranks.threads_per_process, &|cluster| command::score::run(&args, registry, terminal, cluster))
+            cluster(args.system.ranks.threads_per_process).lead(|cluster| command::score::run(&args, cluster))
         }
-        Command::Compare(args) => command::compare::run(&args, terminal),
-        Command::Report(args) => command::report::run(&args, terminal),
+        Command::Compare(args) => command::compare::run(&args),
+        Command::Report(args) => command::report::run(&args),
         Command::Fit(args) => command::fit::run(&args),
-        Command::Probe(args) => lead(args.ranks.threads_per_process, &|cluster| command::probe::run(&args, cluster)),
-        Command::Predict(args) => command::predict::run(&args, registry, local()),
+        Command::Probe(args) => {
+            cluster(args.ranks.threads_per_process).lead(|cluster| command::probe::run(&args, cluster))
+        }
+        Command::Predict(args) => command::predict::run(&args, cluster(1)),
         Command::Bound(args) => command::bound::run(&args),
         Command::Replay(args) => {
-            lead(args.ranks.threads_per_process, &|cluster| command::replay::run(&args, registry, cluster))
+            cluster(args.ranks.threads_per_process).lead(|cluster| command::replay::run(&args, cluster))
         }
         Command::Completions(args) => command::manual::completions(&args, definition(registry)),
         Command::Man(args) => command::manual::man(&args, definition(registry)),

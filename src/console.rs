@@ -1,13 +1,16 @@
 //! Writing to the terminal. Results go to stdout, all else to stderr, and a closed pipe is no error.
 
 use std::fmt::Arguments;
-use std::io::{self, ErrorKind, Write};
+use std::io;
+use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use comfy_table::{CellAlignment, Table, presets};
-use lapdes_harness::{Failure, Outcome, is_release_build};
+
+use crate::failure::{Failure, Result};
+use crate::progress::write_err;
 
 /// Prints a line of the result, to stdout unless an output file has taken that over.
 macro_rules! say {
@@ -16,7 +19,7 @@ macro_rules! say {
 
 /// Prints a note, a warning or an error to stderr.
 macro_rules! tell {
-    ($($format:tt)*) => { $crate::console::write_err(&format!("{}\n", format_args!($($format)*))) };
+    ($($format:tt)*) => { $crate::progress::write_err(&format!("{}\n", format_args!($($format)*))) };
 }
 
 static STDOUT_ERROR: OnceLock<io::Error> = OnceLock::new();
@@ -32,7 +35,7 @@ pub fn write_summary(text: Arguments<'_>) {
 }
 
 pub fn warn_if_unoptimised() {
-    if !is_release_build() {
+    if env!("LAPDES_PROFILE") != "release" {
         tell!("warning: this is a debug build, so its timings mean little; build with --release");
     }
 }
@@ -46,12 +49,7 @@ pub fn write_out(text: Arguments<'_>) {
     }
 }
 
-/// Writes to stderr in a single call, so that the lines of several ranks do not mix.
-pub fn write_err(text: &str) {
-    let _ = io::stderr().write_all(text.as_bytes());
-}
-
-pub fn finish() -> Outcome {
+pub fn finish() -> Result {
     match STDOUT_ERROR.get() {
         Some(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Failure::Failed(format!("cannot write the output: {error}")))
@@ -75,7 +73,7 @@ pub fn say_table(header: &[&str], first_number: usize, rows: impl IntoIterator<I
     say_rows(std::iter::once(header.iter().map(|&title| title.to_owned()).collect()).chain(rows), first_number);
 }
 
-pub fn say_page_table(table: lapdes_results::Table) {
+pub fn say_page_table(table: lapdes_results::internal::Table) {
     say_table(&table.header.iter().map(String::as_str).collect::<Vec<_>>(), table.first_number, table.rows);
 }
 

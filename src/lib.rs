@@ -30,14 +30,29 @@
 
 #[macro_use]
 mod console;
-mod built_in;
-mod cli;
-mod command;
+#[macro_use]
 mod options;
+
+mod adapter;
+mod built_in;
+mod check;
+mod cli;
+mod cluster;
+mod command;
+mod failure;
+mod guard;
+mod job;
+mod memory;
+
 mod output;
+mod own_program;
 mod program;
 mod progress;
-mod traces;
+mod registry;
+mod run;
+mod score;
+mod site;
+mod suite;
 
 pub use lapdes_benchmark as benchmark;
 pub use lapdes_engines as engines;

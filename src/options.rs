@@ -1,16 +1,26 @@
 //! Flags that several subcommands share.
 
 use std::fmt::Debug;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::str::FromStr;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use lapdes_benchmark::{KernelKind, Scenario};
-use lapdes_engines::{
-    EngineKind, EngineOptions, Launch, MAX_RANKS, Placement, Protocol, QueueKind, Strategy, UnknownName,
-};
+use lapdes_benchmark::{KernelKind, Named, RunOptions, Scenario};
 use lapdes_files::Entry;
-use lapdes_harness::{Cluster, Failure, Method, Outcome, Registry, Site, TransportKind};
+use lapdes_instrument::Trace;
+use lapdes_instrument::internal::Grouping;
+use lapdes_protocols::system::launch::Launch;
+use lapdes_protocols::transport::MAX_RANKS;
+use lapdes_protocols::{EngineKind, Placement, Protocol, QueueKind, Strategy, UnknownName};
+
+use crate::adapter::Adapter;
+use crate::cluster::Cluster;
+use crate::failure::{Failure, Result};
+use crate::registry::{Registry, load_scenario};
+use crate::run::system::SystemUnderTest;
+use crate::site::{Site, TransportKind};
 
 /// Parses one of a named enum's choices, and lists them in the help.
 macro_rules! choice {
@@ -18,7 +28,6 @@ macro_rules! choice {
         $crate::options::choices::<$kind>(<$kind>::ALL.iter().map(|choice| choice.name()))
     };
 }
-pub(crate) use choice;
 
 pub fn choices<T>(names: impl Iterator<Item = &'static str>) -> impl TypedValueParser<Value = T>
 where
@@ -54,9 +63,9 @@ pub struct ScenarioArgs {
 }
 
 impl ScenarioArgs {
-    pub fn load(&self, registry: &Registry) -> Outcome<Scenario> {
+    pub fn load(&self) -> Result<Scenario> {
         warn_of_repeated_keys(&self.settings);
-        registry.scenario(&self.scenario, &self.settings)
+        load_scenario(&self.scenario, &self.settings)
     }
 }
 
@@ -84,9 +93,8 @@ pub struct RankArgs {
 
 impl RankArgs {
     /// `engine` is the one that the user has named, if any.
-    pub fn site(&self, cluster: &mut Cluster<'_>, engine: Option<&str>) -> Outcome<Site> {
-        cluster.use_threads(self.threads_per_process);
-        let for_engine = |engine| cluster.transport_for(engine, self.ranks.unwrap_or(1), self.transport);
+    pub fn site(&self, cluster: &Cluster, engine: Option<&str>) -> Result<Site> {
+        let for_engine = |engine| cluster.transport_for(&Named::new(engine), self.ranks.unwrap_or(1), self.transport);
         cluster.site(self.ranks, engine.map_or(self.transport, for_engine))
     }
 }
@@ -111,41 +119,60 @@ pub struct TuningArgs {
 }
 
 impl TuningArgs {
-    fn engine_options(&self) -> EngineOptions {
-        let mut options = EngineOptions::default();
-        options.protocol = self.protocol;
-        options.strategy = self.strategy;
-        options
+    /// The options of a run on `engine`. A flag that would have no effect there is refused, since it would mislead.
+    pub fn options(&self, engine: Named<EngineKind>, registry: &Registry) -> Result<RunOptions> {
+        let refuse = |problem| Err(Failure::BadInput(problem));
+        let mut options = RunOptions::new(engine.clone());
+        (options.placement, options.queue, options.kernel) = (self.placement, Named::new(&self.queue), self.kernel);
+        options.engine_options.protocol = self.protocol;
+        options.engine_options.strategy = self.strategy;
+        if registry.shares_entities(&engine) && self.placement != Placement::default() {
+            return refuse(format!("--placement is not for {engine}, where no entity belongs to a rank"));
+        }
+        if let Some((flag, value, owner)) = options.engine_options.changed().find(|option| engine != option.2.into()) {
+            return refuse(format!("--{flag} {value} is for --engine {owner}, and not for {engine}"));
+        }
+        if engine.built_in().is_none() && options.queue != QueueKind::default().into() {
+            return refuse(format!("--queue is for the built-in engines; {engine} brings its own"));
+        }
+        Ok(options)
+    }
+}
+
+/// The flags that mean nothing to another simulator.
+pub const ONLY_FOR_ENGINES: [&str; 6] = ["engine", "transport", "protocol", "strategy", "queue", "kernel"];
+
+/// One system under test, and its ranks.
+#[derive(clap::Args)]
+pub struct SystemArgs {
+    /// The engine to run [default: sequential on one rank, conservative on more]
+    #[arg(long)]
+    pub engine: Option<String>,
+    /// Run another simulator instead, through an adapter file or a built-in adapter; ADAPTER:VARIANT picks one variant
+    #[arg(long, value_name = "ADAPTER", conflicts_with_all = ONLY_FOR_ENGINES)]
+    pub external: Option<PathBuf>,
+    #[command(flatten)]
+    pub ranks: RankArgs,
+    #[command(flatten)]
+    tuning: TuningArgs,
+}
+
+impl SystemArgs {
+    /// The options of the engine that runs on `ranks` ranks.
+    pub fn options(&self, ranks: u32, registry: &Registry) -> Result<RunOptions> {
+        self.tuning.options(self.engine.as_deref().map_or(default_engine(ranks).into(), Named::new), registry)
     }
 
-    /// With those flags that mean something to `engine`.
-    fn method(&self, engine: &str, registry: &Registry) -> Method {
-        let mut method = Method::new(engine);
-        if !registry.shares_entities(engine) {
-            method.placement = self.placement;
-        }
-        method.engine_options = self.engine_options().for_engine(method.built_in_engine());
-        method.queue.clone_from(&self.queue);
-        method.kernel = self.kernel;
-        method
-    }
-
-    /// For a command with one engine, where a flag that has no effect would mislead.
-    pub fn method_for_only(&self, engine: &str, registry: &Registry) -> Outcome<Method> {
-        let method = self.method(engine, registry);
-        if method.placement != self.placement {
-            return Err(Failure::BadInput(format!(
-                "--placement is not for {engine}, where no entity belongs to a rank"
-            )));
-        }
-        let is_for_another = |&(_, _, owner): &(_, _, EngineKind)| method.built_in_engine() != Some(owner);
-        if let Some((flag, value, owner)) = self.engine_options().changed().find(is_for_another) {
-            return Err(Failure::BadInput(format!("--{flag} {value} is for --engine {owner}, and not for {engine}")));
-        }
-        if method.built_in_engine().is_none() && self.queue != QueueKind::default().name() {
-            return Err(Failure::BadInput(format!("--queue is for the built-in engines; {engine} brings its own")));
-        }
-        Ok(method)
+    pub fn resolve(&self, cluster: &Cluster) -> Result<(SystemUnderTest, Site)> {
+        let Some(path) = &self.external else {
+            let site = self.ranks.site(cluster, self.engine.as_deref())?;
+            return Ok((SystemUnderTest::Engine(self.options(site.ranks, cluster.registry)?), site));
+        };
+        let mut adapter = Adapter::load(path, cluster.registry)?;
+        adapter.tune(self.tuning.placement, self.ranks.threads_per_process);
+        let system = SystemUnderTest::Adapter(Rc::new(adapter));
+        let site = system.site(cluster, self.ranks.ranks.unwrap_or(self.ranks.threads_per_process), None)?;
+        Ok((system, site))
     }
 }
 
@@ -153,8 +180,26 @@ pub fn default_engine(ranks: u32) -> EngineKind {
     if ranks == 1 { EngineKind::Sequential } else { EngineKind::Conservative }
 }
 
-pub fn refuse_launcher(subcommand: &str) -> Outcome {
+pub fn refuse_launcher(subcommand: &str) -> Result {
     let Some(launch) = Launch::detect().filter(|launch| launch.processes != Some(1)) else { return Ok(()) };
     let launcher = launch.launcher;
     Err(Failure::BadInput(format!("`{subcommand}` starts its own ranks for each run; start it without {launcher}")))
+}
+
+#[derive(clap::Args)]
+pub struct TraceArgs {
+    /// Merge a trace's entities: the submodules of each OMNeT++ host, those joined by events without delay, or both
+    #[arg(long, value_name = "HOW", value_delimiter = ',', value_parser = choice!(Grouping))]
+    pub group: Vec<Grouping>,
+}
+
+impl TraceArgs {
+    /// Reads a trace and passes its warnings on.
+    pub fn load(&self, path: &Path) -> Result<Trace> {
+        let trace = Trace::read(path)?;
+        trace.warnings().iter().for_each(|warning| tell!("warning: {}: {warning}", path.display()));
+        // Grouping by host comes first, because hosts are recognised by entity names, which merging changes.
+        let mut groupings = Grouping::ALL.iter().filter(|grouping| self.group.contains(grouping));
+        Ok(groupings.try_fold(trace, |trace, &grouping| grouping.apply(trace))?)
+    }
 }

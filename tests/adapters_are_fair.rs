@@ -1,10 +1,9 @@
 //! Another simulator gets the flags that our engines get, and its figures and its errors reach the user.
 #![cfg(unix)]
 
-mod common;
-
-use common::{Folder, lapdes, number};
 use serde_json::{Value, json};
+
+use crate::common::{Folder, lapdes, number};
 
 const WORK: &str = "phold --set n_ent=5 --set end_time=20";
 
@@ -124,7 +123,7 @@ fn flags_reach_a_simulator_or_their_absence_is_told() {
 fn a_crash_under_a_launcher_shows_the_simulators_error_and_how_to_repeat_it() {
     let script = r#"[ "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}" = 0 ] || exec sleep 9
         echo "FATAL: it's out of event memory"; seq 20; exit 3"#;
-    let ranks = lapdes_engines::available_cores() + 1;
+    let ranks = lapdes_protocols::system::cores::available_cores() + 1;
     let folder = adapter(script, "launcher = ['mpiexec', '-n', '{ranks}']\nenvironment.MODE = \"it's odd\"");
     let phrases = ["exit status: 3", "FATAL: it's out of event memory / 17 / 18 / 19 / 20"];
     let stderr = folder.lapdes(&format!("run {WORK} --external a.toml --ranks {ranks}")).exits(1, &phrases).stderr;
@@ -152,8 +151,9 @@ fn a_value_from_the_environment_reaches_the_simulator_and_nothing_else() {
         command.envs([("MY_KEY", SECRET), ("MY_FOLDER", place), ("MY_VERSION", "2.1")]);
         folder.run(command)
     };
-    let suite =
-        || common::command(&format!("suite {WORK} --engines sequential --external a.toml --repeat 1 --out r.jsonl"));
+    let suite = || {
+        crate::common::command(&format!("suite {WORK} --engines sequential --external a.toml --repeat 1 --out r.jsonl"))
+    };
 
     let missing = with_secret(suite(), "x1y2/no").exits(2, &["cannot find the program `{env:MY_FOLDER}/simulator`"]);
     let failed = with_secret(suite(), "x1y2").exits(1, &["error: {env:MY_KEY} / {env:MY_KEY} is refused"]);

@@ -1,16 +1,14 @@
 //! A run that other work disturbed says so, and does not count where a clean one can.
 
-mod common;
-
-use common::browser::assert_page;
-use common::records::{changed, records, with};
-use common::{Folder, assert_near, number};
 use serde_json::{Value, json};
+
+use crate::common::browser::assert_page;
+use crate::common::{Folder, assert_near, changed, number, records, with};
 
 #[cfg(target_os = "linux")]
 mod beside_a_busy_loop {
-    use super::common::{BINARY, Finished};
     use super::*;
+    use crate::common::{BINARY, Finished};
 
     /// Some 30 ms on the fastest core known.
     const WORK: &str = "phold --set n_ent=1000 --set end_time=2500";
@@ -77,27 +75,27 @@ mod beside_a_busy_loop {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_run_that_is_suspended_is_disturbed() {
-    use common::processes::{processes_in, wait_until};
+    use crate::common::{processes_in, wait_until};
     use rustix::process::{Pid, Signal, kill_process};
 
     const WORK: &str = "phold --set n_ent=1000 --set end_time=10000";
     let over_mpi = cfg!(feature = "mpi").then_some(("--ranks 2", "worker"));
     // Of the other simulator only the innermost process is stopped, and then the guard too.
-    let external = [("--external a.toml", "Perform"), ("--external a.toml", "")];
+    let external = [("--external a.toml", "Run"), ("--external a.toml", "")];
     for (flags, stopped) in
         [("", "worker"), ("--ranks 3 --transport threads", "")].into_iter().chain(over_mpi).chain(external)
     {
         let folder = Folder::new();
-        folder.script("simulator", &format!("[ $1 != 1000 ] || '{}' run {WORK} --json", common::BINARY));
+        folder.script("simulator", &format!("[ $1 != 1000 ] || '{}' run {WORK} --json", crate::common::BINARY));
         let patterns = r#"events = '"named_by".*?"events":(\d+)'
             seconds = '"run_seconds":([^,]+)'"#;
         folder.write(
             "a.toml",
             format!("name = 'other'\nmodel = 'phold'\ncommand = ['./simulator', '{{n_ent}}']\n{patterns}"),
         );
-        let mut run = common::command(&format!("run {WORK} {flags} --out r.jsonl"));
+        let mut run = crate::common::command(&format!("run {WORK} {flags} --out r.jsonl"));
         let mut run = run.current_dir(folder.path("")).stdout(std::process::Stdio::null()).spawn().unwrap();
-        wait_until(common::PATIENCE, || {
+        wait_until(crate::common::PATIENCE, || {
             let has_words = |process: &u32| {
                 let words = std::fs::read_to_string(format!("/proc/{process}/cmdline")).unwrap_or_default();
                 words.contains(stopped) && !words.starts_with("mpiexec") && *process != run.id()
@@ -114,7 +112,7 @@ fn a_run_that_is_suspended_is_disturbed() {
         let record = &folder.records("r.jsonl")[0];
         assert!(record["disturbed"] == true && number(&record["disturbance"]["suspended"]) > 0.3, "{flags}: {record}");
     }
-    let calm = common::lapdes(&format!("run {WORK} --ranks 3 --transport threads --json")).json();
+    let calm = crate::common::lapdes(&format!("run {WORK} --ranks 3 --transport threads --json")).json();
     assert_eq!(calm["disturbance"]["suspended"], 0.0);
 }
 

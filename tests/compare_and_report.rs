@@ -1,11 +1,9 @@
 //! What `compare` and `report` make of results files.
 
-mod common;
-
-use common::browser::assert_page;
-use common::records::{changed, records};
-use common::{Folder, assert_near, number};
 use serde_json::{Value, json};
+
+use crate::common::browser::assert_page;
+use crate::common::{Folder, assert_near, changed, number, records};
 
 const HOSTILE: &str = "=1+1|<img src=x onerror=alert(1)></text><script>*a*</script>\"&[l](u)";
 
@@ -54,7 +52,7 @@ fn dashboards_get_unique_stable_names_and_only_numbers() {
         "bsp/threads/ranks=2",
         "sequential+queue=heap/none/ranks=1",
     ];
-    let names = names.map(|name| common::records::on_this_machine(&format!("synchronization/n_ent=4,s_ent=3/{name}")));
+    let names = names.map(|name| crate::common::on_this_machine(&format!("synchronization/n_ent=4,s_ent=3/{name}")));
 
     let (github, bencher) = (
         folder.lapdes("report r.jsonl --format github-benchmark").json(),

@@ -1,14 +1,13 @@
 //! Digests never change, and a wrong run never has the right one.
 
-mod common;
-
-use common::models::workload;
-use common::{SCENARIOS, lapdes};
 use lapdes_benchmark::{ModelVisitor, RunOptions, Totals};
 use lapdes_engines::{
     Counters, Digest, Engine, EngineKind, Error, HeapQueue, Link, Model, Queue, Sequential, Shard, Simulation,
 };
 use lapdes_results::Measurement;
+
+use crate::common::models::workload;
+use crate::common::{SCENARIOS, lapdes};
 
 /// Changing one of these breaks a promise: raise `WORKLOAD_VERSION` with it.
 #[test]
@@ -123,9 +122,7 @@ fn the_right_digest_does_not_excuse_a_wrong_figure() {
         assert_eq!(right.disagreement(&wrong), Some(format!("{count} and {} {words}", count + 1)));
 
         // As from an adapter, which reports none of these.
-        let mut bare = Measurement::default();
-        bare.events = right.events;
-        bare.digest = right.digest.clone();
+        let bare = Measurement { events: right.events, digest: right.digest.clone(), ..Measurement::default() };
         assert_eq!((right.disagreement(&bare), bare.disagreement(&right)), (None, None));
     }
 }
@@ -134,9 +131,9 @@ fn the_right_digest_does_not_excuse_a_wrong_figure() {
 #[cfg(feature = "mpi")]
 #[test]
 fn verify_exits_1_on_another_digest() {
-    let folder = common::Folder::new();
+    let folder = crate::common::Folder::new();
     let mut command =
-        common::command("run synchronization --set s_ent=5 --transport mpi --verify --json --out r.jsonl");
+        crate::common::command("run synchronization --set s_ent=5 --transport mpi --verify --json --out r.jsonl");
     command.env("LAPDES_MPIEXEC", folder.tampering_launcher());
     assert_eq!(folder.run(command).exits(1, &["digest mismatch", "sequential"]).stdout, "");
     assert_eq!(folder.records("r.jsonl")[0]["verified"], false);

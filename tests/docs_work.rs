@@ -1,12 +1,10 @@
 //! The README and the manual show only commands that work, and link only to what exists.
 
-mod common;
-
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::outside::outside;
-use common::{BINARY, Folder, repository};
+use crate::common::outside::outside;
+use crate::common::{BINARY, Folder, repository};
 
 /// A suite takes minutes, so its points are made tiny.
 const TINY_SUITE: &str = " --set n_ent=4 --set end_time=20 --transport threads";
@@ -40,7 +38,8 @@ fn check_cargo(line: &str) {
     assert!(value_of(line, "--path").is_none_or(|path| repository(path).join("Cargo.toml").exists()), "{line}");
     for (flag, folder) in [("--example", "examples"), ("--bench", "benches"), ("--test", "tests")] {
         if let Some(target) = value_of(line, flag) {
-            assert!(repository(package).join(folder).join(format!("{target}.rs")).exists(), "{line}");
+            let is_in = |folder: &str| repository(package).join(folder).join(format!("{target}.rs")).exists();
+            assert!(is_in(folder) || flag == "--bench" && is_in("benches/micro"), "{line}");
         }
     }
     assert!(value_of(line, "--features").is_none_or(|feature| feature == "mpi"), "{line}");
@@ -60,7 +59,7 @@ fn try_line(line: &str, folder: &Folder) -> bool {
             return false;
         }
         ("my-engine", _) => command.split_once(' ').unwrap().1,
-        // `guide_reaches_ci.rs` runs them.
+        // `ci_action.rs` runs them.
         ("cp" | "cd" | "git", _) => {
             assert!(std::fs::read_to_string(repository("docs/guide.md")).unwrap().contains(line), "{line}");
             return false;

@@ -1,17 +1,16 @@
 //! One model gives one digest, on every engine, transport, placement, queue and rank count.
 
-mod common;
-
 use std::collections::VecDeque;
 
-use common::models::{Ties, workload};
 use lapdes_benchmark::{Ranks, RunOptions, Stream, Totals, Workload};
 use lapdes_engines::{
-    Digest, EngineKind, EntityId, Error, HybridTransport, Placement, Protocol, QueueKind, Rank, Report,
-    Strategy as Order, ThreadTransport, Transport,
+    Digest, EngineKind, EntityId, Error, Placement, Protocol, QueueKind, Rank, Report, Strategy as Order, Transport,
 };
+use lapdes_protocols::{HybridTransport, ThreadTransport};
 use proptest::prelude::*;
 use proptest::sample::select;
+
+use crate::common::models::{Ties, workload};
 
 const RANK_COUNTS: [u32; 5] = [1, 2, 3, 5, 16];
 
@@ -39,7 +38,7 @@ impl Case {
 
     fn expected(&self) -> Answer {
         let mut options = RunOptions::new(EngineKind::Sequential);
-        options.queue = QueueKind::Heap;
+        options.queue = QueueKind::Heap.into();
         self.run(&options, Ranks::Threads(1)).unwrap().unwrap()
     }
 
@@ -50,7 +49,7 @@ impl Case {
             Self::Ties(ties) => ties.lookahead,
         };
         let has_links =
-            matches!(self, Self::Workload(workload) if !matches!(workload.model_name(), "lapdes" | "phold"));
+            matches!(self, Self::Workload(workload) if !matches!(workload.model().name, "lapdes" | "phold"));
         let (mut options, expected) = (RunOptions::new(EngineKind::Sequential), self.expected());
         options.random_moves = Some(expected.1.to_bits());
         for engine in [EngineKind::Optimistic, EngineKind::Conservative, EngineKind::Bsp]
@@ -64,8 +63,9 @@ impl Case {
                 _ => true,
             };
             for &placement in Placement::ALL.iter().filter(is_of_use) {
-                (options.engine, options.placement) = (engine, placement);
-                options.queue = if placement == Placement::Block { QueueKind::Heap } else { QueueKind::Ladder };
+                (options.engine, options.placement) = (engine.into(), placement);
+                options.queue =
+                    (if placement == Placement::Block { QueueKind::Heap } else { QueueKind::Ladder }).into();
                 options.engine_options.protocol = match placement {
                     Placement::Block | Placement::Graph if engine == EngineKind::Optimistic => Protocol::Unified,
                     Placement::Block => Protocol::NullMessages,
@@ -103,7 +103,7 @@ impl Case {
             let with_each_queue = |&strategy| QueueKind::ALL.iter().map(move |&queue| (strategy, queue));
             for (strategy, queue) in Order::ALL.iter().flat_map(with_each_queue) {
                 options.engine_options.strategy = strategy;
-                options.queue = queue;
+                options.queue = queue.into();
                 let answer = self.run(&options, Ranks::Threads(ranks)).unwrap();
                 assert_eq!(answer, Some(expected), "{options:?} with {ranks} ranks on {self:?}");
             }
@@ -341,10 +341,10 @@ fn corner_and_random_cases_over_mpi() {
     use proptest::strategy::ValueTree;
     const RANDOM_CASES: usize = 8;
 
-    if common::mpi_role().is_none() {
+    if crate::common::mpi_role().is_none() {
         for ranks in RANK_COUNTS {
             let expected = format!("{} answers on {ranks} ranks agree", corner_cases().len() + RANDOM_CASES);
-            common::rerun_over_mpi("corner_and_random_cases_over_mpi", ranks, "agree").succeeds().prints(&[&expected]);
+            crate::common::rerun_over_mpi(ranks, "agree").succeeds().prints(&[&expected]);
         }
         return;
     }

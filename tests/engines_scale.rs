@@ -1,17 +1,18 @@
 //! What a rank pays does not grow with the ranks, or with the size of a state. All of it is counted, not timed.
 
-mod common;
-
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::time::Duration;
 
-use common::models::workload;
-use common::{lapdes, number};
 use lapdes_benchmark::{Ranks, RunOptions};
 use lapdes_engines::{
-    EngineKind, EntityId, Error, Event, HybridTransport, Link, Model, Optimistic, Rank, Scheduler, Sequential,
-    Simulation, ThreadTransport, Time, Transport,
+    EngineKind, EntityId, Error, Event, Link, Model, Optimistic, Rank, Scheduler, Sequential, Simulation, Time,
+    Transport,
 };
+use lapdes_protocols::{HybridTransport, ThreadTransport};
+
+use crate::common::models::workload;
+use crate::common::{lapdes, number};
 
 const PARALLEL: [EngineKind; 3] = [EngineKind::Conservative, EngineKind::Bsp, EngineKind::Optimistic];
 

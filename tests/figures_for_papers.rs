@@ -1,13 +1,11 @@
 //! A report shows why as well as how fast, and its charts and tables can be taken away.
 
-mod common;
-
 use std::collections::{BTreeSet, HashMap};
 
-use common::browser::{assert_page, overflowing_tables};
-use common::records::{changed, records};
-use common::{Folder, assert_near, number, repository};
 use serde_json::{Value, json};
+
+use crate::common::browser::{assert_page, overflowing_tables};
+use crate::common::{Folder, assert_near, changed, number, records, repository};
 
 /// The rows of a CSV file, by the titles of their columns.
 fn rows(folder: &Folder, name: &str) -> Vec<HashMap<String, String>> {

@@ -1,8 +1,6 @@
 //! lapdes starts its own ranks, joins a launcher's, and notices when a launch has gone wrong.
 
-mod common;
-
-use common::{Folder, command, lapdes};
+use crate::common::{Folder, command, lapdes};
 
 const SMALL: &str = "run agglomerative --set n_ent=20 --set s_ent=20 --json";
 
@@ -15,7 +13,7 @@ fn sixteen_ranks_give_the_sequential_digest() {
     assert_eq!(parallel["transport"], if cfg!(feature = "mpi") { "mpi" } else { "threads" });
     assert_eq!((&parallel["digest"], &parallel["verified"]), (&alone["digest"], &true.into()));
     assert_eq!(parallel["per_rank"].as_array().unwrap().len(), 16);
-    assert_eq!(parallel["oversubscribed"], lapdes_engines::available_cores() < 16);
+    assert_eq!(parallel["oversubscribed"], lapdes_protocols::system::cores::available_cores() < 16);
 }
 
 #[test]
@@ -30,7 +28,7 @@ fn processes_that_cannot_find_each_other_report_no_result() {
 fn a_step_that_inherits_an_interactive_shells_port_is_still_a_step() {
     // `exec` keeps the process number, so lapdes is the task itself, as under srun.
     let mut task = std::process::Command::new("sh");
-    task.args(["-c", &format!("SLURM_TASK_PID=$$ exec \"$0\" {SMALL}"), common::BINARY]);
+    task.args(["-c", &format!("SLURM_TASK_PID=$$ exec \"$0\" {SMALL}"), crate::common::BINARY]);
     task.envs([("SLURM_STEP_NUM_TASKS", "4"), ("SLURM_PTY_PORT", "4000")]);
     assert_eq!(Folder::new().run(task).exits(2, &["srun", "rank 0 of 1"]).stdout, "");
 }
@@ -56,12 +54,15 @@ fn an_affinity_mask_is_respected() {
     let allowed = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:")).unwrap();
     let mut pinned = std::process::Command::new("taskset");
     pinned
-        .args(["-c", allowed.trim().split([',', '-']).next().unwrap(), common::BINARY])
+        .args(["-c", allowed.trim().split([',', '-']).next().unwrap(), crate::common::BINARY])
         .args(SMALL.split(' '))
         .args(["--ranks", "2"]);
     let record = Folder::new().run(pinned).json();
     assert_eq!((&record["oversubscribed"], &record["host"]["available_cores"]), (&true.into(), &1.into()));
-    assert_eq!(lapdes(&format!("{SMALL} --ranks 2")).json()["oversubscribed"], lapdes_engines::available_cores() < 2);
+    assert_eq!(
+        lapdes(&format!("{SMALL} --ranks 2")).json()["oversubscribed"],
+        lapdes_protocols::system::cores::available_cores() < 2
+    );
 }
 
 #[cfg(not(feature = "mpi"))]
@@ -72,10 +73,11 @@ fn asking_for_mpi_says_how_to_get_it() {
 
 #[cfg(feature = "mpi")]
 mod mpi {
-    use lapdes_engines::{MpiLauncher, MpiTransport};
+    use lapdes_engines::MpiTransport;
+    use lapdes_mpi::MpiLauncher;
 
-    use super::common::{BINARY, launched, repository};
     use super::*;
+    use crate::common::{BINARY, launched, repository};
 
     /// `scripts/test` names the library, so that testing one of them twice cannot pass for both.
     #[test]
@@ -90,7 +92,7 @@ mod mpi {
         folder.write("s.toml", "[parameters]\nn_ent = 9\ns_ent = 9");
         let only_root_has_it = folder.script(
             "rank",
-            &format!("[ \"$OMPI_COMM_WORLD_RANK$PMI_RANK\" = 0 ] || cd /\nexec '{}' \"$@\"", common::BINARY),
+            &format!("[ \"$OMPI_COMM_WORLD_RANK$PMI_RANK\" = 0 ] || cd /\nexec '{}' \"$@\"", crate::common::BINARY),
         );
         let mut job = MpiLauncher::find().unwrap().command(3, only_root_has_it);
         job.args("run s.toml --verify --json --out r.jsonl".split(' '));
@@ -153,7 +155,7 @@ mod mpi {
     #[test]
     fn a_launcher_that_names_no_library_works_without_flags_that_it_might_refuse() {
         let refuses_flags = r#"[ "$1" = -n ] || { echo "unrecognized option $1" >&2; exit 9; }"#;
-        let ranks = lapdes_engines::available_cores() + 1;
+        let ranks = lapdes_protocols::system::cores::available_cores() + 1;
         let (folder, path) = with_launcher("mpiexec version 1.2.12 revision 1f2e3d", refuses_flags);
         for setting in [("PATH", path), ("LAPDES_MPIEXEC", folder.path("mpiexec").display().to_string())] {
             let mut run = command(&format!("{SMALL} --ranks {ranks}"));
@@ -164,7 +166,7 @@ mod mpi {
 
     #[test]
     fn in_a_job_with_a_core_for_each_rank_none_is_told_to_yield() {
-        let ranks = lapdes_engines::available_cores() + 1;
+        let ranks = lapdes_protocols::system::cores::available_cores() + 1;
         let (folder, _) = with_launcher("no name", "echo $OMPI_MCA_mpi_yield_when_idle > yields");
         for (cores, yields) in [(format!("1(x{ranks})"), "0\n"), (format!("{}", ranks - 1), "1\n")] {
             let mut run = command(&format!("{SMALL} --ranks {ranks}"));
@@ -221,7 +223,7 @@ mod mpi {
         let pinned =
             folder.script("pinned", &format!("{pin}\ncore=$1; shift; exec taskset -c $core '{BINARY}' \"$@\""));
         let record = folder.run(launched(2, pinned, SMALL)).json();
-        let cores = lapdes_engines::available_cores().min(2);
+        let cores = lapdes_protocols::system::cores::available_cores().min(2);
         assert_eq!((&record["host"]["available_cores"], &record["hosts"][0]["nodes"]), (&cores.into(), &1.into()));
         assert_eq!((&record["nodes"], &record["ranks_per_node"]), (&1.into(), &vec![2].into()));
     }
@@ -236,7 +238,7 @@ mod mpi {
             for record in [own, joined] {
                 assert_eq!((&record["digest"], &record["ranks_per_node"]), (digest, &vec![ranks].into()));
                 assert_eq!(record["options"]["threads-per-process"], threads.to_string());
-                assert_eq!(record["oversubscribed"], lapdes_engines::available_cores() < ranks);
+                assert_eq!(record["oversubscribed"], lapdes_protocols::system::cores::available_cores() < ranks);
                 assert!(record["per_rank"][0]["peak_memory_bytes"].is_null() && record["peak_memory_bytes"] != 0);
             }
         }

@@ -1,11 +1,9 @@
 //! A run's estimated memory is near its peak, and a run that is admitted does not run out of it.
 #![cfg(target_os = "linux")]
 
-mod common;
-
 use std::fmt::Write;
 
-use common::{Folder, lapdes, number};
+use crate::common::{Folder, lapdes, number};
 
 const PADDED_MESH: &str = "mesh --set n_ent=5e4 --set payload_bytes=1024 --set delays=constant --set end_time=9";
 const PARTITIONED: &str = "scale-free --set degree=20 --set end_time=2 --ranks 2 --placement graph";

@@ -3,9 +3,7 @@
 //! `outside/mpi_shim.c` makes the installed library stand in for them.
 #![cfg(all(feature = "mpi", target_os = "linux"))]
 
-mod common;
-
-use common::{BINARY, Finished, Folder, launched, repository};
+use crate::common::{BINARY, Finished, Folder, launched, repository};
 
 const SMALL: &str = "run agglomerative --set n_ent=20 --set s_ent=20 --verify --json";
 const HYBRID: &str = "--threads-per-process 2";

@@ -1,9 +1,7 @@
 //! Adapters put other simulators in the suite, and `lapdes simian` stands in for one.
 #![cfg(unix)]
 
-mod common;
-
-use common::{BINARY, Folder, assert_near, command, number};
+use crate::common::{BINARY, Folder, assert_near, command, number};
 
 const SUITE: &str =
     "suite compute --set n_ent=50 --set s_ent=100 --set ops_ent=1 --engines sequential --repeat 1 --out r.jsonl";

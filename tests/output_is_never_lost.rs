@@ -1,12 +1,9 @@
 //! Results reach their file or stream, whoever else writes there and whatever happens meanwhile.
 #![cfg(target_os = "linux")]
 
-mod common;
-
 use std::process::{Child, Stdio};
 
-use common::processes::{processes_in, send, wait_until, with_default_signals};
-use common::{BINARY, Folder, PATIENCE, command};
+use crate::common::{BINARY, Folder, PATIENCE, command, processes_in, send, wait_until, with_default_signals};
 
 const TINY: &str = "run phold --set n_ent=2 --set end_time=5";
 

@@ -1,12 +1,11 @@
 //! A crate outside the workspace gets the whole command line for its engines, queues and models.
 
-mod common;
 #[path = "outside/faulty.rs"]
 #[expect(dead_code, reason = "it is a program of the outside crate, and is here only to be linted")]
 mod faulty;
 
-use common::outside::{Outside, outside};
-use common::{Folder, number};
+use crate::common::outside::{Outside, outside};
+use crate::common::{Folder, number};
 
 const SMALL: &str = "--set n_ent=12 --set s_ent=20 --set end_time=20";
 

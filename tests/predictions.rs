@@ -1,10 +1,9 @@
 //! `predict`, `probe` and `bound` from the command line.
 
-mod common;
-
-use common::browser::assert_page;
-use common::{Folder, assert_near, lapdes, number};
 use serde_json::Value;
+
+use crate::common::browser::assert_page;
+use crate::common::{Folder, assert_near, lapdes, number};
 
 fn of<'a>(forecast: &'a Value, ranks: u32, protocol: &str) -> &'a Value {
     forecast["predictions"]

@@ -1,12 +1,11 @@
 //! The published scores are fit to publish, and the README quotes them as they are.
 
-mod common;
-
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use common::{Folder, repository};
 use serde_json::Value;
+
+use crate::common::{Folder, repository};
 
 /// How the names of the files behind the README's table end. Scores from other machines leave that table alone.
 const README_MACHINE: &str = "-amd-zen5.jsonl";
@@ -23,7 +22,7 @@ fn records(file: &Path) -> Vec<Value> {
 }
 
 fn leaderboard(file: &Path) -> String {
-    let mut report = common::command("report");
+    let mut report = crate::common::command("report");
     report.arg(file);
     let finished = Folder::new().run(report).succeeds();
     assert!(finished.stderr.is_empty() && finished.stdout.contains("# lapdes scores"), "{finished:?}");

@@ -1,12 +1,11 @@
 //! When one rank cannot go on, the whole job ends, says why, and leaves nothing behind.
 
-mod common;
-
 use std::time::{Duration, Instant};
 
-use common::models::{Fault, Ties};
 use lapdes_benchmark::{Ranks, RunOptions};
 use lapdes_engines::{EngineKind, Error};
+
+use crate::common::models::{Fault, Ties};
 
 /// The product's promise, and hundreds of times what it takes.
 const DEADLINE: Duration = Duration::from_secs(10);
@@ -59,7 +58,7 @@ fn time_that_outgrows_the_lookahead_is_an_error_and_no_hang() {
 #[test]
 fn over_mpi_the_job_ends_with_the_cause() {
     let engines = [EngineKind::Conservative, EngineKind::Bsp, EngineKind::Optimistic];
-    if let Some(role) = common::mpi_role() {
+    if let Some(role) = crate::common::mpi_role() {
         let index: usize = role.parse().unwrap();
         let mut transport = lapdes_engines::MpiTransport::join().unwrap();
         let result =
@@ -68,7 +67,7 @@ fn over_mpi_the_job_ends_with_the_cause() {
     }
     for index in 0..2 * engines.len() {
         let began = Instant::now();
-        let job = common::rerun_over_mpi("over_mpi_the_job_ends_with_the_cause", 3, &index.to_string());
+        let job = crate::common::rerun_over_mpi(3, &index.to_string());
         assert!(
             job.status != Some(0) && job.stderr.contains(FAULTS[index % 2].1) && began.elapsed() < DEADLINE,
             "{job:#?}"
@@ -81,7 +80,7 @@ fn over_mpi_the_job_ends_with_the_cause() {
 #[test]
 fn over_mpi_reporting_progress_tells_of_another_ranks_failure() {
     use lapdes_engines::{Link, MpiTransport, Rank, Time};
-    if common::mpi_role().is_some() {
+    if crate::common::mpi_role().is_some() {
         let mut transport = MpiTransport::join().unwrap();
         let began = Instant::now();
         let ended = Link::open(&mut transport, |link| {
@@ -97,7 +96,7 @@ fn over_mpi_reporting_progress_tells_of_another_ranks_failure() {
         }
         std::process::exit(1);
     }
-    let job = common::rerun_over_mpi("over_mpi_reporting_progress_tells_of_another_ranks_failure", 2, "any");
+    let job = crate::common::rerun_over_mpi(2, "any");
     assert!(job.stderr.contains("told"), "{job:#?}");
 }
 
@@ -106,8 +105,8 @@ fn over_mpi_reporting_progress_tells_of_another_ranks_failure() {
 #[test]
 fn over_mpi_a_message_that_is_never_received_ends_the_job_and_is_named() {
     use lapdes_engines::{MpiTransport, Rank};
-    if common::mpi_role().is_some() {
-        lapdes_engines::report_stalls_to(|stall| eprintln!("{stall}"));
+    if crate::common::mpi_role().is_some() {
+        lapdes_protocols::report_stalls_to(|stall| eprintln!("{stall}"));
         let mut transport = MpiTransport::join().unwrap();
         transport.watch(Duration::from_secs(4)).unwrap();
         let group = transport.first_ranks(2).unwrap();
@@ -116,7 +115,7 @@ fn over_mpi_a_message_that_is_never_received_ends_the_job_and_is_named() {
         }
         return;
     }
-    let job = common::rerun_over_mpi("over_mpi_a_message_that_is_never_received_ends_the_job_and_is_named", 2, "any");
+    let job = crate::common::rerun_over_mpi(2, "any");
     assert!(job.status.is_some_and(|status| status != 0), "{job:#?}");
     assert!(job.stderr.lines().any(|line| line.contains("rank 1 on") && line.contains("has not received")), "{job:#?}");
 }
@@ -125,9 +124,9 @@ fn over_mpi_a_message_that_is_never_received_ends_the_job_and_is_named() {
 mod signals {
     use std::process::{Child, Stdio};
 
-    use super::common::processes::{processes_in, send, wait_until, with_default_signals};
-    use super::common::{BINARY, Folder, PATIENCE};
     use super::*;
+    use crate::common::{BINARY, Folder, PATIENCE};
+    use crate::common::{processes_in, send, wait_until, with_default_signals};
 
     /// Each with the number of worker processes that three ranks take.
     const TRANSPORTS: &[(&str, usize)] =

@@ -1,10 +1,9 @@
 //! What `fit`, `predict` and `bound` say of traces with the quirks of real simulators.
 
-mod common;
-
-use common::browser::assert_page;
-use common::{Folder, assert_near, number, repository};
 use serde_json::{Value, json};
+
+use crate::common::browser::assert_page;
+use crate::common::{Folder, assert_near, number, repository};
 
 const FREE: &str = "--machine free-machine.toml --ranks 4";
 

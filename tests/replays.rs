@@ -1,9 +1,7 @@
 //! `replay` from the command line.
 
-mod common;
-
-use common::browser::assert_page;
-use common::{Folder, assert_near, lapdes, number};
+use crate::common::browser::assert_page;
+use crate::common::{Folder, assert_near, lapdes, number};
 
 const PROGRAMS: [&str; 5] = [
     "leanmd --set side=3 --set k=1 --set iterations=2",
@@ -129,7 +127,7 @@ fn jacobi_is_checked_measured_traced_and_drawn() {
     assert_page(&folder, "page.html", 3, &["Timelines", "Utilisation over time", "Load"]);
     assert_eq!(folder.lapdes("fit t.csv --json").json()["entities"], 16);
 
-    let processors = lapdes_engines::available_cores().min(2);
+    let processors = lapdes_protocols::system::cores::available_cores().min(2);
     let measured = lapdes(&format!(
         "replay jacobi --machine simple --processors {processors} --set point_seconds=1 --measure --real --json"
     ))

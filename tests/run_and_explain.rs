@@ -1,8 +1,6 @@
 //! What `list`, `explain` and `run` print.
 
-mod common;
-
-use common::{Folder, SCENARIOS, assert_near, lapdes, number};
+use crate::common::{Folder, SCENARIOS, assert_near, lapdes, number};
 
 #[test]
 fn every_built_in_scenario_is_listed_and_found_by_name_or_path() {

@@ -1,14 +1,12 @@
 //! A score is right, valid only by the rules, fit to publish, and checked wherever it is read.
 #![cfg(unix)]
 
-mod common;
-
 use std::sync::LazyLock;
 
-use common::browser::assert_page;
-use common::records::changed;
-use common::{Folder, assert_near, lapdes, number};
 use serde_json::{Value, json};
+
+use crate::common::browser::assert_page;
+use crate::common::{Folder, assert_near, changed, lapdes, number};
 
 const WORKLOADS: usize = 15;
 
@@ -83,7 +81,7 @@ fn an_engine_gives_the_pinned_answers_and_its_score_follows_from_its_records() {
     let folder = Folder::new();
     let arguments = "score --class small --out s.jsonl --json";
     #[cfg(feature = "mpi")]
-    let finished = folder.run(common::launched(2, common::BINARY, arguments));
+    let finished = folder.run(crate::common::launched(2, crate::common::BINARY, arguments));
     #[cfg(not(feature = "mpi"))]
     let finished = folder.lapdes(&format!("{arguments} --ranks 2"));
     let score = finished.exits(0, &["[45/45] moving-hot-spot"]).json();

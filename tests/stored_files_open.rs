@@ -1,9 +1,8 @@
 //! What version 1 stored opens whole, also as people's tools save it again. Never edit a fixture.
 
-mod common;
-
-use common::{Folder, assert_near, number, repository};
 use serde_json::Value;
+
+use crate::common::{Folder, assert_near, number, repository};
 
 const FIXTURES: [&str; 6] =
     ["scenario.toml", "machine.toml", "adapter.toml", "results.jsonl", "tasks.jsonl", "trace.csv"];

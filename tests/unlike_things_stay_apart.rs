@@ -1,11 +1,9 @@
 //! Runs of different machines, or of different simulators under one name, are never pooled or ranked together.
 
-mod common;
-
-use common::browser::assert_page;
-use common::records::{changed, on_this_machine, records};
-use common::{Folder, number};
 use serde_json::{Value, json};
+
+use crate::common::browser::assert_page;
+use crate::common::{Folder, changed, number, on_this_machine, records};
 
 fn on(cpu: &str, speed: f64, records: &[Value]) -> Vec<Value> {
     changed(records, |record| {

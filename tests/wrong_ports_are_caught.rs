@@ -2,14 +2,11 @@
 //!
 //! The ports are this test's own program, which runs as a simulator when an adapter starts it.
 
-mod common;
-
 use std::collections::BTreeMap;
 
-use common::Folder;
 use lapdes_port::{Event, Shard, Tally, Workload};
 
-const TEST: &str = "check_catches_each_pitfall";
+use crate::common::Folder;
 
 /// Each with the first case that shows it.
 const PITFALLS: [(&str, &str); 9] = [
@@ -108,18 +105,19 @@ fn check_catches_each_pitfall() {
         return run_as_simulator(pitfall, &description);
     }
     let folder = Folder::new();
+    let test = crate::common::test_name();
     let (program, variants) = (std::env::current_exe().unwrap(), PITFALLS.map(|(pitfall, _)| pitfall));
     let adapter = format!(
         r#"name = "port"
         variants = {:?}
-        command = [{program:?}, "--exact", "{TEST}", "--nocapture"]
+        command = [{program:?}, "--exact", "{test}", "--nocapture"]
         environment = {{ PITFALL = "{{variant}}", WORKLOAD = "{{workload}}" }}"#,
         [&["right"][..], &variants].concat()
     );
     folder.write("port.toml", adapter);
     folder.lapdes("check port.toml:right").exits(0, &["port-right gives the right digest and count in 31 cases."]);
     for (pitfall, case) in PITFALLS {
-        let mut check = common::command(&format!("check port.toml:{pitfall}"));
+        let mut check = crate::common::command(&format!("check port.toml:{pitfall}"));
         check.env("TMPDIR", folder.path(""));
         folder.run(check).exits(1, &[&format!("port-{pitfall} is wrong on the case `{case}`")]);
     }

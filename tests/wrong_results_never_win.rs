@@ -1,11 +1,9 @@
 //! Wherever records meet, one that is wrong or failed is shown as such, and is never ranked, exported or passed.
 
-mod common;
-
-use common::browser::assert_page;
-use common::records::{changed, records, with};
-use common::{Folder, lapdes};
 use serde_json::{Value, json};
+
+use crate::common::browser::assert_page;
+use crate::common::{Folder, changed, lapdes, records, with};
 
 const STRAY: &str = "0123456789abcdef";
 const KILLED: &str = "the run was killed (signal: 9 (SIGKILL)), so there is no result";

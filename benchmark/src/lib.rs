@@ -12,39 +12,31 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod choice;
-mod custom;
+mod definitions;
 mod expectation;
-mod kernel;
-mod memory;
-mod models;
-mod placed;
-mod point;
-mod random;
-mod reference;
 mod run;
 mod scenario;
-mod totals;
 #[cfg(test)]
 mod vectors;
-mod visitor;
 mod workload;
 
-pub use custom::{CustomModel, Parameters};
-pub use expectation::Expectation;
-pub use kernel::{Kernel, KernelKind};
 pub use lapdes_files::InputError;
-#[doc(hidden)]
-pub use models::GraphSummary;
-pub use models::{ModelKind, TrafficKind, TrafficRow, TrafficTable};
-pub use point::Point;
-pub use random::Stream;
-pub use reference::Reference;
-pub use run::{Ranks, RunOptions};
-pub use scenario::{Scenario, SweepSize};
-pub use totals::{EntityTotals, Totals};
-pub use visitor::{BuiltInModel, ModelConsumer, ModelVisitor};
+pub use lapdes_models::{Kernel, KernelKind, ModelVisitor, Stream, Totals};
+
+pub use definitions::{ModelType, Parameters};
+pub use expectation::Expectation;
+pub use run::{Named, Ranks, RunOptions};
+pub use scenario::Scenario;
 pub use workload::Workload;
 
 /// The version of the workloads' definition. It rises whenever a digest changes.
+#[doc(hidden)]
 pub const WORKLOAD_VERSION: u32 = 1;
+
+/// What only lapdes's other crates need. It changes with them.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::definitions::{GraphSummary, model_named, model_of, model_type_of, models, register_models};
+    pub use crate::run::Reference;
+    pub use crate::scenario::{Point, SweepSize};
+}

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use lapdes_engines::{MAX_RANKS, named_enum};
 use lapdes_files::{Entry, InputError, Table, Value, normalize_key, read_text};
+use lapdes_protocols::named_enum;
+use lapdes_protocols::transport::MAX_RANKS;
 
-use crate::choice::Choice;
-use crate::{CustomModel, ModelKind, Point, Workload};
+use crate::definitions::model_of;
+use crate::{ModelType, Parameters, Workload};
 
 const FORMAT: u32 = 1;
 const FILE_KEYS: &[&str] = &["format", "name", "description", "model", "parameters", "sweep", "quick"];
@@ -31,7 +32,7 @@ named_enum! {
 pub struct Scenario {
     name: String,
     description: String,
-    model: Choice,
+    model: &'static ModelType,
     parameters: Table,
     sweep: Table,
     quick: Table,
@@ -47,15 +48,10 @@ impl Scenario {
 
     /// Reads a scenario's text. `source` names it in messages, and gives the default name.
     pub fn parse(text: &str, source: &str) -> Result<Self, InputError> {
-        Self::parse_with(text, source, &[])
-    }
-
-    /// Like [`parse`](Self::parse), for a scenario that may name one of `custom_models`.
-    pub fn parse_with(text: &str, source: &str, custom_models: &[CustomModel]) -> Result<Self, InputError> {
         let file = Table::parse(text, source)?;
         file.check_format(FORMAT)?;
-        let model = Choice::of(&file, custom_models)?;
-        if let Some(key) = model.keys().iter().find(|key| file.get(key).is_some() && !FILE_KEYS.contains(key)) {
+        let model = model_of(&file)?;
+        if let Some(key) = model.keys.iter().find(|key| file.get(key).is_some() && !FILE_KEYS.contains(key)) {
             return Err(file.error_at(key, format!("`{key}` belongs below the line [parameters]")));
         }
         file.allow_only(FILE_KEYS)?;
@@ -69,16 +65,16 @@ impl Scenario {
             quick: file.table("quick")?,
             empty_file: file.entries().is_empty().then(|| source.to_owned()),
         };
-        if scenario.model() == ModelKind::Graph {
+        if model.is_built_in() && model.keys.contains(&"edges") {
             let folder = Path::new(source).parent().unwrap_or(Path::new(""));
             for table in [&mut scenario.parameters, &mut scenario.sweep, &mut scenario.quick] {
                 table.remove("edges").into_iter().for_each(|paths| table.set(in_folder(folder, paths)));
             }
         }
-        let keys = scenario.model.keys();
-        scenario.parameters.allow_only(&keys)?;
+        let keys = scenario.model.keys;
+        scenario.parameters.allow_only(keys)?;
         for grid in [&scenario.sweep, &scenario.quick] {
-            grid.allow_only(&[&keys[..], &["ranks"], &OPTION_KEYS].concat())?;
+            grid.allow_only(&[keys, &["ranks"], &OPTION_KEYS].concat())?;
             if let Some(empty) = grid.entries().iter().find(|entry| entry.items().is_empty()) {
                 return Err(grid.error_at(&empty.key, format!("`{}` needs at least one value", empty.key)));
             }
@@ -97,11 +93,8 @@ impl Scenario {
     }
 
     /// The model that the scenario runs.
-    pub fn model(&self) -> ModelKind {
-        match self.model {
-            Choice::BuiltIn(kind) => kind,
-            Choice::Custom(_) => ModelKind::Custom,
-        }
+    pub fn model(&self) -> &'static ModelType {
+        self.model
     }
 
     /// Applies `KEY=VALUE`, which also takes the key out of the sweep. The value is checked when a
@@ -117,7 +110,7 @@ impl Scenario {
         self.sweep.remove(&entry.key);
         self.quick.remove(&entry.key);
         self.parameters.set(entry);
-        self.parameters.allow_only(&self.model.keys())
+        self.parameters.allow_only(self.model.keys)
     }
 
     /// Like [`set`](Self::set), but `KEY=A,B` sweeps the key over those values, at either size. Text that may hold a
@@ -135,9 +128,9 @@ impl Scenario {
 
     fn as_list(&self, entry: &Entry) -> Option<Result<Entry, InputError>> {
         let text = entry.value.text().filter(|text| text.contains(','))?;
-        let takes_text = self.model.keys().into_iter().any(|key| entry.is(key) && self.model.takes_text(key));
+        let takes_text = self.model.text_keys.iter().any(|key| entry.is(key));
         let stays_whole =
-            takes_text && (self.model() == ModelKind::Custom || entry.is("edges_columns") || Path::new(text).exists());
+            takes_text && (!self.model.is_built_in() || entry.is("edges_columns") || Path::new(text).exists());
         (!stays_whole).then(|| entry.split_at_commas())
     }
 
@@ -149,7 +142,7 @@ impl Scenario {
     /// The point of `[parameters]`.
     pub fn point(&self) -> Result<Point, InputError> {
         self.refuse_empty_file()?;
-        Point::new(&self.model, &self.parameters, Vec::new()).map_err(|error| {
+        Point::new(self.model, &self.parameters, Vec::new()).map_err(|error| {
             let is_list = |entry: &&Entry| self.as_list(entry).is_some_and(|list| list.is_ok());
             let list = self.parameters.entries().iter().find(is_list);
             list.map_or(error, |entry| {
@@ -171,7 +164,7 @@ impl Scenario {
     }
 
     fn option_keys(&self) -> impl Iterator<Item = &'static str> {
-        let own = self.model.keys();
+        let own = self.model.keys;
         OPTION_KEYS.into_iter().filter(move |key| !own.iter().any(|own| normalize_key(own) == *key))
     }
 
@@ -211,7 +204,7 @@ impl Scenario {
                 parameters.set(axis.items()[index % axis.items().len()].clone());
                 index /= axis.items().len();
             }
-            let point = Point::new(&self.model, &parameters, ranks.clone())?;
+            let point = Point::new(self.model, &parameters, ranks.clone())?;
             if seen.insert(format!("{:?} {:?}", point.workload, point.weak_scaling())) {
                 points.push(point);
             }
@@ -228,4 +221,87 @@ fn in_folder(folder: &Path, mut entry: Entry) -> Entry {
         other => other,
     };
     entry
+}
+
+/// One workload of a sweep.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Point {
+    /// What to run. Under [weak scaling](Self::weak_scaling), what to run on one rank.
+    pub workload: Workload,
+    /// The rank counts that the scenario asks for; empty if it names none.
+    pub ranks: Vec<u32>,
+    model: &'static ModelType,
+    parameters: Table,
+}
+
+impl Point {
+    pub(crate) fn new(model: &'static ModelType, parameters: &Table, ranks: Vec<u32>) -> Result<Self, InputError> {
+        let workload = resolve(model, parameters, 1)?;
+        Ok(Self { workload, ranks, model, parameters: parameters.clone() })
+    }
+
+    /// What to run on `ranks` ranks.
+    ///
+    /// # Errors
+    /// If a parameter grows out of its range.
+    pub fn workload_on(&self, ranks: u32) -> Result<Workload, InputError> {
+        // Resolving it again would read an edge file again, into a second copy.
+        let grows = |entry| matches!(per_rank_factor(entry), Ok(Some(_)));
+        if !self.parameters.entries().iter().any(grows) {
+            return Ok(self.workload.clone());
+        }
+        let on_ranks = |error| InputError::new(format!("on {ranks} ranks"), error);
+        resolve(self.model, &self.parameters, ranks).map_err(on_ranks)
+    }
+
+    /// A sentence for the user, if the payload is larger than was asked for.
+    pub fn rounding_note(&self) -> Option<String> {
+        let asked = self.parameters.get("payload_bytes")?.value.whole()?;
+        let used = self.workload.parameters().get("payload_bytes")?.as_u64()?;
+        (used != asked).then(|| format!("payload_bytes = {asked} is rounded up to {used}"))
+    }
+
+    /// The formulas of a weak-scaling point. It is empty unless a parameter grows with the ranks, as in `n_ent = "1000
+    /// * ranks"`. Then it has every parameter that is given by a formula, since those may depend on that one.
+    pub fn weak_scaling(&self) -> Parameters {
+        let (mut formulas, mut is_weak) = (Parameters::new(), false);
+        for (key, resolved) in self.workload.parameters() {
+            let Some(entry) = self.parameters.get(&key).filter(|_| resolved.is_number()) else { continue };
+            if let Ok(Some(factor)) = per_rank_factor(entry) {
+                formulas.insert(key, format!("{factor}*ranks").into());
+                is_weak = true;
+            } else if let Some(text) = entry.value.text().filter(|_| entry.value.number().is_none()) {
+                formulas.insert(key, text.split_whitespace().collect::<String>().to_lowercase().into());
+            }
+        }
+        if is_weak { formulas } else { Parameters::new() }
+    }
+}
+
+fn resolve(model: &'static ModelType, parameters: &Table, ranks: u32) -> Result<Workload, InputError> {
+    let mut resolved = parameters.clone();
+    for key in model.keys.iter().filter(|key| !model.text_keys.contains(key)) {
+        if let Some(entry) = parameters.get(key)
+            && let Some(factor) = per_rank_factor(entry)?
+        {
+            resolved.set(Entry { value: Value::Float(factor * f64::from(ranks)), ..entry.clone() });
+        }
+    }
+    Workload::read(model, &resolved)
+}
+
+/// Reads `N * ranks`, `ranks * N` or `ranks`.
+fn per_rank_factor(entry: &Entry) -> Result<Option<f64>, InputError> {
+    let Some(text) = entry.value.text().map(str::to_lowercase).filter(|text| text.contains("rank")) else {
+        return Ok(None);
+    };
+    let terms: Vec<_> = text.split(['*', '×']).map(str::trim).collect();
+    let factor = match terms[..] {
+        ["ranks"] => Some(1.0),
+        [factor, "ranks"] | ["ranks", factor] => Value::Text(factor.to_owned()).number(),
+        _ => None,
+    };
+    let factor = factor.filter(|&factor| factor > 0.0 && factor.is_finite());
+    factor.map(Some).ok_or_else(|| entry.must_be("a number, or \"N * ranks\" with N above 0"))
 }

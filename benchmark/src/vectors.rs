@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::Path;
 
-use lapdes_engines::{Digest, EngineKind, Entity, EntityId, Model};
+use lapdes_models::lapdes::Skew;
+use lapdes_models::random::{FLOORS, RIGHT_EDGES};
+use lapdes_protocols::{Digest, EngineKind, Entity, EntityId, Model};
 
 use crate::{Kernel, ModelVisitor, RunOptions, Scenario, Stream, Totals};
 
@@ -89,4 +91,21 @@ fn runs() {
         let header = format!("# model={model} {settings}\ndestination,source,receive_time,outcome,sequence");
         assert_shipped(file, &header, [listing]);
     }
+}
+
+#[test]
+fn the_shipped_shares_are_these() {
+    let row = |(p, entities, position): (f64, u32, u32)| {
+        let skew = Skew::new(p, entities);
+        format!("{p:?},{entities},{position},{:?},{:?}", skew.relative_share(position), skew.simian_share(position))
+    };
+    let cases = [0.3, 0.5, 1e-9].into_iter().flat_map(|p| [(p, 3, 0), (p, 3, 2), (p, 1000, 7), (p, 1000, 999)]);
+    assert_shipped("shares.csv", "p,n,i,share,raw", cases.map(row));
+}
+
+#[test]
+fn ziggurat() {
+    // Nothing reads the floor of layer 0.
+    let rows = (0..).zip(RIGHT_EDGES).zip(FLOORS).map(|((layer, edge), floor)| format!("{layer},{edge:?},{floor:?}"));
+    assert_shipped("ziggurat.csv", "layer,edge,floor", rows);
 }

@@ -1,86 +1,72 @@
-use lapdes_engines::{CompactEngine, Error, Event, Model, Report, Simulation, Time};
+//! A model with its parameters, and the one place where the built-in engines are compiled for the built-in models.
+
+use std::fmt;
+use std::sync::Arc;
+
 use lapdes_files::{Entry, InputError, Table, Value, restore_integers};
+use lapdes_models::{BuiltIn, BuiltInModel, Erased, Kernel, ModelVisitor, Totals};
+use lapdes_protocols::{
+    EntityId, Error, Event, HeapQueue, LadderQueue, Layout, Model, Placement, QueueKind, Report, Simulation, Time,
+};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::custom::{Custom, Parameters};
-use crate::models::BuiltIn;
-use crate::visitor::Visiting;
-use crate::{
-    Expectation, GraphSummary, Kernel, ModelConsumer, ModelKind, ModelVisitor, Ranks, Reference, RunOptions, Totals,
-};
+use crate::definitions::{Definition, GraphSummary, PADDED_PAYLOAD_BYTES, model_named, model_with};
+use crate::run::Reference;
+use crate::{Expectation, ModelType, Parameters, Ranks, RunOptions};
+
+const SMALL_PADDING_WORDS: usize = PADDED_PAYLOAD_BYTES[0] as usize / size_of::<u32>();
+const LARGE_PADDING_WORDS: usize = PADDED_PAYLOAD_BYTES[1] as usize / size_of::<u32>();
 
 /// A model with all its parameters checked and resolved. It fixes the digest.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(into = "Stored", try_from = "Stored")]
-pub struct Workload(pub(crate) Resolved);
-
-#[derive(Clone, Debug)]
-pub(crate) enum Resolved {
-    BuiltIn(Box<BuiltIn>),
-    Custom(Box<Custom>),
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(untagged)]
-enum Stored {
-    BuiltIn(ModelKind, Parameters),
-    Custom(Box<Custom>),
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "(String, Parameters)", try_from = "(String, Parameters)")]
+pub struct Workload {
+    model: &'static ModelType,
+    definition: Arc<dyn Definition>,
 }
 
 impl Workload {
     /// The workload that a record's `model` and `parameters` describe. Missing keys take their defaults.
     ///
     /// # Errors
-    /// If a key is unknown, missing or out of range.
-    pub fn new(model: ModelKind, parameters: &Parameters) -> Result<Self, InputError> {
+    /// If the model or a key is unknown, or a key is missing or out of range.
+    pub fn new(model: &str, parameters: &Parameters) -> Result<Self, InputError> {
         let place = "parameters";
+        let model = model_named(model).ok_or_else(|| InputError::new(place, format!("there is no model `{model}`")))?;
+        // A registered model's default need not be a value that a scenario could give.
+        let is_default = |key, value| model.defaults.is_some_and(|defaults| defaults.get(key) == Some(value));
         let mut table = Table::new(place);
-        for (key, value) in parameters {
+        for (key, value) in parameters.iter().filter(|&(key, value)| !is_default(key, value)) {
             let value = Value::Text(value.as_str().map_or_else(|| value.to_string(), str::to_owned));
             table.set(Entry { key: key.clone(), value, place: place.to_owned() });
         }
-        Ok(Self(Resolved::BuiltIn(Box::new(BuiltIn::read(model, &table)?))))
+        Self::read(model, &table)
+    }
+
+    pub(crate) fn read(model: &'static ModelType, table: &Table) -> Result<Self, InputError> {
+        table.allow_only(model.keys)?;
+        Ok(Self { model, definition: (model.read)(model, table)? })
     }
 
     /// Which model it is.
-    pub fn model(&self) -> ModelKind {
-        match &self.0 {
-            Resolved::BuiltIn(built_in) => built_in.kind(),
-            Resolved::Custom(_) => ModelKind::Custom,
-        }
-    }
-
-    /// What scenarios and records call its model.
-    pub fn model_name(&self) -> &str {
-        match &self.0 {
-            Resolved::BuiltIn(built_in) => built_in.kind().name(),
-            Resolved::Custom(custom) => &custom.name,
-        }
+    pub fn model(&self) -> &'static ModelType {
+        self.model
     }
 
     /// Every parameter, defaults included. Whole numbers are integers.
     pub fn parameters(&self) -> Parameters {
-        let mut parameters = match &self.0 {
-            Resolved::BuiltIn(built_in) => match serde_json::to_value(built_in) {
-                Ok(serde_json::Value::Object(parameters)) => parameters,
-                _ => Parameters::new(),
-            },
-            Resolved::Custom(custom) => custom.parameters.clone(),
-        };
-        parameters.values_mut().for_each(restore_integers);
-        parameters
+        let mut all = self.definition.parameters();
+        all.values_mut().for_each(restore_integers);
+        self.model.keys.iter().filter_map(|&key| all.remove_entry(key)).collect()
     }
 
     /// The keys that are required or differ from their defaults. They suffice to name the workload.
     pub fn distinguishing_keys(&self) -> Vec<String> {
-        if let Resolved::Custom(custom) = &self.0 {
-            return custom.changed_keys.clone();
-        }
         let own = self.parameters();
-        let is_required = |key: &str| self.model().required_keys().contains(&key);
+        let is_required = |key: &str| self.model.required.contains(&key);
         let required = own.clone().into_iter().filter(|(key, _)| is_required(key)).collect();
-        let defaults = Self::new(self.model(), &required).map(|plain| plain.parameters()).unwrap_or_default();
+        let defaults = Self::new(self.model.name, &required).map(|plain| plain.parameters()).unwrap_or_default();
         own.into_iter()
             .filter(|(key, value)| is_required(key) || defaults.get(key) != Some(value))
             .map(|(key, _)| key)
@@ -88,48 +74,31 @@ impl Workload {
     }
 
     /// What was read from the file that `edges` names, if it names one.
-    #[doc(hidden)]
     pub fn graph_summary(&self) -> Option<&GraphSummary> {
-        let Resolved::BuiltIn(built_in) = &self.0 else { return None };
-        let BuiltIn::Graph(parameters) = &**built_in else { return None };
-        Some(&parameters.file.as_ref()?.summary)
+        self.definition.graph_summary()
     }
 
     /// The least delay between entities.
     pub fn lookahead(&self) -> f64 {
-        match &self.0 {
-            Resolved::BuiltIn(built_in) => built_in.lookahead(),
-            Resolved::Custom(custom) => custom.lookahead,
-        }
+        self.definition.lookahead()
     }
 
     /// Whether the model has [`MOBILITY`](Model::MOBILITY), as all built-in ones do.
     pub fn is_mobile(&self) -> bool {
-        !matches!(&self.0, Resolved::Custom(custom) if !custom.is_mobile)
+        self.definition.is_mobile()
     }
 
-    /// When sending stops. For a custom model it is the parameter `end_time`, or else never.
+    /// When sending stops. For a registered model it is the parameter `end_time`, or else never.
     pub fn end_time(&self) -> Time {
-        match &self.0 {
-            Resolved::BuiltIn(built_in) => built_in.end_time(),
-            Resolved::Custom(custom) => custom.end_time(),
-        }
+        self.definition.end_time()
     }
 
-    /// What a run will do on average. Of a custom model only the entities are known; the counts are 0.
+    /// What a run will do on average. Of a registered model only the entities are known; the counts are 0.
     pub fn expectation(&self) -> Expectation {
-        match &self.0 {
-            Resolved::BuiltIn(built_in) => built_in.expectation(),
-            Resolved::Custom(custom) => custom.expectation(),
+        match (self.definition.expectation(), self.definition.payload_bytes()) {
+            (expected, bytes) if PADDED_PAYLOAD_BYTES.contains(&bytes) => expected.padded_to(bytes),
+            (expected, _) => expected,
         }
-    }
-
-    /// Lends the model to `visitor`, with the kernel and the tallies that `options` ask for.
-    ///
-    /// # Errors
-    /// If the processor lacks that kernel, or the model is a custom one.
-    pub fn visit<V: ModelVisitor>(&self, options: &RunOptions, visitor: V) -> Result<V::Output, Error> {
-        self.give_to(options, Visiting(visitor))
     }
 
     /// The size of an event's payload.
@@ -137,37 +106,58 @@ impl Workload {
         (self.expectation().event_bytes as usize).saturating_sub(size_of::<Event<()>>())
     }
 
-    /// Like [`visit`](Self::visit), but a payload has no padding. The digest is the same, and `visitor` is compiled
-    /// for fewer models.
-    pub fn visit_unpadded<V: ModelVisitor>(&self, options: &RunOptions, visitor: V) -> Result<V::Output, Error> {
-        self.give_unpadded_to(options, Visiting(visitor))
-    }
-
-    /// Like [`visit_unpadded`](Self::visit_unpadded), to count: the model has the same events and cost hints, but skips its kernel.
-    /// Its digest is therefore wrong.
-    pub fn visit_without_work<V: ModelVisitor>(&self, visitor: V) -> Result<V::Output, Error> {
-        Ok(self.built_in()?.give_to(Visiting(visitor), Kernel::skipped(), false))
-    }
-
-    /// Like [`visit`](Self::visit), but `consumer` keeps the model.
-    pub fn give_to<C: ModelConsumer>(&self, options: &RunOptions, consumer: C) -> Result<C::Output, Error> {
-        Ok(self.built_in()?.give_padded_to(consumer, Kernel::new(options.kernel)?, options.per_entity))
-    }
-
-    /// Like [`visit_unpadded`](Self::visit_unpadded), but `consumer` keeps the model.
-    pub fn give_unpadded_to<C: ModelConsumer>(&self, options: &RunOptions, consumer: C) -> Result<C::Output, Error> {
-        Ok(self.built_in()?.give_to(consumer, Kernel::new(options.kernel)?, options.per_entity))
-    }
-
-    /// The custom model, which must have been declared as an `M`.
+    /// The model, with payloads that have no padding. With [`Kernel::skipped`] it serves to count: it has the same events
+    /// and cost hints, and a wrong digest.
     ///
     /// # Errors
-    /// If it is a built-in model, or its parameters make no `M`.
-    pub fn custom_model<M: DeserializeOwned>(&self) -> Result<M, Error> {
-        match &self.0 {
-            Resolved::Custom(custom) => custom.model().map_err(Error::Model),
-            Resolved::BuiltIn(_) => Err(Error::Unsupported(format!("{} is a built-in model", self.model_name()))),
-        }
+    /// If it is a registered model.
+    pub fn build(&self, kernel: Kernel, per_entity: bool) -> Result<BuiltInModel, Error> {
+        self.definition.build(kernel, per_entity).ok_or_else(|| {
+            Error::Unsupported(format!(
+                "this needs a built-in model, and {} is not one; record a trace of it with `run --trace`, and use that",
+                self.model.name
+            ))
+        })
+    }
+
+    /// The registered model, which must have been registered as an `M`.
+    ///
+    /// # Errors
+    /// If its parameters make no `M`.
+    pub fn build_registered<M: DeserializeOwned>(&self) -> Result<M, Error> {
+        model_with(self.model.name, &self.definition.parameters()).map_err(Error::Model)
+    }
+
+    /// Lends the model to `visitor`, with the kernel and the tallies that `options` ask for.
+    ///
+    /// ```
+    /// use lapdes_benchmark::{ModelVisitor, RunOptions, Scenario, Totals};
+    /// use lapdes_engines::{EngineKind, Model};
+    ///
+    /// struct CountEntities;
+    ///
+    /// impl ModelVisitor for CountEntities {
+    ///     type Output = u32;
+    ///
+    ///     fn visit<M: Model<Tally = Totals>>(self, model: &M) -> u32 {
+    ///         model.entities()
+    ///     }
+    /// }
+    ///
+    /// let workload = Scenario::parse("model = 'phold'\nparameters.n_ent = 5", "five")?.workload()?;
+    /// assert_eq!(workload.visit(&RunOptions::new(EngineKind::Sequential), CountEntities)?, 5);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the processor lacks that kernel, or the model is a registered one.
+    pub fn visit<V: ModelVisitor>(&self, options: &RunOptions, visitor: V) -> Result<V::Output, Error> {
+        let model = self.build(Kernel::new(options.kernel)?, options.per_entity)?;
+        Ok(match self.definition.payload_bytes() as usize / size_of::<u32>() {
+            SMALL_PADDING_WORDS => visitor.visit(&Erased::<SMALL_PADDING_WORDS>(model)),
+            LARGE_PADDING_WORDS => visitor.visit(&Erased::<LARGE_PADDING_WORDS>(model)),
+            _ => model.visit(visitor),
+        })
     }
 
     /// Runs the workload. Ranks other than the root get `None`.
@@ -177,81 +167,99 @@ impl Workload {
     #[inline(never)]
     pub fn run(&self, options: &RunOptions, ranks: Ranks<'_>) -> Result<Option<Report<Totals>>, Error> {
         struct Run<'a, 'b>(&'a RunOptions, Ranks<'b>);
+
         impl ModelVisitor for Run<'_, '_> {
             type Output = Result<Option<Report<Totals>>, Error>;
 
-            fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+            fn visit<M: BuiltIn>(self, model: &M) -> Self::Output {
                 let Self(options, ranks) = self;
+                let engine = options.built_in_engine()?;
                 // Only the two yardsticks of speed, which have no links and no state on the heap, are compiled for
                 // each queue.
                 if const { M::HAS_LINKS || std::mem::needs_drop::<M::State>() } {
-                    options.run_on_engine(&CompactEngine(options.built_in_engine()), model, ranks)
+                    options.run_on_engine(&engine, model, ranks)
+                } else if options.queue.built_in() == Some(QueueKind::Heap) {
+                    options.run_on_engine(&engine.on_queue::<HeapQueue<()>>(), model, ranks)
                 } else {
-                    options.run(model, ranks)
+                    options.run_on_engine(&engine.on_queue::<LadderQueue<()>>(), model, ranks)
                 }
             }
         }
+
         self.visit(options, Run(options, ranks))?
     }
 
-    /// The right answer: a run on the [`Reference`] engine, with a kernel written for checking alone.
+    /// The right answer: a run on the reference engine, with a kernel written for checking alone.
     ///
     /// # Errors
     /// As for [`run`](Self::run).
     #[inline(never)]
     pub fn run_reference(&self) -> Result<Report<Totals>, Error> {
         struct Run;
+
         impl ModelVisitor for Run {
             type Output = Result<Report<Totals>, Error>;
 
-            fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
+            fn visit<M: BuiltIn>(self, model: &M) -> Self::Output {
                 Simulation::new(model).run(&Reference, 1)
             }
         }
-        self.built_in()?.give_to(Visiting(Run), Kernel::plain(), false)
+
+        self.build(Kernel::plain(), false)?.visit(Run)
     }
 
-    fn built_in(&self) -> Result<BuiltIn, Error> {
-        match &self.0 {
-            Resolved::BuiltIn(built_in) => Ok(BuiltIn::clone(built_in)),
-            Resolved::Custom(custom) => Err(Error::Unsupported(format!(
-                "this needs a built-in model, and {} is not one; record a trace of it with `run --trace`, and use that",
-                custom.name
-            ))),
+    /// The peak memory of each MPI process. The sum is [`Expectation::memory_bytes_of_processes`].
+    pub fn memory_by_process(&self, options: &RunOptions, ranks: u32, threads_per_process: u32) -> Vec<f64> {
+        let expected = self.expectation();
+        let total = expected.memory_bytes_of_processes(options, ranks, threads_per_process);
+        let mut by_rank = vec![0.0; ranks as usize];
+        if let Ok(model) = self.build(Kernel::skipped(), false).map(Erased::<1>) {
+            let bytes_of = self.definition.memory_of_entities();
+            if !expected.can_be_placed(options.placement) {
+                // Under a skew the first or the last entity is by far the heaviest, and the heaviest goes to the root
+                // rank.
+                by_rank[0] = bytes_of(EntityId(0)).max(bytes_of(EntityId(model.entities() - 1)));
+            } else if let Ok(layout) = Layout::new(&model, options.placement, ranks) {
+                (0..model.entities()).map(EntityId).for_each(|id| by_rank[layout.rank_of(id).index()] += bytes_of(id));
+            }
+        }
+        by_rank[0] += expected.root_bytes(options, ranks);
+        let even_part = (total - by_rank.iter().sum::<f64>()).max(0.0) / f64::from(ranks);
+        let of_process = |threads: &[f64]| threads.iter().map(|own| own + even_part).sum();
+        by_rank.chunks(threads_per_process.max(1) as usize).map(of_process).collect()
+    }
+
+    /// The least delay between ranks, which is more than the [`lookahead`](Self::lookahead) if the model's shortest
+    /// links all stay within a rank. It is infinite where it cannot be known without running.
+    pub fn lookahead_between_ranks(&self, placement: Placement, ranks: u32) -> f64 {
+        match self.build(Kernel::skipped(), false).map(Erased::<1>) {
+            Ok(model) if model.has_links() => {
+                let layout =
+                    self.expectation().can_be_placed(placement).then(|| Layout::new(&model, placement, ranks).ok());
+                layout.flatten().map_or(f64::INFINITY, |layout| layout.lookahead_between_ranks(&model))
+            }
+            _ if self.definition.has_unknown_links() => f64::INFINITY,
+            _ => self.lookahead(),
         }
     }
 }
 
-impl From<Workload> for (ModelKind, Parameters) {
-    fn from(workload: Workload) -> Self {
-        (workload.model(), workload.parameters())
+impl fmt::Debug for Workload {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} {}", self.model.name, serde_json::Value::Object(self.parameters()))
     }
 }
 
-impl TryFrom<(ModelKind, Parameters)> for Workload {
+impl From<Workload> for (String, Parameters) {
+    fn from(workload: Workload) -> Self {
+        (workload.model.name.to_owned(), workload.parameters())
+    }
+}
+
+impl TryFrom<(String, Parameters)> for Workload {
     type Error = InputError;
 
-    fn try_from((model, parameters): (ModelKind, Parameters)) -> Result<Self, InputError> {
-        Self::new(model, &parameters)
-    }
-}
-
-impl From<Workload> for Stored {
-    fn from(workload: Workload) -> Self {
-        match workload.0 {
-            Resolved::BuiltIn(_) => Self::BuiltIn(workload.model(), workload.parameters()),
-            Resolved::Custom(custom) => Self::Custom(custom),
-        }
-    }
-}
-
-impl TryFrom<Stored> for Workload {
-    type Error = InputError;
-
-    fn try_from(stored: Stored) -> Result<Self, InputError> {
-        match stored {
-            Stored::BuiltIn(model, parameters) => Self::new(model, &parameters),
-            Stored::Custom(custom) => Ok(Self(Resolved::Custom(custom))),
-        }
+    fn try_from((model, parameters): (String, Parameters)) -> Result<Self, InputError> {
+        Self::new(&model, &parameters)
     }
 }

@@ -1,10 +1,9 @@
 //! The graph model: its shapes, its traffic and work, and the files that it reads.
 
-mod common;
-
-use common::{assert_near, links, run, try_workload, with_named_file, workload};
 use lapdes_benchmark::{Ranks, RunOptions, Workload};
 use lapdes_engines::{EngineKind, Placement};
+
+use crate::common::{assert_near, links, run, try_workload, with_named_file, workload};
 
 const TRAFFIC: &str = "source,cause,destination,kind,count,min_delay,mean_delay\n";
 

@@ -1,13 +1,12 @@
 //! A graph's file gives its graph, in whatever format it is, or is refused by its line.
 
-mod common;
-
 use std::fmt::Write as _;
 use std::io::Write;
 
-use common::{links, with_named_file};
 use lapdes_benchmark::Workload;
 use proptest::prelude::*;
+
+use crate::common::{links, with_named_file};
 
 fn read(text: impl AsRef<[u8]>) -> Result<Workload, String> {
     with_named_file("g", text, "")
@@ -105,8 +104,8 @@ fn edges_go_the_way_that_the_file_says_unless_the_scenario_says_otherwise() {
         [(arcs, "edges_format=dimacs"), ("# Directed\n# Nodes: 4\n7\n7 1 2\n7 2 3\n", "edges_skip=3 edges_columns=2,3")]
     {
         std::fs::write(&file, text).unwrap();
-        let first = common::workload("graph", &format!("edges={} {keys}", file.path().display()));
-        assert_eq!(neighbours(&Workload::new(first.model(), &first.parameters()).unwrap()), "1|2||");
+        let first = crate::common::workload("graph", &format!("edges={} {keys}", file.path().display()));
+        assert_eq!(neighbours(&Workload::new(first.model().name, &first.parameters()).unwrap()), "1|2||");
     }
 }
 

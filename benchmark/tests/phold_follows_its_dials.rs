@@ -1,7 +1,9 @@
 //! PHOLD's dials do what `docs/workload.md` says, and leave the plain workload as it was.
 
-use lapdes_benchmark::{InputError, Ranks, RunOptions, Scenario, Totals, Workload};
-use lapdes_engines::{EngineKind, Report};
+use std::collections::BTreeSet;
+
+use lapdes_benchmark::{InputError, ModelVisitor, Ranks, RunOptions, Scenario, Totals, Workload};
+use lapdes_engines::{Counters, Engine, EngineKind, Error, Link, Model, Report, Shard, Simulation};
 
 fn read(settings: &str) -> Result<Workload, InputError> {
     let mut scenario = Scenario::parse("model = 'phold'\nparameters = { n_ent = 50, end_time = 200 }", "test")?;
@@ -70,4 +72,35 @@ fn mean_step_holds_while_the_lookahead_varies() {
     ] {
         assert!(read(settings).unwrap_err().to_string().contains(problem), "{settings}");
     }
+}
+
+#[test]
+fn an_engine_that_loses_the_padding_gets_another_digest() {
+    /// Keeps only this many bytes of each payload.
+    struct Truncating(usize);
+
+    impl Engine for Truncating {
+        fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
+            let mut pending = BTreeSet::new();
+            shard.start(link, |event| _ = pending.insert(event))?;
+            while let Some(event) = pending.pop_first() {
+                let mut payload = event.payload();
+                bytemuck::bytes_of_mut(&mut payload)[self.0..].fill(0);
+                shard.handle(&event.with_payload(payload), |caused| _ = pending.insert(caused))?;
+            }
+            Ok(Counters::new())
+        }
+    }
+
+    impl ModelVisitor for Truncating {
+        type Output = String;
+
+        fn visit<M: Model>(self, model: &M) -> String {
+            Simulation::new(model).run(&self, 1).unwrap().digest.to_string()
+        }
+    }
+
+    let (workload, options) = (read("payload_bytes=128").unwrap(), RunOptions::new(EngineKind::Sequential));
+    let is_right = |kept| workload.visit(&options, Truncating(kept)).unwrap() == digest("");
+    assert_eq!([128, 124, 0].map(is_right), [true, false, false]);
 }

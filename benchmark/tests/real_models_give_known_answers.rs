@@ -1,12 +1,12 @@
 //! Each real model against an answer that is worked out without simulating.
 
-mod common;
-
 use std::collections::BTreeSet;
 
-use common::{assert_near, run, workload};
 use lapdes_benchmark::{ModelVisitor, RunOptions, Totals};
-use lapdes_engines::{EngineKind, Entity, EntityId, Model};
+use lapdes_engines::{EngineKind, EntityId, Model};
+use lapdes_protocols::Entity;
+
+use crate::common::{assert_near, run, workload};
 
 /// Reiser and Lavenberg's recursion. Every station is visited as often, and each visit is followed by a delay.
 fn mean_value_throughput(services: &[f64], delay: f64, jobs: u32) -> f64 {

@@ -42,54 +42,11 @@
 //! # Ok::<(), lapdes_engines::Error>(())
 //! ```
 
-mod balance;
-mod engine;
-mod error;
-mod model;
-mod named;
-mod queue;
-#[cfg(test)]
-mod schedules;
-mod shard;
-mod simulation;
-mod sync;
-mod system;
-pub mod tools;
-mod transport;
-
-pub use balance::placement::{Balance, Layout, Placement};
-#[doc(no_inline)]
-pub use bytemuck::Pod;
-pub use engine::{
-    AnyEngine, Bsp, CompactEngine, Conservative, EngineKind, EngineOptions, Optimistic, Protocol, Sequential, Shared,
-    Strategy, WithQueue,
-};
-pub use error::Error;
-pub use model::event::Event;
-pub use model::units::{EntityId, Rank, Time};
-pub use model::{Mobile, Mobility, Model, Scheduler};
-pub use named::UnknownName;
-pub use queue::{HeapQueue, LadderQueue, Queue, QueueFamily, QueueKind};
-pub use shard::Shard;
-pub use shard::digest::Digest;
-pub use shard::entity::{Checkpoint, Entity};
-pub use simulation::Simulation;
-pub use simulation::engine::Engine;
-pub use simulation::progress::Progress;
-pub use simulation::report::{Counters, LoadSample, RankReport, Report};
-pub use sync::neighbourhood::{Neighbour, Neighbourhood};
-pub use system::allocation::Allocation;
-pub use system::cores::available_cores;
-pub use system::memory::{Room, available_memory, forget_peak_memory, peak_memory};
-pub use system::process::bind_to_parent;
-#[doc(hidden)]
-pub use system::usage;
-pub use transport::launcher_settings::launcher_variables;
-pub use transport::link::Link;
 #[cfg(feature = "mpi")]
-pub use transport::mpi::{MpiLauncher, MpiThreads, MpiTransport, Node};
-pub use transport::stall::report_stalls_to;
-pub use transport::{HybridTransport, Launch, ThreadTransport, Transport};
-
-/// The most ranks that one run may have.
-pub const MAX_RANKS: u32 = 1 << 20;
+pub use lapdes_mpi::{MpiThreads, MpiTransport};
+pub use lapdes_protocols::{
+    AnyEngine, Bsp, Checkpoint, Conservative, Counters, Digest, Engine, EngineKind, EngineOptions, EntityId, Error,
+    Event, HeapQueue, LadderQueue, Layout, Link, Mobility, Model, Neighbourhood, Optimistic, Placement, Pod, Protocol,
+    Queue, QueueFamily, QueueKind, Rank, RankReport, Report, Scheduler, Sequential, Shard, Shared, Simulation,
+    Strategy, Time, Transport, tools,
+};

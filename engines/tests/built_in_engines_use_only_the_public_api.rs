@@ -2,21 +2,15 @@
 
 // Their `crate::` paths then reach only what is public.
 use lapdes_engines::*;
+use lapdes_protocols::named_enum;
 
-/// All but the shorthands, whose blanket `impl Engine` only the trait's own crate may have.
-#[path = "../src/engine"]
-#[allow(dead_code, reason = "the copy is not exported")]
-mod engine {
-    mod any;
-    mod bsp;
-    mod conservative;
-    mod optimistic;
-    mod options;
-    mod sequential;
-    mod shared;
+#[path = "../protocols/src/engine/mod.rs"]
+#[allow(dead_code, unused_imports, reason = "the copy is not exported")]
+mod engine;
 
-    pub use any::{AnyEngine, EngineKind};
-    pub use options::{EngineOptions, Protocol, Strategy};
+/// The built-in engines choose their queue by a branch. Here it is always the heap.
+mod queue {
+    pub use lapdes_engines::HeapQueue as EitherQueue;
 }
 
 /// What the engines take from this private module is the standard library's.

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use lapdes_engines::tools::{Exchange, Messages};
 use lapdes_engines::{
-    Counters, Engine, Entity, EntityId, Error, Event, HeapQueue, Link, Model, Queue, Rank, Scheduler, Sequential,
-    Shard, Simulation, Time,
+    Counters, Engine, EntityId, Error, Event, HeapQueue, Link, Model, Queue, Rank, Scheduler, Sequential, Shard,
+    Simulation, Time,
 };
+use lapdes_protocols::Entity;
+use lapdes_protocols::exchange::{Exchange, Messages};
 
 /// Each of two entities ticks ten times.
 struct Ticks;

@@ -3,7 +3,7 @@
 use std::sync::{Condvar, Mutex};
 use std::time::{Duration, Instant};
 
-use lapdes_engines::*;
+use lapdes_protocols::*;
 
 /// Each entity has a timer. `MOBILE` says whether the model opts in.
 struct Timers<const MOBILE: bool> {

@@ -1,8 +1,10 @@
 //! Every message reaches its rank in its round, by each route, and no message of a link overtakes a barrier.
 
 use bytemuck::{Pod, Zeroable};
-use lapdes_engines::tools::{Exchange, Messages, Summary, Traffic, messages_in_a_round};
-use lapdes_engines::{Error, Link, Rank, ThreadTransport, Transport};
+use lapdes_engines::tools::{Summary, Traffic, messages_in_a_round};
+use lapdes_engines::{Error, Link, Rank, Transport};
+use lapdes_protocols::ThreadTransport;
+use lapdes_protocols::exchange::{Exchange, Messages};
 
 /// Says whether cores are shared, and keeps each message of rank 2 back for this many polls.
 struct Claiming<'a> {

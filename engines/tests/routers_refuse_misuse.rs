@@ -1,7 +1,7 @@
 //! A router that is used wrongly gives an error, where it could otherwise hang or misorder events.
 
 use lapdes_engines::tools::{Key, Router};
-use lapdes_engines::*;
+use lapdes_protocols::*;
 
 struct OneEvent;
 

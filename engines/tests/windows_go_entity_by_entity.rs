@@ -83,7 +83,7 @@ impl Engine for ClosesAWindow {
     fn run<M: Model>(&self, shard: &mut Shard<'_, M>, link: &mut Link<'_>) -> Result<Counters, Error> {
         let mut queue = LadderQueue::default();
         shard.start(link, |event| queue.push(event))?;
-        let (mut order, mut outboxes) = (EntityOrder::new(shard), Outboxes::new(shard.layout(), link));
+        let (mut order, mut outboxes) = (EntityOrder::new(shard), Outboxes::of_groups(shard.layout()));
         while order.open_since().is_none() {
             assert_eq!(order.handle_window(shard, &mut queue, &mut outboxes, Time(1.0), 300)?, 300);
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::Value as Json;
 
-use crate::decode::open;
+use crate::text::open;
 use crate::{InputError, LineEnd, LineSplitter, Value};
 
 /// Room for a record with `--per-entity` on a few million entities.

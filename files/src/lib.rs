@@ -13,31 +13,20 @@
 //! # Ok::<(), lapdes_files::InputError>(())
 //! ```
 
-mod append;
-mod decode;
 mod error;
 #[doc(hidden)]
 pub mod fields;
 mod json;
 mod library;
-mod lines;
-mod names;
-mod range;
-mod replace;
+mod output;
 #[doc(hidden)]
 pub mod source;
-mod stream;
 mod table;
-mod toml_text;
+mod text;
 
-pub use append::Appender;
-pub use decode::{check_name, first_line, read_text};
-pub use error::{InputError, excerpt};
+pub use error::{InputError, check_format, excerpt, normalize_key, suggest};
 pub use json::{for_each_json_text, for_each_json_value, parse_values, restore_integers};
 pub use library::Library;
-pub use lines::{LineEnd, LineSplitter, for_each_line};
-pub use names::{normalize_key, suggest};
-pub use range::Range;
-pub use replace::OutputFile;
-pub use stream::{is_stdout, is_stream};
-pub use table::{Entry, Table, Value};
+pub use output::{Appender, OutputFile, is_stdout, is_stream};
+pub use table::{Entry, Range, Table, Value};
+pub use text::{LineEnd, LineSplitter, check_name, first_line, for_each_line, read_text};

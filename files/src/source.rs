@@ -3,13 +3,13 @@
 use std::cell::Cell;
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::io;
+use std::io::{BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::path::Path;
 use std::rc::Rc;
 
-use crate::decode::decode_reader;
 use crate::error::NOT_TEXT;
-use crate::lines::{LINE_TOO_LONG, LONGEST_LINE};
+use crate::text::{LINE_TOO_LONG, LONGEST_LINE, decode_reader};
 use crate::{InputError, LineEnd, LineSplitter};
 
 const BUFFER: usize = 1 << 16;

@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use lapdes_engines::{EntityId, Time};
+use lapdes_protocols::{EntityId, Time};
 
 use crate::{Trace, TraceEvent};
 
-/// An event in its [causal order](Trace::in_causal_order). A *place* is a position in that order.
+/// An event in its [causal order](causal_order). A *place* is a position in that order.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Handled {
@@ -46,13 +46,11 @@ impl Handled {
     }
 }
 
-impl Trace {
-    /// The events in the order of time, with each after its cause.
-    pub fn in_causal_order(&self) -> Vec<Handled> {
-        match &self.stated_causes {
-            Some(causes) => follow_stated(self, causes),
-            None => infer(self),
-        }
+/// The events in the order of time, with each after its cause.
+pub fn causal_order(trace: &Trace) -> Vec<Handled> {
+    match &trace.0.stated_causes {
+        Some(causes) => follow_stated(trace, causes),
+        None => infer(trace),
     }
 }
 

@@ -16,18 +16,28 @@
 //! ```
 
 mod causes;
+mod contents;
 mod fit;
 mod grouping;
+#[doc(hidden)]
 pub mod pass;
 mod read;
 mod record;
 mod trace;
 
-pub use causes::Handled;
-pub use fit::{Distribution, Fit, Fits, TrafficFit, Verdict};
-pub use grouping::Grouping;
-pub use record::{RecordError, record, record_on_engine, record_workload};
-pub use trace::{Trace, TraceEvent, TraceFormat};
+pub use fit::Fit;
+pub use record::{RecordError, record, record_workload};
+pub use trace::{Trace, TraceEvent};
 
 /// The version of lapdes's own trace format that this release writes, and the newest that it reads.
 const FORMAT_VERSION: u64 = 1;
+
+/// What only lapdes's other crates need. It changes with them.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::causes::{Handled, causal_order};
+    pub use crate::contents::TraceFormat;
+    pub use crate::fit::{Distribution, Fits, MimicModel, TrafficFit, Verdict};
+    pub use crate::grouping::Grouping;
+    pub use crate::record::{record_on_engine, record_workload_on_engine};
+}

@@ -1,10 +1,12 @@
 //! One pass over a workload's or a trace's events, in timestamp order.
 
 use lapdes_benchmark::{ModelVisitor, Totals, Workload};
-use lapdes_engines::tools::{large_vec, prefetch};
-use lapdes_engines::{Entity, EntityId, Error, Event, LadderQueue, Model, Pod, Queue, Time};
+use lapdes_models::Kernel;
+use lapdes_protocols::tools::{large_vec, prefetch};
+use lapdes_protocols::{Entity, EntityId, Error, Event, LadderQueue, Model, Pod, Queue, Time};
 
-use crate::{Handled, Trace, TraceEvent};
+use crate::causes::Handled;
+use crate::{Trace, TraceEvent};
 
 /// Identifies a pending event. Tickets are reused, so they stay small enough to index an array.
 pub type Ticket = usize;
@@ -73,7 +75,7 @@ pub fn over_workload(workload: &Workload, observer: &mut dyn Observer) -> Result
             over_model(model, self.0)
         }
     }
-    workload.visit_without_work(Showing(observer))?
+    workload.build(Kernel::skipped(), false)?.visit(Showing(observer))
 }
 
 fn over_model<M: Model>(model: &M, observer: &mut dyn Observer) -> Result<(), Error> {

@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use lapdes_instrument::{Distribution, Fit, Trace, Verdict};
+use lapdes_instrument::internal::{Distribution, Verdict};
+use lapdes_instrument::{Fit, Trace};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, Poisson, StandardNormal};
 use rand_xoshiro::Xoroshiro128PlusPlus as Random;

@@ -3,7 +3,8 @@
 use std::io::Write;
 
 use lapdes_benchmark::InputError;
-use lapdes_instrument::{Fit, Trace, TraceFormat, TrafficFit};
+use lapdes_instrument::internal::{TraceFormat, TrafficFit};
+use lapdes_instrument::{Fit, Trace};
 use proptest::prelude::*;
 
 const EVENTS: [(u32, f64, u32, f64); 4] = [(1, 0.0, 1, 0.5), (1, 0.5, 20, 2.25), (20, 2.25, 3, 4.0), (3, 4.0, 1, 4.0)];
@@ -287,13 +288,13 @@ fn bombs_are_refused_early() {
 /// Whatever is read can be fitted, drawn and run.
 fn exercise(bytes: &[u8]) {
     let Ok(trace) = read(bytes) else { return };
-    for (place, handled) in trace.in_causal_order().iter().enumerate() {
+    for (place, handled) in lapdes_instrument::internal::causal_order(&trace).iter().enumerate() {
         assert!(handled.moment() <= place && handled.cause().is_none_or(|cause| cause < place));
     }
     let traffic = TrafficFit::new(&trace);
     TrafficFit::LEVELS.for_each(|level| drop(traffic.table(level).unwrap()));
     let fit = Fit::new(&trace);
-    fit.html("fuzz").unwrap();
+    lapdes_report::fit::html(&fit, "fuzz", None).unwrap();
     lapdes_benchmark::Scenario::parse(&fit.scenario("fuzz"), "fuzz").unwrap().workload().unwrap();
 }
 

@@ -14,12 +14,16 @@ mod fidelity;
 mod handling;
 mod speedup;
 
-pub use bound::{Bound, BoundOptions, CriticalEvents, Slot, StrategyTime};
-pub use fidelity::{Fidelity, Profile, Speedups, fit_graph};
+pub use lapdes_replay::*;
+
+pub use bound::{Bound, BoundOptions};
 use handling::HandlingTimes;
-pub use lapdes_replay::{
-    BUILT_IN_MACHINES, Bsp, BspCosts, BspProgram, BuiltIn, Error, Growth, Machine, Message, Next, Processor, Program,
-    ProgramKind, ReplayOptions, Replayed, Superstep, SuperstepTimes, Tag, Task, TaskGraph, Times, probe, replay,
-    replay_workload, workload_replay_bytes,
-};
-pub use speedup::{Forecast, Limit, Prediction, Protocol, Subject, Tuple};
+pub use speedup::{Forecast, Prediction, Protocol, Subject, Tuple};
+
+/// What only lapdes's other crates need. It changes with them.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::bound::{CriticalEvents, Slot, StrategyTime};
+    pub use crate::fidelity::{Fidelity, Profile, Speedups, fit_graph};
+    pub use crate::speedup::Limit;
+}

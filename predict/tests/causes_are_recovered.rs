@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use lapdes_benchmark::TrafficRow;
 use lapdes_engines::Placement;
-use lapdes_instrument::{Trace, TrafficFit};
+use lapdes_instrument::Trace;
+use lapdes_instrument::internal::TrafficFit;
+use lapdes_models::graph::TrafficRow;
 use lapdes_predict::{Bound, BoundOptions, Forecast, Machine, Subject};
 use proptest::prelude::*;
 
@@ -140,7 +141,7 @@ proptest! {
             let bound = bound(&trace(&events, rows.iter(), true), 2);
             let trace = trace(&events, rows.iter(), false);
             let forecast = Forecast::new(Subject::Trace(&trace), &[2, 4], Placement::Balanced, &machine).unwrap();
-            (bound.table().rows, serde_json::to_string(&forecast).unwrap())
+            (lapdes_report::bound::table(&bound).rows, serde_json::to_string(&forecast).unwrap())
         };
         prop_assert_eq!(answers(&events), answers(&shuffled));
     }

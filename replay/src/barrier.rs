@@ -4,9 +4,9 @@
 //! time. On a `null` or `simple` machine the barrier then costs a fixed time (a flat barrier). On the others it is a
 //! tree of real messages: up to the root, and down again.
 
-use lapdes_engines::{EntityId, Time};
+use lapdes_protocols::{EntityId, Time};
 
-use crate::message::Tag;
+use crate::mailbox::Tag;
 use crate::network::Network;
 use crate::packet::{Context, Packet, Purpose, Step};
 

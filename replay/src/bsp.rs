@@ -1,6 +1,6 @@
 //! BSP programs, with BSPlib's operations, built on tasks.
 
-use crate::message::{Message, Processor, Tag};
+use crate::mailbox::{Message, Processor, Tag};
 use crate::program::{Program, Task};
 
 /// A program of supersteps. Wrap it in [`Bsp`] to replay it.

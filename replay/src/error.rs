@@ -7,7 +7,7 @@ pub enum Error {
     Input(#[from] lapdes_benchmark::InputError),
     /// A simulation failed.
     #[error(transparent)]
-    Run(#[from] lapdes_engines::Error),
+    Run(#[from] lapdes_protocols::Error),
     /// A simulation's trace could not be written.
     #[error(transparent)]
     Record(#[from] lapdes_instrument::RecordError),

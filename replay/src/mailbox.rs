@@ -1,11 +1,9 @@
-//! Matches what arrives on a processor with the tasks that wait for it.
+//! Messages between simulated processors, and the mailbox that matches them with the tasks that wait for them.
 
 use std::collections::BTreeMap;
 
-use lapdes_engines::Time;
+use lapdes_protocols::Time;
 use serde::{Deserialize, Serialize};
-
-use crate::message::{Message, Processor, Tag};
 
 /// What caused an arrival. Each task, message or barrier is identified by its number on its own processor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -124,4 +122,29 @@ impl Pending {
         self.inputs.push(arrival.message);
         self.causes.push(arrival.cause);
     }
+}
+
+/// A simulated processor, numbered from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Processor(pub u32);
+
+/// Names a task, or something that a task waits for, on one processor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Tag(pub u64);
+
+impl Tag {
+    /// The task with which every processor starts.
+    pub const START: Self = Self(u64::MAX);
+}
+
+/// What a processor has received.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Message {
+    /// The processor that sent it.
+    pub from: Processor,
+    /// The tag that it was sent with.
+    pub tag: Tag,
+    /// The values that it carries.
+    pub data: Vec<f64>,
 }

@@ -2,10 +2,9 @@
 
 use std::time::Instant;
 
-use lapdes_engines::{Error, Link, Rank, ThreadTransport, Time};
+use lapdes_protocols::{Error, Link, Rank, ThreadTransport, Time};
 
-use crate::mailbox::{Arrival, Cause, Mailbox};
-use crate::message::{Message, Processor, Tag};
+use crate::mailbox::{Arrival, Cause, Mailbox, Message, Processor, Tag};
 use crate::network::Overheads;
 use crate::program::{Effects, Program, Task};
 

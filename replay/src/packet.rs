@@ -1,7 +1,7 @@
 //! The events of the replay model.
 
 use bytemuck::{Pod, Zeroable};
-use lapdes_engines::{EntityId, Scheduler, Time};
+use lapdes_protocols::{EntityId, Scheduler, Time};
 
 /// The number of values that fit inside a packet. Longer data is sent ahead of it in fragments, at no simulated cost.
 pub const WORDS: usize = 4;

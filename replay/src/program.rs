@@ -4,8 +4,7 @@ use std::any::Any;
 use std::rc::Rc;
 use std::time::Instant;
 
-use crate::mailbox::Mailbox;
-use crate::message::{Message, Processor, Tag};
+use crate::mailbox::{Mailbox, Message, Processor, Tag};
 use crate::network::Overheads;
 
 /// A parallel program made of tasks. A task runs to its end once it has started; of those that are

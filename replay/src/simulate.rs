@@ -3,12 +3,13 @@
 use std::ffi::OsString;
 
 use lapdes_benchmark::{Ranks, RunOptions};
-use lapdes_engines::{EngineKind, LadderQueue, Model, WithQueue};
+use lapdes_protocols::{EngineKind, LadderQueue, Model};
 use serde::{Deserialize, Serialize};
 
-use crate::program::{AnyProgram, Program};
-use crate::replay_model::ReplayModel;
-use crate::{Error, Machine, Replayed, tasks};
+use crate::model::ReplayModel;
+use crate::network::Network;
+use crate::program::AnyProgram;
+use crate::{Error, Replayed, tasks};
 
 /// The options of a replay.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -33,58 +34,16 @@ impl ReplayOptions {
     }
 }
 
-/// Simulates `program` on `machine`. Ranks other than the root get `None`.
-///
-/// ```
-/// use lapdes_benchmark::{Ranks, RunOptions};
-/// use lapdes_engines::EngineKind;
-/// use lapdes_replay::{Bsp, BspProgram, Machine, Next, Processor, ReplayOptions, Superstep, replay};
-///
-/// /// Each processor computes for a millisecond, and puts its number on processor 0.
-/// struct Gather;
-///
-/// impl BspProgram for Gather {
-///     type State = ();
-///
-///     fn processors(&self) -> u32 { 4 }
-///     fn build(&self, _: Processor) -> ((), Vec<f64>) { ((), vec![0.0; 4]) }
-///     fn result(&self, _: &(), memory: &[f64]) -> u64 { memory.iter().sum::<f64>() as u64 }
-///
-///     fn superstep(&self, _: &mut (), step: &mut Superstep<'_, '_>) -> Next {
-///         if step.number() == 1 {
-///             return step.halt();
-///         }
-///         let Processor(own) = step.processor();
-///         step.compute(1e-3);
-///         step.put(Processor(0), own as usize, &[own.into()]);
-///         step.sync()
-///     }
-/// }
-///
-/// let options = ReplayOptions::new(RunOptions::new(EngineKind::Sequential));
-/// let replayed = replay(&Bsp(Gather), &Machine::load("bus".as_ref())?, &options, Ranks::Threads(1))?.unwrap();
-/// assert!(replayed.result == 6 && replayed.predicted_seconds > 1e-3);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-pub fn replay(
-    program: &impl Program,
-    machine: &Machine,
-    options: &ReplayOptions,
-    ranks: Ranks<'_>,
-) -> Result<Option<Replayed>, Error> {
-    replay_any(program, machine, options, ranks)
-}
-
-#[inline(never)]
-fn replay_any(
+/// `slowness` multiplies computing times. `machine` is a name, for messages.
+pub(crate) fn simulate(
     program: &dyn AnyProgram,
-    machine: &Machine,
+    network: Network,
+    slowness: f64,
+    machine: &str,
     options: &ReplayOptions,
     ranks: Ranks<'_>,
 ) -> Result<Option<Replayed>, Error> {
     let processors = program.processors();
-    let slowness = if options.measure { machine.slowness_of_measured(processors) } else { 1.0 / machine.speed() };
-    let network = machine.network(processors)?;
     let model = ReplayModel {
         program,
         lookahead: network.lookahead(program.uses_barriers()).min(program.notice_seconds() * slowness),
@@ -94,19 +53,23 @@ fn replay_any(
         is_recording: options.record,
         seed: options.seed,
     };
-    if model.lookahead() == 0.0 && matches!(options.run.engine, EngineKind::Conservative | EngineKind::Bsp) {
+    if model.lookahead() == 0.0
+        && matches!(options.run.engine.built_in(), Some(EngineKind::Conservative | EngineKind::Bsp))
+    {
         let cause = match program.notice_seconds() {
             0.0 => "a task of no length comes before one on another processor".to_owned(),
-            _ => format!("machine {} has no latency", machine.name()),
+            _ => format!("machine {machine} has no latency"),
         };
         let problem = format!("{cause}, so there is no lookahead; use the sequential or the optimistic engine");
-        return Err(lapdes_engines::Error::Unsupported(problem).into());
+        return Err(lapdes_protocols::Error::Unsupported(problem).into());
     }
     // The queue cannot change a replay's result, and one queue is half the code to compile.
-    let engine = WithQueue::<LadderQueue<()>>::new(options.run.engine);
+    let engine = options.run.built_in_engine()?.on_queue::<LadderQueue<()>>();
     let report = match &options.trace {
         None => options.run.run_on_engine(&engine, &model, ranks)?,
-        Some(path) => lapdes_instrument::record_on_engine(&engine, &model, &options.run, ranks, path.as_ref())?,
+        Some(path) => {
+            lapdes_instrument::internal::record_on_engine(&engine, &model, &options.run, ranks, path.as_ref())?
+        }
     };
     let Some(mut report) = report else { return Ok(None) };
     // A failure leaves other processors waiting, and is the better explanation.

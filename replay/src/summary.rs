@@ -2,12 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use lapdes_engines::Report;
+use lapdes_protocols::Report;
 use serde::{Deserialize, Serialize};
 
-use crate::activity::Activity;
-use crate::model::Log;
-use crate::node::Span;
+use crate::model::{Log, Span};
 
 /// Where time went. What remains of a processor's time is idle, after its last task.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -72,9 +70,11 @@ pub struct Replayed {
     pub task_file: Option<String>,
     /// The spans, sorted by processor and then by time. They may be only those that the page draws.
     #[serde(skip)]
-    pub(crate) spans: Vec<Span>,
+    #[doc(hidden)]
+    pub spans: Vec<Span>,
     #[serde(skip)]
-    pub(crate) activity: Activity,
+    #[doc(hidden)]
+    pub activity: Activity,
 }
 
 impl Times {
@@ -87,6 +87,11 @@ impl Times {
 }
 
 impl Replayed {
+    /// How many processors' timelines a page draws.
+    pub const TIMELINES: u32 = 32;
+    /// How many spans of each of them it draws.
+    pub const SPANS_DRAWN: usize = 100;
+
     pub(crate) fn new(mut report: Report<Log>, processors: u32) -> Self {
         let mut spans = report
             .tallies
@@ -150,6 +155,38 @@ impl Replayed {
             task_file: None,
             spans: Vec::new(),
             activity: Activity::default(),
+        }
+    }
+}
+
+const BINS: usize = 256;
+
+/// Computing time in bins of simulated time, for a run of any length in fixed memory.
+#[derive(Clone, Debug, Default)]
+pub struct Activity {
+    pub bin_seconds: f64,
+    /// The computing time in each bin, summed over the processors.
+    pub computing_seconds: Vec<f64>,
+}
+
+impl Activity {
+    pub fn add(&mut self, start: f64, seconds: f64) {
+        let end = start + seconds;
+        if end <= start {
+            return;
+        }
+        if self.computing_seconds.is_empty() {
+            self.computing_seconds = vec![0.0; BINS];
+            self.bin_seconds = (end / BINS as f64).max(f64::MIN_POSITIVE);
+        }
+        while end > self.bin_seconds * BINS as f64 {
+            self.computing_seconds = self.computing_seconds.chunks(2).map(|pair| pair.iter().sum()).collect();
+            self.computing_seconds.resize(BINS, 0.0);
+            self.bin_seconds *= 2.0;
+        }
+        let width = self.bin_seconds;
+        for bin in (start / width) as usize..BINS.min((end / width) as usize + 1) {
+            self.computing_seconds[bin] += end.min((bin + 1) as f64 * width) - start.max(bin as f64 * width);
         }
     }
 }

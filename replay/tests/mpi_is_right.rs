@@ -1,13 +1,12 @@
 //! GOAL files and SimGrid's traces against closed forms, and what is said of broken ones.
 
-mod common;
-
 use std::fmt::Write;
 
-use common::mpi::{PLAIN, ends, loggops, on_all, replay_on};
-use common::{assert_seconds, machine};
 use lapdes_replay::Machine;
 use proptest::prelude::*;
+
+use crate::common::mpi::{PLAIN, ends, loggops, on_all, replay_on};
+use crate::common::{assert_seconds, machine};
 
 #[test]
 fn a_binomial_tree_takes_a_message_for_each_level() {

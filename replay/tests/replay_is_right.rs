@@ -1,12 +1,11 @@
 //! Replays against closed forms, against the source papers' figures, and across engines.
 
-mod common;
-
-use common::{Messages, arrival, assert_seconds, machine, run, run_on};
 use lapdes_engines::EngineKind;
 use lapdes_replay::{Bsp, BspProgram, Machine, Next, Processor, Program, Superstep, Tag, Task, TaskGraph};
 use proptest::collection::vec;
 use proptest::strategy::Strategy;
+
+use crate::common::{Messages, arrival, assert_seconds, machine, run, run_on};
 
 const LINKS: &str = "startup_seconds = 100, hop_seconds = 10, corner_seconds = 3, byte_seconds = 1";
 
@@ -236,7 +235,7 @@ impl BspProgram for Rotate {
 
 #[test]
 fn put_get_and_send_work_alike_on_every_machine_and_engine() {
-    for name in lapdes_replay::BUILT_IN_MACHINES.names() {
+    for name in lapdes_replay::internal::BUILT_IN_MACHINES.names() {
         let machine = Machine::load(name.as_ref()).unwrap();
         let expected = run_on(&Bsp(Rotate), &machine, EngineKind::Sequential, 1).unwrap();
         assert_eq!(expected.result, 1500);

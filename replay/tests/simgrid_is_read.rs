@@ -1,9 +1,7 @@
 //! SimGrid's traces as its versions write them. Each is held against the same program in today's form.
 
-mod common;
-
-use common::machine;
-use common::mpi::{PLAIN, ends, on_all, replay_on};
+use crate::common::machine;
+use crate::common::mpi::{PLAIN, ends, on_all, replay_on};
 
 /// The trace must end as `plain` does, and state an assumption with these words, or none if they are empty.
 #[track_caller]

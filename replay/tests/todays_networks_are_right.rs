@@ -1,12 +1,12 @@
 //! Fat trees, dragonflies, nodes and LogGOPS against closed forms, and LeanMD against the thesis.
 
-mod common;
-
-use common::{arrival, assert_seconds};
 use lapdes_benchmark::{Ranks, RunOptions};
 use lapdes_engines::EngineKind;
 use lapdes_files::Table;
-use lapdes_replay::{BuiltIn, ProgramKind, ReplayOptions};
+use lapdes_replay::ReplayOptions;
+use lapdes_replay::internal::{BuiltIn, ProgramKind};
+
+use crate::common::{arrival, assert_seconds};
 
 const LINKS: &str = "startup_seconds = 100, hop_seconds = 10, byte_seconds = 1";
 
@@ -98,7 +98,7 @@ fn leanmds_speed_up_follows_its_load_until_half_the_machine_idles() {
         let options = ReplayOptions::new(RunOptions::new(EngineKind::Sequential));
         // The thesis's Blue Gene/L, on which a message costs its sender nothing.
         let network = "kind = 'torus3d', ports = 'all', contention = false, hop_seconds = 5e-9, corner_seconds = 75e-9";
-        program.replay(&common::machine(network), &options, Ranks::Threads(1)).unwrap().unwrap()
+        program.replay(&crate::common::machine(network), &options, Ranks::Threads(1)).unwrap().unwrap()
     };
     let (few, many) = (replayed(64), replayed(2048));
     assert!(

@@ -1,51 +1,42 @@
-//! The records of lapdes's runs. This crate holds plain data and draws it; it starts no simulation.
+//! The records of lapdes's runs, their statistics, and their comparison. This crate starts no simulation.
 
-mod clock;
-mod collector;
+mod class;
 mod compare;
-mod cross_check;
-mod csv_text;
-mod disturbance;
-mod document;
 mod error;
-mod export;
-mod gap;
-mod group;
-mod host;
-mod latex;
-mod machine_kinds;
-mod markdown;
-mod measurement;
-mod name;
-mod overhead;
-/// Draws the HTML pages of the other lapdes crates. It is not a stable API, and changes with their needs.
 #[doc(hidden)]
-pub mod page;
-mod point;
-mod processor;
+pub mod group;
+mod host;
+mod machine_kinds;
+mod measurement;
 mod record;
 mod repeats;
-mod report;
 mod results;
 mod score;
 mod series;
 mod statistics;
-mod table;
+#[doc(hidden)]
 pub mod units;
-mod upgrade;
 
-pub use collector::Collector;
-pub use compare::{Change, Comparison, Fault, Verdict, compare, compare_engines};
-pub use disturbance::{Disturbance, DisturbedRuns};
+pub use compare::{Change, Comparison, Verdict, compare};
 pub use error::Error;
-pub use export::{Format, LeftOut, export, export_against, figures, left_out};
-pub use gap::{Gap, GapKind};
-pub use host::{Host, HostKind};
-pub use measurement::{EntityShare, LoadStretch, Measurement, RankShare};
-pub use page::Figure;
-pub use record::{Origin, Record, Setup, Simulator};
+pub use measurement::Measurement;
+pub use record::{Origin, Outcome, Record, Setup};
 pub use results::Results;
-pub use score::{Class, PinnedWorkload, Score, ScoredSystem, Sitting, WorkloadRate};
 pub use series::Series;
 pub use statistics::Estimate;
-pub use table::Table;
+
+/// What only lapdes's other crates need. It changes with them.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::class::{Class, PinnedWorkload, Sitting};
+    pub use crate::compare::{Fault, compare_engines};
+    pub use crate::host::{Host, HostKind};
+    pub use crate::machine_kinds::MachineKinds;
+    pub use crate::measurement::{Disturbance, DisturbedRuns, EntityShare, LoadStretch, RankShare};
+    pub use crate::record::Simulator;
+    pub use crate::results::{Collector, check_together};
+    pub use crate::score::Score;
+    pub use crate::series::{Clock, Gap, GapKind, WorkloadKey, mean_by_rounds};
+    pub use crate::statistics::{LogEstimate, TAIL};
+    pub use crate::units::Table;
+}

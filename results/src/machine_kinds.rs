@@ -8,9 +8,11 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::group::group_by;
-use crate::point::Point;
-use crate::{Host, Results, Setup};
+use crate::host::Host;
+use crate::series::PointKey;
+use crate::{Results, Setup};
 
+#[doc(hidden)]
 pub struct MachineKinds<'a> {
     /// Each kind is named by its first hardware.
     pub names: Vec<&'a str>,
@@ -27,6 +29,7 @@ struct Kind<'a> {
 }
 
 impl<'a> MachineKinds<'a> {
+    #[doc(hidden)]
     pub fn of(files: impl IntoIterator<Item = &'a Results>) -> Self {
         let all = files.into_iter().flat_map(|file| {
             let rated = file.history().map(|series| (&*series.point, &series.platform, series.undated_origin()));
@@ -34,7 +37,7 @@ impl<'a> MachineKinds<'a> {
             rated.chain(file.faults().map(|gap| (&*gap.point, &gap.platform, &gap.origin)))
         });
         let mut groups = group_by(all, |&(_, platform, _)| platform.hardware.as_str());
-        let is_mpi = |point: &Point| point.setup.transport == "mpi";
+        let is_mpi = |point: &PointKey| point.setup.transport == "mpi";
         groups.sort_by_cached_key(|(_, runs)| runs.iter().all(|(point, ..)| is_mpi(point)));
 
         let mut kinds: Vec<Kind<'_>> = Vec::new();
@@ -58,6 +61,7 @@ impl<'a> MachineKinds<'a> {
         Self { names: kinds.iter().map(|kind| kind.name).collect(), by_hardware }
     }
 
+    #[doc(hidden)]
     pub fn are_several(&self) -> bool {
         self.names.len() > 1
     }

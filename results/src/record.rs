@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::upgrade::upgrade;
-use crate::{Error, Host, HostKind, Measurement, Sitting};
+use crate::class::Sitting;
+use crate::host::{Host, HostKind};
+use crate::units::plain;
+use crate::{Error, Measurement};
 
 /// The version of the record format that this release writes, and the newest that it reads.
 const FORMAT_VERSION: u32 = 1;
@@ -29,25 +31,58 @@ const MEASURED_KEYS: [&str; 12] = [
 
 /// One run, or one point that could not be run.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Record {
     /// What was asked for.
     pub setup: Setup,
-    /// What came of it, or why it was skipped.
-    pub outcome: Result<Measurement, String>,
+    /// What came of it.
+    pub outcome: Outcome,
     /// When, where and with which build.
     pub origin: Origin,
-    /// Whether a point without a measurement was tried and failed, rather than skipped.
-    pub failed: bool,
-    /// If it failed by running out of time, the limit.
-    pub time_limit_seconds: Option<f64>,
-    /// How much of that limit another simulator needs to start, if that is known.
-    pub startup_seconds: Option<f64>,
+}
+
+/// What came of a run. Each text is the reason, for the user.
+#[derive(Clone, Debug)]
+pub enum Outcome {
+    /// It ended. Whether its answer was right is in the measurement.
+    Measured(Box<Measurement>),
+    /// It was not tried.
+    Skipped(String),
+    /// It crashed, or gave no result.
+    Failed(String),
+    /// It met its time limit.
+    TimedOut {
+        /// What the user was told.
+        reason: String,
+        /// That limit.
+        limit_seconds: f64,
+        /// How much of it another simulator needs to start, if that is known.
+        startup_seconds: Option<f64>,
+    },
+}
+
+impl Outcome {
+    /// The measurement, or why there is none.
+    pub fn run(&self) -> Result<&Measurement, &str> {
+        match self {
+            Self::Measured(run) => Ok(run),
+            Self::Skipped(reason) | Self::Failed(reason) | Self::TimedOut { reason, .. } => Err(reason),
+        }
+    }
+
+    /// Whether it was tried and gave no measurement.
+    pub fn is_failure(&self) -> bool {
+        matches!(self, Self::Failed(_) | Self::TimedOut { .. })
+    }
+}
+
+impl From<Measurement> for Outcome {
+    fn from(run: Measurement) -> Self {
+        Self::Measured(Box::new(run))
+    }
 }
 
 /// All that it takes to repeat a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Setup {
     /// The version of the workloads' definition.
     pub workload: u32,
@@ -80,7 +115,6 @@ pub struct Setup {
 
 /// Where a record comes from.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Origin {
     /// The command line.
     pub command: Vec<String>,
@@ -116,7 +150,6 @@ pub struct Origin {
 /// Another simulator, as an adapter ran it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct Simulator {
     /// A hash of the adapter's settings and of the programs that it names, in eight hexadecimal digits. It is the
     /// same at every point. Runs are pooled only if it is equal.
@@ -161,11 +194,13 @@ impl Origin {
 
     /// Two ways to name the work that an adapter ran `model` as part of. Simulators of one name that share either are
     /// rivals for that name.
-    pub(crate) fn scopes(&self, model: &str) -> [String; 2] {
+    #[doc(hidden)]
+    pub fn scopes(&self, model: &str) -> [String; 2] {
         [model.to_owned(), self.simulator.as_ref().map_or(model.to_owned(), |simulator| simulator.models.join(","))]
     }
 
-    pub(crate) fn is_debug(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_debug(&self) -> bool {
         self.profile == "debug"
     }
 }
@@ -198,6 +233,19 @@ struct Finished {
     origin: Origin,
 }
 
+/// The parameters that PHOLD has gained, with the values at which it is the workload that it was without them.
+const PHOLD_DIALS: [(&str, u64); 5] =
+    [("ops_ent", 0), ("m_ent", 1), ("payload_bytes", 0), ("hot_share", 0), ("hot_ent", 1)];
+
+/// Release 0.1 counted the shared engine's wake-ups as null messages.
+fn rename_wake_ups(counters: &mut BTreeMap<String, f64>) {
+    if !counters.contains_key("wake_ups")
+        && let Some(wake_ups) = counters.get_mut("null_messages").map(std::mem::take)
+    {
+        counters.insert("wake_ups".to_owned(), wake_ups);
+    }
+}
+
 /// Release 0.1 wrote no `failed`, so only its wording tells a failure from a skip.
 fn sounds_like_a_failure(reason: &str) -> bool {
     const SIGNS: [&str; 10] = [
@@ -216,11 +264,20 @@ fn sounds_like_a_failure(reason: &str) -> bool {
 }
 
 impl Record {
-    /// Puts a record together. Whether a reason is a failure's is guessed; set `failed` if you know.
-    pub fn new(mut setup: Setup, mut outcome: Result<Measurement, String>, origin: Origin) -> Self {
-        upgrade(&mut setup, outcome.as_mut().ok());
-        let failed = outcome.as_ref().is_err_and(|reason| sounds_like_a_failure(reason));
-        Self { setup, outcome, origin, failed, time_limit_seconds: None, startup_seconds: None }
+    /// A record that was read, brought up to date so that it pools with new ones.
+    fn upgraded(mut self) -> Self {
+        if self.setup.model == "phold" && self.setup.parameters.contains_key("remote") {
+            for (key, default) in PHOLD_DIALS {
+                self.setup.parameters.entry(key).or_insert(default.into());
+            }
+        }
+        if let Outcome::Measured(run) = &mut self.outcome
+            && self.setup.engine == "shared"
+        {
+            rename_wake_ups(&mut run.counters);
+            run.per_rank.iter_mut().for_each(|rank| rename_wake_ups(&mut rank.counters));
+        }
+        self
     }
 
     /// The record as one flat JSON object.
@@ -235,14 +292,16 @@ impl Record {
 
     fn line(&self) -> Line<'_> {
         let mut absence = Map::new();
-        if let Err(reason) = &self.outcome {
-            absence.insert("skipped".to_owned(), reason.as_str().into());
-            absence.insert("failed".to_owned(), self.failed.into());
-            absence.extend(self.time_limit_seconds.map(|limit| ("time_limit_seconds".to_owned(), limit.into())));
-            absence.extend(self.startup_seconds.map(|startup| ("startup_seconds".to_owned(), startup.into())));
+        if let Err(reason) = self.outcome.run() {
+            absence.insert("skipped".to_owned(), reason.into());
+            absence.insert("failed".to_owned(), self.outcome.is_failure().into());
+            if let Outcome::TimedOut { limit_seconds, startup_seconds, .. } = self.outcome {
+                absence.insert("time_limit_seconds".to_owned(), limit_seconds.into());
+                absence.extend(startup_seconds.map(|startup| ("startup_seconds".to_owned(), startup.into())));
+            }
             absence.extend(MEASURED_KEYS.map(|key| (key.to_owned(), Value::Null)));
         }
-        let measurement = self.outcome.as_ref().ok();
+        let measurement = self.outcome.run().ok();
         Line { format: FORMAT_VERSION, setup: &self.setup, measurement, absence, origin: &self.origin }
     }
 
@@ -259,7 +318,7 @@ impl Record {
         if setup.parameters.values().any(is_rewritten) {
             return None;
         }
-        Some(Self::new(setup, Ok(run.checked().ok()?), origin))
+        Some(Self { setup, outcome: run.checked().ok()?.into(), origin }.upgraded())
     }
 
     /// Reads the JSON of one line of a results file.
@@ -274,16 +333,112 @@ impl Record {
             }
             Some(_) => {}
         }
-        let outcome = match json["skipped"].as_str() {
-            Some(reason) => Err(reason.to_owned()),
-            None => Ok(Measurement::deserialize(json).map_err(|error| invalid(&error))?.checked()?),
+        let seconds = |key: &str| json[key].as_f64().filter(|&seconds| seconds > 0.0);
+        let outcome = match (json["skipped"].as_str().map(str::to_owned), seconds("time_limit_seconds")) {
+            (None, _) => Measurement::deserialize(json).map_err(|error| invalid(&error))?.checked()?.into(),
+            (Some(reason), _) if !json["failed"].as_bool().unwrap_or_else(|| sounds_like_a_failure(&reason)) => {
+                Outcome::Skipped(reason)
+            }
+            (Some(reason), None) => Outcome::Failed(reason),
+            (Some(reason), Some(limit_seconds)) => {
+                Outcome::TimedOut { reason, limit_seconds, startup_seconds: seconds("startup_seconds") }
+            }
         };
         let setup = Setup::deserialize(json).map_err(|error| invalid(&error))?;
         let origin = Origin::deserialize(json).map_err(|error| invalid(&error))?;
-        let mut record = Self::new(setup, outcome, origin);
-        record.failed = json["failed"].as_bool().unwrap_or(record.failed);
-        record.time_limit_seconds = json["time_limit_seconds"].as_f64().filter(|&limit| limit > 0.0);
-        record.startup_seconds = json["startup_seconds"].as_f64().filter(|&startup| startup > 0.0);
-        Ok(record)
+        Ok(Self { setup, outcome, origin }.upgraded())
+    }
+}
+
+impl Setup {
+    /// A name that is unique to this set-up and the same in every run of it, such as
+    /// `compute/n_ent=10,s_ent=100/bsp/mpi/ranks=2`. On several machines it ends in `/nodes=2`.
+    pub fn name(&self) -> String {
+        let parts = [
+            &self.scenario,
+            &self.point(","),
+            &self.engine_with_options(),
+            &self.transport,
+            &format!("ranks={}", self.ranks),
+        ];
+        let name = parts.map(|part| part.replace('%', "%25").replace('/', "%2F")).join("/");
+        if self.nodes > 1 { format!("{name}/nodes={}{}", self.nodes, self.unevenness()) } else { name }
+    }
+
+    /// The ranks on each node, such as `(16x3+4)` for three nodes of 16 and one of 4. Empty if all nodes had the same
+    /// number.
+    fn unevenness(&self) -> String {
+        let mut counts = self.ranks_per_node.clone();
+        counts.sort_by(|one, other| other.cmp(one));
+        let describe = |alike: &[u32]| match alike.len() {
+            1 => alike[0].to_string(),
+            nodes => format!("{}x{nodes}", alike[0]),
+        };
+        let runs: Vec<_> = counts.chunk_by(u32::eq).map(describe).collect();
+        if runs.len() > 1 { format!("({})", runs.join("+")) } else { String::new() }
+    }
+
+    /// The transport and node count, such as `mpi on 2 nodes`. Rates over different routes are never pooled.
+    pub fn route(&self) -> String {
+        format!("{}{}", self.transport, self.on_nodes())
+    }
+
+    /// A suffix such as ` on 2 nodes`, or nothing for one machine.
+    #[doc(hidden)]
+    pub fn on_nodes(&self) -> String {
+        if self.nodes > 1 { format!(" on {} nodes{}", self.nodes, self.unevenness()) } else { String::new() }
+    }
+
+    /// The parameters that are not at their defaults. Under weak scaling it is the same for all rank counts.
+    pub(crate) fn point(&self, separator: &str) -> String {
+        self.named_by.iter().map(|key| format!("{key}={}", self.as_given(key))).collect::<Vec<_>>().join(separator)
+    }
+
+    /// A parameter's formula under weak scaling, or else its value.
+    #[doc(hidden)]
+    pub fn as_given(&self, key: &str) -> String {
+        self.weak_scaling.get(key).map_or_else(|| self.parameter(key), plain)
+    }
+
+    /// Whether an adapter ran it.
+    pub fn is_external(&self) -> bool {
+        self.transport == "external"
+    }
+
+    #[doc(hidden)]
+    pub fn is_weak(&self) -> bool {
+        !self.weak_scaling.is_empty()
+    }
+
+    #[doc(hidden)]
+    pub fn parameter(&self, key: &str) -> String {
+        self.parameters.get(key).map(plain).unwrap_or_default()
+    }
+
+    pub(crate) fn engine_with_options(&self) -> String {
+        self.options.iter().fold(self.engine.clone(), |name, (flag, value)| format!("{name}+{flag}={value}"))
+    }
+
+    /// Identifies the work. Set-ups with equal keys must give the same answer, whatever their scenarios are called.
+    pub(crate) fn work(&self) -> String {
+        let mut parameters: Vec<_> =
+            self.parameters.iter().map(|(key, value)| format!("{key}={}", plain(value))).collect();
+        parameters.sort();
+        format!("{} {} {parameters:?}", self.workload, self.model)
+    }
+
+    /// Fails if `other`, which has the same name, differs in its workload version, model or parameters.
+    pub(crate) fn check_same_work(&self, other: &Self) -> Result<(), crate::Error> {
+        let differs = |key: &&String| self.parameters.get(*key).map(plain) != other.parameters.get(*key).map(plain);
+        let difference = if self.workload != other.workload {
+            format!("workload versions {} and {}", self.workload, other.workload)
+        } else if self.model != other.model {
+            format!("the models {} and {}", self.model, other.model)
+        } else if let Some(key) = self.parameters.keys().chain(other.parameters.keys()).find(differs) {
+            format!("two values of `{key}`")
+        } else {
+            return Ok(());
+        };
+        Err(crate::Error(format!("{} stands for different workloads, with {difference}", self.name())))
     }
 }

@@ -3,11 +3,11 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::cross_check::cross_check;
 use crate::group::{distinct, group_by, positions};
-use crate::point::Platform;
-use crate::repeats::Repeats;
-use crate::{Collector, Error, Gap, GapKind, Record, Score, Series};
+use crate::repeats::{Failure, Repeats, cross_check};
+use crate::score::Score;
+use crate::series::{Gap, GapKind, Platform, PointKey, SharedOrigin};
+use crate::{Error, Origin, Outcome, Record, Series, Setup};
 
 /// The contents of one results file.
 #[derive(Clone, Debug, Default)]
@@ -26,7 +26,8 @@ pub struct Results {
     /// The builds in the file, numbered in the order of their last records.
     ages: Arc<HashMap<String, usize>>,
     /// That of the oldest point.
-    pub(crate) date: String,
+    #[doc(hidden)]
+    pub date: String,
     scores: Vec<Score>,
     has_unscored_runs: bool,
 }
@@ -91,7 +92,8 @@ impl Results {
     }
 
     /// The points whose name and hardware `wanted` accepts.
-    pub(crate) fn select(&self, wanted: impl Fn((&str, &str)) -> bool) -> Self {
+    #[doc(hidden)]
+    pub fn select(&self, wanted: impl Fn((&str, &str)) -> bool) -> Self {
         let select = |all: &[Series]| all.iter().filter(|series| wanted(series.key())).cloned().collect();
         let mut selection = Self {
             label: self.label.clone(),
@@ -120,12 +122,14 @@ impl Results {
     }
 
     /// Every build's series.
-    pub(crate) fn history(&self) -> impl Iterator<Item = &Series> {
+    #[doc(hidden)]
+    pub fn history(&self) -> impl Iterator<Item = &Series> {
         self.superseded.iter().chain(&self.series)
     }
 
     /// A later build has a greater number.
-    pub(crate) fn age(&self, platform: &Platform) -> usize {
+    #[doc(hidden)]
+    pub fn age(&self, platform: &Platform) -> usize {
         self.ages.get(&platform.build).copied().unwrap_or(0)
     }
 
@@ -179,7 +183,7 @@ impl Results {
 }
 
 /// Removes the rate of every point that the others prove wrong, and of debug builds if there are release builds too.
-pub(crate) fn check_together(files: &mut [Results]) {
+pub fn check_together(files: &mut [Results]) {
     let all: Vec<_> = files.iter().flat_map(Results::history).collect();
     let has_release = all.iter().any(|series| !series.undated_origin().is_debug());
     let witnesses = files.iter().flat_map(|file| &file.gaps).filter_map(|gap| gap.witness.as_ref());
@@ -190,5 +194,115 @@ pub(crate) fn check_together(files: &mut [Results]) {
             let is_out_of_place = has_release && series.undated_origin().is_debug();
             is_out_of_place.then(|| "runs of a debug build do not count beside those of a release build".to_owned())
         });
+    }
+}
+
+/// Makes [`Results`] from records as they are read. That takes far less memory than a list of them all.
+#[derive(Default)]
+pub struct Collector {
+    points: HashMap<String, Arc<PointKey>>,
+    platforms: HashSet<Arc<Platform>>,
+    positions: HashMap<(String, Arc<Platform>, String), usize>,
+    all: Vec<Repeats>,
+    records: u64,
+    last_origin: Arc<Origin>,
+    last_simulators: HashMap<AdapterUse, String>,
+    /// The first point whose records did different work.
+    mismatch: Option<Error>,
+    /// The records that are part of a score.
+    scored: Vec<Record>,
+    has_unscored_runs: bool,
+}
+
+/// An engine's name, one of its adapter's [scopes](Origin::scopes), and a platform.
+type AdapterUse = (String, String, Arc<Platform>);
+
+fn adapter_uses(setup: &Setup, origin: &Origin, platform: &Arc<Platform>) -> [AdapterUse; 2] {
+    origin.scopes(&setup.model).map(|scope| (setup.engine.clone(), scope, platform.clone()))
+}
+
+impl Collector {
+    /// Takes the next record, in the order in which they were written.
+    pub fn add(&mut self, record: Record) {
+        match record.origin.score {
+            Some(_) => self.scored.push(record.clone()),
+            None => self.has_unscored_runs = true,
+        }
+        let Record { setup, outcome, origin } = record;
+        let is_resumed = origin.command.iter().any(|argument| argument == "--resume");
+        let point = self.shared_point(setup);
+        let platform = self.shared_platform(Platform::of(&origin));
+        let simulator = origin.simulator_id().to_owned();
+        if point.setup.is_external() {
+            let uses = adapter_uses(&point.setup, &origin, &platform);
+            self.last_simulators.extend(uses.map(|used| (used, simulator.clone())));
+        }
+        let position =
+            *self.positions.entry((point.name.clone(), platform.clone(), simulator)).or_insert(self.all.len());
+        if position == self.all.len() {
+            self.all.push(Repeats::new(point.clone(), platform, SharedOrigin::new(origin, &mut self.last_origin)));
+        }
+        let repeats = &mut self.all[position];
+        self.records += 1;
+        repeats.last_record = self.records;
+        if self.mismatch.is_none() && !Arc::ptr_eq(&repeats.point, &point) {
+            self.mismatch = repeats.point.setup.check_same_work(&point.setup).err();
+        }
+        match outcome {
+            Outcome::Measured(run) => repeats.add_run(*run, is_resumed),
+            Outcome::Skipped(reason) => repeats.add_skip(reason),
+            Outcome::Failed(reason) => repeats.add_failure(Failure { reason, seconds_allowed: None }),
+            Outcome::TimedOut { reason, limit_seconds, startup_seconds } => {
+                let seconds_allowed = Some(limit_seconds - startup_seconds.unwrap_or(0.0));
+                repeats.add_failure(Failure { reason, seconds_allowed });
+            }
+        }
+    }
+
+    fn shared_point(&mut self, setup: Setup) -> Arc<PointKey> {
+        if let Some(known) = self.points.get(&setup.name()).filter(|known| known.setup == setup) {
+            return known.clone();
+        }
+        let point = Arc::new(PointKey::new(setup));
+        self.points.insert(point.name.clone(), point.clone());
+        point
+    }
+
+    fn shared_platform(&mut self, platform: Platform) -> Arc<Platform> {
+        self.platforms.get(&platform).cloned().unwrap_or_else(|| {
+            let platform = Arc::new(platform);
+            self.platforms.insert(platform.clone());
+            platform
+        })
+    }
+
+    /// Checks the records against each other, as [`Results::new`] does.
+    ///
+    /// # Errors
+    /// If records with the same name did different work.
+    pub fn finish(self, label: &str) -> Result<Results, Error> {
+        let Self { mut all, last_simulators, mismatch, positions, scored, has_unscored_runs, .. } = self;
+        let scores = Score::all_in(&scored).map_err(|error| Error(format!("{label}: {error}")))?;
+        if let Some(error) = mismatch {
+            return Err(Error(format!("{label}: {error}")));
+        }
+        // The last simulator to run under a name keeps it, so that dashboards follow one that is being worked on.
+        for index in 0..all.len() {
+            let Repeats { point, platform, origin, .. } = &all[index];
+            let own = origin.undated.simulator_id().to_owned();
+            let uses = point.setup.is_external().then(|| adapter_uses(&point.setup, &origin.undated, platform));
+            let mut last_ones = uses.iter().flatten().filter_map(|used| last_simulators.get(used));
+            let Some(last) = last_ones.find(|&last| *last != own) else { continue };
+            let successor = positions.get(&(point.name.clone(), platform.clone(), last.clone()));
+            let mut setup = point.setup.clone();
+            setup.options.insert("simulator".to_owned(), own);
+            all[index].point = Arc::new(PointKey::new(setup));
+            // Mending a crash takes another command or program.
+            if successor.is_some_and(|&successor| all[successor].has_resumed_run) {
+                all[index].clear_failure();
+            }
+        }
+        drop(positions);
+        Ok(Results::of_repeats(label, all).with_scores(scores, has_unscored_runs))
     }
 }

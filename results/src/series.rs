@@ -1,17 +1,19 @@
-//! The repeats of one point that has a rate.
+//! The repeats of one point that has a rate, and what the records of a long history have in common.
 
 use std::sync::{Arc, OnceLock};
 
-use crate::point::{Platform, Point, SharedOrigin};
+use crate::measurement::DisturbedRuns;
 use crate::statistics::{LogEstimate, TAIL};
-use crate::{DisturbedRuns, Estimate, Gap, GapKind, Measurement, Origin, Setup};
+use crate::{Estimate, Measurement, Origin, Setup};
 
 /// The repeats of one workload on one engine, by one build on one kind of machine. There is at least one, they all
 /// gave one answer, and every rate is positive.
 #[derive(Clone, Debug)]
 pub struct Series {
-    pub(crate) point: Arc<Point>,
-    pub(crate) platform: Arc<Platform>,
+    #[doc(hidden)]
+    pub point: Arc<PointKey>,
+    #[doc(hidden)]
+    pub platform: Arc<Platform>,
     /// Shared, so that a report can select from a long history without copying it.
     data: Arc<Data>,
 }
@@ -29,8 +31,10 @@ struct Data {
 
 /// The time that a rate is taken over.
 #[derive(Clone, Copy)]
-pub(crate) enum Clock {
+pub enum Clock {
+    #[doc(hidden)]
     Run,
+    #[doc(hidden)]
     SetupAndRun,
 }
 
@@ -51,7 +55,7 @@ fn is_clean(run: &Measurement) -> bool {
 
 impl Series {
     pub(crate) fn new(
-        point: Arc<Point>,
+        point: Arc<PointKey>,
         platform: Arc<Platform>,
         origin: SharedOrigin,
         runs: Vec<Measurement>,
@@ -86,11 +90,13 @@ impl Series {
     }
 
     /// The same without the date. For a series of a long history, it saves a copy.
-    pub(crate) fn undated_origin(&self) -> &Origin {
+    #[doc(hidden)]
+    pub fn undated_origin(&self) -> &Origin {
         &self.data.origin.undated
     }
 
-    pub(crate) fn date(&self) -> &str {
+    #[doc(hidden)]
+    pub fn date(&self) -> &str {
         &self.data.origin.date
     }
 
@@ -109,11 +115,13 @@ impl Series {
     }
 
     /// The repeats that give the rate.
-    pub(crate) fn counted(&self) -> impl Iterator<Item = &Measurement> + Clone {
+    #[doc(hidden)]
+    pub fn counted(&self) -> impl Iterator<Item = &Measurement> + Clone {
         self.runs().iter().filter(|run| self.counts(run))
     }
 
-    pub(crate) fn log_rate(&self) -> LogEstimate {
+    #[doc(hidden)]
+    pub fn log_rate(&self) -> LogEstimate {
         self.log_rate_by(Clock::Run)
     }
 
@@ -142,47 +150,56 @@ impl Series {
     }
 
     /// The repeat with the median rate.
-    pub(crate) fn typical(&self) -> &Measurement {
+    #[doc(hidden)]
+    pub fn typical(&self) -> &Measurement {
         &self.runs()[self.data.typical]
     }
 
     /// The rate with set-up time included, if set-up took more than a tenth of the run time.
-    pub(crate) fn rate_with_setup(&self) -> Option<f64> {
+    #[doc(hidden)]
+    pub fn rate_with_setup(&self) -> Option<f64> {
         self.typical().rate_with_setup().map(|_| self.log_rate_by(Clock::SetupAndRun).mean.exp())
     }
 
-    pub(crate) fn events_per_cpu_second(&self) -> Option<f64> {
+    #[doc(hidden)]
+    pub fn events_per_cpu_second(&self) -> Option<f64> {
         let logs: Option<Vec<_>> = self.counted().map(|run| run.events_per_cpu_second().map(f64::ln)).collect();
         Some(LogEstimate::of(logs?.into_iter()).mean.exp())
     }
 
     /// Why its clock cannot be believed, if at least half of its repeats say so.
-    pub(crate) fn doubt_about_clock(&self) -> Option<String> {
+    #[doc(hidden)]
+    pub fn doubt_about_clock(&self) -> Option<String> {
         let mut doubts: Vec<_> = self.counted().filter_map(Measurement::doubt_about_clock).collect();
         let is_usual = 2 * doubts.len() >= self.counted().count();
         doubts.pop().filter(|_| is_usual)
     }
 
-    pub(crate) fn is_disturbed(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_disturbed(&self) -> bool {
         !self.data.has_clean_run
     }
 
     /// Whether its rate may be shown where there is no room for a caveat, or where that would be overlooked.
-    pub(crate) fn is_quotable(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_quotable(&self) -> bool {
         !self.is_disturbed() && self.doubt_about_clock().is_none()
     }
 
     /// Whether it can decide which of two engines is the faster.
-    pub(crate) fn is_timed_well(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_timed_well(&self) -> bool {
         !self.is_disturbed() && !self.typical().is_too_short()
     }
 
-    pub(crate) fn disturbed_runs(&self) -> DisturbedRuns {
+    #[doc(hidden)]
+    pub fn disturbed_runs(&self) -> DisturbedRuns {
         DisturbedRuns::of_point(self.runs().iter().map(|run| run.disturbed))
     }
 
     /// What a reader of its rate must know, in a few words each.
-    pub(crate) fn caveats(&self) -> Vec<&'static str> {
+    #[doc(hidden)]
+    pub fn caveats(&self) -> Vec<&'static str> {
         let caveats = [
             (self.typical().oversubscribed, "oversubscribed"),
             (self.typical().is_too_short(), "too short to time"),
@@ -197,16 +214,19 @@ impl Series {
         self.data.remark.as_deref()
     }
 
-    pub(crate) fn has_digest(&self) -> bool {
+    #[doc(hidden)]
+    pub fn has_digest(&self) -> bool {
         self.runs()[0].digest.is_some()
     }
 
-    pub(crate) fn is_verified(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_verified(&self) -> bool {
         self.runs().iter().any(|run| run.verified == Some(true))
     }
 
     /// The engine's name with its options, marked as unverified if it gives no digest.
-    pub(crate) fn engine_label(&self) -> String {
+    #[doc(hidden)]
+    pub fn engine_label(&self) -> String {
         let unverified = if self.has_digest() { "" } else { " (unverified)" };
         format!("{}{unverified}", self.point.engine)
     }
@@ -225,7 +245,7 @@ impl Series {
 ///
 /// A slow spell of the machine hits many points at once, so they are not independent. The noise is
 /// therefore taken from whole rounds: the first repeats of all points, the second, and so on.
-pub(crate) fn mean_by_rounds(weighted: &[(f64, &Series)], clock: Clock) -> LogEstimate {
+pub fn mean_by_rounds(weighted: &[(f64, &Series)], clock: Clock) -> LogEstimate {
     let rounds = weighted.iter().map(|(_, series)| series.runs().len()).min().unwrap_or(0);
     let mut deviations = vec![0.0; rounds];
     let (mut mean, mut degrees_of_freedom, mut total_weight) = (0.0, 0.0, 0.0);
@@ -239,4 +259,142 @@ pub(crate) fn mean_by_rounds(weighted: &[(f64, &Series)], clock: Clock) -> LogEs
     let by_rounds = LogEstimate::of(deviations.into_iter());
     let degrees_of_freedom = by_rounds.degrees_of_freedom.min((degrees_of_freedom / total_weight).round());
     LogEstimate { mean, degrees_of_freedom, ..by_rounds }
+}
+
+/// A point that has no rate.
+#[derive(Clone, Debug)]
+pub struct Gap {
+    /// What was to be run.
+    pub setup: Setup,
+    /// The date, build and machine of its first record.
+    pub origin: Origin,
+    /// Why it has no rate.
+    pub kind: GapKind,
+    /// The details, as a message for the user.
+    pub reason: String,
+    /// If it failed only by being too slow for a time limit, the seconds that a run takes at least.
+    pub slower_than_seconds: Option<f64>,
+    /// The runs that were verified before it failed. They give no rate, but still show the right answer.
+    pub(crate) witness: Option<Series>,
+    #[doc(hidden)]
+    pub point: Arc<PointKey>,
+    #[doc(hidden)]
+    pub platform: Arc<Platform>,
+}
+
+/// Why a point has no rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum GapKind {
+    /// A repeat gave a wrong answer, or one that disagrees with other runs of the same workload.
+    Wrong,
+    /// A repeat crashed or ran out of time.
+    Failed,
+    /// It was not run, or handled no events.
+    Skipped,
+    /// A debug build ran it, and the results also hold runs of a release build.
+    Debug,
+}
+
+impl GapKind {
+    /// Whether the engine is to blame.
+    pub fn is_fault(self) -> bool {
+        matches!(self, Self::Wrong | Self::Failed)
+    }
+}
+
+impl Gap {
+    pub(crate) fn new(point: Arc<PointKey>, platform: Arc<Platform>, origin: Origin, why: (GapKind, String)) -> Self {
+        let (kind, reason) = why;
+        Self {
+            setup: point.setup.clone(),
+            origin,
+            kind,
+            reason,
+            slower_than_seconds: None,
+            witness: None,
+            point,
+            platform,
+        }
+    }
+
+    /// Its kind and reason, as in `wrong: a run failed verification`.
+    pub fn describe(&self) -> String {
+        let kind = match self.kind {
+            GapKind::Wrong => "wrong",
+            GapKind::Failed if self.slower_than_seconds.is_some() => "too slow",
+            GapKind::Failed => "failed",
+            GapKind::Skipped => "skipped",
+            GapKind::Debug => "left out",
+        };
+        format!("{kind}: {}", self.reason)
+    }
+
+    /// Its name and its hardware.
+    pub(crate) fn key(&self) -> (&str, &str) {
+        (&self.point.name, &self.platform.hardware)
+    }
+}
+
+/// A set-up with the names that it is looked up by.
+#[derive(Debug)]
+pub struct PointKey {
+    pub setup: Setup,
+    pub name: String,
+    /// See [`Setup::work`].
+    pub work: String,
+    /// The parameters that are not at their defaults.
+    pub settings: String,
+    /// The engine's name with its options.
+    pub engine: String,
+}
+
+impl PointKey {
+    pub fn new(setup: Setup) -> Self {
+        let (name, work) = (setup.name(), setup.work());
+        Self { name, work, settings: setup.point(","), engine: setup.engine_with_options(), setup }
+    }
+
+    /// Its scenario and its place in that scenario's sweep.
+    pub fn workload(&self) -> WorkloadKey<'_> {
+        (&self.setup.scenario, &self.settings)
+    }
+}
+
+#[doc(hidden)]
+pub type WorkloadKey<'a> = (&'a str, &'a str);
+
+/// A build of lapdes on a kind of machine. Runs are pooled only within one.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Platform {
+    pub build: String,
+    pub hardware: String,
+}
+
+impl Platform {
+    pub fn of(origin: &Origin) -> Self {
+        Self { build: origin.build(), hardware: origin.hardware() }
+    }
+}
+
+/// An origin whose date is kept apart, so that the records of one suite can share all the rest.
+#[derive(Debug)]
+pub struct SharedOrigin {
+    pub undated: Arc<Origin>,
+    pub date: String,
+}
+
+impl SharedOrigin {
+    /// `last` is what the call before returned as `undated`.
+    pub fn new(mut origin: Origin, last: &mut Arc<Origin>) -> Self {
+        let date = std::mem::take(&mut origin.date);
+        if origin != **last {
+            *last = Arc::new(origin);
+        }
+        Self { undated: last.clone(), date }
+    }
+
+    pub fn whole(&self) -> Origin {
+        Origin { date: self.date.clone(), ..(*self.undated).clone() }
+    }
 }

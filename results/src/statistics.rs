@@ -12,7 +12,6 @@ pub const TAIL: f64 = 0.025;
 
 /// A positive figure with its uncertainty.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Estimate {
     /// The point estimate.
     pub value: f64,
@@ -22,12 +21,14 @@ pub struct Estimate {
 
 impl Estimate {
     /// Two or three repeats can give an interval of many decades, whose ends tell nothing.
-    pub(crate) fn is_vague(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_vague(&self) -> bool {
         self.interval.is_some_and(|(lower, upper)| upper > 100.0 * lower)
     }
 
     /// Its interval in words, if it has one. `format` writes an end.
-    pub(crate) fn describe_interval(&self, format: impl Fn(f64) -> String) -> Option<String> {
+    #[doc(hidden)]
+    pub fn describe_interval(&self, format: impl Fn(f64) -> String) -> Option<String> {
         let (lower, upper) = self.interval?;
         Some(if self.is_vague() {
             "too few repeats".to_owned()
@@ -40,13 +41,16 @@ impl Estimate {
 /// An estimate of the logarithm of a rate or of a ratio, with its sampling variance and degrees of freedom.
 #[derive(Clone, Copy, Debug)]
 pub struct LogEstimate {
+    #[doc(hidden)]
     pub mean: f64,
     /// The variance of the mean, not of a single repeat.
     pub variance: f64,
+    #[doc(hidden)]
     pub degrees_of_freedom: f64,
 }
 
 impl LogEstimate {
+    #[doc(hidden)]
     pub fn of(logs: impl Iterator<Item = f64> + Clone) -> Self {
         let count = logs.clone().count() as f64;
         let mean = logs.clone().sum::<f64>() / count;
@@ -74,6 +78,7 @@ impl LogEstimate {
         Self::sum(terms.iter().map(|&term| (1.0 / terms.len() as f64, term)))
     }
 
+    #[doc(hidden)]
     pub fn over(self, other: Self) -> Self {
         Self::sum([(1.0, self), (-1.0, other)])
     }

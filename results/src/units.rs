@@ -1,4 +1,7 @@
-//! Formats numbers for people to read.
+//! Figures as people read them: numbers with their units, and tables of those.
+
+use serde::Serialize;
+use serde_json::Value;
 
 /// Three significant digits, or every digit before the point.
 pub fn significant(number: f64) -> String {
@@ -62,5 +65,38 @@ mod tests {
         assert_eq!([9.996, 0.01234, 123.4, 0.0].map(significant), ["10.0", "0.0123", "123", "0"]);
         assert_eq!([999_700.0, 26_420_000.0, 12.0].map(count), ["1.00 M", "26.4 M", "12"]);
         assert_eq!([0.0415, 90.0].map(seconds), ["41.5 ms", "1.50 min"]);
+    }
+}
+
+/// Rows of text, for a terminal or a page. Their wording may change from release to release.
+#[derive(Clone, Debug, Serialize)]
+pub struct Table {
+    /// The columns' titles.
+    pub header: Vec<String>,
+    /// The index of the first numeric column. It and all later columns are right-aligned.
+    pub first_number: usize,
+    /// The rows, each with a cell for every column.
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    /// Makes a table from its columns' titles, the index of its first numeric column, and its rows.
+    pub fn new(header: &[&str], first_number: usize, rows: impl IntoIterator<Item = Vec<String>>) -> Self {
+        Self {
+            header: header.iter().map(|&title| title.to_owned()).collect(),
+            first_number,
+            rows: rows.into_iter().collect(),
+        }
+    }
+}
+
+/// Formats a value without quotes, and a whole number without a decimal point.
+pub(crate) fn plain(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Number(number) if number.is_f64() => {
+            format!("{:?}", number.as_f64().unwrap_or_default()).trim_end_matches(".0").to_owned()
+        }
+        other => other.to_string(),
     }
 }

@@ -13,7 +13,7 @@ fn results(points: usize, repeats: usize, mut rate: impl FnMut(usize, usize) -> 
         let (mut setup, mut run) = (Setup::default(), Measurement::default());
         setup.scenario = point.to_string();
         run.events_per_second = 1e6 * (1 + point) as f64 * rate(point, round);
-        records.push(Record::new(setup, Ok(run), Origin::default()));
+        records.push(Record { setup, outcome: run.into(), origin: Origin::default() });
     }
     Results::new("synthetic", records).unwrap()
 }

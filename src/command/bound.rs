@@ -1,13 +1,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use lapdes_harness::{Outcome, check_memory};
 use lapdes_predict::{Bound, BoundOptions};
+use lapdes_report::bound as shown;
 
 use crate::console::{say_json, say_page_table};
-use crate::options::count;
+use crate::failure::Result;
+use crate::memory::check_memory;
+use crate::options::{TraceArgs, count};
 use crate::output::Output;
-use crate::traces::TraceArgs;
 
 /// The memory that scheduling needs for each event, in addition to the trace itself.
 const EVENT_BYTES: f64 = 320.0;
@@ -46,7 +47,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
         .ok_or("it must be a number in [0, 1e7]")
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let page = Output::prepare(args.report.as_deref(), &[&args.trace])?;
     let trace = args.reading.load(&args.trace)?;
     check_memory(trace.events().len() as f64 * EVENT_BYTES)?;
@@ -57,14 +58,14 @@ pub fn run(args: &Args) -> Outcome {
     for warning in &bound.warnings[trace.warnings().len()..] {
         tell!("warning: {}: {warning}", args.trace.display());
     }
-    page.write_with(|| Ok(bound.html(&trace, &args.trace.display().to_string())?))?;
+    page.write_with(|| Ok(shown::html(&bound, &trace, &args.trace.display().to_string())?))?;
     if args.json {
         say_json(&serde_json::json!(bound));
         return Ok(());
     }
-    say!("{}", bound.summary());
-    say_page_table(bound.table());
-    for mut critical in [bound.critical_table(), bound.events_table()] {
+    say!("{}", shown::summary(&bound));
+    say_page_table(shown::table(&bound));
+    for mut critical in [shown::critical_table(&bound), shown::events_table(&bound)] {
         critical.rows.truncate(5);
         say_page_table(critical);
     }

@@ -1,12 +1,14 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use lapdes_harness::{Failure, Outcome, read_results};
+use lapdes_report::comparison as shown;
+use lapdes_results::internal::{Fault, GapKind, compare_engines};
 use lapdes_results::units::plural;
-use lapdes_results::{Comparison, Fault, GapKind, Results, Verdict, compare, compare_engines};
+use lapdes_results::{Comparison, Results, Verdict, compare};
 
 use crate::console::{say_json, say_page_table, write_out};
-use crate::progress::Terminal;
+use crate::failure::{Failure, Result};
+use crate::output::read_results;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,9 +54,9 @@ fn two_engines(text: &str) -> Result<[String; 2], &'static str> {
     names.try_into().map_err(|_| "it must be two engines, as in sequential,bsp")
 }
 
-pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
-    let second = args.new.as_deref().map(|path| load(path, args, terminal)).transpose()?;
-    let base = load(&args.base, args, terminal)?;
+pub fn run(args: &Args) -> Result {
+    let second = args.new.as_deref().map(|path| load(path, args)).transpose()?;
+    let base = load(&args.base, args)?;
     let new = second.as_ref().unwrap_or(&base);
     if !args.filter.is_empty() && [&base, new].iter().all(|side| side.series.is_empty() && side.gaps().is_empty()) {
         return Err(Failure::BadInput(format!("no point's name contains `{}`", args.filter.join("` or `"))));
@@ -83,12 +85,12 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
                 0 => "passed".to_owned(),
                 points => format!("passed, but inconclusive at {}", plural(points, "point")),
             };
-            write_out(format_args!("## lapdes compare: {verdict}\n\n{}", comparison.to_markdown(columns)));
+            write_out(format_args!("## lapdes compare: {verdict}\n\n{}", shown::to_markdown(&comparison, columns)));
         }
         Format::Text => {
-            comparison.headline().iter().for_each(|headline| say!("{headline}"));
-            say_page_table(comparison.table(columns));
-            comparison.notes(sides).iter().for_each(|note| say!("{note}"));
+            shown::headline(&comparison).iter().for_each(|headline| say!("{headline}"));
+            say_page_table(shown::table(&comparison, columns));
+            shown::notes(&comparison, sides).iter().for_each(|note| say!("{note}"));
         }
     }
     if failures.is_empty() { Ok(()) } else { Err(Failure::Failed(failures.join("; "))) }
@@ -96,8 +98,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
 
 /// Reads a results file and applies `--filter`. The filter comes after the cross-check, so that the points it hides can
 /// still prove a shown one wrong.
-fn load(path: &Path, args: &Args, terminal: &Terminal) -> Outcome<Results> {
-    let mut results = read_results(path, terminal)?;
+fn load(path: &Path, args: &Args) -> Result<Results> {
+    let mut results = read_results(path)?;
     if !args.filter.is_empty() {
         results.retain(|name| args.filter.iter().any(|part| name.contains(part)));
     }

@@ -1,11 +1,16 @@
-use lapdes_benchmark::ModelKind;
-use lapdes_engines::available_memory;
-use lapdes_harness::{Adapter, Cluster, Outcome, Registry, Site, TransportKind};
+use lapdes_benchmark::Named;
+use lapdes_protocols::system::memory::available_memory;
 use lapdes_results::units::{bytes, count, percent, plural, significant};
 use serde_json::json;
 
 use super::{run, run_summary};
+use crate::adapter::Adapter;
+use crate::cluster::Cluster;
 use crate::console::{say_facts, say_json};
+use crate::failure::Result;
+use crate::run::admit::admit_options;
+use crate::run::scaling::hindrances;
+use crate::site::{Site, TransportKind};
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -18,32 +23,32 @@ pub struct Args {
     run: run::Args,
 }
 
-pub fn run(Args { run: args }: &Args, registry: &Registry, cluster: &Cluster<'_>) -> Outcome {
-    let scenario = args.scenario.load(registry)?;
-    if let Some(path) = &args.external {
+pub fn run(Args { run: args }: &Args, cluster: &Cluster) -> Result {
+    let (scenario, registry) = (args.scenario.load()?, cluster.registry);
+    if let Some(path) = &args.system.external {
         let adapter = Adapter::load(path, registry)?;
         tell!("note: the work is the same on {}, but memory and advice are for lapdes's own engines", adapter.name());
     }
-    let threads = args.ranks.threads_per_process;
-    let is_shared = args.engine.as_deref().is_some_and(|engine| registry.shares_entities(engine));
-    let transport = args.ranks.transport.or(is_shared.then_some(TransportKind::Threads));
-    let site = Site::new(args.ranks.ranks.unwrap_or(threads), transport).with_threads(threads)?;
-    let job = args.job(&scenario.point()?, site, registry)?;
+    let threads = args.system.ranks.threads_per_process;
+    let is_shared = args.system.engine.as_deref().is_some_and(|engine| registry.shares_entities(&Named::new(engine)));
+    let transport = args.system.ranks.transport.or(is_shared.then_some(TransportKind::Threads));
+    let site = Site::new(args.system.ranks.ranks.unwrap_or(threads), transport).with_threads(threads)?;
+    let job = args.job(&scenario.point()?, site.ranks, args.system.options(site.ranks, registry)?)?;
     // The site and the engine are not held against this machine or each other, so that any run can be sized here.
-    cluster.admit_options(&job, site)?;
+    admit_options(cluster, &job, site)?;
     let (workload, available) = (&job.workload, available_memory());
     let expected = workload.expectation();
     // The reference has a process of its own, after the run's have ended.
     let of_reference = if args.verify { expected.reference_memory_bytes() } else { 0.0 };
     let memory = job.memory_bytes(site, args.repeat).max(of_reference);
     // With one rank the cap is trivially 1, so show what the skew alone allows.
-    let cap = expected.speedup_cap(args.ranks.ranks.filter(|&ranks| ranks > 1).unwrap_or(u32::MAX));
-    let hindrances = cluster.hindrances(&job, site, None);
-    let has_counts = workload.model() != ModelKind::Custom;
+    let cap = expected.speedup_cap(args.system.ranks.ranks.filter(|&ranks| ranks > 1).unwrap_or(u32::MAX));
+    let hindrances = hindrances(&job, site.ranks, cluster.cores(site), None);
+    let has_counts = workload.model().is_built_in();
     if args.json {
         let known = |count: f64| has_counts.then_some(count);
         say_json(&json!({
-            "scenario": scenario.name(), "model": workload.model_name(), "parameters": workload.parameters(),
+            "scenario": scenario.name(), "model": workload.model().name, "parameters": workload.parameters(),
             "ranks": site.ranks, "events": known(expected.events), "sends": known(expected.sends),
             "receives": known(expected.receives), "ops": known(expected.ops),
             "pending_events": known(expected.pending_events), "memory_bytes": memory.round(),
@@ -53,7 +58,7 @@ pub fn run(Args { run: args }: &Args, registry: &Registry, cluster: &Cluster<'_>
         return Ok(());
     }
 
-    say!("{} ({}): {}\n\nParameters", scenario.name(), workload.model_name(), scenario.description());
+    say!("{} ({}): {}\n\nParameters", scenario.name(), workload.model().name, scenario.description());
     say_facts(workload.parameters().into_iter().map(|(key, value)| (key, value.to_string())));
     run_summary::print_graph(workload);
     let mut facts = Vec::new();

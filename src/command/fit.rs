@@ -1,13 +1,15 @@
 use std::path::{Path, PathBuf};
 
-use lapdes_harness::{Failure, Outcome, check_memory};
 use lapdes_instrument::Fit;
-use lapdes_predict::{Fidelity, fit_graph};
+use lapdes_predict::internal::{Fidelity, fit_graph};
+use lapdes_report::fit as shown;
 use lapdes_results::units::plural;
 
 use crate::console::{say_facts, say_json, say_page_table};
+use crate::failure::{Failure, Result};
+use crate::memory::check_memory;
+use crate::options::TraceArgs;
 use crate::output::Output;
-use crate::traces::TraceArgs;
 
 /// The memory needed for each event to recover which event caused it, in addition to the trace itself.
 const EVENT_BYTES: f64 = 130.0;
@@ -40,7 +42,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let scenario = Output::prepare(args.out.as_deref(), &[&args.trace])?;
     let table_path = args.out.as_deref().filter(|_| args.model == Model::Graph).map(table_beside).transpose()?;
     let table_file = Output::prepare(table_path.as_deref(), &[&args.trace])?;
@@ -63,7 +65,7 @@ pub fn run(args: &Args) -> Outcome {
     };
     let check = fidelity.as_ref().map(|fidelity| (fidelity.summary(), fidelity.table()));
     let name = args.trace.file_name().unwrap_or_default().to_string_lossy();
-    page.write_with(|| Ok(fit.html_with_check(&name, check.clone())?))?;
+    page.write_with(|| Ok(shown::html(&fit, &name, check.clone())?))?;
     if !args.json {
         print(&name, &fit, check);
     }
@@ -80,7 +82,7 @@ pub fn run(args: &Args) -> Outcome {
     Ok(())
 }
 
-fn table_beside(scenario: &Path) -> Outcome<PathBuf> {
+fn table_beside(scenario: &Path) -> Result<PathBuf> {
     if lapdes_files::is_stream(scenario) {
         return Err(Failure::BadInput(
             "--model graph writes a table beside the scenario, so --out must name a file".into(),
@@ -89,11 +91,11 @@ fn table_beside(scenario: &Path) -> Outcome<PathBuf> {
     Ok(scenario.with_extension("traffic.csv"))
 }
 
-fn print(name: &str, fit: &Fit, check: Option<(String, lapdes_results::Table)>) {
+fn print(name: &str, fit: &Fit, check: Option<(String, lapdes_results::internal::Table)>) {
     let (events, messages) = (plural(fit.events, "event"), plural(fit.messages, "message"));
     say!("{name} ({}): {events}, {messages}, n_ent = {}", fit.trace_format, fit.entities);
-    say_page_table(fit.busiest_table());
-    say_page_table(fit.table());
+    say_page_table(shown::busiest_table(fit));
+    say_page_table(shown::table(fit));
     say!("");
     say_facts(fit.fits.all().map(|(measure, fit)| (measure, fit.note.clone())));
     say!("\nParameters of {}", fit.model);

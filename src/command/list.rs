@@ -1,9 +1,12 @@
 use lapdes_benchmark::WORKLOAD_VERSION;
-use lapdes_harness::{Outcome, Registry};
-use lapdes_replay::{BUILT_IN_MACHINES, Machine, ProgramKind};
+use lapdes_replay::Machine;
+use lapdes_replay::internal::{BUILT_IN_MACHINES, ProgramKind};
 use serde_json::json;
 
+use crate::built_in::ADAPTERS;
 use crate::console::{say_facts, say_json};
+use crate::failure::Result;
+use crate::registry::{Registry, load_scenario, scenario_names};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -12,11 +15,15 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, registry: &Registry) -> Outcome {
-    let scenarios = registry.scenario_names().map(|name| registry.scenario(name, &[])).collect::<Outcome<Vec<_>>>()?;
-    let (engines, queues, models) = (registry.engines(), registry.queues(), registry.model_names());
+pub fn run(args: &Args, registry: &Registry) -> Result {
+    let scenarios = scenario_names().map(|name| load_scenario(name, &[])).collect::<Result<Vec<_>>>()?;
+    let (engines, queues, models) = (
+        &registry.engines,
+        &registry.queues,
+        Vec::from_iter(lapdes_benchmark::internal::models().map(|model| model.name)),
+    );
     let transports: &[&str] = if cfg!(feature = "mpi") { &["mpi", "threads"] } else { &["threads"] };
-    let adapters: Vec<_> = registry.adapters().names().collect();
+    let adapters: Vec<_> = ADAPTERS.names().collect();
     let machines = BUILT_IN_MACHINES.names().map(|name| Machine::load(name.as_ref())).collect::<Result<Vec<_>, _>>()?;
     if args.json {
         let machines: Vec<_> = machines

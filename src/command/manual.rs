@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Command;
-use lapdes_harness::{Failure, Outcome};
 
 use crate::console::write_out;
+use crate::failure::{Failure, Result};
 
 #[derive(clap::Args)]
 pub struct CompletionsArgs {
@@ -19,14 +19,14 @@ pub struct ManArgs {
     out: Option<PathBuf>,
 }
 
-pub fn completions(args: &CompletionsArgs, mut cli: Command) -> Outcome {
+pub fn completions(args: &CompletionsArgs, mut cli: Command) -> Result {
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut cli, "lapdes", &mut script);
     write_out(format_args!("{}", String::from_utf8_lossy(&script)));
     Ok(())
 }
 
-pub fn man(args: &ManArgs, cli: Command) -> Outcome {
+pub fn man(args: &ManArgs, cli: Command) -> Result {
     if let Some(folder) = &args.out {
         return std::fs::create_dir_all(folder)
             .and_then(|()| clap_mangen::generate_to(cli, folder))

@@ -2,16 +2,21 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use lapdes_benchmark::{RunOptions, Scenario, Workload};
-use lapdes_engines::{EngineKind, Placement};
-use lapdes_harness::{Cluster, Failure, Outcome, Registry, Site, TransportKind};
 use lapdes_instrument::Trace;
 use lapdes_predict::{Forecast, Machine, Subject, Tuple};
+use lapdes_protocols::{EngineKind, Placement};
+use lapdes_report::forecast as shown;
 use serde_json::json;
 
+use crate::cluster::Cluster;
 use crate::console::{say_json, say_page_table, warn_if_unoptimised};
-use crate::options::{choice, count};
+use crate::failure::{Failure, Result};
+use crate::job::Job;
+use crate::memory;
+use crate::options::{TraceArgs, count};
 use crate::output::Output;
-use crate::traces::TraceArgs;
+use crate::registry::load_scenario;
+use crate::site::{Site, TransportKind};
 
 /// For `--tuple`, a network is probed on as many processors as the machines in Marín's study had.
 const TUPLE_RANKS: u32 = 8;
@@ -54,7 +59,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, cluster: Cluster) -> Result {
     let subject = args.subject.as_deref().unwrap_or_default();
     let page = Output::prepare(
         args.report.as_deref(),
@@ -66,7 +71,7 @@ pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
     if let Some(tuple) = &args.tuple {
         let (tuple, target) = (tuple.parse::<Tuple>()?, machine(args, cluster)?);
         let (machine, costs) = (target.name(), target.bsp_costs(TUPLE_RANKS)?);
-        page.write_with(|| Ok(tuple.html(&costs, machine)?))?;
+        page.write_with(|| Ok(shown::html_of_tuple(&tuple, &costs, machine)?))?;
         match args.json {
             true => {
                 say_json(&json!({"machine": machine, "costs": costs, "tuple": tuple, "speedup": tuple.speedup(&costs)}))
@@ -100,20 +105,20 @@ pub fn run(args: &Args, registry: &Registry, cluster: Cluster<'_>) -> Outcome {
             )));
         }
         crate::options::warn_of_repeated_keys(&args.settings);
-        let workload = workload_of_one_size(&registry.scenario(subject, &args.settings)?)?;
+        let workload = workload_of_one_size(&load_scenario(subject, &args.settings)?)?;
         check_workload_memory(&workload, &ranks)?;
         warn_if_unoptimised();
         Forecast::new(Subject::Workload(&workload), &ranks, args.placement, &target)?
     };
-    page.write_with(|| Ok(forecast.html(subject, machine)?))?;
+    page.write_with(|| Ok(shown::html(&forecast, subject, machine)?))?;
     if args.json {
         let mut json = json!(forecast);
         json["machine"] = machine.into();
         say_json(&json);
         return Ok(());
     }
-    say!("{subject} on {machine}: {}", forecast.summary());
-    say_page_table(forecast.table());
+    say!("{subject} on {machine}: {}", shown::summary(&forecast));
+    say_page_table(shown::table(&forecast));
     say!("\n{}\n\n{}", forecast.conclusions.join("\n"), forecast.notes.join("\n"));
     if !forecast.is_cost_known {
         say!("For the speed-ups of your simulation, give its cost with --event-seconds or --run-seconds.");
@@ -126,18 +131,18 @@ fn positive_seconds(text: &str) -> Result<f64, String> {
     seconds.ok_or_else(|| "it must be a number of seconds from 1e-12 to 1e12, such as 1e-5".to_owned())
 }
 
-fn machine(args: &Args, mut cluster: Cluster<'_>) -> Outcome<Machine> {
+fn machine(args: &Args, mut cluster: Cluster) -> Result<Machine> {
     if let Some(path) = &args.machine {
         return Ok(Machine::load(path)?);
     }
     let two_threads = Site::new(2, Some(TransportKind::Threads));
-    let (costs, oversubscribed) = cluster.probe(Duration::from_millis(60), two_threads)?;
+    let (costs, oversubscribed) = cluster.perform_unmeasured(&Job::Probe(Duration::from_millis(60)), two_threads)?;
     let crowding = if oversubscribed { ", which share one core" } else { "" };
     tell!("note: using a quick probe of two threads{crowding}; `lapdes probe` makes a better machine file");
     Ok(Machine::with_costs("this machine", costs))
 }
 
-fn workload_of_one_size(scenario: &Scenario) -> Outcome<Workload> {
+fn workload_of_one_size(scenario: &Scenario) -> Result<Workload> {
     let point = scenario.point()?;
     let formulas = point.weak_scaling();
     let Some((key, _)) = formulas.iter().find(|(_, formula)| formula.to_string().contains("ranks")) else {
@@ -148,13 +153,13 @@ fn workload_of_one_size(scenario: &Scenario) -> Outcome<Workload> {
     )))
 }
 
-fn check_workload_memory(workload: &Workload, ranks: &[u32]) -> Outcome {
+fn check_workload_memory(workload: &Workload, ranks: &[u32]) -> Result {
     let expected = workload.expectation();
     let run = expected.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false);
     check_memory(ranks, [expected.entities, expected.pending_events, expected.events], run)
 }
 
-fn check_memory(rank_counts: &[u32], [entities, pending, events]: [f64; 3], besides: f64) -> Outcome {
+fn check_memory(rank_counts: &[u32], [entities, pending, events]: [f64; 3], besides: f64) -> Result {
     // The `async` prediction keeps a figure for each rank and superstep, and the number of supersteps is bounded by the
     // events of one entity.
     let cells = |ranks: f64| events * (8.0 * ranks / entities).min(1.0);
@@ -165,5 +170,5 @@ fn check_memory(rank_counts: &[u32], [entities, pending, events]: [f64; 3], besi
             .map(|(count, size)| count * size)
             .sum::<f64>()
     };
-    lapdes_harness::check_memory(besides + rank_counts.iter().map(bytes).sum::<f64>())
+    memory::check_memory(besides + rank_counts.iter().map(bytes).sum::<f64>())
 }

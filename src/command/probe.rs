@@ -1,11 +1,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use lapdes_harness::{Cluster, Failure, Outcome};
-use lapdes_replay::{BspCosts, LogGops, Machine};
+use lapdes_replay::internal::LogGops;
+use lapdes_replay::{BspCosts, Machine};
 use lapdes_results::units::{bytes, plural, seconds, significant};
 
+use crate::cluster::Cluster;
 use crate::console::{say_facts, say_json, warn_if_unoptimised};
+use crate::failure::{Failure, Result};
+use crate::job::Job;
 use crate::options::RankArgs;
 use crate::output::Output;
 
@@ -30,7 +33,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, cluster: &mut Cluster) -> Result {
     let out = Output::prepare(Some(&args.out), args.machine.as_slice())?;
     if args.ranks.ranks == Some(1) {
         return Err(Failure::BadInput("probing takes two ranks or more".into()));
@@ -41,7 +44,7 @@ pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
     };
     let name = args.out.file_stem().unwrap_or_default().to_string_lossy();
     let network = loggops.map_or(String::new(), |loggops| format!("\n{}", loggops.to_network_table()));
-    out.write_with(|| Ok(costs.to_machine_file(&name, &description) + &network))?;
+    out.write_with(|| Ok(Machine::file_header(&name, &description) + &costs.to_bsp_table() + &network))?;
     print(&costs, loggops, &description, args.json);
     Ok(())
 }
@@ -49,18 +52,17 @@ pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
 /// The BSP costs, the LogGOPS parameters if they were asked for, and a description of the probe.
 type Probed = (BspCosts, Option<LogGops>, String);
 
-fn measure(args: &RankArgs, wants_loggops: bool, cluster: &mut Cluster<'_>) -> Outcome<Probed> {
-    cluster.use_threads(args.threads_per_process);
+fn measure(args: &RankArgs, wants_loggops: bool, cluster: &mut Cluster) -> Result<Probed> {
     let fewest = args.threads_per_process.max(2);
     let site = cluster.site(args.ranks.or((!cluster.is_launched()).then_some(fewest)), args.transport)?;
     warn_if_unoptimised();
-    let (costs, oversubscribed) = cluster.probe(PROBE_TIME, site)?;
-    let loggops = wants_loggops.then(|| cluster.probe_loggops(PROBE_TIME, site)).transpose()?;
+    let (costs, oversubscribed) = cluster.perform_unmeasured(&Job::Probe(PROBE_TIME), site)?;
+    let loggops = wants_loggops.then(|| cluster.perform_unmeasured(&Job::LogGops(PROBE_TIME), site)).transpose()?;
     let crowding = if oversubscribed { ", oversubscribed" } else { "" };
     Ok((costs, loggops, format!("Probed on {} over {}{crowding}.", plural(site.ranks, "rank"), site.transport_name())))
 }
 
-fn simulate(machine: &Machine, ranks: u32) -> Outcome<Probed> {
+fn simulate(machine: &Machine, ranks: u32) -> Result<Probed> {
     Ok((
         machine.probe(ranks)?,
         None,

@@ -1,15 +1,22 @@
 use std::path::{Path, PathBuf};
 
-use lapdes_benchmark::RunOptions;
-use lapdes_engines::{EngineKind, available_cores};
-use lapdes_harness::{Cluster, Failure, Outcome, Registry, ReplayJob, Site};
-use lapdes_replay::{BUILT_IN_MACHINES, ReplayOptions, Replayed};
+use lapdes_benchmark::{Named, Ranks, RunOptions};
+use lapdes_protocols::EngineKind;
+use lapdes_protocols::system::cores::available_cores;
+use lapdes_replay::internal::BUILT_IN_MACHINES;
+use lapdes_replay::{ReplayOptions, Replayed};
+use lapdes_report::replay as shown;
 use lapdes_results::units::{count, percent, plural, seconds};
 use serde_json::json;
 
+use crate::cluster::Cluster;
 use crate::console::{say_json, say_page_table};
-use crate::options::{self, RankArgs, default_engine};
+use crate::failure::{Failure, Result};
+use crate::job::{Job, ReplayJob};
+use crate::options;
+use crate::options::{RankArgs, default_engine};
 use crate::output::Output;
+use crate::site::Site;
 
 const ROWS_SHOWN: usize = 10;
 
@@ -55,7 +62,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, cluster: &mut Cluster) -> Result {
     let prepare = |path: &Option<PathBuf>| Output::prepare(path.as_deref(), &[Path::new(&args.program), &args.machine]);
     let (page, tasks) = (prepare(&args.report)?, prepare(&args.record)?);
     let trace = prepare(&args.trace)?.for_worker()?;
@@ -66,7 +73,7 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
     options.trace = trace.path();
     let machine_file = (BUILT_IN_MACHINES.read(&args.machine)?, args.machine.display().to_string());
     crate::options::warn_of_repeated_keys(&args.settings);
-    let mut job = ReplayJob::new(&args.program, machine_file, args.processors, &args.settings, options, registry)?;
+    let mut job = ReplayJob::new(&args.program, machine_file, args.processors, &args.settings, options)?;
     if args.real && job.processors > available_cores() {
         return Err(Failure::BadInput(format!(
             "--real needs a core for each of the {} processors, and there are {}",
@@ -79,12 +86,16 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
     if job.is_of_mpi() {
         refuse_flags_of_engines(args, site)?;
     } else if let Some(cause) = job.lack_of_lookahead()?.filter(|_| args.engine.is_none()) {
-        job.options.run.engine = if site.ranks == 1 { EngineKind::Sequential } else { EngineKind::Optimistic };
+        job.options.run.engine = if site.ranks == 1 { EngineKind::Sequential } else { EngineKind::Optimistic }.into();
         tell!("note: {cause}, so there is no lookahead; the {} engine needs none", job.options.run.engine);
     }
     let title = format!("{} on {}", args.program, machine.name());
     job.page_title = args.report.as_ref().map(|_| title.clone());
-    let (replayed, html, task_file) = cluster.replay(&job, site)?;
+    let (replayed, html, task_file) = match site.is_mpi() {
+        true => cluster.perform_unmeasured(&Job::Replay(job.clone()), site)?,
+        // A page or a task file may be large, and here it need not be encoded.
+        false => job.perform(Ranks::Threads(site.ranks))?.ok_or(Failure::Aborted)?,
+    };
     trace.finish()?;
     page.write_with(|| Ok(html))?;
     tasks.write_with(|| Ok(task_file))?;
@@ -98,12 +109,12 @@ pub fn run(args: &Args, registry: &Registry, cluster: &mut Cluster<'_>) -> Outco
         json["real_seconds"] = real_seconds.into();
         say_json(&json);
     } else {
-        print(&title, &replayed, job.options.run.engine, site, real_seconds);
+        print(&title, &replayed, &job.options.run.engine, site, real_seconds);
     }
     Ok(())
 }
 
-fn refuse_flags_of_engines(args: &Args, site: Site) -> Outcome {
+fn refuse_flags_of_engines(args: &Args, site: Site) -> Result {
     let flags = [
         ("--engine", args.engine.is_some_and(|engine| engine != EngineKind::Sequential)),
         ("more than one rank", site != Site::ALONE),
@@ -114,8 +125,8 @@ fn refuse_flags_of_engines(args: &Args, site: Site) -> Outcome {
     Err(Failure::BadInput(format!("an MPI trace is streamed through one sequential loop, so it does not take {flag}")))
 }
 
-fn print(title: &str, replayed: &Replayed, engine: EngineKind, site: Site, real_seconds: Option<f64>) {
-    say!("{title}: predicted {}", replayed.summary());
+fn print(title: &str, replayed: &Replayed, engine: &Named<EngineKind>, site: Site, real_seconds: Option<f64>) {
+    say!("{title}: predicted {}", shown::summary(replayed));
     if let Some(real) = real_seconds {
         say!(
             "A real run took {}, so the prediction is off by {}.",
@@ -124,7 +135,7 @@ fn print(title: &str, replayed: &Replayed, engine: EngineKind, site: Site, real_
         );
     }
     replayed.assumptions.iter().for_each(|assumption| say!("Assumed: {assumption}."));
-    replayed.tables(ROWS_SHOWN).into_iter().for_each(say_page_table);
+    shown::tables(replayed, ROWS_SHOWN).into_iter().for_each(say_page_table);
     if replayed.per_superstep.len().max(replayed.per_processor.len()) > ROWS_SHOWN {
         say!("\nThe tables show the first {ROWS_SHOWN} rows; --json has them all.");
     }

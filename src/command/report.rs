@@ -1,12 +1,12 @@
 use std::path::{Path, PathBuf};
 
-use lapdes_harness::{Failure, Outcome, read_results};
+use lapdes_report::{Figure, Format, export, figures, left_out};
+use lapdes_results::Results;
 use lapdes_results::units::plural;
-use lapdes_results::{Figure, Format, Results, export, export_against, figures, left_out};
 
 use crate::console::write_out;
-use crate::output::Output;
-use crate::progress::Terminal;
+use crate::failure::{Failure, Result};
+use crate::output::{Output, read_results};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,7 +37,7 @@ enum FormatName {
     Latex,
 }
 
-pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
+pub fn run(args: &Args) -> Result {
     let out = Output::prepare(args.out.as_deref(), &args.files)?;
     let format = match args.format {
         Some(FormatName::Html) => Format::Html,
@@ -48,13 +48,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         Some(FormatName::Latex) => Format::Latex,
         None => args.out.as_deref().map_or(Format::Markdown, format_by_extension),
     };
-    let files = args.files.iter().map(|path| read_results(path, terminal)).collect::<Outcome<Vec<_>>>()?;
+    let files = args.files.iter().map(|path| read_results(path)).collect::<Result<Vec<_>>>()?;
     let has_scores = files.iter().any(|file| !file.scores().is_empty());
     let fault = if has_scores { check_scores(&files, args)? } else { check_points(&files, format)? };
-    let text = match &args.baseline {
-        Some(baseline) => export_against(&files, format, baseline)?,
-        None => export(&files, format)?,
-    };
+    let text = export(&files, format, args.baseline.as_deref())?;
     if let Some(folder) = &args.figures {
         write_figures(folder, &figures(&files)?, &args.files)?;
     }
@@ -68,7 +65,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
 }
 
 /// Tells what is left out. Returns why the command must fail once its report is written, if it must.
-fn check_points(files: &[Results], format: Format) -> Outcome<Option<&'static str>> {
+fn check_points(files: &[Results], format: Format) -> Result<Option<&'static str>> {
     let left_out = left_out(files);
     left_out.lines.iter().for_each(|line| tell!("note: {line}"));
     if left_out.unquotable > 0 && matches!(format, Format::GithubBenchmark | Format::Bencher) {
@@ -82,7 +79,7 @@ fn check_points(files: &[Results], format: Format) -> Outcome<Option<&'static st
 }
 
 /// The same for files of scores.
-fn check_scores(files: &[Results], args: &Args) -> Outcome<Option<&'static str>> {
+fn check_scores(files: &[Results], args: &Args) -> Result<Option<&'static str>> {
     if let Some(other) = files.iter().find(|file| file.has_unscored_runs()) {
         let file = &other.label;
         return Err(Failure::BadInput(format!("{file} holds runs that are no part of a score; report on those apart")));
@@ -98,7 +95,7 @@ fn check_scores(files: &[Results], args: &Args) -> Outcome<Option<&'static str>>
     Ok(is_faulty.then_some("a score has a wrong or failed run"))
 }
 
-fn write_figures(folder: &Path, figures: &[Figure], inputs: &[PathBuf]) -> Outcome {
+fn write_figures(folder: &Path, figures: &[Figure], inputs: &[PathBuf]) -> Result {
     std::fs::create_dir_all(folder).map_err(Failure::cannot("make the folder", folder))?;
     let mut files = Vec::new();
     for Figure { name, svg, csv, tex, .. } in figures {

@@ -1,18 +1,18 @@
 //! What `run` prints for a person.
 
 use lapdes_benchmark::Workload;
-use lapdes_engines::EngineKind;
-use lapdes_harness::Hindrance;
+use lapdes_protocols::EngineKind;
 use lapdes_results::units::{bytes, count, percent, plural, seconds, significant};
 use lapdes_results::{Measurement, Record, Setup};
 
 use crate::console::{say_facts, say_table};
+use crate::run::scaling::Hindrance;
 
 /// The table shows at most this many ranks; `--json` lists them all.
 const MAX_RANKS_SHOWN: usize = 32;
 
 fn runs(records: &[Record]) -> impl Iterator<Item = &Measurement> + Clone {
-    records.iter().filter_map(|record| record.outcome.as_ref().ok())
+    records.iter().filter_map(|record| record.outcome.run().ok())
 }
 
 /// How many repeats were disturbed and by what, if any was.

@@ -3,37 +3,29 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use lapdes_harness::{
-    Adapter, Cluster, Failure, Outcome, Registry, ResultFile, ScoreOptions, ScorePlan, SystemUnderTest, check_pins,
-};
+use lapdes_results::internal::{Class, Score, Sitting};
 use lapdes_results::units::count;
-use lapdes_results::{Class, Score, Sitting};
 use serde_json::json;
 
-use crate::console::{reserve_stdout_for, say_facts, say_json, say_rows, say_table, warn_if_unoptimised};
-use crate::options::{self, RankArgs, TuningArgs, default_engine, time_limit};
-use crate::progress::Terminal;
-
-const ONLY_FOR_ENGINES: [&str; 6] = ["engine", "transport", "protocol", "strategy", "queue", "kernel"];
+use crate::cluster::Cluster;
+use crate::console::{say_facts, say_json, say_rows, say_table, warn_if_unoptimised};
+use crate::failure::{Failure, Result};
+use crate::options;
+use crate::options::{ONLY_FOR_ENGINES, SystemArgs, time_limit};
+use crate::output::ResultFile;
+use crate::run::system::SystemUnderTest;
+use crate::score::{ScorePlan, check_pins};
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The work: small for slow simulators and CI, standard for a workstation, large for a cluster
     #[arg(long, default_value_t, value_parser = class())]
     class: Class,
-    /// The engine to score [default: sequential on one rank, conservative on more]
-    #[arg(long)]
-    engine: Option<String>,
-    /// Score another simulator instead, through an adapter file or a built-in adapter; ADAPTER:VARIANT picks one variant
-    #[arg(long, value_name = "ADAPTER", conflicts_with_all = ONLY_FOR_ENGINES)]
-    external: Option<PathBuf>,
+    #[command(flatten)]
+    pub system: SystemArgs,
     /// That simulator's version and build flags, for its records and the leaderboard [default: the adapter's]
     #[arg(long, value_name = "TEXT", requires = "external", conflicts_with_all = ONLY_FOR_ENGINES, value_parser = version)]
     simulator_version: Option<String>,
-    #[command(flatten)]
-    pub ranks: RankArgs,
-    #[command(flatten)]
-    tuning: TuningArgs,
     /// Runs of each workload, at least 3
     #[arg(long, value_name = "N", default_value_t = Sitting::FEWEST_REPEATS, value_parser = repeats)]
     repeat: u32,
@@ -72,29 +64,34 @@ fn version(text: &str) -> Result<String, &'static str> {
     is_plain.then(|| text.trim().to_owned()).ok_or("a version is one line without slashes, such as \"8.1.0, -O3\"")
 }
 
-pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, cluster: &mut Cluster) -> Result {
     if args.check_pins {
-        let site = args.ranks.site(cluster, None)?;
-        let witnesses = check_pins(args.class, site, cluster)?;
+        let witnesses = check_pins(args.class, args.system.ranks.site(cluster, None)?, cluster)?;
         say!("The pinned answers of class {} are those of {witnesses}.", args.class);
         return Ok(());
     }
-    cluster.limit_time(args.time_limit);
-    let options = options(args, registry, terminal, cluster)?;
-    let mut plan = ScorePlan::new(&options, cluster)?;
+    cluster.time_limit = args.time_limit;
+    let (mut system, site) = args.system.resolve(cluster)?;
+    if let SystemUnderTest::Adapter(adapter) = &mut system {
+        args.simulator_version.iter().for_each(|version| Rc::make_mut(adapter).set_version(version));
+        if args.out.is_some() && !adapter.has_version() {
+            tell!("note: nothing says which {} this is; a score to publish needs --simulator-version", adapter.name());
+        }
+    }
+    let mut plan = ScorePlan::new(cluster, system, args.class, (site.ranks, args.system.ranks.transport), args.repeat)?;
     if args.dry_run {
         return describe(args, &plan);
     }
-    let mut out = open(args, &mut plan, terminal)?;
+    let out = open(args, &mut plan, cluster)?;
     warn_if_unoptimised();
     match plan.has_faulted() {
         true => {
             tell!("note: that score had a wrong or failed run, which no later run mends; start again without --resume")
         }
-        false => tell!("{}", plan.describe()),
+        false => tell!("{}", plan.plan.describe()),
     }
 
-    let score = plan.execute(out.as_mut())?;
+    let score = plan.execute(cluster, out, args.out.as_deref())?;
     match args.json {
         true if args.out.as_deref().is_some_and(lapdes_files::is_stdout) => {}
         true => say_json(&json!(score)),
@@ -109,41 +106,14 @@ pub fn run(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut 
     Ok(())
 }
 
-fn options(args: &Args, registry: &Registry, terminal: &Terminal, cluster: &mut Cluster<'_>) -> Outcome<ScoreOptions> {
-    let (system, ranks) = if let Some(path) = &args.external {
-        let mut adapter = Adapter::load(path, registry)?;
-        adapter.tune(args.tuning.placement, args.ranks.threads_per_process, terminal);
-        if let Some(version) = &args.simulator_version {
-            adapter.set_version(version);
-        }
-        if args.out.is_some() && !adapter.has_version() {
-            tell!("note: nothing says which {} this is; a score to publish needs --simulator-version", adapter.name());
-        }
-        (SystemUnderTest::Adapter(Rc::new(adapter)), args.ranks.ranks.unwrap_or(args.ranks.threads_per_process))
-    } else {
-        let ranks = args.ranks.site(cluster, args.engine.as_deref())?.ranks;
-        let engine = args.engine.as_deref().unwrap_or(default_engine(ranks).name());
-        (SystemUnderTest::Engine(args.tuning.method_for_only(engine, registry)?), ranks)
-    };
-    let mut options = ScoreOptions::new(system, args.class);
-    options.ranks = ranks;
-    options.transport = args.ranks.transport;
-    options.repeat = args.repeat;
-    Ok(options)
-}
-
-fn open(args: &Args, plan: &mut ScorePlan<'_, '_>, terminal: &Terminal) -> Outcome<Option<ResultFile>> {
+fn open(args: &Args, plan: &mut ScorePlan, cluster: &Cluster) -> Result<Option<ResultFile>> {
     let Some(path) = &args.out else { return Ok(None) };
     let name = path.display();
-    if args.resume && lapdes_files::is_stream(path) {
-        return Err(Failure::BadInput(format!("--resume needs a file to read, and {name} is a stream")));
-    }
-    reserve_stdout_for(path);
-    let (out, earlier) = ResultFile::open(path, terminal)?;
+    let (out, earlier) = ResultFile::open(path, args.resume)?;
     if earlier.iter().any(|record| record.origin.score.is_none()) {
         return Err(Failure::BadInput(format!("{name} holds runs that are no part of a score; write to another file")));
     }
-    let is_resumed = args.resume && plan.resume(&earlier);
+    let is_resumed = args.resume && plan.resume(cluster, &earlier);
     if !is_resumed && !earlier.is_empty() {
         let why = if args.resume {
             "none has this class, --repeat, system, build and machine"
@@ -155,13 +125,13 @@ fn open(args: &Args, plan: &mut ScorePlan<'_, '_>, terminal: &Terminal) -> Outco
     Ok(Some(out))
 }
 
-fn describe(args: &Args, plan: &ScorePlan<'_, '_>) -> Outcome {
+fn describe(args: &Args, plan: &ScorePlan) -> Result {
     let workloads = args.class.workloads(Class::VERSION)?;
     if args.json {
         say_json(&json!({"version": Class::VERSION, "class": args.class, "workloads": workloads}));
         return Ok(());
     }
-    say!("{}", plan.describe());
+    say!("{}", plan.plan.describe());
     let rows = workloads.iter().map(|workload| {
         let events = count(workload.answer().events as f64);
         vec![workload.name.clone(), workload.model.clone(), workload.settings().join(" "), events]

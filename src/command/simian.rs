@@ -2,12 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use lapdes_benchmark::{EntityTotals, Scenario, Totals};
-use lapdes_harness::{Cluster, Method, Outcome, RunJob};
+use lapdes_benchmark::{RunOptions, Scenario, Totals};
+use lapdes_models::EntityTotals;
 
+use crate::cluster::Cluster;
 use crate::console::warn_if_unoptimised;
+use crate::failure::Result;
+use crate::job::RunJob;
 use crate::options::default_engine;
 use crate::output::Output;
+use crate::run::admit::admit;
 
 /// The scenario keys of the first fifteen arguments.
 const KEYS: [&str; 15] = [
@@ -39,7 +43,7 @@ pub struct Args {
     arguments: Vec<String>,
 }
 
-pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
+pub fn run(args: &Args, cluster: &mut Cluster) -> Result {
     let mut scenario = Scenario::parse("[parameters]\nrules = 'simian'", "arguments")?;
     // The scripts take any word but "true" for false, and ignore minDelay.
     for (key, value) in KEYS.into_iter().zip(&args.arguments).filter(|(key, _)| *key != "minDelay") {
@@ -47,15 +51,15 @@ pub fn run(args: &Args, cluster: &mut Cluster<'_>) -> Outcome {
         scenario.set_from(&format!("{key}={value}"), "arguments")?;
     }
     let site = cluster.site(None, None)?;
-    let mut job = RunJob::new(scenario.workload()?, Method::new(default_engine(site.ranks).name()));
-    job.method.per_entity = true;
+    let mut job = RunJob::new(scenario.workload()?, RunOptions::new(default_engine(site.ranks)));
+    job.options.per_entity = true;
     job.keeps_totals = true;
-    cluster.admit(&job, site, TOTALS_AS_REPEATS)?;
+    admit(cluster, &job, site, TOTALS_AS_REPEATS)?;
     let path = PathBuf::from(format!("PDES_LANL_Benchmark_{}.0.out", args.arguments[16]));
     let out = Output::prepare(Some(&path), &[] as &[&Path])?;
     warn_if_unoptimised();
 
-    let (measured, totals) = cluster.run(&job, site)?;
+    let (measured, totals) = cluster.run(job, site)?;
     let totals = totals.unwrap_or_default();
     out.write_with(|| Ok(statistics(&totals)))?;
     // The scripts also count an event for each entity that gathers its statistics. lapdes handles

@@ -1,17 +1,16 @@
 //! Runs the binary as a user would.
-#![allow(dead_code, reason = "each test file uses its own part")]
+#![cfg_attr(not(feature = "mpi"), allow(dead_code, reason = "some helpers are for the tests of MPI"))]
 
 pub mod browser;
 pub mod models;
 pub mod outside;
-#[cfg(target_os = "linux")]
-pub mod processes;
-pub mod records;
 
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::process::Command;
+use std::time::{Duration, Instant};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_lapdes");
 
@@ -171,20 +170,89 @@ pub fn assert_near(value: f64, expected: f64, relative: f64) {
 /// `program` as the ranks of an MPI job. `arguments` are split at spaces.
 #[cfg(feature = "mpi")]
 pub fn launched(ranks: u32, program: impl AsRef<std::ffi::OsStr>, arguments: &str) -> std::process::Command {
-    let mut command = lapdes_engines::MpiLauncher::find().unwrap().command(ranks, program);
+    let mut command = lapdes_mpi::MpiLauncher::find().unwrap().command(ranks, program);
     command.args(arguments.split_whitespace());
     command
 }
 
 /// Runs the calling test again as the ranks of an MPI job. In those, [`mpi_role`] gives `role`.
 #[cfg(feature = "mpi")]
-pub fn rerun_over_mpi(test: &str, ranks: u32, role: &str) -> Finished {
-    let mut command = lapdes_engines::MpiLauncher::find().unwrap().command(ranks, std::env::current_exe().unwrap());
-    command.args(["--exact", test, "--nocapture", "--test-threads=1"]).env("LAPDES_TEST_ROLE", role);
+pub fn rerun_over_mpi(ranks: u32, role: &str) -> Finished {
+    let mut command = lapdes_mpi::MpiLauncher::find().unwrap().command(ranks, std::env::current_exe().unwrap());
+    command.args(["--exact", &test_name(), "--nocapture", "--test-threads=1"]).env("LAPDES_TEST_ROLE", role);
     Folder::new().run(command)
 }
 
 #[cfg(feature = "mpi")]
 pub fn mpi_role() -> Option<String> {
     std::env::var("LAPDES_TEST_ROLE").ok()
+}
+
+/// The name of the calling test, as `--exact` takes it.
+pub fn test_name() -> String {
+    std::thread::current().name().unwrap().to_owned()
+}
+
+#[track_caller]
+pub fn wait_until(limit: Duration, mut condition: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !condition() {
+        assert!(began.elapsed() < limit, "still waiting after {limit:?}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+/// A test's processes are known by the folder that they work in.
+pub fn processes_in(folder: &Folder) -> Vec<u32> {
+    let folder = folder.path("").canonicalize().unwrap();
+    let pids =
+        std::fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    pids.filter(|pid| std::fs::read_link(format!("/proc/{pid}/cwd")).is_ok_and(|cwd| cwd == folder)).collect()
+}
+
+pub fn send(signal: &str, target: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{signal} {target}")]).status().unwrap().success());
+}
+
+/// Starts `program` as a terminal would: in a group of its own, and with Ctrl-C in force, which a
+/// script's background jobs inherit as ignored.
+pub fn with_default_signals(program: &str) -> Command {
+    let mut command = Command::new("env");
+    command.args(["--default-signal=INT", program]).process_group(0);
+    command
+}
+
+/// Five rounds of `sequential`, and of `conservative` and `bsp` on two ranks. `bsp` is twice as fast as the others.
+pub fn records(folder: &Folder) -> Vec<Value> {
+    let suite = "suite synchronization --set n_ent=4 --set s_ent=3 --engines sequential,conservative,bsp --ranks 2 \
+                 --transport threads --out real.jsonl";
+    folder.lapdes(suite).succeeds();
+    let mut records = folder.records("real.jsonl");
+    for (index, record) in records.iter_mut().enumerate() {
+        let noise = [1.0, 1.02, 1.0 / 1.02, 1.01, 1.0 / 1.01][index / 3];
+        record["events_per_second"] = json!(noise * if record["engine"] == "bsp" { 2e6 } else { 1e6 });
+        record["run_seconds"] = json!(1.0);
+        record["setup_seconds"] = json!(0.0);
+        record["disturbed"] = json!(false);
+    }
+    records
+}
+
+pub fn changed(records: &[Value], change: impl Fn(&mut Value)) -> Vec<Value> {
+    let mut records = records.to_vec();
+    records.iter_mut().for_each(change);
+    records
+}
+
+/// Sets `key` in the last `repeats` records of `engine`.
+pub fn with(records: &[Value], engine: &str, repeats: usize, key: &str, value: Value) -> Vec<Value> {
+    let mut records = records.to_vec();
+    let own = records.iter_mut().rev().filter(|record| record["engine"] == engine);
+    own.take(repeats).for_each(|record| record[key] = value.clone());
+    records
+}
+
+/// The name that a dashboard gets for `point`, if that ran here.
+pub fn on_this_machine(point: &str) -> String {
+    format!("{point} on {}", lapdes_results::internal::Host::detect().hardware())
 }

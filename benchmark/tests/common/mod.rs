@@ -1,5 +1,3 @@
-#![allow(dead_code, reason = "each test file uses its own part")]
-
 use lapdes_benchmark::{InputError, ModelVisitor, Ranks, RunOptions, Scenario, Totals, Workload};
 use lapdes_engines::{EngineKind, EntityId, Model, Report};
 
@@ -36,7 +34,7 @@ pub fn links(workload: &Workload) -> Vec<Vec<(u32, f64)>> {
             all
         }
     }
-    workload.visit_without_work(Listing).unwrap()
+    workload.build(lapdes_benchmark::Kernel::skipped(), false).unwrap().visit(Listing)
 }
 
 /// Sequentially, with each entity's totals.

@@ -1,7 +1,8 @@
 //! The messages between the processors and the coordinator during a sync.
 
 use std::collections::BTreeMap;
-use std::io::{self, Read, Write};
+use std::io;
+use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
 
 use serde::de::DeserializeOwned;
@@ -60,7 +61,7 @@ pub struct Superstep {
 
 /// Why a processor has stopped. Until it is answered, it serves the reads of its memory.
 #[derive(Serialize, Deserialize)]
-pub enum Report {
+pub enum Arrival {
     Step(Superstep),
     DirectGet(Get),
 }

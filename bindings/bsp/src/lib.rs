@@ -13,13 +13,10 @@
 
 mod coordinator;
 mod exchange;
-mod globals;
 mod inherited;
 mod memory;
 mod processor;
-mod registers;
 mod system;
-mod tasks;
 
 use std::cell::RefCell;
 use std::ffi::{c_char, c_int, c_void};

@@ -5,14 +5,12 @@ use std::ffi::c_int;
 use std::os::unix::net::UnixStream;
 use std::time::Instant;
 
-use crate::coordinator::Coordinator;
-use crate::exchange::{Delivery, Get, Instruction, Message, Pid, Put, Report, Superstep, receive, send};
-use crate::globals::Globals;
-use crate::inherited;
-use crate::memory::Region;
-use crate::registers::Registers;
-use crate::system::{self, Forked};
-use crate::tasks::TaskFile;
+use crate::coordinator::{Coordinator, TaskFile};
+use crate::exchange::{Arrival, Delivery, Get, Instruction, Message, Pid, Put, Superstep, receive, send};
+use crate::inherited::Globals;
+use crate::memory::{Region, Registers};
+use crate::system::Forked;
+use crate::{inherited, system};
 
 const ENDED: &str = "the program has ended";
 
@@ -125,7 +123,7 @@ impl Processor {
             Role::Coordinator(coordinator) => {
                 coordinator.as_mut().ok_or(ENDED)?.fetch_directly(0, get, &|gets| serve(&self.registers, gets))?
             }
-            Role::Member(stream) => stop(stream, &Report::DirectGet(get), &self.registers)?,
+            Role::Member(stream) => stop(stream, &Arrival::DirectGet(get), &self.registers)?,
         };
         *self.step.fetched_directly.entry(get.other).or_default() += get.bytes;
         self.computing_since += system::cpu_seconds() - waiting_since;
@@ -175,7 +173,7 @@ impl Processor {
                     (coordinator.as_mut().ok_or(ENDED)?, &|gets: &_| serve(&self.registers, gets));
                 coordinator.collect(step, serve).and_then(|steps| coordinator.distribute(steps, serve))?
             }
-            Role::Member(stream) => stop(stream, &Report::Step(step), &self.registers)?,
+            Role::Member(stream) => stop(stream, &Arrival::Step(step), &self.registers)?,
         };
         self.apply_delivery(delivery)?;
         self.computing_since = system::cpu_seconds();
@@ -203,7 +201,7 @@ impl Processor {
         let step = self.close_step(true);
         match &mut self.role {
             Role::Member(stream) => {
-                stop(stream, &Report::Step(step), &self.registers)?;
+                stop(stream, &Arrival::Step(step), &self.registers)?;
                 system::exit_now(0)
             }
             Role::Coordinator(coordinator) => {
@@ -216,7 +214,7 @@ impl Processor {
 }
 
 /// Reports to the coordinator, and serves reads until it answers.
-fn stop(stream: &UnixStream, report: &Report, registers: &Registers) -> Result<Delivery, String> {
+fn stop(stream: &UnixStream, report: &Arrival, registers: &Registers) -> Result<Delivery, String> {
     // If the coordinator is gone, it has already printed the reason.
     send(stream, report).unwrap_or_else(|_| system::exit_now(1));
     loop {

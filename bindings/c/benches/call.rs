@@ -93,7 +93,7 @@ impl ModelVisitor for InRust<'_> {
     type Output = f64;
 
     fn visit<M: Model<Tally = Totals>>(self, model: &M) -> f64 {
-        let build = |id| lapdes_engines::Entity::build(model, EntityId(id));
+        let build = |id| lapdes_protocols::Entity::build(model, EntityId(id));
         let mut entities: Vec<_> = (0..model.entities()).map(build).collect();
         entities.iter_mut().for_each(|entity| entity.start(model, drop).unwrap());
         let mut caused = Vec::new();

@@ -19,9 +19,9 @@ impl From<lapdes_files::InputError> for Error {
     }
 }
 
-impl From<lapdes_engines::Error> for Error {
+impl From<lapdes_protocols::Error> for Error {
     #[cold]
-    fn from(error: lapdes_engines::Error) -> Self {
+    fn from(error: lapdes_protocols::Error) -> Self {
         Self::Run(error.to_string())
     }
 }

@@ -21,24 +21,19 @@
 //! ```
 
 mod entity;
+mod erased;
 mod error;
 mod event;
 mod inbox;
-mod placement;
 mod shard;
-mod summary;
-mod tally;
-mod ticks;
-mod trace;
-mod typed;
 mod workload;
 
-pub use entity::{Checkpoint, Entity};
+pub use lapdes_benchmark::WORKLOAD_VERSION;
+
+pub use entity::{Checkpoint, Entity, Tally};
+pub use erased::Link;
 pub use error::Error;
 pub use event::Event;
 pub use inbox::Inbox;
-pub use lapdes_benchmark::WORKLOAD_VERSION;
-pub use placement::Placement;
-pub use shard::Shard;
-pub use tally::Tally;
-pub use workload::{Link, Workload};
+pub use shard::{Placement, Shard};
+pub use workload::Workload;

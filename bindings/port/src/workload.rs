@@ -1,52 +1,24 @@
-use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Instant;
 
-use lapdes_benchmark::{BuiltInModel, ModelConsumer, RunOptions, Scenario};
-use lapdes_engines::{EngineKind, EntityId, Placement as Method, available_memory};
+use lapdes_benchmark::Scenario;
+use lapdes_benchmark::internal::model_of;
 use lapdes_files::{Entry, Table};
+use lapdes_protocols::Placement as Method;
+use lapdes_protocols::system::memory::available_memory;
 
-use crate::ticks::Ticks;
-use crate::typed::{AnyModel, Shared, fits};
-use crate::{Entity, Error, Event, Inbox, Placement, Shard, trace};
+use crate::erased::{Link, Opened};
+use crate::inbox::Ticks;
+use crate::{Entity, Error, Event, Inbox, Placement, Shard};
 
 const PLACE: &str = "the workload";
 
 /// A model with all its parameters. Any number of threads may build entities from one.
 #[derive(Clone)]
 pub struct Workload {
-    model: Arc<dyn AnyModel>,
-    entities: u32,
-    lookahead: f64,
+    model: Opened,
     end_time: f64,
     padding_bytes: u32,
     ticks: Ticks,
-    pub(crate) opened: Instant,
-}
-
-/// A way that events may take from one entity to another.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[repr(C)]
-pub struct Link {
-    /// The least delay of an event on it.
-    pub lookahead: f64,
-    /// The entity that it leads to.
-    pub destination: u32,
-}
-
-struct EraseType {
-    trace: Option<PathBuf>,
-}
-
-impl ModelConsumer for EraseType {
-    type Output = Option<(u32, Arc<dyn AnyModel>)>;
-
-    fn consume<M: BuiltInModel>(self, model: M) -> Self::Output {
-        if const { fits::<M::Payload>() } {
-            return Some((model.entities(), Arc::new(Shared { model, trace: self.trace })));
-        }
-        None
-    }
 }
 
 impl Workload {
@@ -71,7 +43,7 @@ impl Workload {
     /// # Errors
     /// As for [`open`](Self::open).
     pub fn open_padded(description: &str) -> Result<Self, Error> {
-        let opened = Instant::now();
+        let at = Instant::now();
         let mut choice = Table::new(PLACE);
         let mut settings = Vec::new();
         for word in description.split_whitespace() {
@@ -80,22 +52,16 @@ impl Workload {
                 _ => settings.push(word),
             }
         }
-        let model: lapdes_benchmark::ModelKind = choice.choice("model")?.unwrap_or_default();
+        let model = model_of(&choice)?.name;
         let mut scenario = Scenario::parse(&format!("model = '{model}'"), PLACE)?;
         settings.into_iter().try_for_each(|setting| scenario.set_from(setting, PLACE))?;
         let workload = scenario.workload()?;
         check_memory(&workload)?;
         let padding_bytes = workload.payload_bytes().saturating_sub(size_of::<u64>()) as u32;
-        let (options, erase) = (RunOptions::new(EngineKind::Sequential), EraseType { trace: trace::wanted() });
-        let kept = match padding_bytes {
-            0 => workload.give_to(&options, erase)?,
-            _ => workload.give_unpadded_to(&options, erase)?,
-        };
-        let too_large = || Error::Workload("this model's events do not fit in those of this library".into());
-        let (entities, model) = kept.ok_or_else(too_large)?;
-        let (lookahead, end_time) = (workload.lookahead(), workload.end_time().0);
-        let ticks = Ticks::up_to(end_time + lookahead);
-        Ok(Self { model, entities, lookahead, end_time, padding_bytes, ticks, opened })
+        let model = Opened::new(&workload, at)?;
+        let end_time = workload.end_time().0;
+        let ticks = Ticks::up_to(end_time + model.lookahead);
+        Ok(Self { model, end_time, padding_bytes, ticks })
     }
 
     /// The bytes that a port must store and send with each [`Event`], to give it the size that `payload_bytes` asks for.
@@ -105,12 +71,12 @@ impl Workload {
 
     /// How many entities there are. They are numbered from 0.
     pub fn entities(&self) -> u32 {
-        self.entities
+        self.model.entities
     }
 
     /// The least delay of an event from one entity to another. Events to oneself need no delay.
     pub fn lookahead(&self) -> f64 {
-        self.lookahead
+        self.model.lookahead
     }
 
     /// The end time. No event is due later than this plus the lookahead, and a run ends when no event is left.
@@ -123,14 +89,7 @@ impl Workload {
     /// # Errors
     /// If there is no such entity.
     pub fn entity(&self, id: u32) -> Result<Entity, Error> {
-        Ok(self.model.clone().build(self.checked(id)?))
-    }
-
-    fn checked(&self, id: u32) -> Result<EntityId, Error> {
-        if id >= self.entities {
-            return Err(Error::Argument(format!("there is no entity {id}; there are only {}", self.entities)));
-        }
-        Ok(EntityId(id))
+        self.model.entity(id)
     }
 
     /// Builds all entities, for a sequential simulator.
@@ -153,8 +112,8 @@ impl Workload {
         if method == Method::Adaptive {
             return Err(refuse(&"a port's placement is fixed, so it cannot be adaptive"));
         }
-        let layout = self.model.lay_out(method, ranks).map_err(|error| refuse(&error))?;
-        Ok(Placement::new(self.clone(), layout))
+        let layout = self.model.any.lay_out(method, ranks).map_err(|error| refuse(&error))?;
+        Ok(Placement::new(self.model.clone(), layout))
     }
 
     /// The work that an entity is expected to do, in a unit that is the same for all.
@@ -162,12 +121,12 @@ impl Workload {
     /// # Errors
     /// If there is no such entity.
     pub fn load_hint(&self, id: u32) -> Result<f64, Error> {
-        Ok(self.model.load_hint(self.checked(id)?))
+        Ok(self.model.any.load_hint(self.model.checked(id)?))
     }
 
     /// Whether entities send only along their [links](Self::links). If not, each may send to anyone.
     pub fn has_links(&self) -> bool {
-        self.model.has_links()
+        self.model.any.has_links()
     }
 
     /// An entity's links to others, by destination, or `None` if it may send to anyone with the workload's lookahead.
@@ -175,21 +134,8 @@ impl Workload {
     /// # Errors
     /// If there is no such entity.
     pub fn links(&self, id: u32) -> Result<Option<Vec<Link>>, Error> {
-        let id = self.checked(id)?;
-        Ok(self.has_links().then(|| self.links_of(id)))
-    }
-
-    pub(crate) fn links_of(&self, id: EntityId) -> Vec<Link> {
-        let mut links = Vec::new();
-        self.model.links(id, &mut |other, lookahead| {
-            links.push(Link { lookahead: lookahead.max(self.lookahead), destination: other.0 });
-        });
-        links.retain(|link| link.destination != id.0 && link.destination < self.entities);
-        links.sort_by(|one, other| {
-            one.destination.cmp(&other.destination).then(one.lookahead.total_cmp(&other.lookahead))
-        });
-        links.dedup_by_key(|link| link.destination);
-        links
+        let id = self.model.checked(id)?;
+        Ok(self.has_links().then(|| self.model.links_of(id)))
     }
 
     /// The tick of a time, for an integer clock. Ticks are linear in time, and the run's last is below 2⁵³. Different

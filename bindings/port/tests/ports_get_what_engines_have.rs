@@ -74,7 +74,7 @@ fn ticks_keep_the_digest_and_the_lookahead_under_every_placement() {
 
 #[test]
 fn what_a_tick_causes_within_itself_joins_its_order() {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../harness/src/check");
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../src/check");
     std::env::set_current_dir(folder).unwrap();
     let table = "model=graph topology=file edges=zero-delay.traffic.csv delays=constant end_time=20";
     assert_eq!(run_in_ticks(table, "", 1).digest, 0x7ebd2451130faebb);

@@ -1,11 +1,10 @@
 //! Fits an exponential distribution to the time between an entity's sends.
 
 use lapdes_benchmark::Stream;
-use lapdes_engines::EntityId;
+use lapdes_protocols::EntityId;
 use lapdes_results::units::{percent, significant};
 
-use super::distribution::{Distribution, MIN_SAMPLES, Verdict, Z_95};
-use super::samples::{Histogram, for_each_entity};
+use super::distribution::{Distribution, Histogram, MIN_SAMPLES, Verdict, Z_95, for_each_entity};
 use crate::Trace;
 
 const MIN_GAPS: usize = 4;

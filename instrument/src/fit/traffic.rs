@@ -1,12 +1,12 @@
 //! Summarises a trace as a traffic table for the `graph` model. `docs/fitting.md` gives the method.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
-use lapdes_benchmark::{Parameters, TrafficKind, TrafficRow, TrafficTable};
+use lapdes_benchmark::{Parameters, Stream};
+use lapdes_models::graph::{TrafficKind, TrafficRow, TrafficTable};
+use lapdes_protocols::EntityId;
 
-use super::chains::{Chains, Link, Place};
-use super::delays::Delays;
-use super::routes::{Hop, Routes};
+use super::chains::{CausalIndex, Chains, Delays, Lineage};
 use crate::Trace;
 
 /// Which distinctions a table makes between kinds of event.
@@ -76,11 +76,11 @@ impl<'a> TrafficFit<'a> {
     /// Analyses the trace's chains of causes, once for all levels.
     pub fn new(trace: &'a Trace) -> Self {
         let (chains, start) = (Chains::new(trace), trace.start().0);
-        let hop = |(effect, link): (Place, &Link)| {
-            let cause = link.cause.filter(|_| link.token != Some(effect));
+        let hop = |(effect, lineage): (CausalIndex, &Lineage)| {
+            let cause = lineage.cause.filter(|_| lineage.token != Some(effect));
             Hop { cause, effect, delay: chains.time(effect) - cause.map_or(start, |cause| chains.time(cause)) }
         };
-        let hops = (0..).zip(&chains.links).map(hop).collect();
+        let hops = (0..).zip(&chains.lineages).map(hop).collect();
         let length = Some(trace.end().0 - start).filter(|&length| length > 0.0).unwrap_or(1.0);
 
         let (delays, routes) = (Delays::new(trace, length), Routes::new(trace));
@@ -113,36 +113,45 @@ impl<'a> TrafficFit<'a> {
 
     fn kinds(&self, detail: Detail) -> Vec<TrafficKind> {
         let (mut numbers, mut counts) = (HashMap::new(), vec![0; self.chains.trace.entities() as usize]);
-        let kind = |(place, link): (Place, &Link)| {
+        let kind = |(place, lineage): (CausalIndex, &Lineage)| {
             let event = self.chains.event(place);
-            let burst = link.side_effects.checked_ilog2().map(|size| if detail.by_role { size } else { 0 });
+            let burst = lineage.side_effects.checked_ilog2().map(|size| if detail.by_role { size } else { 0 });
             let is_own = event.source == event.destination;
             let role = (burst, detail.by_role.then(|| (is_own, self.delays.class(event.delay(), detail.by_route))));
             let sender =
                 Some(event.source).filter(|_| detail.by_route && self.routes.has_few_senders(event.destination));
             let phase = ((event.receive_time.0 - self.start) / self.length * f64::from(detail.phases)) as u32;
-            let key =
-                (event.destination, link.token.map(|_| link.is_long_lived), role, sender, phase.min(detail.phases - 1));
+            let key = (
+                event.destination,
+                lineage.token.map(|_| lineage.is_long_lived),
+                role,
+                sender,
+                phase.min(detail.phases - 1),
+            );
             let number = *numbers.entry(key).or_insert_with(|| {
                 counts[event.destination.index()] += 1;
                 counts[event.destination.index()] - 1
             });
-            if link.token.is_some() { TrafficKind::Token(number) } else { TrafficKind::Side(number) }
+            if lineage.token.is_some() { TrafficKind::Token(number) } else { TrafficKind::Side(number) }
         };
-        (0..).zip(&self.chains.links).map(kind).collect()
+        (0..).zip(&self.chains.lineages).map(kind).collect()
     }
 
     /// Closes each token's chain into a loop: its last event causes its first again, one trace length after that began.
     /// With `spares_steady`, a token gets no such restart if it was still running at the trace's end, in a state that
     /// it also had early on. It then simply continues as it did from that state.
     fn restarts(&self, kinds: &[TrafficKind], spares_steady: bool) -> Vec<Hop> {
-        let state = |place: Place| (self.chains.event(place).destination, kinds[place as usize]);
-        let part_gone = |place: Place| (self.chains.time(place) - self.start) / self.length;
-        let tokens =
-            || (0..).zip(&self.chains.links).filter_map(|(place, link)| Some((place, link.token?, link.successor)));
+        let state = |place: CausalIndex| (self.chains.event(place).destination, kinds[place as usize]);
+        let part_gone = |place: CausalIndex| (self.chains.time(place) - self.start) / self.length;
+        let tokens = || {
+            (0..)
+                .zip(&self.chains.lineages)
+                .filter_map(|(place, lineage)| Some((place, lineage.token?, lineage.successor)))
+        };
         let early = tokens().filter(|&(place, _, successor)| successor.is_some() && part_gone(place) < 0.25);
         let known_early: HashSet<_> = early.map(|(place, ..)| state(place)).collect();
-        let is_steady = |last: Place| spares_steady && part_gone(last) > 0.9 && known_early.contains(&state(last));
+        let is_steady =
+            |last: CausalIndex| spares_steady && part_gone(last) > 0.9 && known_early.contains(&state(last));
         let restart = |(last, first, _)| {
             let delay = self.length - (self.chains.time(last) - self.chains.time(first));
             Hop { cause: Some(last), effect: first, delay: delay.max(1e-6 * self.length) }
@@ -177,5 +186,81 @@ impl<'a> TrafficFit<'a> {
             row
         };
         rows.into_iter().map(row).collect()
+    }
+}
+
+/// A sender with more peers than this has its minor routes bundled.
+const MAX_PEERS: u64 = 32;
+const FEW_PEERS: usize = 8;
+
+/// An event with the one that causes it, if any.
+#[derive(Clone, Copy)]
+pub struct Hop {
+    pub cause: Option<CausalIndex>,
+    pub effect: CausalIndex,
+    pub delay: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Activity {
+    sent: u64,
+    sends_to: u64,
+    receives_from: usize,
+}
+
+/// Keeps a table from growing with the trace where entities send to very many others.
+struct Routes {
+    messages: HashMap<(EntityId, EntityId), u64>,
+    entities: Vec<Activity>,
+}
+
+impl Routes {
+    pub fn new(trace: &Trace) -> Self {
+        let mut messages = HashMap::new();
+        for event in trace.events().filter(|event| event.source != event.destination) {
+            *messages.entry((event.source, event.destination)).or_default() += 1;
+        }
+        let mut entities = vec![Activity::default(); trace.entities() as usize];
+        for (&(source, destination), count) in &messages {
+            entities[source.index()].sent += count;
+            entities[source.index()].sends_to += 1;
+            entities[destination.index()].receives_from += 1;
+        }
+        Self { messages, entities }
+    }
+
+    pub fn has_few_senders(&self, entity: EntityId) -> bool {
+        self.entities[entity.index()].receives_from <= FEW_PEERS
+    }
+
+    /// Whether a route carries less than an eighth of the messages of a sender with more than `MAX_PEERS` peers.
+    fn is_minor(&self, source: EntityId, destination: EntityId) -> bool {
+        let Activity { sent, sends_to, .. } = self.entities[source.index()];
+        let count = || self.messages.get(&(source, destination));
+        sends_to > MAX_PEERS && count().is_some_and(|&count| count * (FEW_PEERS as u64) < sent)
+    }
+
+    /// Reassigns the destinations of the messages on minor routes, so that each sender has only a few bundles of them.
+    /// Messages swap destinations only with others of the same class, and every entity sends and receives as many as
+    /// before.
+    pub fn bundle_minor_routes(&self, chains: &Chains<'_>, delays: &Delays, mut hops: Vec<Hop>) -> Vec<Hop> {
+        let entity = |place: CausalIndex| chains.event(place).destination;
+        let sender = |hop: &Hop| hop.cause.map(entity);
+        let mut sorts = BTreeMap::<_, Vec<Hop>>::new();
+        for hop in hops.extract_if(.., |hop| sender(hop).is_some_and(|from| self.is_minor(from, entity(hop.effect)))) {
+            let is_token = chains.lineages[hop.effect as usize].token.is_some();
+            sorts.entry((is_token, delays.fixed_class(hop.delay))).or_default().push(hop);
+        }
+        let mut random = Stream::new(1, EntityId(0));
+        for mut minor in sorts.into_values() {
+            let mut effects: Vec<_> = minor.iter().map(|hop| hop.effect).collect();
+            effects.sort_by_cached_key(|&effect| entity(effect));
+            minor.sort_by_cached_key(|hop| (sender(hop), random.below(u32::MAX)));
+            let senders = minor.chunk_by(|one, next| sender(one) == sender(next));
+            let mut bundles: Vec<_> = senders.flat_map(|own| own.chunks(own.len().div_ceil(FEW_PEERS))).collect();
+            bundles.sort_by_cached_key(|_| random.below(u32::MAX));
+            hops.extend(bundles.into_iter().flatten().zip(effects).map(|(hop, effect)| Hop { effect, ..*hop }));
+        }
+        hops
     }
 }

@@ -2,12 +2,12 @@
 
 use lapdes_benchmark::InputError;
 use lapdes_files::fields::{LONGEST_TITLE, Numbers, SEPARATORS, is_empty_row, split};
-use lapdes_files::{Value, excerpt, normalize_key};
+use lapdes_files::{Value, check_format, excerpt, normalize_key};
 
-use super::builder::{Row, check};
-use super::digits::residue;
+use super::builder::{ReadEvent, check, residue};
 use super::{Builder, Source};
-use crate::{FORMAT_VERSION, TraceFormat};
+use crate::FORMAT_VERSION;
+use crate::contents::TraceFormat;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Column {
@@ -46,14 +46,14 @@ impl Column {
     }
 }
 
-pub struct Layout {
+pub struct Header {
     /// The meaning of each column of the file, or `None` for one that lapdes does not use.
     columns: Vec<Option<Column>>,
     /// Unknown until the first row, if there is no header.
     separator: Option<u8>,
 }
 
-impl Layout {
+impl Header {
     pub fn new(titles: &[String], warnings: &mut Vec<String>) -> Result<Self, String> {
         let columns: Vec<_> = titles.iter().map(|title| Column::named(title)).collect();
         for (index, (column, names)) in NAMES.iter().enumerate() {
@@ -87,7 +87,7 @@ impl Layout {
 }
 
 /// Without a `layout`, the file must have a header.
-pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Builder) -> Result<(), InputError> {
+pub fn read(source: &mut Source, mut layout: Option<Header>, builder: &mut Builder) -> Result<(), InputError> {
     let (mut line, mut numbers, mut title_lines) = (Vec::new(), Numbers::default(), 0);
     // warped2 has its header in a comment. It counts only if no real header follows.
     let mut commented_header = None;
@@ -96,7 +96,7 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
         if let Some(comment) = text.strip_prefix(b"#").or(text.strip_prefix(b"\"#")) {
             if layout.is_none() && is_complete {
                 commented_header =
-                    Layout::from_header(comment, &mut Vec::new()).and_then(Result::ok).or(commented_header);
+                    Header::from_header(comment, &mut Vec::new()).and_then(Result::ok).or(commented_header);
                 read_comment(&String::from_utf8_lossy(comment), builder)
                     .map_err(|problem| source.error_on_line(problem))?;
             }
@@ -106,7 +106,7 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
             continue;
         }
         if layout.is_none() {
-            if let Some(header) = Layout::from_header(&line, &mut builder.warnings) {
+            if let Some(header) = Header::from_header(&line, &mut builder.warnings) {
                 layout = Some(header.map_err(|problem| source.error_on_line(problem))?);
                 continue;
             }
@@ -140,13 +140,13 @@ pub fn read(source: &mut Source, mut layout: Option<Layout>, builder: &mut Build
     numbers.check_unambiguous(separator).map_err(|problem| source.error(problem))
 }
 
-fn read_row(line: &[u8], layout: &mut Layout, numbers: &mut Numbers, builder: &mut Builder) -> Result<(), String> {
+fn read_row(line: &[u8], layout: &mut Header, numbers: &mut Numbers, builder: &mut Builder) -> Result<(), String> {
     let expected = layout.columns.len();
     let fits = |&separator: &u8| split(line, separator).count() == expected;
     let separator = *layout.separator.get_or_insert_with(|| SEPARATORS.into_iter().find(fits).unwrap_or(b','));
     let miscount =
         || format!("the row has {} fields, but there are {expected} columns", split(line, separator).count());
-    let (mut row, mut fields, mut names) = (Row::default(), split(line, separator), [None, None]);
+    let (mut row, mut fields, mut names) = (ReadEvent::default(), split(line, separator), [None, None]);
     for column in &layout.columns {
         let field = fields.next().ok_or_else(miscount)?;
         let Some(column) = *column else { continue };
@@ -191,13 +191,7 @@ fn read_comment(comment: &str, builder: &mut Builder) -> Result<(), String> {
     let value = Value::Text(value.trim_end_matches([',', ';', '\t', '"', ' ']).replace(',', "."));
     let whole = || value.whole().ok_or_else(|| format!("`{}` is {value}, but must be a whole number", key.trim()));
     match normalize_key(key).as_str() {
-        "format" | "lapdestraceformat" => {
-            if let Some(format) = value.whole().filter(|&format| format > FORMAT_VERSION) {
-                return Err(format!(
-                    "this trace has format {format}, but this lapdes reads up to {FORMAT_VERSION}; upgrade lapdes"
-                ));
-            }
-        }
+        "format" | "lapdestraceformat" => check_format("this trace", value.whole().unwrap_or(0), FORMAT_VERSION)?,
         "entities" => builder.declared_entities = Some(whole()?),
         "events" => builder.declared_events = value.whole(),
         "lookahead" => {

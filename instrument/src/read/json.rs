@@ -9,10 +9,10 @@ use lapdes_files::{Value, excerpt};
 use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::builder::Row;
-use super::csv::{self, Column, Layout};
-use super::{Builder, Source, digits, ns3};
-use crate::TraceFormat;
+use super::builder::ReadEvent;
+use super::csv::{Column, Header};
+use super::{Builder, Source, builder, csv};
+use crate::contents::{Columns, TraceFormat};
 
 /// ns-3's context for code that runs on no node.
 const NO_NODE: &str = "-1";
@@ -65,7 +65,7 @@ pub fn read(source: &mut Source, path: &Path, builder: &mut Builder) -> Result<(
         builder.warnings.push(format!("{} events happen on no node (context -1), and are left out", to_nowhere.len()));
     }
     if builder.format == TraceFormat::Ns3 {
-        builder.warnings.extend(ns3::never_ran(&builder.columns, &to_nowhere));
+        builder.warnings.extend(never_ran(&builder.columns, &to_nowhere));
     }
     let Some(EventData { file_name, format, total_events, total_lps }) = event_data else { return Ok(()) };
     if let Some(Scalar(events)) = total_events {
@@ -73,7 +73,7 @@ pub fn read(source: &mut Source, path: &Path, builder: &mut Builder) -> Result<(
         builder.events_key = "event_data.total_events";
     }
     builder.declared_entities = builder.declared_entities.or(total_lps.and_then(|count| count.0.whole()));
-    let layout = Layout::new(&format, &mut builder.warnings)
+    let layout = Header::new(&format, &mut builder.warnings)
         .map_err(|problem| source.error(format!("in `event_data.format`, {problem}")))?;
     *source = Source::open(&path.with_file_name("").join(file_name))?.into_text();
     csv::read(source, Some(layout), builder)
@@ -140,12 +140,12 @@ impl Reader<'_> {
             field.0.number().ok_or_else(|| format!("`{name}` is {}, which is not a number", field.0))
         };
         let (send_time, receive_time) = (number("send_time", &send)?, number("receive_time", &receive)?);
-        let row = Row {
+        let row = ReadEvent {
             send_time,
             receive_time,
             residues: [send.residue(send_time), receive.residue(receive_time)],
             bytes: size.map(|size| number("event_size", &size)).transpose()?,
-            ..Row::default()
+            ..ReadEvent::default()
         };
         let name = |field: Scalar| if let Value::Text(text) = field.0 { text } else { field.0.to_string() };
         let (source, destination) = (name(source), name(destination));
@@ -212,7 +212,7 @@ impl Scalar {
     fn residue(&self, time: f64) -> f64 {
         match &self.0 {
             Value::Integer(whole) => (whole - time as i128) as f64,
-            other => other.text().map_or(0.0, |text| digits::residue(text.as_bytes(), time)),
+            other => other.text().map_or(0.0, |text| builder::residue(text.as_bytes(), time)),
         }
     }
 }
@@ -245,4 +245,28 @@ impl<'de> Deserialize<'de> for Scalar {
         }
         json.deserialize_any(Either).map(Self)
     }
+}
+
+/// ns-3 logs an event when it is scheduled, whether or not it then runs. This is a warning if some events are due after the run had ended. `off_nodes` has the times of the events on no node, of
+/// which `Simulator::Stop` is one.
+pub fn never_ran(columns: &Columns, off_nodes: &[f64]) -> Option<String> {
+    let times = || columns.times.iter().map(|(sent, due)| (sent.0, due.0));
+    let last_send = times().map(|(sent, _)| sent).reduce(f64::max)?;
+    let stop = off_nodes.iter().copied().filter(|&time| time >= last_send).reduce(f64::min);
+    // Without a stop event, the run is assumed to have ended once it has been silent for as long as it was active.
+    let first_send = times().map(|(sent, _)| sent).fold(last_send, f64::min);
+    let last_answered = times().filter(|&(sent, _)| sent == last_send).map(|(_, due)| due).fold(f64::MAX, f64::min);
+    let end = stop.or((last_send > first_send).then_some(last_answered + (last_answered - first_send)))?;
+    let late = times().filter(|&(_, due)| due > end).count();
+    let sign = match stop {
+        Some(stop) => format!("after the run seems to stop, at {stop}"),
+        None => format!("long after the last sign of life, at {last_send}"),
+    };
+    (late > 0).then(|| {
+        format!(
+            "ns-3 logs events when they are scheduled, so cancelled and late ones, which never ran, are \
+             included: {late} of the {} are due {sign}",
+            columns.times.len()
+        )
+    })
 }

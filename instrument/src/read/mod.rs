@@ -2,65 +2,42 @@
 
 mod builder;
 mod csv;
-mod digits;
 mod json;
-mod ns3;
 mod omnet;
 mod ross;
 
 use std::path::Path;
 
-use builder::Builder;
 use lapdes_benchmark::InputError;
-use lapdes_files::first_line;
 use lapdes_files::source::Source;
 
-use crate::Trace;
+use builder::Builder;
 
-impl Trace {
-    /// Reads a file, compressed or not. One that is cut off is an error, and so is a bad row, which is named.
-    pub fn read(path: &Path) -> Result<Self, InputError> {
-        let mut source = Source::open(path)?;
-        let mut builder = Builder::new();
+use crate::contents::Contents;
+
+pub fn read(path: &Path) -> Result<Contents, InputError> {
+    let mut source = Source::open(path)?;
+    let mut builder = Builder::new();
+    let start = source.peek()?;
+    if let Some(order) = ross::recognize(&start) {
+        ross::read(&mut source, order, &mut builder)?;
+    } else {
+        source = source.into_text();
         let start = source.peek()?;
-        if let Some(order) = ross::recognize(&start) {
-            ross::read(&mut source, order, &mut builder)?;
-        } else {
-            source = source.into_text();
-            let start = source.peek()?;
-            if source.is_all_in(&start) && start.trim_ascii().is_empty() {
-                return Err(InputError::empty(source.name()));
-            }
-            match text_kind(&start) {
-                Some(Text::Json) => json::read(&mut source, path, &mut builder)?,
-                Some(Text::Omnet) => return omnet::read(&mut source, builder),
-                Some(Text::Csv) => csv::read(&mut source, None, &mut builder)?,
-                None => {
-                    return Err(source.error(
-                        "this is not a trace that lapdes knows: its own CSV, desMetrics, ns-3, ROSS or OMNeT++",
-                    ));
-                }
+        if source.is_all_in(&start) && start.trim_ascii().is_empty() {
+            return Err(InputError::empty(source.name()));
+        }
+        match text_kind(&start) {
+            Some(Text::Json) => json::read(&mut source, path, &mut builder)?,
+            Some(Text::Omnet) => return omnet::read(&mut source, builder),
+            Some(Text::Csv) => csv::read(&mut source, None, &mut builder)?,
+            None => {
+                return Err(source
+                    .error("this is not a trace that lapdes knows: its own CSV, desMetrics, ns-3, ROSS or OMNeT++"));
             }
         }
-        builder.finish(&source)
     }
-
-    /// Guesses whether a file that is either a trace or a scenario is a trace. A pipe cannot be read twice, so it is
-    /// assumed to be a trace.
-    pub fn is_likely(path: &Path) -> bool {
-        let opens_toml = |line: String| {
-            let key = line.strip_prefix('[').unwrap_or(&line).trim_start();
-            let after = key
-                .trim_start_matches(|character: char| character.is_ascii_alphanumeric() || "_-.".contains(character));
-            line.is_empty()
-                || after.len() < key.len() && after.trim_start().starts_with(['=', ']']) && !line.starts_with("sep=")
-        };
-        let is_toml = || {
-            path.extension().is_some_and(|ending| ending == "toml")
-                || path.is_file() && first_line(path).is_ok_and(opens_toml)
-        };
-        path.exists() && !path.is_dir() && !is_toml()
-    }
+    builder.finish(&source)
 }
 
 enum Text {

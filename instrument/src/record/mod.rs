@@ -3,20 +3,24 @@
 //! During the run each process streams binary rows to an unnamed file, which disturbs it least.
 //! Afterwards the root turns them all into one CSV, so ranks need no shared file system.
 
-mod stopwatch;
 mod traced;
-mod writer;
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io;
+use std::io::{BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
-use lapdes_engines::{CompactEngine, Engine, Error, Link, Model, Report};
-use stopwatch::Stopwatch;
-use traced::{Row, Traced};
-use writer::Writer;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use lapdes_benchmark::{Ranks, RunOptions, Totals, Workload};
+use lapdes_files::OutputFile;
+use lapdes_models::{Erased, Kernel};
+use lapdes_protocols::{Engine, Error, Link, Model, Report};
+
+use traced::{Recording, SpooledEvent, Stopwatch, Traced};
+
+use crate::FORMAT_VERSION;
 
 const ROWS_AT_ONCE: u64 = 8192;
 
@@ -40,11 +44,7 @@ pub fn record<M: Model>(
     ranks: Ranks<'_>,
     path: &Path,
 ) -> Result<Option<Report<M::Tally>>, RecordError> {
-    record_on_engine(&compact_engine(options), model, options, ranks, path)
-}
-
-fn compact_engine(options: &RunOptions) -> CompactEngine {
-    CompactEngine(options.built_in_engine())
+    record_on_engine(&options.built_in_engine()?, model, options, ranks, path)
 }
 
 /// Like [`record`], with `engine` in place of the built-in engine and queue.
@@ -98,16 +98,19 @@ pub fn record_workload(
     ranks: Ranks<'_>,
     path: &Path,
 ) -> Result<Option<Report<Totals>>, RecordError> {
-    struct Recording<'a, 'b>(&'a RunOptions, Ranks<'b>, &'a Path, usize);
-    impl ModelVisitor for Recording<'_, '_> {
-        type Output = Result<Option<Report<Totals>>, RecordError>;
+    record_workload_on_engine(&options.built_in_engine()?, workload, options, ranks, path)
+}
 
-        fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-            let Self(options, ranks, path, payload_bytes) = self;
-            run_traced(&compact_engine(options), model, options, ranks, path, payload_bytes)
-        }
-    }
-    workload.visit_unpadded(options, Recording(options, ranks, path, workload.payload_bytes()))?
+/// Like [`record_workload`], with `engine` in place of the built-in engine and queue.
+pub fn record_workload_on_engine(
+    engine: &impl Engine,
+    workload: &Workload,
+    options: &RunOptions,
+    ranks: Ranks<'_>,
+    path: &Path,
+) -> Result<Option<Report<Totals>>, RecordError> {
+    let model = Erased::<1>(workload.build(Kernel::new(options.kernel)?, options.per_entity)?);
+    run_traced(engine, &model, options, ranks, path, workload.payload_bytes())
 }
 
 /// Copies every process's spool into the trace file. Any rank's failure to read or write ends up in the root's
@@ -123,7 +126,7 @@ impl SpoolCopier {
         let mut bytes = Vec::new();
         let read = self.spool.as_mut().map_err(|error| error.to_string()).and_then(|spool| {
             spool
-                .take(ROWS_AT_ONCE * size_of::<Row>() as u64)
+                .take(ROWS_AT_ONCE * size_of::<SpooledEvent>() as u64)
                 .read_to_end(&mut bytes)
                 .map_err(|error| error.to_string())
         });
@@ -143,5 +146,96 @@ impl SpoolCopier {
             }
         }
         link.map_or(Ok(go_on), |link| link.broadcast(go_on))
+    }
+}
+
+pub struct Writer {
+    sink: Sink,
+    text: Vec<u8>,
+    memory_bytes: Vec<u64>,
+    payload_bytes: usize,
+    has_durations: bool,
+}
+
+enum Sink {
+    Plain(BufWriter<OutputFile>),
+    Gzip(GzEncoder<OutputFile>),
+}
+
+impl Writer {
+    /// Writes the header.
+    pub fn create<T>(
+        path: &Path,
+        report: &Report<Recording<T>>,
+        lookahead: f64,
+        payload_bytes: usize,
+    ) -> io::Result<Self> {
+        let file = OutputFile::create(path)?;
+        let is_gzip = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
+        let sink = if is_gzip {
+            Sink::Gzip(GzEncoder::new(file, Compression::fast()))
+        } else {
+            Sink::Plain(BufWriter::new(file))
+        };
+        let mut entities: Vec<_> = report.tallies.iter().flat_map(|tally| &tally.entities).copied().collect();
+        entities.sort_unstable();
+        let has_durations = report.tallies.iter().any(|tally| tally.has_durations);
+
+        let mut text = Vec::new();
+        writeln!(
+            text,
+            "# lapdes trace\n# format: {FORMAT_VERSION}\n# entities: {}\n# events: {}",
+            entities.len(),
+            report.events
+        )?;
+        if lookahead.is_finite() {
+            writeln!(text, "# lookahead: {lookahead:?}")?;
+        }
+        for alike in entities.chunk_by(|one, next| (one.1, one.2) == (next.1, next.2)) {
+            if let (first, bytes, false) = alike[0] {
+                writeln!(text, "# memory_bytes {first}-{}: {bytes}", alike[alike.len() - 1].0)?;
+            }
+        }
+        let duration = if has_durations { ",duration" } else { "" };
+        writeln!(text, "source,destination,send_time,receive_time,kind,handling_seconds,bytes,memory_bytes{duration}")?;
+        let mut writer = Self {
+            sink,
+            text,
+            memory_bytes: entities.iter().map(|entity| entity.1).collect(),
+            payload_bytes,
+            has_durations,
+        };
+        writer.write(&[]).map(|()| writer)
+    }
+
+    pub fn write(&mut self, rows: &[SpooledEvent]) -> io::Result<()> {
+        for &SpooledEvent { source, destination, send_time, receive_time, handling_seconds, duration, is_timer } in rows
+        {
+            let (kind, nanoseconds) =
+                (if is_timer == 1 { "timer" } else { "message" }, (handling_seconds * 1e9 + 0.5) as u64);
+            let (bytes, memory) = (self.payload_bytes, self.memory_bytes[destination.index()]);
+            write!(
+                self.text,
+                "{source},{destination},{:?},{:?},{kind},{nanoseconds}e-9,{bytes},{memory}",
+                send_time.0, receive_time.0
+            )?;
+            match (self.has_durations, duration.is_nan()) {
+                (false, _) => writeln!(self.text)?,
+                (true, true) => writeln!(self.text, ",")?,
+                (true, false) => writeln!(self.text, ",{duration:?}")?,
+            }
+        }
+        let text = std::mem::take(&mut self.text);
+        match &mut self.sink {
+            Sink::Plain(file) => file.write_all(&text),
+            Sink::Gzip(file) => file.write_all(&text),
+        }
+    }
+
+    pub fn finish(self) -> io::Result<()> {
+        match self.sink {
+            Sink::Plain(file) => file.into_inner()?.finish(),
+            Sink::Gzip(file) => file.finish()?.finish(),
+        }
     }
 }

@@ -3,21 +3,21 @@
 //! Because it is a model, it works on every engine, and an untraced run contains none of its code.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 use std::sync::Mutex;
+use std::time::Instant;
 
 use bytemuck::{Pod, Zeroable};
-use lapdes_engines::{EntityId, Event, Mobility, Model, Scheduler, Time};
+use lapdes_protocols::{EntityId, Event, Mobility, Model, Scheduler, Time};
 use serde::{Deserialize, Serialize};
-
-use super::Stopwatch;
 
 /// How many rows a rank gathers before it takes the lock.
 const BATCH: usize = 4096;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
-pub struct Row {
+pub struct SpooledEvent {
     pub source: EntityId,
     pub destination: EntityId,
     pub send_time: Time,
@@ -56,7 +56,7 @@ impl<O: Into<u64>> From<Timed<O>> for u64 {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Tally<T> {
+pub struct Recording<T> {
     pub inner: T,
     /// Each entity's memory, and whether it handled any event.
     pub entities: Vec<(EntityId, u64, bool)>,
@@ -95,10 +95,14 @@ impl<M: Model> Model for Traced<'_, M> {
     /// The wrapped model's state, and whether the entity has handled an event.
     type State = (M::State, bool);
     type Outcome = Timed<M::Outcome>;
-    type Tally = Tally<M::Tally>;
+    type Tally = Recording<M::Tally>;
 
     const HAS_LINKS: bool = M::HAS_LINKS;
     const MOBILITY: Option<Mobility<Self>> = Mobility::of_wrapper::<M, bool>();
+
+    fn has_links(&self) -> bool {
+        self.model.has_links()
+    }
 
     fn entities(&self) -> u32 {
         self.model.entities()
@@ -156,7 +160,7 @@ impl<M: Model> Model for Traced<'_, M> {
         self.model.commit(&event, outcome, &mut tally.inner);
         let duration = self.model.duration(&event, outcome).or(end.map(|end| (end.0 - event.time().0).max(0.0)));
         tally.has_durations |= duration.is_some();
-        let row = Row {
+        let row = SpooledEvent {
             source: event.source(),
             destination: event.destination(),
             send_time,
@@ -166,7 +170,7 @@ impl<M: Model> Model for Traced<'_, M> {
             is_timer: self.model.is_timer(&event).into(),
         };
         tally.rows.extend_from_slice(bytemuck::bytes_of(&row));
-        if tally.rows.len() == BATCH * size_of::<Row>() {
+        if tally.rows.len() == BATCH * size_of::<SpooledEvent>() {
             self.spill(&mut tally.rows);
         }
     }
@@ -189,5 +193,31 @@ impl<M: Model> Model for Traced<'_, M> {
 
     fn load_hint(&self, id: EntityId) -> f64 {
         self.model.load_hint(id)
+    }
+}
+
+/// Times short stretches of work, less what reading the clock costs.
+#[derive(Clone, Copy, Debug)]
+pub struct Stopwatch {
+    own_seconds: f64,
+}
+
+impl Stopwatch {
+    /// Measures the clock's cost.
+    pub fn calibrated() -> Self {
+        let mut samples = [0.0; 2001].map(|_| Self { own_seconds: 0.0 }.time(|| ()).1);
+        samples.sort_by(f64::total_cmp);
+        // The mean of the middle half ignores outliers, and unlike the median it resolves less than one tick of a
+        // coarse clock.
+        let middle = &samples[samples.len() / 4..samples.len() * 3 / 4];
+        Self { own_seconds: middle.iter().sum::<f64>() / middle.len() as f64 }
+    }
+
+    /// Runs `work`, and returns its result and the seconds that it took.
+    #[inline(always)]
+    pub fn time<T>(self, work: impl FnOnce() -> T) -> (T, f64) {
+        let began = Instant::now();
+        let value = std::hint::black_box(work());
+        (value, (began.elapsed().as_secs_f64() - self.own_seconds).max(0.0))
     }
 }

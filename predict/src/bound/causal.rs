@@ -5,12 +5,13 @@
 //! lazy cancellation can beat that path (Jefferson and Reiher's supercritical speed-up).
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap};
+use std::collections::{BTreeMap, BinaryHeap, HashMap};
 use std::ops::Range;
 
-use lapdes_engines::EntityId;
+use lapdes_protocols::EntityId;
+use serde::Serialize;
 
-use super::timeline::{Place, Timeline};
+use super::timeline::{CausalIndex, Timeline};
 
 /// A chain of events, given by its total cost and its last link.
 #[derive(Clone, Copy, Default)]
@@ -27,7 +28,7 @@ impl Chain {
 
 pub struct Causal {
     /// A longest chain, from its start.
-    path: Vec<Place>,
+    path: Vec<CausalIndex>,
     pub length: f64,
     /// For each event, its earliest start and its cost.
     work: Vec<(f64, f64)>,
@@ -38,8 +39,8 @@ pub struct Causal {
 impl Causal {
     pub fn new(timeline: &Timeline<'_>, in_order: bool) -> Self {
         let count = timeline.order.len();
-        let mut links: Vec<(Place, Option<usize>)> = Vec::with_capacity(count);
-        let mut extend = |chain: Chain, place: Place| {
+        let mut links: Vec<(CausalIndex, Option<usize>)> = Vec::with_capacity(count);
+        let mut extend = |chain: Chain, place: CausalIndex| {
             links.push((place, chain.last_link));
             Chain { length: chain.length + timeline.cost(place), last_link: Some(links.len() - 1) }
         };
@@ -49,7 +50,7 @@ impl Causal {
         // The trace does not say which of them is the cause, so a lower bound must assume the most favourable.
         let mut soonest = vec![Chain::default(); count];
         let (mut longest, mut work) = (Chain::default(), Vec::with_capacity(count));
-        let mut arrivals: Vec<(Place, Chain, Place)> = Vec::new();
+        let mut arrivals: Vec<(CausalIndex, Chain, CausalIndex)> = Vec::new();
 
         for wave in timeline.certain_waves() {
             if timeline.order[wave.start].wave() != timeline.order[wave.end - 1].wave() {
@@ -89,7 +90,7 @@ impl Causal {
     }
 
     /// The longest chain, or all events of the busiest entity if they take longer.
-    pub fn into_critical_path(self, timeline: &Timeline<'_>) -> Vec<Place> {
+    pub fn into_critical_path(self, timeline: &Timeline<'_>) -> Vec<CausalIndex> {
         if self.length >= self.busiest_load {
             return self.path;
         }
@@ -113,19 +114,19 @@ impl Causal {
 fn find_soonest(
     timeline: &Timeline<'_>,
     in_order: bool,
-    instant: Range<Place>,
+    instant: Range<CausalIndex>,
     entities: &[Chain],
     soonest: &mut [Chain],
-    extend: &mut impl FnMut(Chain, Place) -> Chain,
+    extend: &mut impl FnMut(Chain, CausalIndex) -> Chain,
 ) {
-    let earliest = |place: Place, soonest: &[Chain]| {
+    let earliest = |place: CausalIndex, soonest: &[Chain]| {
         let cause = timeline.cause(place, in_order).map_or(Chain::default(), |cause| soonest[cause]);
         cause.or_longer(entities[timeline.event(place).destination.index()])
     };
     // Lengths are not negative, so their bits sort as they do.
     let by_finish =
         |place, soonest: &[Chain]| Reverse(((earliest(place, soonest).length + timeline.cost(place)).to_bits(), place));
-    let (mut released, mut effects) = (BinaryHeap::new(), HashMap::<Place, Vec<Place>>::new());
+    let (mut released, mut effects) = (BinaryHeap::new(), HashMap::<CausalIndex, Vec<CausalIndex>>::new());
     for place in instant.clone() {
         match timeline.cause(place, in_order).filter(|cause| instant.contains(cause)) {
             Some(cause) => effects.entry(cause).or_default().push(place),
@@ -139,4 +140,60 @@ fn find_soonest(
             released.extend(effects.remove(&moment).into_iter().flatten().map(|effect| by_finish(effect, soonest)));
         }
     }
+}
+
+const LISTED: usize = 20;
+
+/// The events of the critical path that go from one entity to another, or to itself.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CriticalEvents {
+    /// The name of the entity that scheduled them.
+    pub source: String,
+    /// The name of the entity that handled them.
+    pub destination: String,
+    /// How many there are.
+    pub events: u64,
+    /// Their total cost.
+    pub seconds: f64,
+    /// The number of the first of them, counting the trace's events from 1.
+    pub first_event: u64,
+    /// The simulated time of that first event.
+    pub first_time: f64,
+}
+
+/// The entities on `path` with their total costs, the costliest first.
+pub fn critical_entities(timeline: &Timeline<'_>, path: &[CausalIndex]) -> Vec<(String, f64)> {
+    let mut costs = BTreeMap::<EntityId, f64>::new();
+    for &place in path {
+        *costs.entry(timeline.event(place).destination).or_default() += timeline.cost(place);
+    }
+    let named = |(entity, cost)| (timeline.trace.entity_name(entity), cost);
+    costliest(costs, |&cost| cost).map(named).collect()
+}
+
+/// The events on `path`, grouped by source and destination, the costliest group first.
+pub fn critical_events(timeline: &Timeline<'_>, path: &[CausalIndex]) -> Vec<CriticalEvents> {
+    let mut routes = BTreeMap::new();
+    for &place in path {
+        let event = timeline.event(place);
+        let (_, count, cost) = routes.entry((event.source, event.destination)).or_insert((place, 0, 0.0));
+        *count += 1;
+        *cost += timeline.cost(place);
+    }
+    let describe = |((source, destination), (first, events, seconds)): (_, (CausalIndex, _, _))| CriticalEvents {
+        source: timeline.trace.entity_name(source),
+        destination: timeline.trace.entity_name(destination),
+        events,
+        seconds,
+        first_event: timeline.order[first].event() as u64 + 1,
+        first_time: timeline.event(first).receive_time.0,
+    };
+    costliest(routes, |&(_, _, cost)| cost).map(describe).collect()
+}
+
+fn costliest<K, V>(all: BTreeMap<K, V>, cost: fn(&V) -> f64) -> impl Iterator<Item = (K, V)> {
+    let mut all: Vec<_> = all.into_iter().filter(|(_, value)| cost(value) > 0.0).collect();
+    all.sort_by(|one, other| cost(&other.1).total_cmp(&cost(&one.1)));
+    all.into_iter().take(LISTED)
 }

@@ -7,8 +7,7 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
-use super::piece::Piece;
-use super::quantum::{Quantum, ROUNDING};
+use super::piece::{Piece, Quantum, ROUNDING};
 
 /// A set of jobs, with a bit for each.
 type Jobs = u128;

@@ -2,28 +2,25 @@
 //! `docs/prediction.md` gives the rules.
 
 mod causal;
-mod critical;
 mod exact;
-mod list;
-mod page;
+
 mod piece;
-mod quantum;
 mod search;
 mod spans;
 mod timeline;
 
 use std::time::{Duration, Instant};
 
-use causal::Causal;
-pub use critical::CriticalEvents;
-use lapdes_engines::Strategy;
 use lapdes_instrument::Trace;
-use piece::{Job, Piece, split_at_gaps};
-use quantum::{Quantum, ROUNDING};
-use search::Solved;
+use lapdes_protocols::Strategy;
 use serde::Serialize;
+
+use causal::Causal;
+pub use causal::CriticalEvents;
+use piece::{Job, Piece, Quantum, ROUNDING, split_at_gaps};
+use search::Solved;
 use spans::Spans;
-use timeline::{Place, Timeline};
+use timeline::{CausalIndex, Timeline};
 
 /// The remaining time is divided into at most this many shares, so that one hard piece gets a useful amount even when
 /// many pieces are open.
@@ -159,8 +156,8 @@ impl Bound {
         bound.ordered_lower_seconds = ordered.max(bound.lower_seconds).min(bound.best_seconds);
         bound.span_lower_seconds = bound.span_lower_seconds.max(bound.ordered_lower_seconds);
         bound.critical_path_seconds = path.iter().map(|&place| timeline.cost(place)).sum();
-        bound.critical_entities = critical::entities(&timeline, &path);
-        bound.critical_events = critical::events(&timeline, &path);
+        bound.critical_entities = causal::critical_entities(&timeline, &path);
+        bound.critical_events = causal::critical_events(&timeline, &path);
         bound
     }
 
@@ -179,7 +176,7 @@ impl Bound {
                 .into(),
         });
         self.notes.extend(spans.note());
-        self.notes.extend(timeline.trace.advice());
+        self.notes.extend(lapdes_instrument::internal::Grouping::advice(timeline.trace));
         self.warnings = timeline.trace.warnings().to_vec();
         self.warnings.extend(spans.contradiction());
     }
@@ -206,15 +203,15 @@ fn first_schedules<'a>(
     jobs: &'a [Job],
     options: &BoundOptions,
     strategies: &mut [StrategyTime],
-) -> (Vec<Solved<'a>>, Vec<Place>) {
+) -> (Vec<Solved<'a>>, Vec<CausalIndex>) {
     let (mut pieces, mut path) = (Vec::new(), Vec::new());
     for jobs in if options.split { split_at_gaps(jobs).collect() } else { vec![jobs] } {
         let piece = Piece::new(jobs, options.cpus.max(1));
         let tails = piece.tails();
         path.extend(piece.critical_path(&tails).into_iter().map(|job| jobs[job].place));
-        let mut solved = Solved { jobs, lower: piece.lower_bound(), schedule: list::greedy(&piece, &tails) };
+        let mut solved = Solved { jobs, lower: piece.lower_bound(), schedule: search::greedy(&piece, &tails) };
         for total in &mut *strategies {
-            let schedule = list::by_strategy(&piece, total.strategy);
+            let schedule = search::by_strategy(&piece, total.strategy);
             total.seconds += schedule.length;
             solved.offer(schedule);
         }

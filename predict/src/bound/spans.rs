@@ -1,20 +1,20 @@
 //! Each event's span: how far it reaches in simulated time. Events that start after the span must wait for it.
 
-use lapdes_engines::Time;
+use lapdes_protocols::Time;
 use lapdes_results::units::plural;
 
 use super::piece::Job;
-use super::timeline::{Place, Timeline};
+use super::timeline::{CausalIndex, Timeline};
 
 pub struct Spans<'a> {
     timeline: &'a Timeline<'a>,
     times: Vec<Time>,
     /// For each event, where its wave starts and where the next one does.
-    waves: Vec<(Place, Place)>,
+    waves: Vec<(CausalIndex, CausalIndex)>,
     /// For each event, the first place that must wait for it. All later ones must too.
-    ends: Vec<Place>,
+    ends: Vec<CausalIndex>,
     /// Events that come before their cause's duration is over.
-    contradictions: Vec<Place>,
+    contradictions: Vec<CausalIndex>,
 }
 
 impl<'a> Spans<'a> {
@@ -59,11 +59,11 @@ impl<'a> Spans<'a> {
         spans
     }
 
-    fn first_at(&self, time: Time) -> Place {
+    fn first_at(&self, time: Time) -> CausalIndex {
         self.times.partition_point(|&other| other < time)
     }
 
-    fn declared_end(&self, place: Place) -> Option<Place> {
+    fn declared_end(&self, place: CausalIndex) -> Option<CausalIndex> {
         let (start, duration) = (self.times[place], self.timeline.event(place).duration?);
         if duration == 0.0 {
             return Some(self.waves[place].1);
@@ -76,7 +76,7 @@ impl<'a> Spans<'a> {
     pub fn jobs(&self) -> Vec<Job> {
         let timeline = self.timeline;
         let mut latest = vec![None; timeline.trace.entities() as usize];
-        let job = |(place, &end): (Place, &Place)| {
+        let job = |(place, &end): (CausalIndex, &CausalIndex)| {
             let event = timeline.event(place);
             let previous = match timeline.in_order {
                 true => latest[event.destination.index()].replace(place),
@@ -106,7 +106,7 @@ impl<'a> Spans<'a> {
 
     /// A note on the events with a span of 0, which hold back all later ones, if there are any.
     pub fn note(&self) -> Option<String> {
-        let has_later_waiter = |place: &Place| self.times.get(self.ends[*place]) == Some(&self.times[*place]);
+        let has_later_waiter = |place: &CausalIndex| self.times.get(self.ends[*place]) == Some(&self.times[*place]);
         let mut instant = (0..self.ends.len()).filter(has_later_waiter);
         let first = instant.next()?;
         Some(format!(

@@ -1,17 +1,19 @@
 //! Runs a mimic, and compares it with its trace.
 
 mod graph;
-mod length;
 mod profile;
 
-pub use graph::fit_graph;
-use lapdes_benchmark::{ModelKind, Parameters, RunOptions, Workload};
-use lapdes_engines::{EngineKind, available_memory};
+use lapdes_benchmark::{Parameters, RunOptions, Workload};
+use lapdes_instrument::internal::MimicModel;
 use lapdes_instrument::{Fit, Trace};
-use lapdes_results::Table;
+use lapdes_protocols::EngineKind;
+use lapdes_protocols::system::memory::available_memory;
+use lapdes_results::internal::Table;
 use lapdes_results::units::{percent, significant};
-pub use profile::{Profile, Speedups};
 use serde::Serialize;
+
+pub use graph::fit_graph;
+pub use profile::{Profile, Speedups};
 
 use crate::Error;
 
@@ -26,7 +28,7 @@ const COUNTING_BYTES: f64 = 200.0;
 #[non_exhaustive]
 pub struct Fidelity {
     /// The mimic's model.
-    pub model: ModelKind,
+    pub model: MimicModel,
     /// The profile of the trace.
     pub trace: Profile,
     /// The profile of a run of the mimic.
@@ -54,7 +56,7 @@ impl Fidelity {
         Ok(Self::between(fit.model, Profile::of_trace(trace)?, mimic))
     }
 
-    fn between(model: ModelKind, trace: Profile, mimic: Profile) -> Self {
+    fn between(model: MimicModel, trace: Profile, mimic: Profile) -> Self {
         let mut fidelity = Self { model, trace, mimic, alike: true, differences: Vec::new() };
         let unlike = fidelity.measures().into_iter().filter(|measure| !measure.is_alike);
         fidelity.differences = unlike.map(|measure| measure.name).collect();
@@ -101,7 +103,7 @@ impl Fidelity {
         let differences = self.differences.join(", ");
         match self.model {
             _ if self.alike => "The mimic is like the trace in every measure.".to_owned(),
-            ModelKind::Graph => format!("The mimic is unlike the trace in: {differences}."),
+            MimicModel::Graph => format!("The mimic is unlike the trace in: {differences}."),
             _ => format!(
                 "La-pdes is unlike the trace in: {differences}. It has no neighbours, and no message that causes \
                  another; `fit --model graph` has both."
@@ -110,12 +112,12 @@ impl Fidelity {
     }
 }
 
-fn workload_to_count(model: ModelKind, parameters: &Parameters) -> Result<Workload, Error> {
-    let mut workload = Workload::new(model, parameters)?;
+fn workload_to_count(model: MimicModel, parameters: &Parameters) -> Result<Workload, Error> {
+    let mut workload = Workload::new(model.name(), parameters)?;
     if workload.expectation().list_elements > MAX_LIST_ELEMENTS {
         let mut without_lists = parameters.clone();
         without_lists.insert("m_ent".to_owned(), 1.into());
-        workload = Workload::new(model, &without_lists)?;
+        workload = Workload::new(model.name(), &without_lists)?;
     }
     let expected = workload.expectation();
     let to_run = expected.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false);
@@ -127,5 +129,5 @@ fn workload_to_count(model: ModelKind, parameters: &Parameters) -> Result<Worklo
 }
 
 fn no_mimic(problem: String) -> Error {
-    lapdes_engines::Error::Unsupported(problem).into()
+    lapdes_protocols::Error::Unsupported(problem).into()
 }

@@ -3,14 +3,15 @@
 use std::collections::HashSet;
 
 use lapdes_benchmark::{ModelVisitor, Totals, Workload};
-use lapdes_engines::{EntityId, Model, Placement, Time};
-use lapdes_instrument::Trace;
-use lapdes_instrument::pass::{self, Observer, Ticket};
+use lapdes_instrument::pass::{Observer, Ticket};
+use lapdes_instrument::{Trace, pass};
+use lapdes_models::Kernel;
+use lapdes_protocols::{EntityId, Model, Placement, Time};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoroshiro128PlusPlus;
 use serde::Serialize;
 
-use crate::speedup::counting::{Counting, PricedTrace};
+use crate::speedup::subject::{Counting, PricedTrace};
 use crate::speedup::supersteps::Supersteps;
 use crate::{Error, Protocol};
 
@@ -68,13 +69,13 @@ impl Profile {
     pub(crate) fn of_workload(workload: &Workload, time_unit: f64) -> Result<Self, Error> {
         struct MakeProfiler;
         impl ModelVisitor for MakeProfiler {
-            type Output = Result<Profiler, lapdes_engines::Error>;
+            type Output = Result<Profiler, Error>;
 
             fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
                 Ok(Profiler::new(counting().for_model(model)?, model.entities()))
             }
         }
-        let mut profiler = workload.visit_without_work(MakeProfiler)??;
+        let mut profiler = workload.build(Kernel::skipped(), false)?.visit(MakeProfiler)?;
         pass::over_workload(workload, &mut profiler)?;
         Ok(profiler.into_profile(time_unit))
     }

@@ -1,27 +1,20 @@
 //! Speed-up by the BSP cost model, after Marín. `docs/prediction.md` gives the method.
 
-mod break_even;
-pub(crate) mod counting;
-mod overlap;
-mod page;
 mod prediction;
 mod pricing;
-mod scaling;
-mod subject;
+pub(crate) mod subject;
 pub(crate) mod supersteps;
-mod tuple;
 
-use lapdes_engines::Placement;
+use lapdes_protocols::Placement;
 use lapdes_results::units::significant;
-pub use prediction::{Limit, Prediction, Protocol};
-use pricing::Pricing;
 use serde::Serialize;
+
+pub use prediction::{Limit, Prediction, Protocol, Tuple};
+use pricing::{Pricing, Scaling};
 pub use subject::Subject;
 use supersteps::Supersteps;
-pub use tuple::Tuple;
 
 use crate::{BspCosts, Error, Machine};
-use scaling::Scaling;
 
 /// Predictions for several rank counts.
 #[derive(Clone, Debug, Serialize)]
@@ -58,10 +51,10 @@ impl Forecast {
     ) -> Result<Self, Error> {
         if placement == Placement::Adaptive {
             let problem = "a prediction needs a fixed placement; `bound` says what following the load could give";
-            return Err(lapdes_engines::Error::Unsupported(problem.into()).into());
+            return Err(lapdes_protocols::Error::Unsupported(problem.into()).into());
         }
         if subject.given_seconds().is_some_and(|seconds| !(seconds > 0.0 && seconds.is_finite())) {
-            return Err(lapdes_engines::Error::Unsupported("a trace's run must take a time above 0".into()).into());
+            return Err(lapdes_protocols::Error::Unsupported("a trace's run must take a time above 0".into()).into());
         }
         let scaling = Scaling::up_to(machine, rank_counts.iter().copied().max().unwrap_or(2))?;
         let costs = &scaling.costs;
@@ -71,7 +64,7 @@ impl Forecast {
         counted.by_ranks.iter_mut().for_each(Supersteps::finish);
         let events = counted.by_ranks.first().map_or(0, |count| count.events);
         if events == 0 {
-            return Err(lapdes_engines::Error::Unsupported(
+            return Err(lapdes_protocols::Error::Unsupported(
                 "there are no events, or no rank counts, to predict for".into(),
             )
             .into());
@@ -108,7 +101,7 @@ impl Forecast {
         counted.notes.push(scaling.describe());
         let best_ranks = bests.first().filter(|best| best.speedup > 1.0).map_or(1, |best| best.ranks);
         let conclude = |best: &Prediction| {
-            if is_cost_known { best.conclusion() } else { break_even::conclusion(&predictions, best.protocol) }
+            if is_cost_known { best.conclusion() } else { prediction::break_even(&predictions, best.protocol) }
         };
         let conclusions = bests.into_iter().map(conclude).collect();
         Ok(Self {

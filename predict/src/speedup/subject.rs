@@ -1,16 +1,17 @@
 //! Counts the supersteps of a workload or a trace, and finds what its events cost here.
 
 use lapdes_benchmark::{ModelVisitor, Ranks, RunOptions, Totals, Workload};
-use lapdes_engines::{EngineKind, Event, Model, Placement};
-use lapdes_instrument::Trace;
-use lapdes_instrument::pass;
-use lapdes_replay::WORD_BYTES;
+use lapdes_instrument::internal::Handled;
+use lapdes_instrument::pass::Observer;
+use lapdes_instrument::{Trace, TraceEvent, pass};
+use lapdes_models::Kernel;
+use lapdes_protocols::{EngineKind, EntityId, Event, Layout, Model, Placement};
+use lapdes_replay::internal::{WORD_BYTES, local_event_seconds};
 use lapdes_results::units::seconds;
 
-use super::counting::{Counting, PricedTrace};
-use super::scaling::Rates;
+use super::pricing::Rates;
 use super::supersteps::Supersteps;
-use crate::Error;
+use crate::{Error, HandlingTimes};
 
 /// The paper's message size, for a trace that gives none.
 const DEFAULT_WORDS: f64 = 10.0;
@@ -58,7 +59,7 @@ impl Subject<'_> {
                 let options = RunOptions::new(EngineKind::Sequential);
                 let local_seconds = workload.run(&options, Ranks::Threads(1))?.map(|report| report.run_seconds);
                 let message_words = (size_of::<Event<()>>() + workload.payload_bytes()) as f64 / WORD_BYTES;
-                let mut by_ranks = workload.visit_without_work(counting)??;
+                let mut by_ranks = workload.build(Kernel::skipped(), false)?.visit(counting)?;
                 pass::over_workload(workload, &mut by_ranks)?;
                 Ok(Counted { by_ranks, local_seconds, message_words, notes: Vec::new() })
             }
@@ -71,7 +72,7 @@ impl ModelVisitor for Counting {
     type Output = Result<Vec<Supersteps>, Error>;
 
     fn visit<M: Model<Tally = Totals>>(self, model: &M) -> Self::Output {
-        Ok(self.for_model(model)?)
+        self.for_model(model)
     }
 }
 
@@ -94,7 +95,7 @@ fn count_trace(trace: &Trace, given_seconds: Option<f64>, counting: &Counting) -
         }
     });
     notes.extend(handling.note());
-    notes.extend(trace.advice());
+    notes.extend(lapdes_instrument::internal::Grouping::advice(trace));
     if trace.mean_message_bytes().is_none() {
         notes.push(format!("The trace has no message sizes, so z is the paper's {DEFAULT_WORDS} words."));
     }
@@ -104,4 +105,81 @@ fn count_trace(trace: &Trace, given_seconds: Option<f64>, counting: &Counting) -
     let message_words =
         trace.mean_message_bytes().map_or(DEFAULT_WORDS, |bytes| (bytes + size_of::<Event<()>>() as f64) / WORD_BYTES);
     Ok(Counted { by_ranks, local_seconds: priced.local_seconds(), message_words, notes })
+}
+
+pub struct Counting {
+    /// Each rank count, with the fraction of g that a rank pays when it is the only sender.
+    pub rank_counts: Vec<(u32, f64)>,
+    pub placement: Placement,
+}
+
+impl Counting {
+    pub fn for_model<M: Model>(&self, model: &M) -> Result<Vec<Supersteps>, Error> {
+        let counter = |&(ranks, lone_sender_factor): &(u32, f64)| {
+            let layout = Layout::new(model, self.placement, ranks)?;
+            let lookahead = layout.lookahead_between_ranks(model);
+            Ok(Supersteps::new(layout, ranks, model.entities(), lookahead, lone_sender_factor))
+        };
+        self.rank_counts.iter().map(counter).collect()
+    }
+
+    pub fn for_trace(&self, priced: &PricedTrace<'_>) -> Result<Vec<Supersteps>, Error> {
+        let trace = priced.trace;
+        let lookahead = trace.lookahead().unwrap_or(f64::INFINITY);
+        // Each message counts as a link, so that graph placement minimises the messages between ranks.
+        let links = |link: &mut dyn FnMut(EntityId, EntityId, f64)| {
+            priced.events().for_each(|event| link(event.source, event.destination, 1.0));
+        };
+        let counter = |&(ranks, lone_sender_factor): &(u32, f64)| {
+            let layout =
+                Layout::from_links(trace.entities(), &|id| priced.loads[id.index()], &links, self.placement, ranks)?;
+            Ok(Supersteps::new(layout, ranks, trace.entities(), lookahead, lone_sender_factor))
+        };
+        self.rank_counts.iter().map(counter).collect()
+    }
+}
+
+/// A trace in causal order. An event costs one step of the hold model, and its handling time if the trace has any.
+pub struct PricedTrace<'a> {
+    trace: &'a Trace,
+    order: Vec<Handled>,
+    pub handling: HandlingTimes,
+    /// The seconds of one step of the hold model on this machine, or `None` if costs are counted in steps.
+    step_seconds: Option<f64>,
+    loads: Vec<f64>,
+}
+
+impl<'a> PricedTrace<'a> {
+    pub fn new(trace: &'a Trace) -> Self {
+        let handling = HandlingTimes::of(trace);
+        let step_seconds = handling.mean.map(|_| local_event_seconds());
+        let mut priced = Self {
+            trace,
+            order: lapdes_instrument::internal::causal_order(trace),
+            handling,
+            step_seconds,
+            loads: Vec::new(),
+        };
+        let mut loads = vec![0.0; trace.entities() as usize];
+        priced.events().for_each(|event| loads[event.destination.index()] += priced.cost(&event));
+        priced.loads = loads;
+        priced
+    }
+
+    fn events(&self) -> impl Iterator<Item = TraceEvent> {
+        self.order.iter().map(|handled| self.trace.event(handled.event()))
+    }
+
+    fn cost(&self, event: &TraceEvent) -> f64 {
+        self.step_seconds.map_or(1.0, |step| step + self.handling.cost(event))
+    }
+
+    /// What all its work takes on this machine, if it has handling times.
+    pub fn local_seconds(&self) -> Option<f64> {
+        self.step_seconds.map(|_| self.loads.iter().sum())
+    }
+
+    pub fn show_to(&self, observer: &mut impl Observer) {
+        pass::over_trace(self.trace, &self.order, |event| self.cost(event), observer);
+    }
 }

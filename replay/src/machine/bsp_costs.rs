@@ -1,8 +1,18 @@
+//! A machine in the BSP cost model.
+
+use std::sync::LazyLock;
+use std::time::Instant;
+
 use lapdes_benchmark::InputError;
-use lapdes_engines::tools::{DIRECT_BYTES, Stage, are_few, messages_in_a_round};
-use lapdes_engines::{MAX_RANKS, named_enum};
 use lapdes_files::{Range, Table};
-use lapdes_results::Host;
+use lapdes_protocols::exchange::{DIRECT_BYTES, Stage};
+use lapdes_protocols::tools::{are_few, messages_in_a_round};
+use lapdes_protocols::transport::MAX_RANKS;
+use lapdes_protocols::{EntityId, Event, LadderQueue, Queue, named_enum};
+use lapdes_results::internal::Host;
+use rand::{RngExt, SeedableRng};
+use rand_distr::Exp1;
+use rand_xoshiro::Xoroshiro128PlusPlus;
 use serde::{Deserialize, Serialize};
 
 /// The size of a word, as in Marín's paper.
@@ -70,17 +80,15 @@ impl BspCosts {
         })
     }
 
-    /// A machine file with these costs.
-    pub fn to_machine_file(&self, name: &str, description: &str) -> String {
-        let [name, description] = [name, description].map(toml::Value::from);
+    /// These costs as the `[bsp]` table of a machine file.
+    pub fn to_bsp_table(&self) -> String {
         let Self { ranks, l_seconds, g_seconds_per_word, event_seconds, message_seconds, contention, l_growth, cpu } =
             self;
         let cpu = cpu.as_deref().map_or(String::new(), |cpu| format!("cpu = {}\n", toml::Value::from(cpu)));
         format!(
-            "format = {}\nname = {name}\ndescription = {description}\n\n[bsp]\nranks = {ranks}\nl_seconds = {l_seconds:.5e}\n\
+            "[bsp]\nranks = {ranks}\nl_seconds = {l_seconds:.5e}\n\
              l_growth = \"{l_growth}\"\ng_seconds_per_word = {g_seconds_per_word:.5e}\nevent_seconds = {event_seconds:.5e}\n\
-             message_seconds = {message_seconds:.5e}\ncontention = {contention:.3}\n{cpu}",
-            super::FORMAT
+             message_seconds = {message_seconds:.5e}\ncontention = {contention:.3}\n{cpu}"
         )
     }
 
@@ -112,7 +120,7 @@ impl BspCosts {
     /// The factor by which an event takes longer on this machine than on the host that lapdes runs on.
     pub fn slowness(&self) -> f64 {
         let is_here = self.cpu.as_ref().is_some_and(|cpu| *cpu == Host::detect().processor());
-        if is_here { 1.0 } else { self.event_seconds / super::local_event_seconds() }
+        if is_here { 1.0 } else { self.event_seconds / local_event_seconds() }
     }
 
     /// The factor by which computing slows down on `ranks` ranks. It grows linearly from 1 on one rank to the probed
@@ -130,4 +138,47 @@ impl BspCosts {
         };
         format!("g and l hold for {} ranks. For other counts {law}.", self.ranks)
     }
+}
+
+// The hold model, in which an event does nothing but schedule another. It is the cheapest possible event, and so the
+// unit of a processor's speed.
+
+const PENDING_EVENTS: u32 = 10_000;
+
+pub struct Hold {
+    queue: LadderQueue<()>,
+    random: Xoroshiro128PlusPlus,
+}
+
+impl Hold {
+    pub fn new() -> Self {
+        let mut hold = Self { queue: LadderQueue::default(), random: Xoroshiro128PlusPlus::seed_from_u64(1) };
+        for entity in (0..PENDING_EVENTS).map(EntityId) {
+            hold.queue.push(Event::new(lapdes_protocols::Time(hold.random.sample(Exp1)), entity, 0, entity, ()));
+        }
+        hold.seconds_per_step(3 * PENDING_EVENTS);
+        hold
+    }
+
+    pub fn seconds_per_step(&mut self, steps: u32) -> f64 {
+        let began = Instant::now();
+        for _ in 0..steps {
+            if let Some(event) = self.queue.pop() {
+                self.queue.push(Event::new(
+                    event.time() + self.random.sample::<f64, _>(Exp1),
+                    event.source(),
+                    0,
+                    event.destination(),
+                    (),
+                ));
+            }
+        }
+        began.elapsed().as_secs_f64().max(1e-9) / f64::from(steps)
+    }
+}
+
+/// C_e, the seconds of one step of the hold model, on the host that lapdes runs on. It is measured once.
+pub fn local_event_seconds() -> f64 {
+    static SECONDS: LazyLock<f64> = LazyLock::new(|| Hold::new().seconds_per_step(300_000));
+    *SECONDS
 }

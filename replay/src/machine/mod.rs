@@ -1,21 +1,24 @@
 //! Machine files. `docs/prediction.md` and `docs/replay.md` describe their two tables.
 
 mod bsp_costs;
-mod hold;
 mod probe;
-mod probe_loggops;
+mod relation;
 
 use std::path::Path;
 
-pub use bsp_costs::{BspCosts, Growth, WORD_BYTES};
-pub use hold::local_event_seconds;
-use lapdes_benchmark::InputError;
-use lapdes_engines::MAX_RANKS;
+use lapdes_benchmark::{InputError, Ranks, RunOptions};
 use lapdes_files::{Entry, Library, Range, Table, Value, embed};
-pub use probe::{RELATIONS, probe, regress};
-pub use probe_loggops::probe_loggops;
+use lapdes_protocols::EngineKind;
+use lapdes_protocols::transport::MAX_RANKS;
+
+pub use bsp_costs::{BspCosts, Growth, WORD_BYTES, local_event_seconds};
+pub use probe::{RELATIONS, probe, probe_loggops, regress};
+use relation::{LONE_WORDS, Relation, SUPERSTEPS, Senders};
 
 use crate::network::Network;
+use crate::program::AnyProgram;
+use crate::simulate::simulate;
+use crate::{Bsp, Error, ReplayOptions, Replayed};
 
 const FORMAT: u32 = 1;
 const SPEED: Range = Range::new(1e-9, 1e9);
@@ -170,5 +173,63 @@ impl Machine {
             }
         }
         table
+    }
+
+    /// Its costs in the BSP model: those of its file, or else those of its network on `ranks` processors.
+    pub fn bsp_costs(&self, ranks: u32) -> Result<BspCosts, Error> {
+        self.bsp.clone().map_or_else(|| self.probe(ranks), Ok)
+    }
+
+    /// The seconds that a word costs on the machine's network when no other processor sends.
+    pub fn probe_lone_sender(&self, ranks: u32) -> Result<f64, Error> {
+        let seconds =
+            |words| self.superstep_seconds(Relation { processors: ranks.max(2), senders: Senders::One, words });
+        let [short, long] = LONE_WORDS;
+        Ok(((seconds(long)? - seconds(short)?) / (long - short) as f64).max(0.0))
+    }
+
+    /// Measures g and l by simulating h-relations on its network.
+    pub fn probe(&self, ranks: u32) -> Result<BspCosts, Error> {
+        let ranks = ranks.max(2);
+        let sample =
+            |words| Ok((words, self.superstep_seconds(Relation { processors: ranks, senders: Senders::All, words })?));
+        let samples = RELATIONS.into_iter().map(sample).collect::<Result<Vec<_>, Error>>()?;
+        let (l_seconds, g_seconds_per_word) = regress(samples.into_iter());
+        let event_seconds =
+            self.bsp.as_ref().map_or_else(|| local_event_seconds() / self.speed(), |costs| costs.event_seconds);
+        Ok(BspCosts {
+            ranks,
+            l_seconds,
+            g_seconds_per_word,
+            event_seconds,
+            message_seconds: 0.0,
+            contention: 1.0,
+            l_growth: Growth::Logarithmic,
+            cpu: None,
+        })
+    }
+
+    fn superstep_seconds(&self, relation: Relation) -> Result<f64, Error> {
+        let options = ReplayOptions::new(RunOptions::new(EngineKind::Sequential));
+        let replayed = self.simulate(&Bsp(relation), &options, Ranks::Threads(1))?;
+        Ok(replayed.map_or(0.0, |replayed| replayed.predicted_seconds) / f64::from(SUPERSTEPS))
+    }
+
+    #[inline(never)]
+    pub(crate) fn simulate(
+        &self,
+        program: &dyn AnyProgram,
+        options: &ReplayOptions,
+        ranks: Ranks<'_>,
+    ) -> Result<Option<Replayed>, Error> {
+        let processors = program.processors();
+        let slowness = if options.measure { self.slowness_of_measured(processors) } else { 1.0 / self.speed() };
+        simulate(program, self.network(processors)?, slowness, &self.name, options, ranks)
+    }
+
+    /// The lines that open a machine file, before its tables.
+    pub fn file_header(name: &str, description: &str) -> String {
+        let [name, description] = [name, description].map(toml::Value::from);
+        format!("format = {FORMAT}\nname = {name}\ndescription = {description}\n\n")
     }
 }

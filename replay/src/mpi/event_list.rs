@@ -5,7 +5,6 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::schedule::Nanos;
-use super::slab::Ticket;
 
 /// A serial number that operations, messages and packets get when they are created. Lower is older.
 pub type Age = u64;
@@ -39,5 +38,39 @@ impl EventList {
 
     pub fn next(&mut self) -> Option<(Nanos, Age, Entry)> {
         self.entries.pop().map(|Reverse((key, entry))| (f64::from_bits((key >> 64) as u64), key as u64, entry))
+    }
+}
+
+pub type Ticket = u32;
+
+/// A slab allocator: stores values under small numbers, which are reused.
+pub struct Slab<T> {
+    values: Vec<T>,
+    free: Vec<Ticket>,
+}
+
+impl<T> Default for Slab<T> {
+    fn default() -> Self {
+        Self { values: Vec::new(), free: Vec::new() }
+    }
+}
+
+impl<T: Copy> Slab<T> {
+    pub fn insert(&mut self, value: T) -> Ticket {
+        let Some(ticket) = self.free.pop() else {
+            self.values.push(value);
+            return (self.values.len() - 1) as Ticket;
+        };
+        self.values[ticket as usize] = value;
+        ticket
+    }
+
+    pub fn get(&mut self, ticket: Ticket) -> &mut T {
+        &mut self.values[ticket as usize]
+    }
+
+    pub fn remove(&mut self, ticket: Ticket) -> T {
+        self.free.push(ticket);
+        self.values[ticket as usize]
     }
 }

@@ -57,7 +57,8 @@ impl Costs {
     pub fn of(network: &Network) -> Self {
         // So that 1.5e-6 s is exactly 1500.
         let nanos = |seconds: f64| (seconds * 1e18).round() / 1e9;
-        let of_loggops = |figure: fn(&crate::LogGops) -> f64| network.loggops().map_or(0.0, |it| nanos(figure(it)));
+        let of_loggops =
+            |figure: fn(&crate::network::LogGops) -> f64| network.loggops().map_or(0.0, |it| nanos(figure(it)));
         let overheads = &network.overheads;
         Self {
             latency: of_loggops(|it| it.latency_seconds),

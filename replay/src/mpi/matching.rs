@@ -162,7 +162,7 @@ proptest::proptest! {
         for (handle, (step, source, tag)) in (0..).zip(steps) {
             let peer = if source == 0 { ANY_SOURCE } else { Processor(source) };
             let tag = [ANY_TAG, FIRST_COLLECTIVE_TAG].get(tag as usize).copied().unwrap_or(tag);
-            let place = super::schedule::Place(0);
+            let place = super::schedule::SourceLine(0);
             let operation = Operation { rank: Processor(0), kind: Kind::Receive, amount: 0.0, peer, tag, cpu: 0, nic: 0, handle, place };
             // The queue first grows past the scanned part, and then shrinks.
             if (step == 0) == (handle > 200) {

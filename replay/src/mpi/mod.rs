@@ -8,13 +8,10 @@ mod event_list;
 mod goal;
 mod hosts;
 mod matching;
-mod observer;
 mod schedule;
 mod simgrid;
 mod simulator;
-mod slab;
 mod spool;
-mod unfinished;
 mod wire;
 
 use std::path::Path;

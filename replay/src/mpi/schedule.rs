@@ -25,9 +25,9 @@ pub enum Kind {
 
 /// A line of one of the trace's files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place(pub u64);
+pub struct SourceLine(pub u64);
 
-impl Place {
+impl SourceLine {
     const LINE_BITS: u32 = 40;
 
     pub fn new(file: usize, line: u64) -> Self {
@@ -55,7 +55,7 @@ pub struct Operation {
     pub nic: u8,
     /// Identifies the operation to its schedule. The simulator does not interpret it.
     pub handle: u64,
-    pub place: Place,
+    pub place: SourceLine,
 }
 
 /// Operations that may start, each with the time from which it may.
@@ -72,7 +72,7 @@ pub trait Schedule {
     fn order_as_loggopsim(&self, _ready: &mut Ready) {}
     fn barrier_nanos(&self, rank: Processor) -> Nanos;
     /// The file and line of `place`, such as `trace.txt:7`.
-    fn describe(&self, place: Place) -> String;
+    fn describe(&self, place: SourceLine) -> String;
     /// The collective that a tag belongs to.
     fn collective(&self, tag: u64) -> Option<&'static str>;
     /// What the replay so far has had to assume, each in a sentence.

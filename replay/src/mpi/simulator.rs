@@ -4,17 +4,17 @@ use std::cmp::Reverse;
 use std::time::Instant;
 
 use lapdes_files::InputError;
+use lapdes_protocols::Time;
 
-use super::event_list::{Age, Entry, EventList};
+use super::event_list::{Age, Entry, EventList, Slab, Ticket};
 use super::hosts::{Costs, Hosts, Need};
 use super::matching::Inbox;
-use super::observer::Observer;
-use super::schedule::{Kind, Nanos, Operation, Ready, Schedule};
-use super::slab::{Slab, Ticket};
-use super::unfinished;
+use super::schedule::{ANY_SOURCE, ANY_TAG, Kind, Nanos, Operation, Ready, Schedule};
 use super::wire::{Delivery, Wire};
+use crate::model::Span;
 use crate::network::Network;
-use crate::{Error, Processor, Replayed};
+use crate::summary::{Activity, SuperstepTimes};
+use crate::{Error, Processor, Replayed, Times};
 
 type Step = Result<(), InputError>;
 
@@ -67,7 +67,7 @@ impl<'a> Simulator<'a> {
             }
             self.plan_ready();
         }
-        if let Some(problem) = unfinished::explain(&self.inboxes, self.eager_bytes, self.schedule) {
+        if let Some(problem) = explain_stall(&self.inboxes, self.eager_bytes, self.schedule) {
             return Err(Error::Program(problem));
         }
         let report = self.observer.report(self.schedule);
@@ -204,5 +204,133 @@ impl<'a> Simulator<'a> {
     fn finish(&mut self, operation: &Operation, time: Nanos) -> Step {
         self.observer.note_end(operation.rank, time);
         self.schedule.done(operation, time, &mut self.ready)
+    }
+}
+
+const MAX_NAMED: usize = 4;
+
+/// Why a replay did not finish, or `None` if every message met its receive.
+fn explain_stall(inboxes: &[Inbox], eager_bytes: f64, schedule: &dyn Schedule) -> Option<String> {
+    let receives = inboxes.iter().flat_map(Inbox::posted);
+    let sends = inboxes.iter().flat_map(Inbox::unexpected);
+    let (blocked, lost): (Vec<_>, Vec<_>) = sends.partition(|send| send.amount > eager_bytes);
+    let waiting: Vec<_> = receives.chain(blocked).collect();
+    let mut parts = name_some(waiting, "deadlock", schedule);
+    parts.extend(name_some(lost, "unmatched", schedule));
+    if parts.is_empty() {
+        return None;
+    }
+    parts.extend(schedule.possible_causes().into_iter().map(|cause| format!("a possible cause: {cause}")));
+    Some(parts.join("\n"))
+}
+
+/// Describes the first of these operations on each rank, for a few ranks.
+fn name_some(mut operations: Vec<&Operation>, verdict: &str, schedule: &dyn Schedule) -> Vec<String> {
+    operations.sort_by_key(|operation| (operation.rank, operation.place));
+    operations.dedup_by_key(|operation| operation.rank);
+    let line = |operation: &&Operation| {
+        let (place, rank) = (schedule.describe(operation.place), operation.rank.0);
+        format!("{place}: {verdict}: rank {rank} {}", describe(operation, schedule))
+    };
+    let mut lines: Vec<_> = operations.iter().take(MAX_NAMED).map(line).collect();
+    lines.extend((operations.len() > MAX_NAMED).then(|| format!("and {} more ranks", operations.len() - MAX_NAMED)));
+    lines
+}
+
+fn describe(operation: &Operation, schedule: &dyn Schedule) -> String {
+    let peer = if operation.peer == ANY_SOURCE { "any rank".to_owned() } else { format!("rank {}", operation.peer.0) };
+    let label = match (schedule.collective(operation.tag), operation.tag) {
+        (_, ANY_TAG) => "with any tag".to_owned(),
+        (Some(collective), _) => format!("in `{collective}`"),
+        (None, tag) => format!("with tag {tag}"),
+    };
+    match operation.kind {
+        Kind::Send => format!("sends {} bytes {label} to {peer}, which never receives them", operation.amount),
+        _ => format!("waits for ever for a message {label} from {peer}"),
+    }
+}
+
+/// The multiplier that hashes the ranks' finishing times into a digest.
+const DIGEST_MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+
+#[derive(Clone, Default)]
+struct Rank {
+    computed: Nanos,
+    finished: Nanos,
+    /// The rank's first spans, if the page draws its timeline.
+    spans: Vec<Span>,
+    in_barriers_by_last_span: Nanos,
+}
+
+/// Collects the figures for the report, in memory that does not grow with the length of the replay.
+struct Observer {
+    ranks: Vec<Rank>,
+    stride: u32,
+    activity: Activity,
+}
+
+impl Observer {
+    pub fn new(ranks: u32) -> Self {
+        Self {
+            ranks: vec![Rank::default(); ranks as usize],
+            stride: ranks.div_ceil(Replayed::TIMELINES),
+            activity: Activity::default(),
+        }
+    }
+
+    pub fn note_end(&mut self, processor: Processor, time: Nanos) {
+        let finished = &mut self.ranks[processor.0 as usize].finished;
+        *finished = finished.max(time);
+    }
+
+    pub fn note_computing(&mut self, processor: Processor, start: Nanos, nanos: Nanos, schedule: &dyn Schedule) {
+        let rank = &mut self.ranks[processor.0 as usize];
+        rank.computed += nanos;
+        self.activity.add(start / 1e9, nanos / 1e9);
+        if rank.spans.len() > Replayed::SPANS_DRAWN || !processor.0.is_multiple_of(self.stride) {
+            return;
+        }
+        let wait = (start / 1e9 - rank.spans.last().map_or(0.0, |last| last.end.0)).max(0.0);
+        let in_barriers = schedule.barrier_nanos(processor);
+        let barrier_wait = ((in_barriers - rank.in_barriers_by_last_span) / 1e9).min(wait);
+        rank.in_barriers_by_last_span = in_barriers;
+        rank.spans.push(Span {
+            processor,
+            superstep: 0,
+            start: Time(start / 1e9),
+            end: Time((start + nanos) / 1e9),
+            compute: nanos / 1e9,
+            message_wait: wait - barrier_wait,
+            barrier_wait,
+        });
+    }
+
+    pub fn report(mut self, schedule: &dyn Schedule) -> Replayed {
+        let (mut per_processor, mut spans, mut digest) = (Vec::new(), Vec::new(), 0_u64);
+        let processors = (0..self.ranks.len() as u32).map(Processor);
+        // So that the page draws the wait after a rank's last computing too.
+        for processor in processors.clone() {
+            self.note_computing(processor, self.ranks[processor.0 as usize].finished, 0.0, schedule);
+        }
+        for (processor, rank) in processors.zip(&mut self.ranks) {
+            let in_barriers = schedule.barrier_nanos(processor);
+            per_processor.push(Times {
+                compute_seconds: rank.computed / 1e9,
+                communication_seconds: (rank.finished - rank.computed - in_barriers).max(0.0) / 1e9,
+                barrier_seconds: in_barriers / 1e9,
+            });
+            spans.append(&mut rank.spans);
+            digest = (digest ^ rank.finished.to_bits()).wrapping_mul(DIGEST_MULTIPLIER).rotate_left(29);
+        }
+        let finished = self.ranks.iter().map(|rank| rank.finished).fold(0.0, f64::max);
+        let whole = Replayed::of_processors(finished / 1e9, per_processor, schedule.cpus_and_nics().0);
+        Replayed {
+            per_superstep: vec![SuperstepTimes { superstep: 0, times: whole.mean }],
+            digest: format!("{digest:016x}"),
+            assumptions: schedule.assumptions(),
+            spans,
+            activity: self.activity,
+            ..whole
+        }
     }
 }

@@ -12,7 +12,7 @@ const PAGE_BYTES: u64 = 8 * PAGE_WORDS as u64;
 const CACHED_PAGES: usize = 4;
 
 #[derive(Default)]
-struct Row {
+struct Words {
     /// Where in the file each full page is, in pages.
     pages: Vec<u32>,
     tail: Vec<u64>,
@@ -23,7 +23,7 @@ struct Row {
 /// All words are pushed before any is read.
 #[derive(Default)]
 pub struct Spool {
-    rows: Vec<Row>,
+    rows: Vec<Words>,
     /// The file is created when the first page is full, so a short trace needs none.
     file: Option<File>,
     pages: u32,
@@ -41,7 +41,7 @@ impl Spool {
 
     pub fn extend(&mut self, rank: Processor, words: impl IntoIterator<Item = u64>) -> Result<(), String> {
         if self.ranks() <= rank.0 {
-            self.rows.resize_with(rank.0 as usize + 1, Row::default);
+            self.rows.resize_with(rank.0 as usize + 1, Words::default);
         }
         for word in words {
             let tail = &mut self.rows[rank.0 as usize].tail;

@@ -6,12 +6,11 @@
 use std::collections::VecDeque;
 
 use lapdes_benchmark::Stream;
-use lapdes_engines::{EntityId, Scheduler, Time};
+use lapdes_protocols::{EntityId, Scheduler, Time};
 use rustc_hash::FxHashMap;
 
-use super::event_list::{Entry, EventList};
+use super::event_list::{Entry, EventList, Slab, Ticket};
 use super::schedule::{Nanos, Operation};
-use super::slab::{Slab, Ticket};
 use crate::Processor;
 use crate::network::{Network, NetworkState};
 use crate::packet::{Context, Packet, Step};

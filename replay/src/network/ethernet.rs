@@ -4,11 +4,10 @@
 //! the next message comes, it first simulates the background frames that it skipped.
 
 use lapdes_benchmark::{InputError, Stream};
-use lapdes_engines::{EntityId, Time};
 use lapdes_files::{Range, Table};
+use lapdes_protocols::{EntityId, Time};
 
-use super::cable::Cable;
-use super::state::NetworkState;
+use super::state::{Cable, NetworkState};
 use crate::packet::{Context, Packet, Step};
 
 pub const KEYS: &[&str] = &["bits_per_second", "propagation_seconds", "background_load"];

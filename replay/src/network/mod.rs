@@ -1,15 +1,9 @@
 //! The networks. `docs/replay.md` describes each.
 
 mod bus;
-mod cable;
-mod dragonfly;
 mod ethernet;
-mod fat_tree;
-mod grid;
-mod hop;
 mod links;
 mod loggops;
-mod nodes;
 mod settings;
 mod simple;
 mod state;
@@ -18,8 +12,8 @@ mod topology;
 use bus::Bus;
 use ethernet::Ethernet;
 use lapdes_benchmark::InputError;
-use lapdes_engines::EntityId;
 use lapdes_files::Table;
+use lapdes_protocols::EntityId;
 use links::Links;
 pub use loggops::LogGops;
 use settings::{Kind, eager_bytes, seconds};
@@ -79,7 +73,7 @@ impl Network {
             Kind::LogGops => &[loggops::KEYS, BSP_KEYS],
             Kind::Bus => &[bus::KEYS, PACKETIZE_KEYS, BSP_KEYS],
             Kind::Ethernet => &[ethernet::KEYS, PACKETIZE_KEYS, BSP_KEYS],
-            kind => &[Topology::keys(kind), links::KEYS, nodes::KEYS, PACKETIZE_KEYS, BSP_KEYS],
+            kind => &[Topology::keys(kind), links::KEYS, links::NODE_KEYS, PACKETIZE_KEYS, BSP_KEYS],
         };
         Ok([&["kind"][..], &own.concat(), &["eager_bytes"]].concat())
     }

@@ -1,8 +1,8 @@
 //! What the tables of all networks have in common.
 
 use lapdes_benchmark::InputError;
-use lapdes_engines::named_enum;
 use lapdes_files::{Range, Table};
+use lapdes_protocols::named_enum;
 
 const SECONDS: Range = Range::new(0.0, 1e3);
 

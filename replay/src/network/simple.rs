@@ -1,8 +1,8 @@
 //! A network without links: a message of n bytes costs a + b n, and a barrier a fixed time.
 
 use lapdes_benchmark::InputError;
-use lapdes_engines::Time;
 use lapdes_files::Table;
+use lapdes_protocols::Time;
 
 use super::settings::{latency, seconds};
 use super::state::{NetworkState, reserve};

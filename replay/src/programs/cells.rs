@@ -4,11 +4,11 @@
 use std::collections::BTreeMap;
 
 use lapdes_benchmark::{InputError, Stream};
-use lapdes_engines::EntityId;
 use lapdes_files::{Range, Table};
+use lapdes_protocols::EntityId;
 
 use crate::bsp::{BspProgram, Next, Superstep};
-use crate::message::Processor;
+use crate::mailbox::Processor;
 
 pub const KEYS: &[&str] = &["side", "k", "atoms", "unevenness", "pair_seconds", "iterations"];
 

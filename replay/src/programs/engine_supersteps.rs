@@ -4,12 +4,15 @@
 //! one superstep, and the machine's barrier stands in for the waits between them.
 
 use lapdes_benchmark::{ModelVisitor, Totals, Workload};
-use lapdes_engines::tools::{DIRECT_BYTES, Stage, are_few};
-use lapdes_engines::{Engine, EntityId, Error, Event, Layout, Model, Placement, Rank, Time};
-use lapdes_instrument::pass::{self, Observer, Ticket};
+use lapdes_instrument::pass;
+use lapdes_instrument::pass::{Observer, Ticket};
+use lapdes_models::Kernel;
+use lapdes_protocols::exchange::{DIRECT_BYTES, Stage};
+use lapdes_protocols::tools::are_few;
+use lapdes_protocols::{Engine, EntityId, Error, Event, Layout, Model, Placement, Rank, Time};
 
 use crate::bsp::{BspProgram, Next, Superstep};
-use crate::message::Processor;
+use crate::mailbox::Processor;
 
 pub struct EngineSupersteps {
     layout: Layout,
@@ -27,8 +30,8 @@ pub struct EngineSupersteps {
 impl EngineSupersteps {
     /// `event_seconds` is the mean cost of an event.
     pub fn new(workload: &Workload, ranks: u32, event_seconds: f64) -> Result<Self, Error> {
-        lapdes_engines::Bsp::default().check(workload.lookahead_between_ranks(Placement::default(), ranks), ranks)?;
-        let mut steps = workload.visit_without_work(Watching(ranks))??;
+        lapdes_protocols::Bsp::default().check(workload.lookahead_between_ranks(Placement::default(), ranks), ranks)?;
+        let mut steps = workload.build(Kernel::skipped(), false)?.visit(Watching(ranks))?;
         pass::over_workload(workload, &mut steps)?;
         steps.event_bytes += workload.payload_bytes() as u64;
         steps.sends.iter_mut().for_each(|sends| sends.sort_unstable());

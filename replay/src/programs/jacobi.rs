@@ -3,7 +3,7 @@
 use lapdes_benchmark::InputError;
 use lapdes_files::{Range, Table};
 
-use crate::message::{Processor, Tag};
+use crate::mailbox::{Processor, Tag};
 use crate::program::{Program, Task};
 
 pub const KEYS: &[&str] = &["points", "iterations", "point_seconds"];

@@ -6,10 +6,10 @@
 use std::collections::HashMap;
 
 use lapdes_benchmark::{InputError, Stream};
-use lapdes_engines::EntityId;
 use lapdes_files::{Range, Table};
+use lapdes_protocols::EntityId;
 
-use crate::message::{Processor, Tag};
+use crate::mailbox::{Processor, Tag};
 use crate::program::{Program, Task};
 
 pub const KEYS: &[&str] = &["side", "k", "atoms", "pair_seconds", "iterations"];

@@ -5,14 +5,13 @@ mod engine_supersteps;
 mod jacobi;
 mod leanmd;
 mod random_messages;
-mod relation;
 
 use cells::Cells;
 use engine_supersteps::EngineSupersteps;
 use jacobi::Jacobi;
 use lapdes_benchmark::{InputError, Ranks, RunOptions, Workload};
-use lapdes_engines::{EngineKind, named_enum};
 use lapdes_files::Table;
+use lapdes_protocols::{EngineKind, named_enum};
 use leanmd::LeanMd;
 use random_messages::RandomMessages;
 
@@ -122,7 +121,7 @@ fn check(jacobi: &Jacobi, result: u64) -> Result<(), Error> {
     if result == jacobi.expected() {
         Ok(())
     } else {
-        Err(lapdes_engines::Error::Model("Jacobi's result differs from that of a plain loop".into()).into())
+        Err(lapdes_protocols::Error::Model("Jacobi's result differs from that of a plain loop".into()).into())
     }
 }
 
@@ -144,6 +143,6 @@ pub fn workload_replay_bytes(workload: &Workload, processors: u32) -> f64 {
     let expected = workload.expectation();
     let supersteps = (workload.end_time().0 / workload.lookahead()).min(expected.events);
     let run = expected.memory_bytes(&RunOptions::new(EngineKind::Sequential), 1, false);
-    let hops = lapdes_engines::tools::Stage::all(processors).count() as f64;
+    let hops = lapdes_protocols::exchange::Stage::all(processors).count() as f64;
     run + (24.0 + 8.0 * hops) * expected.events + f64::from(processors) * (PROCESSOR_BYTES + supersteps * TASK_BYTES)
 }

@@ -1,11 +1,11 @@
 //! BSPlab's test of a network: in each superstep, processors send to random others.
 
 use lapdes_benchmark::{InputError, Stream};
-use lapdes_engines::EntityId;
 use lapdes_files::{Range, Table};
+use lapdes_protocols::EntityId;
 
 use crate::bsp::{BspProgram, Next, Superstep};
-use crate::message::Processor;
+use crate::mailbox::Processor;
 
 pub const KEYS: &[&str] = &["senders", "messages", "bytes", "compute_seconds", "iterations"];
 

@@ -8,7 +8,7 @@ use lapdes_files::{check_name, excerpt};
 use serde::{Deserialize, Serialize};
 
 use super::format::TaskLine;
-use crate::message::{Processor, Tag};
+use crate::mailbox::{Processor, Tag};
 use crate::program::{Program, Task};
 
 /// The tag of a message that no task waits for.
@@ -81,7 +81,7 @@ impl TaskGraph {
             graph.tasks[index].sends.sort_by(|a, b| a.0.total_cmp(&b.0));
             graph.roots[line.processor as usize].extend((graph.tasks[index].inputs == 0).then_some(index));
         }
-        super::cycle::find(&graph.edges(&releases)).map_or(Ok(graph), |cycle| {
+        find_cycle(&graph.edges(&releases)).map_or(Ok(graph), |cycle| {
             let names: Vec<_> =
                 cycle.iter().filter_map(|&index| Some((index, excerpt(&lines.get(index)?.id)))).collect();
             let shown: Vec<_> = names.iter().take(8).map(|(_, name)| name.as_str()).collect();
@@ -214,4 +214,25 @@ impl Program for TaskGraph {
     fn notice_seconds(&self) -> f64 {
         self.notice_seconds.unwrap_or(f64::INFINITY)
     }
+}
+
+/// A cycle of the graph in which `edges[node]` are the successors of `node`, if there is one.
+fn find_cycle(edges: &[Vec<usize>]) -> Option<Vec<usize>> {
+    let (mut is_seen, mut is_on_path) = (vec![false; edges.len()], vec![false; edges.len()]);
+    for root in 0..edges.len() {
+        // An explicit stack rather than recursion, because a chain of tasks can be millions long.
+        let mut path = Vec::from_iter((!is_seen[root]).then(|| (root, edges[root].iter())));
+        while let Some((node, successors)) = path.last_mut() {
+            (is_seen[*node], is_on_path[*node]) = (true, true);
+            match successors.next() {
+                Some(&next) if is_on_path[next] => {
+                    return Some(path.iter().map(|step| step.0).skip_while(|&node| node != next).collect());
+                }
+                Some(&next) if !is_seen[next] => path.push((next, edges[next].iter())),
+                Some(_) => {}
+                None => is_on_path[path.pop()?.0] = false,
+            }
+        }
+    }
+    None
 }

@@ -1,5 +1,3 @@
-#![allow(dead_code, reason = "each test uses a part")]
-
 pub mod mpi;
 
 use lapdes_benchmark::{Ranks, RunOptions};

@@ -1,19 +1,16 @@
 //! Compares the rates of two builds or of two engines.
 
 mod comparison;
-mod faults;
+mod findings;
 mod pairs;
-mod ratios;
-mod table;
-mod warnings;
 
 use std::collections::HashSet;
 
-pub use comparison::{Change, Comparison, Fault};
+pub use comparison::{Change, Comparison, Fault, Verdict};
 use pairs::{Pair, Side, kinds_to_keep_apart};
-pub use ratios::Verdict;
 
-use crate::{DisturbedRuns, Error, Estimate, Results, Series};
+use crate::measurement::DisturbedRuns;
+use crate::{Error, Estimate, Results, Series};
 
 /// Compares events per second at the points of the same name. `threshold` is the fraction of the rate
 /// that may be lost. A point of `new` that is wrong or failed is a [`Fault`]. If either file holds several kinds of
@@ -36,7 +33,7 @@ pub fn compare_engines(base: &Results, new: &Results, engines: [&str; 2], thresh
     let kinds = kinds_to_keep_apart(base, new);
     let base = Side::whole(base, kinds.as_ref()).only_engine(engines[0])?;
     let new = Side::whole(new, kinds.as_ref()).only_engine(engines[1])?;
-    let faults = [faults::of_side(&base), faults::changed_answers(&base, &new, is_disproved)].concat();
+    let faults = [findings::of_side(&base), findings::changed_answers(&base, &new, is_disproved)].concat();
     compare_pairs(&base, &new, pairs::by_workload(&base, &new), threshold, faults)
 }
 
@@ -56,22 +53,22 @@ fn compare_pairs(
     let only_in_base = unpaired(base, pairs.iter().map(|pair| pair.base));
     let only_in_new = unpaired(new, pairs.iter().map(|pair| pair.new));
 
-    faults.extend(faults::of_side(new));
-    faults.extend(faults::changed_answers(new, base, |own, other| !is_disproved(other, own)));
-    faults.extend(pairs.iter().filter_map(faults::lost_digest));
+    faults.extend(findings::of_side(new));
+    faults.extend(findings::changed_answers(new, base, |own, other| !is_disproved(other, own)));
+    faults.extend(pairs.iter().filter_map(findings::lost_digest));
     let mut faulty = HashSet::new();
     faults.retain(|fault| faulty.insert(fault.name.clone()));
     // The change that mends a wrong answer must pass, but the wrong rate is nothing to compare with.
-    let disproved = faults::changed_answers(base, new, is_disproved);
+    let disproved = findings::changed_answers(base, new, is_disproved);
     let unsound: HashSet<_> = faulty.iter().chain(disproved.iter().map(|fault| &fault.name)).collect();
     pairs.retain(|pair| [pair.base, pair.new].iter().all(|series| !unsound.contains(&new.name(series.key()))));
-    let mut warnings = warnings::warnings(base, new, &pairs);
+    let mut warnings = findings::warnings(base, new, &pairs);
     warnings.extend(disproved.iter().map(|fault| format!("{}: {}: {}", base.results.label, fault.name, fault.reason)));
     if pairs.is_empty() && faults.is_empty() && !shares_a_name(base, new) {
         return Err(nothing_in_common(base, new));
     }
 
-    let (ratios, geometric_mean) = ratios::estimate(&pairs);
+    let (ratios, geometric_mean) = comparison::estimate(&pairs);
     let points: Vec<_> = pairs.iter().zip(ratios).map(|(pair, ratio)| change(pair, ratio, threshold)).collect();
     let is_sound = |name: &String| !faulty.contains(name);
     let verdict = match !points.is_empty() && points.iter().all(|point| point.disturbed) {

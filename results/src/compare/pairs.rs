@@ -4,11 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use crate::group::{distinct, group_by};
 use crate::machine_kinds::MachineKinds;
-use crate::point::{Point, Workload};
-use crate::{Error, Gap, Results, Series, Setup};
+use crate::series::{Gap, PointKey, WorkloadKey};
+use crate::{Error, Results, Series, Setup};
 
 /// A workload, with its kind of machine if those are kept apart.
-type WorkloadOnKind<'a> = (Workload<'a>, Option<&'a str>);
+type WorkloadOnKind<'a> = (WorkloadKey<'a>, Option<&'a str>);
 /// A rank count and a route.
 type Site = (u32, String);
 
@@ -79,7 +79,7 @@ impl<'a> Side<'a> {
     }
 
     /// With or without a rate, each with its hardware.
-    pub fn points(&self) -> impl Iterator<Item = (&'a Point, &'a str)> {
+    pub fn points(&self) -> impl Iterator<Item = (&'a PointKey, &'a str)> {
         let rated = self.series.iter().map(|&series| (&*series.point, series.key().1));
         rated.chain(self.gaps.iter().map(|&gap| (&*gap.point, gap.key().1)))
     }
@@ -89,7 +89,7 @@ impl<'a> Side<'a> {
         self.kinds.map_or_else(|| key.0.to_owned(), |kinds| kinds.full_name(key))
     }
 
-    fn workload(&self, point: &'a Point, hardware: &str) -> WorkloadOnKind<'a> {
+    fn workload(&self, point: &'a PointKey, hardware: &str) -> WorkloadOnKind<'a> {
         (point.workload(), self.kinds.map(|kinds| kinds.of_hardware(hardware)))
     }
 

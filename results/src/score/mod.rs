@@ -2,67 +2,25 @@
 //!
 //! A score is never stored. It is worked out from the records, and they are checked each time.
 
-mod class;
-mod clock;
-mod leaderboard;
-mod ranking;
 mod rules;
 mod system;
 
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
-use std::hash::{BuildHasher, RandomState};
 
-pub use class::{Class, PinnedWorkload};
-pub(crate) use leaderboard::Leaderboard;
+use serde::Serialize;
+
 use rules::Findings;
-use serde::{Deserialize, Serialize};
 pub use system::ScoredSystem;
 
+use crate::class::{PinnedWorkload, Sitting};
 use crate::group::group_by;
 use crate::statistics::{LogEstimate, TAIL};
 use crate::units::count;
 use crate::{Error, Estimate, Measurement, Record};
 
-/// What the records of one score have in common.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Sitting {
-    /// The version of the benchmark.
-    pub version: u32,
-    /// The size of the work.
-    pub class: Class,
-    /// How many runs each workload is to have.
-    pub repeats: u32,
-    /// A checksum of the lapdes program, which tells builds of an engine apart.
-    pub program_hash: String,
-    /// When it was started.
-    pub began: String,
-    /// A random word, which tells it from others that began at the same time.
-    #[serde(default)]
-    pub id: String,
-}
-
-impl Sitting {
-    /// The fewest repeats that give a valid score.
-    pub const FEWEST_REPEATS: u32 = 3;
-
-    /// A sitting of this release's version.
-    pub fn new(class: Class, repeats: u32, program_hash: String, began: String) -> Self {
-        let id = format!("{:016x}", RandomState::new().hash_one(&began));
-        Self { version: Class::VERSION, class, repeats, program_hash, began, id }
-    }
-
-    /// Whether the two are the same but for being different sittings.
-    pub fn has_terms_of(&self, other: &Self) -> bool {
-        let terms = |sitting: &Self| (sitting.version, sitting.class, sitting.repeats, sitting.program_hash.clone());
-        terms(self) == terms(other)
-    }
-}
-
 /// A score, with all that must be quoted beside it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Score {
     /// The geometric mean of the workloads' rates. There is none if a run was wrong or failed, or a workload has none.
     pub score: Option<f64>,
@@ -90,7 +48,6 @@ pub struct Score {
 
 /// One workload's part in a score.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct WorkloadRate {
     /// That of its scenario.
     pub name: String,

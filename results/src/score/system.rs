@@ -7,7 +7,6 @@ use crate::units::plural;
 
 /// The simulator and the machine of a score.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct ScoredSystem {
     /// The engine or the adapter, with its options.
     pub engine: String,
@@ -42,7 +41,7 @@ impl ScoredSystem {
 
 /// If another simulator's launcher hid its ranks' processor time, it hid their nodes too.
 pub(super) fn are_nodes_known(record: &Record) -> bool {
-    let were_ranks_seen = record.outcome.as_ref().is_ok_and(|run| run.cpu_seconds.is_some());
+    let were_ranks_seen = record.outcome.run().is_ok_and(|run| run.cpu_seconds.is_some());
     !record.setup.is_external() || record.setup.ranks == 1 || were_ranks_seen
 }
 
@@ -64,7 +63,7 @@ fn simulator(Record { setup, origin, .. }: &Record) -> String {
 
 fn machine(record: &Record) -> String {
     let origin = &record.origin;
-    let describe = |kind: &crate::HostKind| {
+    let describe = |kind: &crate::host::HostKind| {
         let (host, gigabytes) = (&kind.host, kind.host.memory_bytes as f64 / 1e9);
         let nodes = match origin.simulator.as_ref().and_then(|simulator| simulator.job_nodes) {
             _ if !record.setup.is_external() => plural(kind.nodes, "node"),

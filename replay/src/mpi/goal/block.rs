@@ -8,7 +8,7 @@ use std::ops::Range;
 use lapdes_files::InputError;
 
 use crate::Processor;
-use crate::mpi::schedule::{ANY_TAG, Kind, Operation, Place};
+use crate::mpi::schedule::{ANY_TAG, Kind, Operation, SourceLine};
 use crate::mpi::spool::Spool;
 
 const KINDS: [Kind; 3] = [Kind::Send, Kind::Receive, Kind::Compute];
@@ -29,7 +29,7 @@ pub enum After {
     End,
 }
 
-pub struct Record([u64; WORDS as usize]);
+pub struct Packed([u64; WORDS as usize]);
 
 fn pair(high: u32, low: u32) -> u64 {
     u64::from(high) << 32 | u64::from(low)
@@ -39,7 +39,7 @@ fn halves(word: u64) -> (u32, u32) {
     ((word >> 32) as u32, word as u32)
 }
 
-impl Record {
+impl Packed {
     pub fn new(operation: &Operation) -> Self {
         let kind = u32::from_le_bytes([operation.kind as u8, operation.cpu, operation.nic, 0]);
         let peer_and_tag = pair(operation.peer.0, operation.tag as u32);
@@ -62,7 +62,7 @@ impl Record {
             cpu,
             nic,
             handle,
-            place: Place(spool.get(rank, handle + PLACE)?),
+            place: SourceLine(spool.get(rank, handle + PLACE)?),
         })
     }
 
@@ -84,7 +84,7 @@ impl Record {
 
 #[derive(Default)]
 pub struct Block {
-    pub records: Vec<Record>,
+    pub records: Vec<Packed>,
     /// An operation, and one that waits for it.
     edges: Vec<(Index, After, Index)>,
 }
@@ -98,7 +98,7 @@ impl Block {
     }
 
     /// Writes the block to the spool and empties it. An error comes with its line, if it has one.
-    pub fn write(&mut self, rank: Processor, spool: &mut Spool) -> Result<(), (Option<Place>, String)> {
+    pub fn write(&mut self, rank: Processor, spool: &mut Spool) -> Result<(), (Option<SourceLine>, String)> {
         // The sort must be stable, because dependent operations start in the order of their lines.
         self.edges.sort_by_key(|&(earlier, after, _)| (earlier, after));
         let mut first_edges = vec![0];
@@ -111,7 +111,7 @@ impl Block {
         let roots: Vec<_> = (0..self.records.len()).filter(|&index| self.records[index].own_needs() == 0).collect();
         if let Some(stuck) = self.never_ready(&roots, followers) {
             let problem = "this operation can never start, because it waits on a cycle of `requires`".to_owned();
-            return Err((Some(Place(stuck.0[PLACE as usize])), problem));
+            return Err((Some(SourceLine(stuck.0[PLACE as usize])), problem));
         }
 
         let handle = |index: usize| (1 + roots.len() + first_edges[index]) as u64 + WORDS * index as u64;
@@ -131,8 +131,8 @@ impl Block {
         &self,
         roots: &[usize],
         followers: impl Fn(usize) -> F,
-    ) -> Option<&Record> {
-        let (mut needs, mut free): (Vec<_>, _) = (self.records.iter().map(Record::own_needs).collect(), roots.to_vec());
+    ) -> Option<&Packed> {
+        let (mut needs, mut free): (Vec<_>, _) = (self.records.iter().map(Packed::own_needs).collect(), roots.to_vec());
         while let Some(index) = free.pop() {
             for later in followers(index) {
                 needs[later] -= 1;

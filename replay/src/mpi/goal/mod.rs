@@ -1,18 +1,17 @@
 //! GOAL schedules, which give each rank's operations and the dependencies between them.
 
 mod block;
-mod order;
 mod parse;
-mod scanner;
 
 use std::path::{Path, PathBuf};
 
-use block::Record;
 use lapdes_files::{InputError, for_each_line};
-use parse::Parser;
 use rustc_hash::FxHashMap;
 
-use super::schedule::{Nanos, Operation, Place, Ready, Schedule};
+use block::Packed;
+use parse::{Parser, Quirks};
+
+use super::schedule::{Nanos, Operation, Ready, Schedule, SourceLine};
 use super::spool::Spool;
 use crate::Processor;
 
@@ -26,15 +25,6 @@ pub struct Goal {
     partly_free: FxHashMap<(Processor, u64), (u32, Nanos)>,
     keeps_file_order: bool,
     quirks: Quirks,
-}
-
-/// What the user should be told of a file.
-#[derive(Clone, Copy, Default)]
-struct Quirks {
-    has_cut_tag: bool,
-    has_cut_resource: bool,
-    has_repeated_label: bool,
-    has_link_between_cpus: bool,
 }
 
 impl Goal {
@@ -78,7 +68,7 @@ impl Goal {
         for index in list {
             let handle = self.spool.get(rank, index)?;
             let mut earliest = at;
-            let needs = Record::needs(&mut self.spool, rank, handle)?;
+            let needs = Packed::needs(&mut self.spool, rank, handle)?;
             if needs > 1 {
                 let (left, from) = self.partly_free.entry((rank, handle)).or_insert((needs, at));
                 *left -= 1;
@@ -89,7 +79,7 @@ impl Goal {
                 earliest = *from;
                 self.partly_free.remove(&(rank, handle));
             }
-            ready.push((Record::operation(&mut self.spool, rank, handle)?, earliest));
+            ready.push((Packed::operation(&mut self.spool, rank, handle)?, earliest));
         }
         Ok(())
     }
@@ -106,12 +96,12 @@ impl Schedule for Goal {
     }
 
     fn started(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
-        let [after_start, _] = Record::followers(&mut self.spool, operation.rank, operation.handle)?;
+        let [after_start, _] = Packed::followers(&mut self.spool, operation.rank, operation.handle)?;
         self.free(operation.rank, after_start, at, ready)
     }
 
     fn done(&mut self, operation: &Operation, at: Nanos, ready: &mut Ready) -> Result<(), InputError> {
-        let [_, after_end] = Record::followers(&mut self.spool, operation.rank, operation.handle)?;
+        let [_, after_end] = Packed::followers(&mut self.spool, operation.rank, operation.handle)?;
         self.free(operation.rank, after_end, at, ready)
     }
 
@@ -120,14 +110,14 @@ impl Schedule for Goal {
             return;
         }
         ready.sort_by_key(|(operation, _)| operation.rank);
-        ready.chunk_by_mut(|one, next| one.0.rank == next.0.rank).for_each(order::shuffle);
+        ready.chunk_by_mut(|one, next| one.0.rank == next.0.rank).for_each(shuffle);
     }
 
     fn barrier_nanos(&self, _: Processor) -> Nanos {
         0.0
     }
 
-    fn describe(&self, place: Place) -> String {
+    fn describe(&self, place: SourceLine) -> String {
         format!("{}:{}", self.path.display(), place.line())
     }
 
@@ -153,5 +143,48 @@ impl Schedule for Goal {
             ),
         ];
         all.into_iter().filter(|&(is_needed, _)| is_needed).map(|(_, text)| text.to_owned()).collect()
+    }
+}
+
+// The order of operations that become ready together, which GOAL leaves open and results depend on.
+//
+// LogGOPSim sorts them by kind with C++'s `std::sort`, which is not stable. To reproduce its results, lists of more
+// than 16 are permuted as GCC's implementation does it: by Hoare partitions around a median of three.
+
+const INSERTION_SORT_LIMIT: usize = 16;
+
+/// Applies the partitioning passes of that sort. The caller must finish with a stable sort by kind.
+pub fn shuffle(operations: &mut [(Operation, Nanos)]) {
+    if operations.len() <= INSERTION_SORT_LIMIT {
+        return;
+    }
+    operations.swap(0, median_of_three(operations));
+    let (pivot, mut low, mut high) = (operations[0].0.kind, 1, operations.len() - 1);
+    loop {
+        while operations[low].0.kind < pivot {
+            low += 1;
+        }
+        while operations[high].0.kind > pivot {
+            high -= 1;
+        }
+        if low >= high {
+            break;
+        }
+        operations.swap(low, high);
+        low += 1;
+        high -= 1;
+    }
+    let (lower, upper) = operations.split_at_mut(low);
+    shuffle(lower);
+    shuffle(upper);
+}
+
+fn median_of_three(operations: &[(Operation, Nanos)]) -> usize {
+    let (first, middle, last) = (1, operations.len() / 2, operations.len() - 1);
+    let is_less = |one: usize, other: usize| operations[one].0.kind < operations[other].0.kind;
+    match (is_less(first, middle), is_less(middle, last), is_less(first, last)) {
+        (true, true, _) | (false, false, false) => middle,
+        (true, false, true) | (false, true, false) => last,
+        (true, false, false) | (false, _, true) => first,
     }
 }

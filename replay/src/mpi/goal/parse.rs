@@ -1,16 +1,14 @@
-//! Parses the text form of GOAL.
+//! Parses the text form of GOAL. As in LogGOPSim, no space need stand beside a number: ATLAHS writes `cpu 1nic 0`.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use lapdes_engines::MAX_RANKS;
 use lapdes_files::{check_name, excerpt};
+use lapdes_protocols::transport::MAX_RANKS;
 use rustc_hash::FxHashMap;
 
-use super::Quirks;
-use super::block::{After, Block, Index, Record};
-use super::scanner::Scanner;
+use super::block::{After, Block, Index, Packed};
 use crate::Processor;
-use crate::mpi::schedule::{ANY_SOURCE, Kind, LARGEST_MESSAGE_BYTES, Operation, Place};
+use crate::mpi::schedule::{ANY_SOURCE, Kind, LARGEST_MESSAGE_BYTES, Operation, SourceLine};
 use crate::mpi::spool::Spool;
 
 const LONGEST_NANOS: f64 = 1e18;
@@ -21,7 +19,7 @@ pub struct Parser {
     pub spool: Spool,
     pub last_cpu: u8,
     pub last_nic: u8,
-    pub(super) quirks: Quirks,
+    pub quirks: Quirks,
     /// An error that is found only at the end of a block, with the line that it belongs to.
     pub earlier_problem: Option<(u64, String)>,
     is_in_comment: bool,
@@ -140,7 +138,7 @@ impl Parser {
     }
 
     fn read_operation(&mut self, rank: Processor, action: &str, line: &mut Scanner<'_>) -> Result<(), String> {
-        let place = Place::new(0, self.line);
+        let place = SourceLine::new(0, self.line);
         let mut operation =
             Operation { rank, kind: Kind::Compute, amount: 0.0, peer: rank, tag: 0, cpu: 0, nic: 0, handle: 0, place };
         match action {
@@ -160,7 +158,7 @@ impl Parser {
         }
         self.last_cpu = self.last_cpu.max(operation.cpu);
         self.last_nic = self.last_nic.max(operation.nic);
-        self.block.records.push(Record::new(&operation));
+        self.block.records.push(Packed::new(&operation));
         Ok(())
     }
 
@@ -197,7 +195,7 @@ impl Parser {
         let mut outcome = Ok(());
         for (earlier, after, later, line) in std::mem::take(&mut self.early) {
             let unknown =
-                |label| (Some(Place::new(0, line)), format!("no operation has the label `{}`", excerpt(label)));
+                |label| (Some(SourceLine::new(0, line)), format!("no operation has the label `{}`", excerpt(label)));
             outcome = outcome.and(self.link(&earlier, after, &later).map_err(unknown));
         }
         self.labels.clear();
@@ -208,4 +206,82 @@ impl Parser {
         self.earlier_problem = place.map(|place| (place.line(), format!("rank {}: {problem}", rank.0)));
         Err(problem)
     }
+}
+
+pub struct Scanner<'a> {
+    rest: &'a str,
+    /// Whether a comment of several lines is open.
+    pub is_in_comment: bool,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(line: &'a str, is_in_comment: bool) -> Self {
+        Self { rest: line, is_in_comment }
+    }
+
+    /// The next word or punctuation mark.
+    pub fn word(&mut self) -> Option<&'a str> {
+        let length = match self.skip_to_token().as_bytes() {
+            [] => return None,
+            [b':' | b'{' | b'}' | b'/', ..] => 1,
+            bytes => bytes.iter().position(|byte| b" \t:{}/".contains(byte)).unwrap_or(bytes.len()),
+        };
+        Some(self.take(length))
+    }
+
+    /// The digits that come next, if any do.
+    pub fn digits(&mut self) -> &'a str {
+        let length = self.skip_to_token().bytes().take_while(u8::is_ascii_digit).count();
+        self.take(length)
+    }
+
+    /// Takes the one of `keywords` that comes next, whatever follows it.
+    pub fn keyword(&mut self, keywords: &[&str]) -> Option<&'a str> {
+        let rest = self.skip_to_token();
+        let keyword = keywords.iter().find(|&keyword| rest.starts_with(keyword))?;
+        Some(self.take(keyword.len()))
+    }
+
+    /// Like [`keyword`](Self::keyword), but not if it only begins a label, as `cpu` does in `cpu1:`.
+    pub fn option(&mut self, options: &[&str]) -> Option<&'a str> {
+        let rest = self.skip_to_token();
+        let is_label =
+            rest.trim_start_matches(|character: char| character.is_alphanumeric() || character == '_').starts_with(':');
+        if is_label { None } else { self.keyword(options) }
+    }
+
+    fn take(&mut self, length: usize) -> &'a str {
+        let (token, rest) = self.rest.split_at(length);
+        self.rest = rest;
+        token
+    }
+
+    /// Passes over white space and comments, and returns what is left.
+    fn skip_to_token(&mut self) -> &'a str {
+        loop {
+            if self.is_in_comment {
+                let after = self.rest.split_once("*/").map(|(_, after)| after);
+                self.is_in_comment = after.is_none();
+                self.rest = after.unwrap_or_default();
+            }
+            self.rest = self.rest.trim_ascii_start();
+            match self.rest.as_bytes() {
+                [b'/', b'*', ..] => {
+                    self.rest = &self.rest[2..];
+                    self.is_in_comment = true;
+                }
+                [b'/', b'/', ..] | [b'#', ..] => self.rest = "",
+                _ => return self.rest,
+            }
+        }
+    }
+}
+
+/// What the user should be told of a file.
+#[derive(Clone, Copy, Default)]
+pub struct Quirks {
+    pub has_cut_tag: bool,
+    pub has_cut_resource: bool,
+    pub has_repeated_label: bool,
+    pub has_link_between_cpus: bool,
 }

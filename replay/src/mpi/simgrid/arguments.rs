@@ -3,29 +3,12 @@
 use std::ops::RangeInclusive;
 
 use super::dialect::{Dialect, Era};
+use super::line::{BASIC_TYPES, DERIVED_TYPE, PROC_NULL, UNDEFINED, type_bytes};
 use super::requests::Envelope;
 use crate::Processor;
 use crate::mpi::schedule::{ANY_SOURCE, ANY_TAG, Kind, LARGEST_MESSAGE_BYTES};
 
-/// The bytes of each datatype, by SimGrid's number for it, on a 64-bit machine.
-const TYPE_BYTES: [u8; 60] = [
-    8, 4, 1, 2, 8, 4, 1, 8, 1, 1, 2, 4, 8, 8, 16, 4, 1, 1, 2, 4, 8, 1, 2, 4, 8, 8, 16, 32, 8, 8, 8, 16, 16, 8, 8, 8,
-    16, 16, 4, 4, 8, 16, 8, 16, 16, 4, 2, 4, 8, 16, 32, 1, 8, 16, 32, 0, 0, 1, 8, 8,
-];
-/// The number of a derived datatype, and of `MPI_DATATYPE_NULL`.
-pub const DERIVED_TYPE: f64 = -1.0;
-/// `MPI_DOUBLE` to `MPI_BYTE`. Up to 3.28, a count of any other datatype is in bytes.
-pub const BASIC_TYPES: RangeInclusive<f64> = 0.0..=6.0;
-/// `MPI_PROC_NULL`, up to 3.29.
-pub const PROC_NULL: f64 = -666.0;
-/// `MPI_UNDEFINED`, which since 3.30 stands for both `MPI_PROC_NULL` and `MPI_ANY_SOURCE`.
-pub const UNDEFINED: f64 = -333.0;
 const MAX_FLOPS: f64 = 1e24;
-
-/// The bytes of a predefined datatype.
-pub fn type_bytes(id: f64) -> Option<f64> {
-    TYPE_BYTES.get(id as usize).filter(|_| id >= 0.0 && id.fract() == 0.0).map(|&bytes| bytes.into())
-}
 
 #[derive(Clone, Copy)]
 pub struct Arguments<'a> {

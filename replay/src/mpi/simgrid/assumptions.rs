@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::name::Name;
+use super::line::Name;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Assumption {

@@ -10,9 +10,7 @@
 //!
 //! The facts are from the writer's source: `instr_private.hpp`, and the calls in `src/smpi/bindings`.
 
-use super::arguments::{BASIC_TYPES, DERIVED_TYPE, PROC_NULL, type_bytes};
-use super::name::Name;
-use super::read::Line;
+use super::line::{BASIC_TYPES, DERIVED_TYPE, Line, Name, PROC_NULL, type_bytes};
 
 /// The highest tag that MPI guarantees. A larger number in a tag's place is more likely a count.
 const LARGEST_PORTABLE_TAG: f64 = 32_767.0;

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use super::action::Action;
-use super::read::{Line, Position};
+use super::line::{Line, Position};
 use super::requests::Envelope;
 use crate::Processor;
 

@@ -7,13 +7,13 @@ use std::collections::BTreeMap;
 
 use super::action::Action;
 use super::collectives::Transfer;
-use super::read::Line;
+use super::line::Line;
 use crate::Processor;
-use crate::mpi::schedule::{ANY_TAG, Kind, Place};
+use crate::mpi::schedule::{ANY_TAG, Kind, SourceLine};
 
 /// The receives in doubt that a rank has with one tag.
 struct Group {
-    first: Place,
+    first: SourceLine,
     receives: u64,
     /// The messages to the rank with that tag, less its other receives with it.
     unreceived: i64,
@@ -67,7 +67,7 @@ impl NullReceives {
 
     /// Shares out each rank's unreceived messages, first to the receives with their tag. The error is the first receive of
     /// a group that must hold both kinds, in an order that nothing shows.
-    pub fn decide(&mut self) -> Result<(), (Processor, Place)> {
+    pub fn decide(&mut self) -> Result<(), (Processor, SourceLine)> {
         for (&(rank, tag), group) in &mut self.groups {
             let left = self.unreceived.entry(rank).or_default();
             let available = if tag == ANY_TAG { *left } else { group.unreceived.min(*left) };

@@ -5,13 +5,13 @@
 
 use std::path::{Path, PathBuf};
 
-use lapdes_engines::MAX_RANKS;
 use lapdes_files::{InputError, excerpt, for_each_line};
+use lapdes_protocols::transport::MAX_RANKS;
 
 use super::dialect::{Version, declared_by};
-use super::name::Name;
+use super::line::{Line, Name, Position};
 use crate::Processor;
-use crate::mpi::schedule::Place;
+use crate::mpi::schedule::SourceLine;
 use crate::mpi::spool::Spool;
 
 /// Finds a file that a list names. The names are relative to the folder in which the list was written, which may have
@@ -46,7 +46,7 @@ pub fn spool_actions(paths: &[PathBuf]) -> Result<(Spool, Option<Version>), Inpu
             line += 1;
             let Some((rank, name)) = parse(text, &mut numbers, &mut version)? else { return Ok(()) };
             is_empty = false;
-            let head = [(numbers.len() as u64) << 8 | name as u64, Place::new(file, line).0];
+            let head = [(numbers.len() as u64) << 8 | name as u64, SourceLine::new(file, line).0];
             spool.extend(rank, head.into_iter().chain(numbers.iter().map(|number| number.to_bits())))
         })?;
         if is_empty {
@@ -88,20 +88,6 @@ fn parse(
     Ok(Some((Processor(rank), name)))
 }
 
-/// One line of a trace, as it comes back from the spool.
-#[derive(Clone, Copy)]
-pub struct Line<'a> {
-    pub rank: Processor,
-    /// Where in the rank's row it ends, which orders the rank's lines.
-    pub position: Position,
-    pub place: Place,
-    pub name: Name,
-    pub numbers: &'a [f64],
-}
-
-/// The index of a word in a rank's row of the spool.
-pub type Position = u64;
-
 /// Calls `visit` with every line, rank by rank.
 pub fn for_each_action(
     spool: &mut Spool,
@@ -124,8 +110,8 @@ pub fn next_action(
     rank: Processor,
     word: &mut Position,
     numbers: &mut Vec<f64>,
-) -> Result<(Name, Place), InputError> {
-    let (head, place) = (spool.get(rank, *word)?, Place(spool.get(rank, *word + 1)?));
+) -> Result<(Name, SourceLine), InputError> {
+    let (head, place) = (spool.get(rank, *word)?, SourceLine(spool.get(rank, *word + 1)?));
     let first = *word + 2;
     *word = first + (head >> 8);
     numbers.clear();
@@ -134,4 +120,12 @@ pub fn next_action(
     }
     let name = Name::numbered(head & 0xff).ok_or_else(|| InputError::new("a temporary file", "it has been changed"))?;
     Ok((name, place))
+}
+
+pub fn describe(paths: &[PathBuf], place: SourceLine) -> String {
+    format!("{}:{}", paths[place.file()].display(), place.line())
+}
+
+pub fn error_at(paths: &[PathBuf], place: SourceLine, rank: Processor, name: Name, problem: &str) -> InputError {
+    InputError::new(describe(paths, place), format!("rank {}: `{}` {problem}", rank.0, name.text()))
 }

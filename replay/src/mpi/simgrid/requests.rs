@@ -5,10 +5,10 @@ use std::collections::{BTreeSet, VecDeque};
 use rustc_hash::FxHashMap;
 
 use super::assumptions::Assumption;
-use super::read::Position;
+use super::line::Position;
 use crate::Processor;
+use crate::mpi::event_list::{Slab, Ticket};
 use crate::mpi::schedule::Nanos;
-use crate::mpi::slab::{Slab, Ticket};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Envelope {

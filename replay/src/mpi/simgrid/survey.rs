@@ -6,16 +6,14 @@ use std::path::PathBuf;
 
 use lapdes_files::InputError;
 
-use super::action::Action;
+use super::action::{Action, is_scatter_of_blocks};
 use super::arguments::Arguments;
 use super::assumptions::Assumption;
 use super::dialect::{Dialect, Version, has_count_in_doubt, looks_old, shows_tags};
-use super::error_at;
-use super::layouts::is_scatter_of_blocks;
-use super::name::Name;
+use super::line::{Line, Name};
 use super::named_requests::{Finder, NamedRequests};
 use super::null_receives::NullReceives;
-use super::read::{Line, for_each_action};
+use super::read::{error_at, for_each_action};
 use crate::mpi::spool::Spool;
 
 const BOTH_KINDS: &str = "names rank -333, which is SimGrid's number for both MPI_PROC_NULL and MPI_ANY_SOURCE; this rank \

@@ -1,0 +1,35 @@
+//! The program as users meet it, a file for each promise.
+
+mod adapters_are_fair;
+mod bad_input;
+mod busy_machines;
+mod ci_action;
+mod clocks_do_not_flatter;
+mod common;
+mod compare_and_report;
+mod digests_prove_results;
+mod docs_work;
+mod engines_agree;
+mod engines_report;
+mod engines_scale;
+mod figures_for_papers;
+mod launchers;
+mod memory_is_foreseen;
+mod mimics;
+mod mpi_libraries;
+mod other_simulators;
+mod output_is_never_lost;
+mod own_programs;
+mod predictions;
+mod published_scores;
+mod rank_failure;
+mod real_traces;
+mod replays;
+mod run_and_explain;
+mod scores;
+mod stored_files_open;
+mod suite_loses_nothing;
+mod sweeps;
+mod unlike_things_stay_apart;
+mod wrong_ports_are_caught;
+mod wrong_results_never_win;
