@@ -120,6 +120,8 @@ impl Expectation {
         let entity_bytes = size_of::<EntityRecord<M>>() as f64;
         Self {
             entities: entities.into(),
+            largest_share: 1.0 / f64::from(entities.max(1)),
+
             entity_bytes,
             erasure_bytes: size_of::<EntityRecord<Erased<1>>>() as f64 - entity_bytes,
             event_bytes: size_of::<Event<M::Payload>>() as f64,

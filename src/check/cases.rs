@@ -169,3 +169,15 @@ fn smaller(trial: &Trial) -> Vec<Trial> {
     }
     candidates
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_built_in_model_has_a_case() {
+        let folder = tempfile::tempdir().unwrap();
+        let cases = super::all(None, folder.path()).unwrap();
+        for model in lapdes_benchmark::internal::models() {
+            assert!(cases.iter().any(|(_, case)| case.model == model.name), "check has no case of {}", model.name);
+        }
+    }
+}

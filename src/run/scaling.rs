@@ -87,11 +87,13 @@ fn lookahead_shortage(
     let lookahead = lookahead.min(workload.end_time().0.max(workload.lookahead()));
     let work_in_a_window = expected.work() / windows.min(expected.events) / f64::from(ranks);
     (work_in_a_window < SYNC_COST_IN_EVENTS).then(|| {
+        let has_dial = workload.parameters().contains_key("min_delay");
         format!(
             "on average a rank has {} events within each lookahead of {}, too few to repay synchronising; try --engine \
-             optimistic, or a larger --set min_delay",
+             optimistic{}",
             significant(expected.events / windows / f64::from(ranks)),
-            significant(lookahead)
+            significant(lookahead),
+            if has_dial { ", or a larger --set min_delay" } else { "" }
         )
     })
 }

@@ -73,7 +73,7 @@ impl Definition for Parameters {
             receives: cells * hand_offs * steady_time,
             pending_events: cells * (1.0 + calls + hand_offs * self.min_delay.min(self.end_time)),
             most_first_events: 1.0,
-            largest_share: 1.0 / cells,
+
             messages_in_window: cells * hand_offs * self.min_delay.min(self.end_time),
             links: 6.0 * cells,
             mutual_share: 1.0,

@@ -70,7 +70,7 @@ impl Definition for Parameters {
             ops: (services + stations * jobs) * f64::from(self.ops_ent),
             pending_events: stations * jobs,
             most_first_events: jobs,
-            largest_share: 1.0 / stations,
+
             messages_in_window: stations * low * self.min_delay,
             links: stations * f64::from(self.degree),
             reach: Some(f64::from(self.degree) / 2.0 / stations),

@@ -79,8 +79,10 @@ fn read<M: Model + DeserializeOwned>(model_type: &ModelType, table: &Table) -> R
     }
     let hints = || (0..entities.min(MAX_HINTS)).map(|id| model.load_hint(EntityId(id)));
     let share = hints().fold(0.0, f64::max) / hints().sum::<f64>();
-    let largest_share = if share > 0.0 { share.min(1.0) } else { 1.0 / f64::from(entities.max(1)) };
-    let expectation = Expectation { largest_share, erasure_bytes: 0.0, ..Expectation::sized_for::<M>(entities) };
+    let even = Expectation::sized_for::<M>(entities);
+    let largest_share = if share > 0.0 { share.min(1.0) } else { even.largest_share };
+    let expectation = Expectation { largest_share, erasure_bytes: 0.0, ..even };
+
     Ok(Arc::new(Registered {
         parameters,
         lookahead,

@@ -8,7 +8,7 @@ mod ziggurat;
 use lapdes_core::EntityId;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoroshiro128PlusPlus};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use ziggurat::{Draw, UNIT, Verdict};
 pub use ziggurat::{FLOORS, RIGHT_EDGES};
@@ -58,8 +58,21 @@ impl Hash {
 }
 
 /// One entity's random numbers.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Stream(Xoroshiro128PlusPlus);
+
+// The generator's own `serde` feature would link the standard library.
+impl Serialize for Stream {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.state().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Stream {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Deserialize::deserialize(deserializer).map(Xoroshiro128PlusPlus::from_seed).map(Self)
+    }
+}
 
 impl Stream {
     /// The stream of `entity` in a run with `seed`.
