@@ -11,7 +11,7 @@ mod registered;
 
 use std::sync::OnceLock;
 
-use lapdes_files::{InputError, Table, suggest};
+use lapdes_files::{InputError, Table};
 
 pub use definition::{Definition, GraphSummary, ModelType, PADDED_PAYLOAD_BYTES, Parameters};
 pub use registered::{model_type_of, model_with};
@@ -43,5 +43,5 @@ pub fn model_named(name: &str) -> Option<&'static ModelType> {
 pub fn model_of(table: &Table) -> Result<&'static ModelType, InputError> {
     let Some(entry) = table.get("model") else { return Ok(BUILT_IN[0]) };
     let (name, known) = (entry.text()?, Vec::from_iter(models().map(|model| model.name)));
-    model_named(name).ok_or_else(|| entry.must_be(format!("a model; {}", suggest(name.trim(), &known))))
+    model_named(name).ok_or_else(|| entry.must_be(format!("one of {}", known.join(", "))))
 }
