@@ -235,7 +235,11 @@ fn sittings_that_begin_at_once_stay_apart() {
     let other_id = &folder.records("secret-folder/s.jsonl")[0]["score"]["id"];
     let other = changed(&VALID, |record| (record["engine"], record["score"]["id"]) = (json!("twin"), other_id.clone()));
     let interleaved = Vec::from_iter(VALID.iter().cloned().zip(other).flat_map(<[Value; 2]>::from));
-    folder.write_records("s.jsonl", &interleaved).lapdes("report s.jsonl").succeeds().prints(&["| 1 | ", "| 2 | "]);
+    folder
+        .write_records("s.jsonl", &interleaved)
+        .lapdes("report s.jsonl")
+        .succeeds()
+        .prints(&["| 1 | other ", "| 1 | twin "]);
 }
 
 #[test]
