@@ -4,8 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
-use lapdes_benchmark::{Ranks, RunOptions, Scenario};
-use lapdes_engines::EngineKind;
+use lapdes_benchmark::{Ranks, RunOptions, Scenario, Totals};
+use lapdes_engines::{EngineKind, Report};
 
 /// Each file's own point, shortened so that ten samples take a second or two.
 const SCENARIOS: [(&str, &str); 15] = [
@@ -27,6 +27,11 @@ const SCENARIOS: [(&str, &str); 15] = [
 ];
 
 fn scenarios(criterion: &mut Criterion) {
+    #[cfg(feature = "gpu")]
+    let gpu = lapdes_gpu_models::Card::find()
+        .and_then(|card| lapdes_gpu_models::Gpu::open(card, lapdes_gpu_models::PTX))
+        .inspect_err(|reason| eprintln!("gpu is left out: {reason}"));
+
     for (file, setting) in SCENARIOS {
         let mut scenario =
             Scenario::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("scenarios/{file}.toml"))).unwrap();
@@ -41,13 +46,20 @@ fn scenarios(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(scenario.name());
         group.throughput(Throughput::Elements(reference.events)).sampling_mode(SamplingMode::Flat).sample_size(10);
         group.warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(2));
-        for &engine in EngineKind::ALL {
+        let mut bench = |name: &str, run: &dyn Fn() -> Report<Totals>| {
             let timed = |_| {
-                let report = run(engine);
+                let report = run();
                 assert_eq!(report.digest, reference.digest);
                 Duration::from_secs_f64(report.run_seconds)
             };
-            group.bench_function(engine.name(), |bencher| bencher.iter_custom(|runs| (0..runs).map(timed).sum()));
+            group.bench_function(name, |bencher| bencher.iter_custom(|runs| (0..runs).map(timed).sum()));
+        };
+        for &engine in EngineKind::ALL {
+            bench(engine.name(), &|| run(engine));
+        }
+        #[cfg(feature = "gpu")]
+        if let Ok(gpu) = &gpu {
+            bench("gpu", &|| lapdes_gpu_models::run(gpu, &workload, &Default::default()).unwrap());
         }
     }
 }

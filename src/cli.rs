@@ -3,12 +3,13 @@
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::builder::PossibleValuesParser;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use lapdes_protocols::system::launch::Launch;
 
 use crate::cluster::{Cluster, worker};
 use crate::failure::{Failure, Result};
+use crate::gpu;
 use crate::registry::Registry;
 use crate::{command, console, guard};
 
@@ -69,11 +70,20 @@ pub fn main(registry: Result<&'static Registry>) -> ExitCode {
     }
 }
 
+/// Takes one of `names`. If the gpu engine is not among them, its name gets the way to build it.
+fn engine_names(names: Vec<&'static str>) -> impl TypedValueParser<Value = String> {
+    let lacks_gpu = !names.contains(&gpu::NAME);
+    let choices =
+        names.into_iter().map(PossibleValue::new).chain(lacks_gpu.then(|| PossibleValue::new(gpu::NAME).hide(true)));
+    PossibleValuesParser::new(choices)
+        .try_map(move |name| if lacks_gpu && name == gpu::NAME { Err(gpu::HOW_TO_GET_IT) } else { Ok(name) })
+}
+
 /// The command line, with the names of this program's engines and queues as the choices.
 fn definition(registry: &Registry) -> clap::Command {
     let offer = |argument: clap::Arg| match argument.get_id().as_str() {
-        "engine" => argument.value_parser(PossibleValuesParser::new(&registry.engines)),
-        "engines" => argument.value_parser(PossibleValuesParser::new(registry.engines.iter().chain(&["none"]))),
+        "engine" => argument.value_parser(engine_names(registry.engines.clone())),
+        "engines" => argument.value_parser(engine_names([&registry.engines[..], &["none"]].concat())),
         "queue" => argument.value_parser(PossibleValuesParser::new(&registry.queues)),
         _ => argument,
     };

@@ -40,6 +40,7 @@ mod cli;
 mod cluster;
 mod command;
 mod failure;
+mod gpu;
 mod guard;
 mod job;
 mod memory;

@@ -11,9 +11,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::built_in::SCENARIOS;
-use crate::cli;
 use crate::failure::{Failure, Result};
 use crate::registry::{EngineList, ModelList, NamedEngine, NamedModel, NamedQueue, Registry, Runner};
+use crate::{cli, gpu};
 
 /// The whole command line, with whatever you add to it. The [crate's front page](crate) has an example.
 #[must_use]
@@ -32,7 +32,8 @@ struct Names {
 impl Program {
     /// A program with only the built-in engines, queues and models.
     pub fn new() -> Self {
-        let engines = EngineKind::ALL.iter().map(|kind| kind.name()).collect();
+        let engines =
+            EngineKind::ALL.iter().map(|kind| kind.name()).chain(cfg!(feature = "gpu").then_some(gpu::NAME)).collect();
         let queues = QueueKind::ALL.iter().map(|kind| kind.name()).collect();
         Self { engines: (), models: (), names: Names { engines, queues, models: Vec::new() } }
     }

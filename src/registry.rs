@@ -15,6 +15,7 @@ use serde::de::DeserializeOwned;
 
 use crate::built_in::SCENARIOS;
 use crate::failure::Result;
+use crate::gpu;
 
 pub struct Registry {
     /// The built-in ones come first.
@@ -64,6 +65,7 @@ pub fn load_scenario(name_or_path: &str, settings: &[String]) -> Result<Scenario
 pub type Reported<Tally = Totals> = Result<Option<Report<Tally>>, RecordError>;
 
 /// What an [`Engine`] says of itself.
+#[derive(Default)]
 pub struct Abilities {
     pub uses_links: bool,
     pub migrates: bool,
@@ -236,15 +238,21 @@ impl EngineUser for AskAbilities {
 
 impl<E: EngineList, M: ModelList> Runner for (E, M) {
     fn check(&self, options: &RunOptions, lookahead: f64, ranks: u32) -> Result<(), Error> {
-        self.0.lend_any(options, Check { lookahead, ranks })
+        match gpu::is_named(&options.engine) {
+            true => gpu::check(lookahead, ranks),
+            false => self.0.lend_any(options, Check { lookahead, ranks }),
+        }
     }
 
     fn abilities(&self, options: &RunOptions) -> Abilities {
-        self.0.lend_any(options, AskAbilities)
+        if gpu::is_named(&options.engine) { Abilities::default() } else { self.0.lend_any(options, AskAbilities) }
     }
 
     fn run(&self, workload: &Workload, run: Run<'_, '_>) -> Reported {
-        self.1.run(&self.0, workload, run)
+        match gpu::is_named(&run.options.engine) {
+            true => Ok(Some(gpu::run(workload, run.options)?)),
+            false => self.1.run(&self.0, workload, run),
+        }
     }
 
     fn run_reference(&self, workload: &Workload) -> Result<Report<Totals>, Error> {

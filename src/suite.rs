@@ -17,6 +17,8 @@ use crate::adapter::Adapter;
 use crate::built_in::scenarios_of_a_suite;
 use crate::cluster::Cluster;
 use crate::failure::{Failure, Result};
+use crate::gpu;
+
 use crate::options::{count, label, warn_of_repeated_keys};
 use crate::registry::{Registry, load_scenario};
 use crate::run::expected::Expected;
@@ -119,6 +121,7 @@ impl Suite {
     fn systems(&self, cluster: &Cluster) -> Result<Vec<SystemUnderTest>> {
         let (registry, is_over_mpi) = (cluster.registry, cluster.insists_on_mpi(self.lists.only_transport()));
         let is_wanted = |engine: &&&str| match self.engines.is_empty() {
+            true if gpu::is_named(&Named::new(engine)) => gpu::device().is_ok(),
             true => !(is_over_mpi && registry.shares_entities(&Named::new(engine))),
             false => self.engines.iter().any(|wanted| wanted == *engine),
         };

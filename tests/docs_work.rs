@@ -42,7 +42,7 @@ fn check_cargo(line: &str) {
             assert!(is_in(folder) || flag == "--bench" && is_in("benches/micro"), "{line}");
         }
     }
-    assert!(value_of(line, "--features").is_none_or(|feature| feature == "mpi"), "{line}");
+    assert!(value_of(line, "--features").is_none_or(|feature| ["mpi", "gpu"].contains(&feature)), "{line}");
 }
 
 /// Returns whether lapdes was run.
@@ -62,6 +62,11 @@ fn try_line(line: &str, folder: &Folder) -> bool {
         // `ci_action.rs` runs them.
         ("cp" | "cd" | "git", _) => {
             assert!(std::fs::read_to_string(repository("docs/guide.md")).unwrap().contains(line), "{line}");
+            return false;
+        }
+        // `scripts/test-gpu` runs it.
+        ("rustup", _) => {
+            assert!(std::fs::read_to_string(repository("scripts/test-gpu")).unwrap().contains(command), "{line}");
             return false;
         }
         ("cargo", _) => {

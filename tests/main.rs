@@ -13,6 +13,7 @@ mod engines_agree;
 mod engines_report;
 mod engines_scale;
 mod figures_for_papers;
+mod gpu;
 mod launchers;
 mod memory_is_foreseen;
 mod mimics;

@@ -139,6 +139,15 @@ impl Expectation {
         self.events + self.ops / EVENT_COST_IN_OPS
     }
 
+    /// The memory of the entities, their graph and the pending events, which no engine can do without.
+    #[doc(hidden)]
+    pub fn data_bytes(&self) -> f64 {
+        self.entities * self.entity_bytes
+            + self.list_elements * 8.0
+            + self.file_bytes
+            + self.pending_events * self.event_bytes
+    }
+
     /// Whether this process has the time and the memory to work out a placement for an estimate.
     pub(crate) fn can_be_placed(&self, placement: Placement) -> bool {
         let needed = self.placing_bytes(placement);

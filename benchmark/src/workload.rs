@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use lapdes_files::{Entry, InputError, Table, Value, restore_integers};
-use lapdes_models::{BuiltIn, BuiltInModel, Erased, Kernel, ModelVisitor, Totals};
+use lapdes_models::{BuiltIn, BuiltInModel, Erased, Kernel, ModelVisitor, Padded, Totals, WidelyPadded};
 use lapdes_protocols::{
     EntityId, Error, Event, HeapQueue, LadderQueue, Layout, Model, Placement, QueueKind, Report, Simulation, Time,
 };
@@ -14,9 +14,6 @@ use serde::{Deserialize, Serialize};
 use crate::definitions::{Definition, GraphSummary, PADDED_PAYLOAD_BYTES, model_named, model_with};
 use crate::run::Reference;
 use crate::{Expectation, ModelType, Parameters, Ranks, RunOptions};
-
-const SMALL_PADDING_WORDS: usize = PADDED_PAYLOAD_BYTES[0] as usize / size_of::<u32>();
-const LARGE_PADDING_WORDS: usize = PADDED_PAYLOAD_BYTES[1] as usize / size_of::<u32>();
 
 /// A model with all its parameters checked and resolved. It fixes the digest.
 #[derive(Clone, Serialize, Deserialize)]
@@ -153,9 +150,9 @@ impl Workload {
     /// If the processor lacks that kernel, or the model is a registered one.
     pub fn visit<V: ModelVisitor>(&self, options: &RunOptions, visitor: V) -> Result<V::Output, Error> {
         let model = self.build(Kernel::new(options.kernel)?, options.per_entity)?;
-        Ok(match self.definition.payload_bytes() as usize / size_of::<u32>() {
-            SMALL_PADDING_WORDS => visitor.visit(&Erased::<SMALL_PADDING_WORDS>(model)),
-            LARGE_PADDING_WORDS => visitor.visit(&Erased::<LARGE_PADDING_WORDS>(model)),
+        Ok(match self.definition.payload_bytes() as usize {
+            Padded::PAYLOAD_BYTES => visitor.visit::<Padded>(&Erased(model)),
+            WidelyPadded::PAYLOAD_BYTES => visitor.visit::<WidelyPadded>(&Erased(model)),
             _ => model.visit(visitor),
         })
     }

@@ -261,9 +261,12 @@ impl Checker<'_> {
         let folder = scratch_folder()?;
         for attempt in 0..ATTEMPTS {
             let asked = folder.path().join(format!("trace-{attempt}.csv"));
-            if !matches!(self.try_out(workload, ranks, 1, Some(&asked))?, Finding::Wrong(_)) {
-                continue;
+            match self.try_out(workload, ranks, 1, Some(&asked))? {
+                Finding::Wrong(_) => {}
+                Finding::Skipped(reason) => return Ok(Err(reason)),
+                _ => continue,
             }
+
             let path = own_trace.unwrap_or(&asked);
             if own_trace.is_none() && !path.exists() {
                 return Ok(Err(

@@ -10,6 +10,7 @@ use crate::check::{Case, CheckOptions, Finding, Mismatch, check};
 use crate::cluster::Cluster;
 use crate::console::{say_json, say_table};
 use crate::failure::{Failure, Result};
+use crate::gpu;
 use crate::options::{TuningArgs, refuse_launcher, time_limit};
 use crate::progress::end_progress;
 use crate::registry::Registry;
@@ -82,6 +83,10 @@ fn systems_under_test(args: &Args, registry: &'static Registry) -> Result<Vec<Sy
         return Ok(vec![SystemUnderTest::Engine(args.tuning.options(Named::new(subject), registry)?)]);
     }
     if !Adapter::exists(path) {
+        if subject == gpu::NAME {
+            return Err(Failure::BadInput(gpu::HOW_TO_GET_IT.into()));
+        }
+
         let known: Vec<_> = registry.engines.iter().copied().chain(ADAPTERS.names()).collect();
         let advice = lapdes_files::suggest(subject, &known);
         return Err(Failure::BadInput(format!("{subject}: no such file, adapter or engine; {advice}")));

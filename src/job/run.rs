@@ -12,6 +12,7 @@ use lapdes_results::internal::{Disturbance, EntityShare, LoadStretch, RankShare}
 use serde::{Deserialize, Serialize};
 
 use crate::failure::Result;
+use crate::gpu;
 use crate::progress::report_partitioning;
 use crate::registry::{Registry, Run};
 use crate::site::Site;
@@ -46,13 +47,14 @@ impl RunJob {
         measured.queue = options.engine.built_in().map(|_| options.queue.to_string());
         measured.strategy =
             (options.engine == EngineKind::Shared.into()).then(|| options.engine_options.strategy.to_string());
-        if registry.shares_entities(&options.engine) {
+        let is_on_gpu = gpu::is_named(&options.engine);
+        if is_on_gpu || registry.shares_entities(&options.engine) {
             measured.imbalance = None;
             measured.best_imbalance = None;
         } else {
             measured.placement = Some(options.placement.to_string());
         }
-        if self.workload.model().is_built_in() {
+        if self.workload.model().is_built_in() && !is_on_gpu {
             measured.kernel = Some(Kernel::new(options.kernel)?.kind().to_string());
         }
         Ok(Some((measured, self.keeps_totals.then_some(totals))))

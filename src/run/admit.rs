@@ -5,6 +5,7 @@ use lapdes_protocols::{Error, Placement};
 
 use crate::cluster::Cluster;
 use crate::failure::{Failure, Result};
+use crate::gpu;
 use crate::job::RunJob;
 use crate::memory::{Reserved, check_memory_of_threads};
 use crate::site::Site;
@@ -27,6 +28,9 @@ pub fn admit(cluster: &mut Cluster, job: &RunJob, site: Site, repeats: u32) -> R
     let runner = &cluster.registry.runner;
     let check = |lookahead| runner.check(&job.options, lookahead, site.ranks);
     let verdict = check(job.workload.lookahead());
+    if gpu::is_named(&job.options.engine) {
+        return Ok(verdict.and_then(|()| gpu::device()?.check_room(&job.workload))?);
+    }
     if verdict.is_ok() || !abilities.uses_links {
         verdict?;
         return admit_memory(cluster, job, site, repeats);
@@ -47,7 +51,11 @@ pub fn admit_options(cluster: &Cluster, job: &RunJob, site: Site) -> Result {
             return Err(Error::immobile().into());
         }
     }
+    if gpu::is_named(&job.options.engine) {
+        gpu::admit(&job.workload, &job.options, job.trace.is_some())?;
+    }
     Kernel::new(job.options.kernel)?;
+
     if job.options.per_entity && !job.workload.model().is_built_in() {
         let model = job.workload.model().name;
         return Err(Failure::BadInput(format!("--per-entity needs a built-in model, and {model} is not one")));

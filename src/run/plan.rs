@@ -19,6 +19,7 @@ use crate::adapter::identity::identify;
 use crate::adapter::{Startup, run};
 use crate::cluster::Cluster;
 use crate::failure::{Failure, Result};
+use crate::gpu;
 use crate::job::RunJob;
 use crate::memory::check_memory;
 use crate::site::{Site, TransportKind};
@@ -119,6 +120,10 @@ impl PlannedPoint {
         if is_hybrid && system.is_parallel(cluster, &[site.ranks]) {
             options.insert("threads-per-process".to_owned(), cluster.threads_per_process.to_string());
         }
+        // As an option, the device is in the point's name, and so no results of two devices are pooled.
+        if system.needs_gpu() {
+            options.extend(gpu::device().ok().map(|device| ("device".to_owned(), device.label())));
+        }
         let setup = Setup {
             workload: WORKLOAD_VERSION,
             scenario: scenario.to_owned(),
@@ -158,14 +163,18 @@ impl PlannedPoint {
     }
 
     /// Skips the point if its system cannot run it, and returns why. The caller will hold `repeats` of its measurements at once.
-    /// It fails if an adapter is invalid or the launcher does not work.
+    /// It fails if an adapter is invalid, the launcher does not work, or there is no GPU for the engine that needs one.
     pub fn admit(&mut self, cluster: &mut Cluster, workload: &Workload, repeats: u32) -> Result<Option<String>> {
         let machines = cluster.machines(self.site)?;
         machines.note_in_setup(&mut self.setup, self.site);
         let refusal = |admission: Result| admission.err().map(|refusal| refusal.to_string());
         let reason = match &self.system {
             SystemUnderTest::Engine(options) => {
-                refusal(admit(cluster, &self.job(workload, options), self.site, repeats))
+                let reason = refusal(admit(cluster, &self.job(workload, options), self.site, repeats));
+                if let (Some(reason), true) = (&reason, self.system.needs_gpu() && gpu::device().is_err()) {
+                    return Err(Failure::BadInput(reason.clone()));
+                }
+                reason
             }
             SystemUnderTest::Adapter(adapter) => {
                 let reason = adapter.skip_reason(workload, self.site.ranks)?;

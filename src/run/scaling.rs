@@ -5,9 +5,10 @@ use std::fmt::Debug;
 use lapdes_benchmark::{Expectation, RunOptions, Workload};
 use lapdes_protocols::{EngineKind, Placement};
 use lapdes_results::Measurement;
-use lapdes_results::units::{percent, plural, significant};
+use lapdes_results::units::{count, percent, plural, significant};
 use serde::Serialize;
 
+use crate::gpu;
 use crate::job::RunJob;
 
 /// Synchronising the ranks once takes about as long as handling this many events that compute nothing.
@@ -15,10 +16,13 @@ const SYNC_COST_IN_EVENTS: f64 = 100.0;
 /// A run that reaches this fraction of its ideal gets no advice.
 const GOOD_ENOUGH: f64 = 0.75;
 
+/// A large GPU has about this many cores, and each is far slower than a CPU's.
+const GPU_CORES: f64 = 10_000.0;
+
 /// One cause of poor scaling.
 #[derive(Clone, Debug, Serialize)]
 pub struct Hindrance {
-    /// `shared cores`, `lookahead`, `skew`, `placement`, `rollbacks` or `waiting`.
+    /// `shared cores`, `lookahead`, `skew`, `placement`, `rollbacks`, `waiting` or, on a GPU, `too narrow`.
     pub cause: &'static str,
     /// The evidence, and the flag to try.
     pub advice: String,
@@ -27,6 +31,9 @@ pub struct Hindrance {
 /// The causes that will limit `job` on `ranks` ranks and `cores` cores or, given `measured`, that did limit it.
 pub fn hindrances(job: &RunJob, ranks: u32, cores: u32, measured: Option<&Measurement>) -> Vec<Hindrance> {
     let RunJob { workload, options, .. } = job;
+    if gpu::is_named(&options.engine) {
+        return Vec::from_iter(narrowness(workload).map(|advice| Hindrance { cause: "too narrow", advice }));
+    }
     if ranks < 2 {
         return Vec::new();
     }
@@ -45,6 +52,22 @@ pub fn hindrances(job: &RunJob, ranks: u32, cores: u32, measured: Option<&Measur
         found.extend(advice.map(|advice| Hindrance { cause: "waiting", advice }));
     }
     found
+}
+
+/// A GPU runs one lookahead at a time, with one thread for an entity.
+fn narrowness(workload: &Workload) -> Option<String> {
+    let expected = workload.expectation();
+    let in_a_window = (expected.events / (workload.end_time().0 / workload.lookahead()).max(1.0)).max(1.0);
+    let limits = [
+        (expected.entities, "there are no more entities; try a larger --set n_ent"),
+        (in_a_window, "a lookahead has no more events; try more entities, or a larger lookahead"),
+        ((1.0 / expected.largest_share).round(), "the busiest entity has too much of the work"),
+    ];
+    let (threads, cause) = limits.into_iter().min_by(|one, other| one.0.total_cmp(&other.0))?;
+    (threads < GPU_CORES).then(|| {
+        let (threads, wanted) = (plural(threads as u64, "thread"), count(GPU_CORES));
+        format!("it keeps at most {threads} busy, and a GPU needs {wanted} or more: {cause}")
+    })
 }
 
 fn shared_cores(ranks: u32, cores: u32) -> String {

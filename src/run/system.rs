@@ -8,6 +8,7 @@ use lapdes_benchmark::{Kernel, RunOptions, Scenario, Workload};
 use crate::adapter::Adapter;
 use crate::cluster::Cluster;
 use crate::failure::{Failure, Result};
+use crate::gpu;
 use crate::site::{Site, TransportKind};
 
 /// A simulator that can run workloads, and so be measured and verified.
@@ -26,6 +27,10 @@ impl SystemUnderTest {
             Self::Engine(options) => options.engine.to_string(),
             Self::Adapter(adapter) => adapter.name().to_owned(),
         }
+    }
+
+    pub fn needs_gpu(&self) -> bool {
+        matches!(self, Self::Engine(options) if gpu::is_named(&options.engine))
     }
 
     /// The rank counts on which to run `workload`. A system that is not parallel runs on one rank, whatever is

@@ -6,7 +6,23 @@
 use lapdes_core::{EntityId, Event, Mobility, Model, Pod, Scheduler, Time};
 use serde::{Deserialize, Serialize};
 
-use crate::{Totals, cellular, circuit, graph, lapdes, phold, queueing};
+use crate::Totals;
+
+/// Gives the list of built-in models to the macro `$user`.
+#[macro_export]
+macro_rules! with_built_in_models {
+    ($user:ident) => {
+        $user! {
+            LaPdes($crate::lapdes::LaPdes),
+            Phold($crate::phold::Plain),
+            ExtendedPhold($crate::phold::Extended) paddable,
+            Graph($crate::graph::Graph) paddable,
+            QueueingNetwork($crate::queueing::Network),
+            Cellular($crate::cellular::Cellular),
+            Circuit($crate::circuit::Circuit),
+        }
+    };
+}
 
 /// The bounds that every built-in model meets: it and its entities may move between threads.
 pub trait BuiltIn: Model<Tally = Totals, Fixed: Send + Sync, State: Send + Sync> + Clone + Send + 'static {}
@@ -34,7 +50,7 @@ macro_rules! unless_left_out {
 
 macro_rules! built_in_models {
     ($($variant:ident($model:ty) $($is_paddable:ident)?,)+) => {
-        #[derive(Clone)]
+                #[derive(Clone, Serialize, Deserialize)]
         pub enum BuiltInModel {
             $($variant($model),)+
         }
@@ -175,15 +191,7 @@ macro_rules! built_in_models {
     };
 }
 
-built_in_models! {
-    LaPdes(lapdes::LaPdes),
-    Phold(phold::Plain),
-    ExtendedPhold(phold::Extended) paddable,
-    Graph(graph::Graph) paddable,
-    QueueingNetwork(queueing::Network),
-    Cellular(cellular::Cellular),
-    Circuit(circuit::Circuit),
-}
+with_built_in_models!(built_in_models);
 
 #[cold]
 fn mixed_models() -> ! {
@@ -214,8 +222,12 @@ impl<P: Pod, F: FnMut(EntityId, Time, Tag)> Scheduler<P> for Tags<F> {
 
 /// Any built-in model, with its digest, and with payloads of `WORDS` words. Each word is a copy of the model's own payload,
 /// mixed with the source. The last is the one that is read, so an engine that loses any of the padding gets another digest.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Erased<const WORDS: usize>(pub BuiltInModel);
+
+/// The models whose `payload_bytes` are 128 and 1,024.
+pub type Padded = Erased<32>;
+pub type WidelyPadded = Erased<256>;
 
 #[derive(Clone, Copy)]
 pub struct ErasedOutcome {
@@ -231,6 +243,8 @@ impl From<ErasedOutcome> for u64 {
 }
 
 impl<const WORDS: usize> Erased<WORDS> {
+    pub const PAYLOAD_BYTES: usize = size_of::<[Tag; WORDS]>();
+
     #[inline(always)]
     fn padded(tag: Tag, source: EntityId) -> [Tag; WORDS] {
         [tag ^ !source.0; WORDS]

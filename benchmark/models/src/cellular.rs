@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Stream, Totals};
 
 /// The cellular model's parameters. `docs/models.md` explains them.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameters {
     pub n_ent: u32,
     pub channels: u32,
@@ -26,7 +26,7 @@ const NEW_CALL: u32 = 0;
 const HAND_OFF: u32 = 1;
 const RELEASE: u32 = 2;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Cellular {
     parameters: Parameters,
     /// The offset of each neighbour's id, modulo the number of cells. The rows wind round a torus.

@@ -26,7 +26,7 @@ pub const WIRE_DELAY: f64 = 1.0;
 /// value.
 const WAKE: u32 = 4;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Circuit {
     netlist: Netlist,
     products: u32,
@@ -229,7 +229,7 @@ pub enum Part {
 /// Which of a part's two inputs a wire leads to.
 pub type Pin = u32;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Netlist {
     pub width: u32,
 }

@@ -19,7 +19,7 @@ pub mod queueing;
 pub mod random;
 mod totals;
 
-pub use built_in::{BuiltIn, BuiltInModel, Erased, ModelVisitor};
+pub use built_in::{BuiltIn, BuiltInModel, Erased, ModelVisitor, Padded, WidelyPadded};
 pub use kernel::{EVENT_COST_IN_OPS, Kernel, KernelKind};
 pub use random::Stream;
 pub use totals::{EntityTotals, Totals};

@@ -10,7 +10,7 @@ use crate::random::Chance;
 use crate::{EVENT_COST_IN_OPS, Kernel, Stream, Totals};
 
 /// PHOLD's parameters, checked. `docs/workload.md` explains them.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameters {
     pub n_ent: u32,
     pub start_events: u32,
@@ -44,7 +44,7 @@ impl Parameters {
 }
 
 /// PHOLD with no work, list or hot spot. It is a yardstick of speed, so it pays nothing for those dials.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Plain {
     pub parameters: Parameters,
     pub remote: Chance,
@@ -134,7 +134,7 @@ impl Model for Plain {
 }
 
 /// PHOLD with work, a list and a hot spot. With none of them it gives the digest of [`Plain`].
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Extended {
     plain: Plain,
     loads: Loads,
@@ -272,7 +272,7 @@ impl Model for Extended {
 }
 
 /// The events of a hot entity and of any other, over the mean of all.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Loads {
     pub hot: f64,
     pub other: f64,

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::{EVENT_COST_IN_OPS, Kernel, Stream, Totals};
 
 /// The queueing network's parameters. `docs/models.md` explains them.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameters {
     pub n_ent: u32,
     pub jobs: u32,
@@ -23,7 +23,7 @@ pub struct Parameters {
     pub seed: u64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Network {
     pub parameters: Parameters,
     pub kernel: Kernel,

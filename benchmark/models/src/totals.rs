@@ -1,6 +1,7 @@
 //! What the built-in models count as their events are committed.
 
 use alloc::vec::Vec;
+use core::ops::AddAssign;
 
 use lapdes_core::{EntityId, Event, Pod};
 use serde::{Deserialize, Serialize};
@@ -47,16 +48,7 @@ impl Totals {
     /// The totals of several ranks together.
     pub fn merge(parts: impl IntoIterator<Item = Self>) -> Self {
         let mut whole = Self::default();
-        for part in parts {
-            whole.sends += part.sends;
-            whole.receives += part.receives;
-            whole.ops += part.ops;
-            whole.counts.iter_mut().zip(part.counts).for_each(|(sum, count)| *sum += count);
-            add_bins(&mut whole.sends_by_time, &part.sends_by_time);
-            for (index, entity) in (0..).zip(part.entities) {
-                whole.entity(EntityId(index)).merge(&entity);
-            }
-        }
+        parts.into_iter().for_each(|part| whole += part);
         whole
     }
 
@@ -85,6 +77,19 @@ impl Totals {
     #[inline]
     pub(crate) fn entity(&mut self, id: EntityId) -> &mut EntityTotals {
         grown_to(&mut self.entities, id.index())
+    }
+}
+
+impl AddAssign for Totals {
+    fn add_assign(&mut self, part: Self) {
+        self.sends += part.sends;
+        self.receives += part.receives;
+        self.ops += part.ops;
+        self.counts.iter_mut().zip(part.counts).for_each(|(sum, count)| *sum += count);
+        add_bins(&mut self.sends_by_time, &part.sends_by_time);
+        for (index, entity) in (0..).zip(part.entities) {
+            self.entity(EntityId(index)).merge(&entity);
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lapdes_files::{InputError, Table};
-use lapdes_models::{BuiltInModel, Kernel};
+use lapdes_models::{BuiltInModel, Kernel, Padded, WidelyPadded};
 use lapdes_protocols::{EntityId, Time};
 use serde::Serialize;
 
@@ -13,7 +13,7 @@ pub const MAX_ENTITIES: u32 = 1_000_000_000;
 pub const LATEST_TIME: f64 = 1e300;
 
 /// The payloads that a scenario may ask for beyond a model's own. Each compiles all engines once more, so there are few.
-pub const PADDED_PAYLOAD_BYTES: [u32; 2] = [128, 1024];
+pub const PADDED_PAYLOAD_BYTES: [u32; 2] = [Padded::PAYLOAD_BYTES as u32, WidelyPadded::PAYLOAD_BYTES as u32];
 
 /// Parameters by their scenario keys.
 pub type Parameters = serde_json::Map<String, serde_json::Value>;

@@ -2,10 +2,12 @@
 
 use alloc::string::String;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{EntityId, Rank, Time};
 
 /// Why a simulation did not finish.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug, thiserror::Error, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Error {
     /// The combination of engine, model and rank count is not supported. Nothing was run.

@@ -41,8 +41,11 @@ impl Progress {
         result
     }
 
-    pub(crate) fn set(&self, time: Time) {
+    /// Notes that the run has come to `time`, and fails if it has been cancelled.
+    #[doc(hidden)]
+    pub fn reach(&self, time: Time) -> Result<(), Error> {
         self.time.store(time.0.to_bits(), Ordering::Relaxed);
+        if self.is_cancelled() { Err(Error::Aborted) } else { Ok(()) }
     }
 }
 

@@ -4,6 +4,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::sampler::Sampler;
 
 #[derive(Clone, Copy)]
@@ -21,6 +23,7 @@ pub struct EdgeKind {
     pub has_delay: bool,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Adjacency {
     /// The index of each entity's first link, followed by the number of links.
     starts: Vec<usize>,
@@ -108,6 +111,7 @@ impl Edge {
 }
 
 /// What the handlers need of the file that `edges` names.
+#[derive(Serialize, Deserialize)]
 pub struct FileGraph {
     pub entities: u32,
     pub links: Adjacency,

@@ -14,7 +14,7 @@ use lapdes_core::{EntityId, Event, Mobility, Model, Scheduler, Time};
 pub use parameters::{Distribution, Parameters, Shape};
 use sampler::WeylSequences;
 pub use sampler::{Flow, Sampler};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 pub use table::{TrafficKind, TrafficRow, TrafficTable};
 pub use topology::Topology;
 use topology::zipf_weight;
@@ -36,6 +36,20 @@ pub struct Graph {
 pub struct State {
     stream: Stream,
     sequences: WeylSequences,
+}
+
+// The parameters leave their file out, because records name it, and the topology would repeat it.
+impl Serialize for Graph {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (&self.parameters, &self.parameters.file, self.kernel, self.per_entity).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Graph {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (parameters, file, kernel, per_entity) = Deserialize::deserialize(deserializer)?;
+        Ok(Self::new(Parameters { file, ..parameters }, kernel, per_entity))
+    }
 }
 
 impl Graph {

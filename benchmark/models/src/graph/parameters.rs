@@ -3,7 +3,7 @@
 use alloc::sync::Arc;
 
 use lapdes_core::named_enum;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::adjacency::FileGraph;
 use crate::{Stream, sqrt};
@@ -52,7 +52,7 @@ impl Distribution {
 }
 
 /// The parameters, checked and resolved.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Parameters {
     pub n_ent: u32,
     pub topology: Shape,

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use lapdes_core::EntityId;
+use serde::{Deserialize, Serialize};
 
 use super::table::{TrafficRow, TrafficTable};
 use crate::random::Hash;
@@ -27,6 +28,7 @@ pub struct Flow {
 }
 
 /// A row of the table, in the form that its sender needs.
+#[derive(Serialize, Deserialize)]
 pub struct Step {
     /// An index into the sender's links, or `None` for an event to itself.
     pub link: Option<u32>,
@@ -50,7 +52,7 @@ const GOLDEN_INCREMENT: u32 = 0x9e37_79b9;
 /// Low-discrepancy (Weyl) sequences, which pick the rows in place of random draws. A rare row then comes at even
 /// intervals, as often as its count says. Random draws would often pick it never or three times, and one rare row may
 /// cause most of a run.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct WeylSequences([u32; SEQUENCES]);
 
 impl WeylSequences {
@@ -67,7 +69,7 @@ impl WeylSequences {
 }
 
 /// One kind of event at one entity, with the steps that it can cause.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct State {
     entity: EntityId,
     sequence: usize,
@@ -77,6 +79,7 @@ struct State {
     work: f64,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Sampler {
     steps: Vec<Step>,
     states: Vec<State>,

@@ -9,6 +9,7 @@ mod tests;
 use alloc::format;
 
 use lapdes_core::{Error, named_enum};
+use serde::{Deserialize, Serialize};
 
 use crate::Stream;
 
@@ -34,19 +35,27 @@ named_enum! {
     }
 }
 
-/// A kernel path that this processor can run.
-#[derive(Clone, Copy, Debug)]
+/// A kernel path that this processor can run. One that is sent to another device becomes the [plain](Self::plain) one.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Kernel {
+    #[serde(skip, default = "portable")]
     kind: KernelKind,
+    #[serde(skip)]
     path: Path,
 }
 
-#[derive(Clone, Copy, Debug)]
+fn portable() -> KernelKind {
+    KernelKind::Portable
+}
+
+#[derive(Clone, Copy, Debug, Default)]
 enum Path {
     #[cfg(feature = "std")]
     Lanes(fearless_simd::Level),
     /// The scalar loop that the reference uses.
+    #[default]
     Plain,
+
     Skipped,
 }
 

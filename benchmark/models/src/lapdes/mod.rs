@@ -18,7 +18,7 @@ use crate::{EVENT_COST_IN_OPS, EntityTotals, Kernel, Stream, Totals};
 const SEND: u32 = 0;
 const RECEIVE: u32 = 1;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct LaPdes {
     profiles: Profiles,
     kernel: Kernel,

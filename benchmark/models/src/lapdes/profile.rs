@@ -1,7 +1,7 @@
 //! La-pdes's parameters, and what they mean for each entity under either set of rules.
 
 use lapdes_core::{EntityId, named_enum};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{EVENT_COST_IN_OPS, Stream};
 
@@ -16,7 +16,7 @@ named_enum! {
 }
 
 /// La-pdes's parameters, checked and resolved. `docs/workload.md` explains them.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameters {
     pub n_ent: u32,
     pub s_ent: f64,
@@ -36,7 +36,7 @@ pub struct Parameters {
     pub rules: Rules,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Profiles {
     pub parameters: Parameters,
     pub destinations: Skew,
@@ -168,7 +168,7 @@ impl Profiles {
 }
 
 /// A geometric distribution over the entities, truncated at the last. `p = 0` is uniform.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Skew {
     p: f64,
     entities: u32,

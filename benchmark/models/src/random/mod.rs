@@ -17,7 +17,7 @@ use crate::sqrt;
 
 /// A probability, as the number of 53-bit uniform draws that fall below it. Comparing a draw's bits with that is much
 /// faster than converting them to a float.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Chance(u64);
 
 impl Chance {
@@ -32,7 +32,7 @@ impl Chance {
 }
 
 /// A stateless generator that gives random bits for any pair of numbers. All ranks get the same bits.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Hash(u64);
 
 impl Hash {

@@ -113,7 +113,7 @@ impl<'a> Link<'a> {
     /// milliseconds.
     pub fn report_progress(&mut self, time: Time) -> Result<(), Error> {
         if let Some(progress) = self.progress {
-            progress.set(time);
+            progress.reach(time)?;
         }
         self.check()
     }
