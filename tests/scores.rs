@@ -243,6 +243,20 @@ fn sittings_that_begin_at_once_stay_apart() {
 }
 
 #[test]
+fn a_gpus_score_names_its_device_and_has_no_figure_for_each_core() {
+    let on = |device: &'static str, id: &'static str| {
+        changed(&VALID, move |record| {
+            (record["options"], record["score"]["id"]) = (json!({"device": device}), json!(id))
+        })
+    };
+    let folder = Folder::new();
+    folder.write_records("s.jsonl", &[on("One-80GiB", "1"), on("Other-8GiB", "2")].concat());
+    let page = folder.lapdes("report s.jsonl").succeeds().prints(&["device=One-80GiB", "device=Other-8GiB"]).stdout;
+    let places = Vec::from_iter(page.lines().filter(|line| line.starts_with("| 1 | ")));
+    assert!(places.len() == 2 && places.iter().all(|row| row.ends_with("|  |")), "{page}");
+}
+
+#[test]
 fn a_wrong_or_failed_run_ends_the_score_and_stays_in_its_file() {
     for (fault, why) in [("digest=1", "wrong result"), ("echo $PWD/secret-folder >&2; exit 3", "a run failed")] {
         let folder = instant_simulator(&format!("has model=phold && {{ {fault}; }}"));

@@ -100,7 +100,7 @@ pub struct Setup {
     pub transport: String,
     /// How many ranks.
     pub ranks: u32,
-    /// The flags of `lapdes run` that were not at their defaults, such as `queue`.
+    /// The flags of `lapdes run` that were not at their defaults, such as `queue`, and the `device` of a GPU's run.
     pub options: BTreeMap<String, String>,
     /// On how many machines. Release 0.1 did not say; its records have 0, and count as from one.
     #[serde(default)]
@@ -403,6 +403,11 @@ impl Setup {
     /// Whether an adapter ran it.
     pub fn is_external(&self) -> bool {
         self.transport == "external"
+    }
+
+    /// The GPU that ran it, if one did.
+    pub fn device(&self) -> Option<&str> {
+        self.options.get("device").map(String::as_str)
     }
 
     #[doc(hidden)]

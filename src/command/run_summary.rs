@@ -95,7 +95,8 @@ fn facts(setup: &Setup, run: &Measurement) -> Vec<(&'static str, String)> {
     let with_setup = run.rate_with_setup().map(|rate| format!("; with set-up, {} events per second", count(rate)));
     let part =
         |name: &Option<String>, kind: &str| name.as_ref().map_or(String::new(), |name| format!(", {name} {kind}"));
-    let parts = [part(&run.protocol, "protocol"), part(&run.queue, "queue"), part(&run.kernel, "kernel")];
+    let device = setup.device().map(|device| format!(", on {device}")).unwrap_or_default();
+    let parts = [device, part(&run.protocol, "protocol"), part(&run.queue, "queue"), part(&run.kernel, "kernel")];
     let mut facts = vec![
         ("events", format!("{}{operations}", count(run.events as f64))),
         ("time", format!("{to_run} to run{to_set_up}{}", with_setup.unwrap_or_default())),

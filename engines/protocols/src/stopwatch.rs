@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::system::memory::peak_memory;
-use crate::system::usage::{Meter, SuspensionWatch, usage_of};
+use crate::system::usage::{Meter, SuspensionWatch, Usage, usage_of};
 use crate::{Balance, Counters, Digest, RankReport, Report};
 
 /// Times the set-up and the run of one rank, which is the calling thread, and watches the machine meanwhile.
@@ -44,7 +44,8 @@ impl Stopwatch {
             setup_seconds: (self.run_began - self.began).as_secs_f64(),
             run_seconds,
             peak_memory_bytes: peak_memory(),
-            usage: usage_of(&[usage]),
+            // The processor only waited, so a rate for each of its seconds would flatter the run.
+            usage: Usage { cpu_seconds: None, ..usage_of(&[usage]) },
             oversubscribed: false,
             balance: Balance { achieved: 1.0, best: 1.0 },
             load_history: Vec::new(),

@@ -88,7 +88,9 @@ impl Score {
         Ok(Self {
             score: estimate.map(|estimate| estimate.value),
             interval: estimate.and_then(|estimate| estimate.interval),
-            score_per_core: estimate.map(|estimate| estimate.value / f64::from(system.cores_used)),
+            score_per_core: estimate
+                .filter(|_| records[0].setup.device().is_none())
+                .map(|estimate| estimate.value / f64::from(system.cores_used)),
             valid: findings.problems.is_empty(),
             faulty: findings.is_faulty,
             problems: findings.problems,

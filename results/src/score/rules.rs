@@ -99,7 +99,7 @@ impl<'a> Findings<'a> {
         if !unwatched.is_empty() {
             self.notes.push("it is not known whether other work disturbed the runs".to_owned());
         }
-        if !uncounted.is_empty() {
+        if !uncounted.is_empty() && setup.device().is_none() {
             self.notes.push("it is not known whether it used more cores than ranks".to_owned());
         }
     }
