@@ -25,6 +25,6 @@ install_debian_packages() {
 
 # Runs those tests of the command line whose names match. A change of MPI compiles only the command line and its tests again,
 # which takes minutes if they are optimised. With --workspace, the other crates are built once for all of these scripts.
-test_command_line() {
+command_line_tests() {
   step cargo test --locked --config profile.dev.package.lapdes.opt-level=0 --workspace --test command_line "$@"
 }
