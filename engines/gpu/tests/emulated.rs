@@ -21,6 +21,9 @@ struct Hops {
     scratch_bytes: usize,
     /// What one entity does wrong.
     fault: Option<(Fault, u32)>,
+    /// If not, it arrives a byte short.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    arrives_whole: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,8 +36,16 @@ enum Fault {
     UnknownDestination,
 }
 
-const HOPS: Hops =
-    Hops { entities: 7, tokens: 2, lookahead: 1.0, first_time: 1.0, hops: 12, scratch_bytes: 0, fault: None };
+const HOPS: Hops = Hops {
+    entities: 7,
+    tokens: 2,
+    lookahead: 1.0,
+    first_time: 1.0,
+    hops: 12,
+    scratch_bytes: 0,
+    fault: None,
+    arrives_whole: true,
+};
 
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Tally {
@@ -158,6 +169,14 @@ fn a_fault_of_any_thread_is_reported_as_on_the_cpu() {
             let (found, right) = (on(emulator(seed), &model).unwrap_err(), on_cpu(&model).unwrap_err());
             assert_eq!(format!("{found:?}"), format!("{right:?}"), "{fault:?}, seed {seed}");
         }
+    }
+}
+
+#[test]
+fn no_thread_goes_on_without_a_model() {
+    for seed in 0..12 {
+        let error = on(emulator(seed), &Hops { arrives_whole: false, ..HOPS }).unwrap_err();
+        assert!(error.to_string().contains("cannot decode"), "{error}");
     }
 }
 
