@@ -62,7 +62,7 @@ impl Arena {
     }
 
     fn list(&self, thread: u32, size: usize) -> *mut usize {
-        (self.free_lists as *mut usize).wrapping_add(thread as usize * SIZES + size)
+        (self.free_lists as *mut FreeLists).wrapping_add(thread as usize).cast::<usize>().wrapping_add(size)
     }
 
     fn cut(&self, bytes: usize) -> Option<usize> {
