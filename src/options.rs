@@ -203,3 +203,29 @@ impl TraceArgs {
         Ok(groupings.try_fold(trace, |trace, &grouping| grouping.apply(trace))?)
     }
 }
+
+/// What the events of a trace cost, where the user knows that better than the trace.
+#[derive(clap::Args)]
+pub struct CostArgs {
+    /// What an event of the trace costs on the machine, on average, as in 1e-5
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
+    event_seconds: Option<f64>,
+    /// How long the traced run takes on one rank of the machine, without its start-up or its tracing
+    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds, conflicts_with = "event_seconds")]
+    run_seconds: Option<f64>,
+}
+
+impl CostArgs {
+    pub fn is_given(&self) -> bool {
+        self.run_seconds.or(self.event_seconds).is_some()
+    }
+
+    pub fn total_seconds(&self, trace: &Trace) -> Option<f64> {
+        self.run_seconds.or(self.event_seconds.map(|each| each * trace.events().len() as f64))
+    }
+}
+
+fn positive_seconds(text: &str) -> Result<f64, String> {
+    let seconds = text.parse().ok().filter(|seconds| (1e-12..=1e12).contains(seconds));
+    seconds.ok_or_else(|| "it must be a number of seconds from 1e-12 to 1e12, such as 1e-5".to_owned())
+}

@@ -57,6 +57,26 @@ fn la_pdes_is_called_unlike_where_it_is() {
 }
 
 #[test]
+fn a_given_cost_becomes_the_mimics_work() {
+    let folder = Folder::new();
+    let rows: String = (0..100).map(|step| format!("{},{},{step},{}\n", step % 2, (step + 1) % 2, step + 1)).collect();
+    folder.write("t.csv", format!("source,destination,send_time,receive_time\n{rows}"));
+    for model in ["lapdes", "graph"] {
+        let fit = |flags: &str| folder.lapdes(&format!("fit t.csv --model {model} --json {flags}")).json();
+        assert!(fit("")["parameters"]["ops_ent"].as_f64().is_none_or(|operations| operations <= 1.0));
+        for flags in ["--event-seconds 1e-4", "--run-seconds 0.01"] {
+            let fit = fit(flags);
+            // The kernel's speed is the machine's, and a note gives the one that was used.
+            let notes = fit["notes"].to_string();
+            let mut speed = notes.split("kernel does ").nth(1).unwrap().split(' ');
+            let digits: f64 = speed.next().unwrap().parse().unwrap();
+            let unit = ["k", "M", "G", "T"].iter().position(|&unit| Some(unit) == speed.clone().next()).unwrap();
+            assert_near(number(&fit["parameters"]["ops_ent"]), 1e-4 * digits * 1000_f64.powi(unit as i32 + 1), 0.01);
+        }
+    }
+}
+
+#[test]
 fn la_pdes_is_like_its_own_trace() {
     let folder = Folder::new();
     record(&folder, "synchronization --set n_ent=100 --set s_ent=300");

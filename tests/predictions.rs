@@ -113,6 +113,32 @@ fn a_trace_without_times_gets_the_cost_from_which_ranks_pay_and_no_verdict() {
     predict("").succeeds().prints(&["window: never pays"]);
 }
 
+/// In each lookahead, four entities have an event, and a fifth has one that is 1% as long.
+#[test]
+fn the_answer_is_the_fewest_ranks_that_come_near_the_best() {
+    let folder = Folder::new();
+    let row = |(step, id): (u32, u32)| {
+        format!("{},{id},{step},{},{}\n", (id + 1) % 5, step + 1, if id == 4 { 0.01 } else { 1.0 })
+    };
+    let rows: String = (0..20).flat_map(|step| (0..5).map(move |id| (step, id))).map(row).collect();
+    folder.write("t.csv", format!("source,destination,send_time,receive_time,handling_seconds\n{rows}"));
+    let predict = |l: f64, flags: &str| {
+        folder.write(
+            "m.toml",
+            format!("[bsp]\nranks = 8\nl_seconds = {l}\ng_seconds_per_word = 0\nevent_seconds = 1e-9\n"),
+        );
+        folder.lapdes(&format!("predict t.csv --machine m.toml --run-seconds 80.2 {flags}"))
+    };
+    let forecast = predict(1e-9, "--ranks 2,4,5 --json").json();
+    let speedup = |ranks| number(&of(&forecast, ranks, "window")["speedup"]);
+    assert!(speedup(5) > speedup(4) && forecast["best_ranks"] == 4, "{forecast}");
+    assert!(predict(1e-9, "--ranks 2,4,5").succeeds().stdout.starts_with("Use 4 ranks, for a speed-up of 3.97"));
+
+    let barely = predict(2.9, "--ranks 8 --json").json();
+    assert!(number(&of(&barely, 8, "window")["speedup"]) > 1.0 && barely["best_ranks"] == 1, "{barely}");
+    assert!(barely["answer"].as_str().unwrap().starts_with("Use 1 rank:"));
+}
+
 /// Each of two entities has a long event in every other half lookahead.
 #[test]
 fn the_conservative_engine_overlaps_what_supersteps_keep_apart() {

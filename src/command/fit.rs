@@ -1,6 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use lapdes_instrument::Fit;
+use lapdes_instrument::internal::MimicModel;
 use lapdes_predict::internal::{Fidelity, fit_graph};
 use lapdes_report::fit as shown;
 use lapdes_results::units::plural;
@@ -8,7 +9,7 @@ use lapdes_results::units::plural;
 use crate::console::{say_facts, say_json, say_page_table};
 use crate::failure::{Failure, Result};
 use crate::memory::check_memory;
-use crate::options::TraceArgs;
+use crate::options::{CostArgs, TraceArgs};
 use crate::output::Output;
 
 /// The memory needed for each event to recover which event caused it, in addition to the trace itself.
@@ -28,6 +29,9 @@ pub struct Args {
     trace: PathBuf,
     #[command(flatten)]
     reading: TraceArgs,
+    #[command(flatten)]
+    cost: CostArgs,
+
     /// The model that is to mimic the trace
     #[arg(long, value_enum, default_value_t = Model::Lapdes, ignore_case = true)]
     model: Model,
@@ -50,15 +54,16 @@ pub fn run(args: &Args) -> Result {
     let trace = args.reading.load(&args.trace)?;
     check_memory(trace.events().len() as f64 * EVENT_BYTES)?;
 
+    let run_seconds = args.cost.total_seconds(&trace);
     let (mut fit, fidelity) = if args.model == Model::Graph {
-        let (mut fit, table, fidelity) = fit_graph(&trace)?;
+        let (mut fit, table, fidelity) = fit_graph(&trace, run_seconds)?;
         table_file.write_with(|| Ok(table.to_string()))?;
         if let Some(name) = table_path.as_deref().and_then(Path::file_name) {
             fit.parameters.insert("edges".to_owned(), name.to_string_lossy().into());
         }
         (fit, Some(fidelity))
     } else {
-        let fit = Fit::new(&trace);
+        let fit = Fit::to(MimicModel::LaPdes, &trace, run_seconds);
         let fidelity =
             Fidelity::new(&trace, &fit).inspect_err(|error| tell!("warning: the mimic is unchecked: {error}"));
         (fit, fidelity.ok())

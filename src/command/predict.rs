@@ -13,7 +13,7 @@ use crate::console::{say_json, say_page_table, warn_if_unoptimised};
 use crate::failure::{Failure, Result};
 use crate::job::Job;
 use crate::memory;
-use crate::options::{TraceArgs, count};
+use crate::options::{CostArgs, TraceArgs, count};
 use crate::output::Output;
 use crate::registry::load_scenario;
 use crate::site::{Site, TransportKind};
@@ -33,12 +33,8 @@ pub struct Args {
     settings: Vec<String>,
     #[command(flatten)]
     reading: TraceArgs,
-    /// What an event of the trace costs on the machine, on average, as in 1e-5
-    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds)]
-    event_seconds: Option<f64>,
-    /// How long the traced run takes on one rank of the machine, without its start-up or its tracing
-    #[arg(long, value_name = "SECONDS", value_parser = positive_seconds, conflicts_with = "event_seconds")]
-    run_seconds: Option<f64>,
+    #[command(flatten)]
+    cost: CostArgs,
     /// The rank counts to predict for
     #[arg(long, value_name = "2,16,1024", value_delimiter = ',', value_parser = count, default_value = "2,4,16,64,256,1024")]
     ranks: Vec<u32>,
@@ -90,7 +86,7 @@ pub fn run(args: &Args, cluster: Cluster) -> Result {
         let trace = args.reading.load(subject.as_ref())?;
         let events = trace.events().len() as f64;
         check_memory(&ranks, [trace.entities().into(), events, events], 64.0 * events)?;
-        let total_seconds = args.run_seconds.or(args.event_seconds.map(|each| each * events));
+        let total_seconds = args.cost.total_seconds(&trace);
         let subject = total_seconds.map_or(Subject::Trace(&trace), |seconds| Subject::TimedTrace(&trace, seconds));
         Forecast::new(subject, &ranks, args.placement, &target)?
     } else {
@@ -99,7 +95,7 @@ pub fn run(args: &Args, cluster: Cluster) -> Result {
                 "--group merges the entities of a trace, but {subject} is not a trace"
             )));
         }
-        if args.run_seconds.or(args.event_seconds).is_some() {
+        if args.cost.is_given() {
             return Err(Failure::BadInput(format!(
                 "--event-seconds and --run-seconds time a trace, but {subject} is not a trace, and is timed by running it"
             )));
@@ -117,18 +113,13 @@ pub fn run(args: &Args, cluster: Cluster) -> Result {
         say_json(&json);
         return Ok(());
     }
-    say!("{subject} on {machine}: {}", shown::summary(&forecast));
+    say!("{}\n\n{subject} on {machine}: {}", forecast.answer, shown::summary(&forecast));
     say_page_table(shown::table(&forecast));
     say!("\n{}\n\n{}", forecast.conclusions.join("\n"), forecast.notes.join("\n"));
     if !forecast.is_cost_known {
         say!("For the speed-ups of your simulation, give its cost with --event-seconds or --run-seconds.");
     }
     Ok(())
-}
-
-fn positive_seconds(text: &str) -> Result<f64, String> {
-    let seconds = text.parse().ok().filter(|seconds| (1e-12..=1e12).contains(seconds));
-    seconds.ok_or_else(|| "it must be a number of seconds from 1e-12 to 1e12, such as 1e-5".to_owned())
 }
 
 fn machine(args: &Args, mut cluster: Cluster) -> Result<Machine> {

@@ -102,16 +102,13 @@ named_enum! {
 impl Fit {
     /// Fits La-pdes to a trace. If the trace has handling times, this also times the kernel briefly.
     pub fn new(trace: &Trace) -> Self {
-        Self::to(MimicModel::LaPdes, trace)
+        Self::to(MimicModel::LaPdes, trace, None)
     }
 
-    /// Like [`new`](Self::new), for the `graph` model. It does not set `edges`, `delays`, `end_time` or `seed`, which
-    /// depend on the table chosen from a [`TrafficFit`].
-    pub fn for_graph(trace: &Trace) -> Self {
-        Self::to(MimicModel::Graph, trace)
-    }
-
-    fn to(model: MimicModel, trace: &Trace) -> Self {
+    /// `run_seconds` is what all events take together, and overrides the scale of any handling times. For the `graph`
+    /// model it does not set `edges`, `delays`, `end_time` or `seed`, which depend on the table chosen from a [`TrafficFit`].
+    #[doc(hidden)]
+    pub fn to(model: MimicModel, trace: &Trace, run_seconds: Option<f64>) -> Self {
         let entities = trace.entities();
         let (mut sends, mut receives) = (vec![0.0; entities as usize], vec![0.0; entities as usize]);
         for message in trace.events().filter(|event| !event.is_timer) {
@@ -146,11 +143,14 @@ impl Fit {
             queue_depth: QueueDepth::default(),
         };
         if model == MimicModel::Graph {
-            fit.mimic_graph(trace, mean_memory_bytes);
+            let given = run_seconds.map(|seconds| seconds / fit.events as f64);
+            fit.mimic_graph(trace, mean_memory_bytes, given.or_else(|| mean_handling_seconds(trace)));
         } else {
             fit.mimic_traffic(&sends, &receives, &memory);
             fit.mimic_time(trace, &sends);
-            fit.mimic_work(mean_memory_bytes, handling.mean_seconds, handling.entity_means);
+            // In La-pdes only messages work, so they take the timers' time too.
+            let given = run_seconds.map(|seconds| seconds / fit.messages.max(1) as f64);
+            fit.mimic_work(mean_memory_bytes, given.or(handling.mean_seconds), handling.entity_means);
         }
         fit.notes
             .extend(crate::grouping::Grouping::advice(trace).map(|advice| advice.trim_end_matches('.').to_owned()));
@@ -270,7 +270,7 @@ impl Fit {
                 (mean * speed / (weight * entities as f64), self.fits.handling.estimate.unwrap_or(0.0));
         } else if mean_seconds.is_none() {
             self.notes
-                .push("ops_ent and ops_sigma: the trace has no handling_seconds, so they keep their defaults".into());
+                .push("ops_ent and ops_sigma: the trace has no handling_seconds, so they keep their defaults; --run-seconds gives the work".into());
         }
         self.set_per_entity("ops_ent", operations);
         self.set("ops_sigma", sigma.min(1.0));
@@ -287,7 +287,7 @@ impl Fit {
     }
 
     /// Sets the graph model's parameters, except those that come from the traffic table or from trial runs.
-    fn mimic_graph(&mut self, trace: &Trace, mean_memory_bytes: f64) {
+    fn mimic_graph(&mut self, trace: &Trace, mean_memory_bytes: f64, mean_seconds: Option<f64>) {
         self.parameters.insert("n_ent".to_owned(), self.entities.into());
         let start = trace.start().0;
         self.queue_depth = QueueDepth::measure(trace, (start, trace.end().0), self.lookahead.unwrap_or(0.0));
@@ -305,13 +305,16 @@ impl Fit {
             );
         }
         self.set_per_entity("m_ent", (mean_memory_bytes / 8.0).round());
-        match mean_handling_seconds(trace).filter(|&mean| mean >= SHORTEST_RESOLVED_SECONDS) {
+        match mean_seconds.filter(|&mean| mean >= SHORTEST_RESOLVED_SECONDS) {
             Some(mean) => {
                 let speed = self.kernel_speed(mean, mean_memory_bytes / 8.0);
                 self.set_per_entity("ops_ent", mean * speed);
                 self.set("ops_sigma", self.fits.handling.estimate.unwrap_or(0.0).min(1.0));
             }
-            None => self.notes.push("ops_ent: the trace has no handling_seconds above the clock's noise".into()),
+            None => self.notes.push(
+                "ops_ent: the trace has no handling_seconds above the clock's noise; --run-seconds gives the work"
+                    .into(),
+            ),
         }
     }
 

@@ -39,8 +39,9 @@ struct Candidate {
 ///
 /// # Errors
 /// If the trace is beyond the model's limits, or no temporary file can be written.
-pub fn fit_graph(trace: &Trace) -> Result<(Fit, TrafficTable, Fidelity), Error> {
-    let (mut fit, wanted, traffic) = (Fit::for_graph(trace), Profile::of_trace(trace)?, TrafficFit::new(trace));
+pub fn fit_graph(trace: &Trace, run_seconds: Option<f64>) -> Result<(Fit, TrafficTable, Fidelity), Error> {
+    let (mut fit, wanted, traffic) =
+        (Fit::to(MimicModel::Graph, trace, run_seconds), Profile::of_trace(trace)?, TrafficFit::new(trace));
     let seeds = (EVENTS_FOR_SEEDS / wanted.events).clamp(1, MAX_SEEDS);
     let mut best: Option<Candidate> = None;
     'search: for level in TrafficFit::LEVELS {

@@ -9,6 +9,7 @@ use lapdes_protocols::Placement;
 use lapdes_results::units::significant;
 use serde::Serialize;
 
+use prediction::Choice;
 pub use prediction::{Limit, Prediction, Protocol, Tuple};
 use pricing::{Pricing, Scaling};
 pub use subject::Subject;
@@ -28,11 +29,14 @@ pub struct Forecast {
     pub costs: BspCosts,
     /// By rank count, then by protocol.
     pub predictions: Vec<Prediction>,
-    /// The fastest rank count under the first protocol that can run, or 1 if none beats a sequential run.
+    /// The fewest ranks, from 1, that come within 5% of the best speed-up under the first protocol that can run.
+
     /// It holds for the cost of an event that the predictions have, so see `is_cost_known`.
     pub best_ranks: u32,
     /// False for a trace without handling times. The predictions then give each event the least that it can cost.
     pub is_cost_known: bool,
+    /// How many ranks to use, in a sentence.
+    pub answer: String,
     /// What limits each protocol, in words, or from which cost of an event it pays if that is not known.
     pub conclusions: Vec<String>,
     /// The assumptions that were made, as sentences.
@@ -91,7 +95,8 @@ impl Forecast {
             predictions.extend(Protocol::ALL.iter().filter_map(|&protocol| pricing.predict(protocol)));
         }
 
-        let bests: Vec<_> = Protocol::ALL.iter().filter_map(|&protocol| fastest(&predictions, protocol)).collect();
+        let bests: Vec<_> =
+            Protocol::ALL.iter().filter_map(|&protocol| Choice::among(&predictions, protocol)).collect();
         if bests.len() < Protocol::ALL.len() {
             counted.notes.push("There is no lookahead, so neither the conservative engine nor the bsp engine's window protocol can run.".into());
         }
@@ -99,10 +104,14 @@ impl Forecast {
             .notes
             .push("sync and async are ideals that know each event's effects in advance. async does all as early as it can, which saves supersteps but can cost balance.".into());
         counted.notes.push(scaling.describe());
-        let best_ranks = bests.first().filter(|best| best.speedup > 1.0).map_or(1, |best| best.ranks);
-        let conclude = |best: &Prediction| {
-            if is_cost_known { best.conclusion() } else { prediction::break_even(&predictions, best.protocol) }
+        let best_ranks = bests.first().map_or(1, Choice::ranks);
+        let unknown =
+            || "How many ranks to use depends on what an event costs, which the trace does not say.".to_owned();
+        let answer = bests.first().filter(|_| is_cost_known).map_or_else(unknown, Choice::answer);
+        let conclude = |best: Choice<'_>| {
+            if is_cost_known { best.conclusion() } else { prediction::break_even(&predictions, best.parallel.protocol) }
         };
+
         let conclusions = bests.into_iter().map(conclude).collect();
         Ok(Self {
             events,
@@ -111,14 +120,11 @@ impl Forecast {
             predictions,
             best_ranks,
             is_cost_known,
+            answer,
+
             conclusions,
             notes: counted.notes,
             warnings: subject.warnings(),
         })
     }
-}
-
-fn fastest(predictions: &[Prediction], protocol: Protocol) -> Option<&Prediction> {
-    let own = predictions.iter().filter(|prediction| prediction.protocol == protocol);
-    own.min_by(|a, b| a.seconds.total_cmp(&b.seconds).then(a.ranks.cmp(&b.ranks)))
 }

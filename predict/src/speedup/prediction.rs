@@ -74,18 +74,54 @@ impl Prediction {
     pub(super) fn ranks_in_words(&self) -> String {
         format!("{}{}", plural(self.ranks, "rank"), if self.extrapolated { " (extrapolated)" } else { "" })
     }
+}
 
-    pub(super) fn conclusion(&self) -> String {
-        let (ranks, speedup) = (self.ranks_in_words(), significant(self.speedup));
-        let best = match self.speedup > 1.0 {
+/// More ranks are not worth their cost if fewer give this share of the speed-up.
+const NEAR_ENOUGH: f64 = 0.95;
+
+/// The rank count to use under one protocol: the fewest that come near enough to the best.
+pub(super) struct Choice<'a> {
+    /// That count's prediction or, if one rank is near enough, the fastest.
+    pub parallel: &'a Prediction,
+    pays: bool,
+}
+
+impl<'a> Choice<'a> {
+    pub fn among(predictions: &'a [Prediction], protocol: Protocol) -> Option<Self> {
+        let own = || predictions.iter().filter(|prediction| prediction.protocol == protocol);
+        let best = own().map(|prediction| prediction.speedup).reduce(f64::max)?;
+        let pays = NEAR_ENOUGH * best > 1.0;
+        let least = if pays { NEAR_ENOUGH * best } else { best };
+        let parallel =
+            own().filter(|prediction| prediction.speedup >= least).min_by_key(|prediction| prediction.ranks)?;
+        Some(Self { parallel, pays })
+    }
+
+    pub fn ranks(&self) -> u32 {
+        if self.pays { self.parallel.ranks } else { 1 }
+    }
+
+    pub fn answer(&self) -> String {
+        let Prediction { protocol, speedup, .. } = *self.parallel;
+        let ranks = match self.pays {
+            true => format!("{}, for a speed-up of {}", self.parallel.ranks_in_words(), significant(speedup)),
+            false => "1 rank".to_owned(),
+        };
+        format!("Use {ranks}: under the {protocol} protocol, that is the fewest that come within 5% of the best.")
+    }
+
+    pub fn conclusion(&self) -> String {
+        let it = self.parallel;
+        let (ranks, speedup) = (it.ranks_in_words(), significant(it.speedup));
+        let best = match self.pays {
             true => format!("best on {ranks}, with speed-up {speedup}"),
             false => format!("best run sequentially; {ranks} would give speed-up {speedup}"),
         };
-        let loss = self.imbalance_seconds.max(self.communication_seconds).max(self.synchronisation_seconds);
-        let cause = self.limit.map_or(String::new(), |limit| {
-            format!(" There {limit} dominates, taking {} of the time.", percent(loss / self.seconds))
+        let loss = it.imbalance_seconds.max(it.communication_seconds).max(it.synchronisation_seconds);
+        let cause = it.limit.map_or(String::new(), |limit| {
+            format!(" There {limit} dominates, taking {} of the time.", percent(loss / it.seconds))
         });
-        format!("{}: {best}.{cause}", self.protocol)
+        format!("{}: {best}.{cause}", it.protocol)
     }
 }
 

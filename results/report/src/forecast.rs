@@ -44,7 +44,7 @@ pub fn summary(forecast: &Forecast) -> String {
 pub fn html(forecast: &Forecast, subject: &str, machine: &str) -> Result<String, lapdes_results::Error> {
     let mut page = Document::new(format!("Predicted speed-up of {subject} on {machine}"));
     page.warnings(&forecast.warnings);
-    for text in [summary(forecast)].iter().chain(&forecast.conclusions) {
+    for text in [&forecast.answer, &summary(forecast)].into_iter().chain(&forecast.conclusions) {
         page.text(text);
     }
     let of = |protocol| forecast.predictions.iter().filter(move |prediction| prediction.protocol == protocol);

@@ -245,12 +245,11 @@ impl<'a, T: Thread> Worker<'a, T> {
         for letter in outbox {
             let (event, letter) = (letter.event.0, ptr::from_mut(letter));
             earliest = earliest.min(event.time());
-                        // SAFETY: the rules have checked the destination.
+            // SAFETY: the rules have checked the destination.
             let next = unsafe { (*self.inbox(world, window, event.destination())).swap(letter, Relaxed) };
             self.thread.give_way();
             // SAFETY: no thread follows the list before the next meeting.
             unsafe { (*letter).next = next };
-
         }
         earliest
     }
