@@ -26,8 +26,11 @@ fn every_command_says_what_is_missing_and_stores_nothing() {
 #[test]
 fn a_suite_leaves_it_out_unless_it_can_run() {
     let folder = Folder::new();
-    let planned = without_a_device(&folder, "suite phold --dry-run").succeeds().stdout;
-    assert!(planned.contains("sequential") && !planned.contains("gpu"), "{planned}");
+    without_a_device(&folder, "suite phold --set n_ent=4 --set end_time=5 --ranks 1 --repeat 1 --out out.jsonl")
+        .succeeds();
+    let engines = Vec::from_iter(folder.records("out.jsonl").into_iter().map(|mut record| record["engine"].take()));
+    assert!(engines.contains(&"sequential".into()) && !engines.contains(&"gpu".into()), "{engines:?}");
+
     let listed = without_a_device(&folder, "list --json").json();
     assert_eq!(listed["engines"].as_array().unwrap().contains(&"gpu".into()), cfg!(feature = "gpu"));
 }
