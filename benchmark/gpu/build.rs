@@ -21,7 +21,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let status = Command::new(env::var("CARGO")?)
-        .args(["rustc", "--lib", "--release", "--target", TARGET, "-Zbuild-std=core,alloc", "--target-dir"])
+        .args(["rustc", "--locked", "--lib", "--release", "--target", TARGET, "-Zbuild-std=core,alloc", "--target-dir"])
         .arg(&out)
         // A static library under fat LTO becomes one file of PTX that refers to nothing outside, so no linker is needed.
         .args([
@@ -41,6 +41,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         return Err("the models did not compile for the GPU".into());
     }
 
+    // The versions of the dependencies are no part of the list below.
+    let folder = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?);
+    if let Some(lock) = folder.ancestors().map(|folder| folder.join("Cargo.lock")).find(|lock| lock.exists()) {
+        println!("cargo::rerun-if-changed={}", lock.display());
+    }
     // Cargo lists the sources as a rule for `make`, with a backslash before any space in a path.
     let rule = fs::read_to_string(out.join(TARGET).join("release/liblapdes_gpu_models.d"))?.replace("\\ ", "\0");
     for source in rule.split_whitespace().skip(1) {

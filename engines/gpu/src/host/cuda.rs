@@ -10,6 +10,7 @@ use cudarc::driver::sys::CUdevice_attribute::{
     CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR,
     CU_DEVICE_ATTRIBUTE_COOPERATIVE_LAUNCH, CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT,
 };
+use cudarc::driver::sys::CUfunction_attribute::CU_FUNC_ATTRIBUTE_LOCAL_SIZE_BYTES;
 use cudarc::driver::sys::CUjit_option::{
     CU_JIT_ERROR_LOG_BUFFER, CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES, CU_JIT_MAX_REGISTERS,
 };
@@ -23,8 +24,8 @@ use crate::device::engine::DeviceModel;
 
 /// Turing's, for which the PTX is compiled. The barrier needs the threads of a warp to advance on their own.
 const OLDEST_CAPABILITY: (i32, i32) = (7, 5);
-/// The driver cannot size the stack of code with indirect calls, and the text of an error takes more than its default.
-const STACK_BYTES: usize = 8 << 10;
+/// The driver cannot size the stack of code with indirect calls, so each thread gets this much beyond its entry point's.
+const SPARE_STACK_BYTES: usize = 8 << 10;
 /// Left alone, the code for errors would claim all 255 for each thread, and only a third as many threads would fit.
 const REGISTERS: usize = 80;
 const WARP: u32 = 32;
@@ -103,7 +104,7 @@ impl<'a> Gpu<'a> {
         unsafe {
             let context = driver::primary_ctx::retain(card.device).map_err(failed("open the GPU"))?;
             driver::ctx::set_current(context).map_err(failed("open the GPU"))?;
-            driver::ctx::set_limit(CUlimit::CU_LIMIT_STACK_SIZE, STACK_BYTES).map_err(failed("reserve stacks"))?;
+
             Ok(Self { card, context, ptx, loaded: RefCell::default() })
         }
     }
@@ -158,8 +159,11 @@ impl Processor for Gpu<'_> {
         // memory, from which the host takes no address unchecked.
         unsafe {
             driver::ctx::set_current(self.context).map_err(failed("open the GPU"))?;
-            let mut session = Session { card: &self.card, function: self.load(entry_point)?, reserved: None };
-            run(&mut session, model, expected_bytes, progress)
+            let function = self.load(entry_point)?;
+            driver::function::get_function_attribute(function, CU_FUNC_ATTRIBUTE_LOCAL_SIZE_BYTES)
+                .and_then(|own| driver::ctx::set_limit(CUlimit::CU_LIMIT_STACK_SIZE, own as usize + SPARE_STACK_BYTES))
+                .map_err(failed("reserve stacks"))?;
+            run(&mut Session { card: &self.card, function, reserved: None }, model, expected_bytes, progress)
         }
     }
 }

@@ -124,7 +124,7 @@ pub unsafe fn run<M: DeviceModel>(
                     ("attempts", attempts.into()),
                 ]);
                 let mut report = stopwatch.report(entities, events, digest, tally, figures);
-                report.peak_memory_bytes += used_bytes as u64;
+                report.peak_memory_bytes += bytes as u64;
                 return Ok(report);
             }
             Err(Setback::Failed(error)) => return Err(error),
