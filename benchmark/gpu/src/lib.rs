@@ -35,7 +35,9 @@ mod host {
 
     /// Heaps and outboxes double as they grow, and leave their old memory behind. So each pending event gets room for
     /// this many more.
-    const SPARE_EVENTS: f64 = 5.0;
+    const SPARE_EVENTS: f64 = 15.0;
+    /// A small run's queues vary the most, and this much costs less than starting again.
+    const SPARE_BYTES: f64 = 32e6;
 
     /// Runs a built-in workload.
     ///
@@ -44,7 +46,8 @@ mod host {
     pub fn run(processor: &impl Processor, workload: &Workload, progress: &Progress) -> Result<Report<Totals>, Error> {
         let (model, expected) = (workload.build(Kernel::plain(), false)?, workload.expectation());
         let event_bytes = (size_of::<Event<()>>() + workload.payload_bytes()) as f64;
-        let bytes = (expected.data_bytes() + SPARE_EVENTS * expected.pending_events * event_bytes) as usize;
+        let bytes =
+            (expected.data_bytes() + SPARE_EVENTS * expected.pending_events * event_bytes + SPARE_BYTES) as usize;
         macro_rules! run_own_type {
             ($($variant:ident($model:ty) $($_:ident)?,)+) => {
                 match &model {
