@@ -1,5 +1,7 @@
 //! What the comments above a list declare, in the words of lapdes, SNAP and KONECT.
 
+use lapdes_files::check_format;
+
 use crate::definitions::graph::read::listing::{Direction, entity_count, is_number};
 
 const FORMAT: u64 = 1;
@@ -32,11 +34,7 @@ impl Declared {
         let (is_konect, has_colon) = (text.starts_with('%') && words.len() <= 3, text.contains(':'));
         let names_a_graph = words.len() == 1 || words.contains(&"graph") || words.contains(&"network");
         match (&words[..], &numbers[..]) {
-            (["format", _], &[format]) if has_colon && format > FORMAT => {
-                return Err(format!(
-                    "this file has format {format}, but this lapdes reads up to {FORMAT}; upgrade lapdes"
-                ));
-            }
+            (["format", _], &[format]) if has_colon => check_format("this file", format, FORMAT)?,
             (["entities", _], &[entities]) if has_colon => self.entities = entity_count(entities)?,
             (["directed", ..], _) if names_a_graph => self.direction = Some(Direction::OneWay),
             (["matrixmarket", .., "general"], _) => self.direction = Some(Direction::OneWay),
